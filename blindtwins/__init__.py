@@ -1,0 +1,1 @@
+"""Run the twin Type Ia supernova analysis blind."""

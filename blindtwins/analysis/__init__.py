@@ -1,0 +1,1 @@
+"""Prepare, select, interpolate and pair: pure functions that see normalised flux only."""

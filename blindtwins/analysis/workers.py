@@ -1,0 +1,40 @@
+"""How the analysis hands out work, without knowing who does it or what is remembered."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
+
+T = TypeVar("T")
+
+
+class Workers(Protocol):
+    """Something that calls a pure, module-level function once for each tuple of arguments."""
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., T],
+        tasks: Sequence[tuple[Any, ...]],
+        *,
+        cache: bool = False,
+    ) -> list[T]:
+        """The results, in the order of the tasks. `stage` names the work for a progress bar.
+
+        With `cache`, a result may be remembered by its arguments and written in the clear, so
+        pair magnitudes never are. Cached arguments and results are made of None, numbers, strings,
+        arrays, tuples, dicts with string keys and the analysis's frozen dataclasses; arguments
+        may also be protocol sections.
+        """
+
+
+class Serial:
+    """Does the work here and now, and remembers nothing."""
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., T],
+        tasks: Sequence[tuple[Any, ...]],
+        *,
+        cache: bool = False,
+    ) -> list[T]:
+        return [function(*task) for task in tasks]

@@ -1,0 +1,1 @@
+"""Protocols: every analysis choice, validated, resolved and hashed."""

@@ -1,0 +1,11 @@
+"""Settings of the SALT2 fits."""
+
+from pydantic import Field
+
+from blindtwins.protocol.section import Section
+
+
+class Salt2(Section):
+    """SALT2.4 fits, made where the model files are installed."""
+
+    enabled: bool = Field(default=True, description="Whether to fit SALT2.4.")

@@ -1,0 +1,1 @@
+"""Statistics of opened or made-up magnitudes: pure functions of arrays."""
