@@ -1,0 +1,7 @@
+"""Simulated spectrophotometric surveys, with the truth that went into them."""
+
+from blindtwins.simulate.observe import simulate_survey
+from blindtwins.simulate.parameters import SurveyParameters
+from blindtwins.simulate.survey import Survey
+
+__all__ = ["Survey", "SurveyParameters", "simulate_survey"]
