@@ -1,0 +1,97 @@
+"""The paper's kernel fitted by GPy, with a dense covariance: slow, and an independent check."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from blindtwins.analysis.gp.banded import UNOBSERVED
+from blindtwins.analysis.gp.paper import PaperFit, PaperKernel, bell
+from blindtwins.supernova import Floats
+
+
+def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) -> Any:
+    """A GPy model of the observed points.
+
+    An input is (phase, c ln λ in 1000 km/s, then the template in the column of its own spectrum),
+    so that the nugget is a linear kernel and the mean a linear map of the same columns.
+    """
+    import GPy
+
+    data, epochs = kernel.data, len(kernel.phase)
+    bins, epoch = np.nonzero(data.noise < UNOBSERVED)
+    velocity = bins * kernel.template.bin_kms / 1000
+    inputs = np.column_stack([kernel.phase[epoch], velocity, data.basis[bins, epoch]])
+
+    signal, days, length_kms, nugget = np.exp(log_theta)
+    covariance = GPy.kern.RBF(2, signal**2, [days, length_kms / 1000], ARD=True, active_dims=[0, 1])
+    covariance += GPy.kern.Linear(epochs, nugget**2, active_dims=np.arange(2, 2 + epochs))
+
+    # A linear map of one number, so that all spectra share θ_a.
+    template = GPy.core.Mapping(2 + epochs, 1)
+    template.f = lambda x: x[:, 2:].sum(axis=1, keepdims=True)
+    template.update_gradients = lambda gradient, x: None
+    scale = GPy.mappings.Linear(1, 1, name="scale")
+    scale.A[:] = amplitude
+
+    labels = {"output_index": np.arange(len(inputs))[:, None]}
+    noise = GPy.likelihoods.HeteroscedasticGaussian(labels)
+    noise.variance[:] = data.noise[bins, epoch][:, None]
+    noise.variance.fix()
+    return GPy.core.GP(
+        inputs,
+        data.values[bins, epoch][:, None],
+        covariance,
+        noise,
+        mean_function=GPy.mappings.Compound(template, scale),
+        inference_method=GPy.inference.latent_function_inference.ExactGaussianInference(),
+        Y_metadata=labels,
+    )
+
+
+def optimise_gpy(kernel: PaperKernel, start: Floats) -> Any:
+    """The model at the maximum of its likelihood, within the bounds of the banded engine."""
+    from scipy.optimize import minimize
+
+    model = gpy_model(kernel, start)
+    rbf, linear, scale = model.kern.rbf, model.kern.linear, model.mean_function.scale
+    points = len(model.X)
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        signal, days, length_kms, nugget = np.exp(x[:4])
+        model.update_model(False)
+        rbf.variance[:], rbf.lengthscale[:] = signal**2, (days, length_kms / 1000)
+        linear.variances[:], scale.A[:] = nugget**2, x[4]
+        model.update_model(True)
+        parts = (rbf.variance, rbf.lengthscale, linear.variances)
+        by_log = np.concatenate([part.values * part.gradient for part in parts]) * (2, 1, 1, 2)
+        return -model.log_likelihood() / points, -np.append(by_log, scale.A.gradient) / points
+
+    bounds = [*zip(kernel.prior.lower, kernel.prior.upper, strict=True), (None, None)]
+    options = {"ftol": 1e-9, "gtol": 1e-6}
+    best = minimize(objective, [*start, 1.0], jac=True, bounds=bounds, options=options)
+    if not np.array_equal(best.x[4:], scale.A.values.ravel()):
+        objective(best.x)
+    return model
+
+
+def fit_gpy(kernel: PaperKernel, start: Floats) -> PaperFit:
+    """The fit, from GPy's likelihood and GPy's posterior."""
+    with warnings.catch_warnings():
+        # GPy leaves its configuration files open when it is imported.
+        warnings.simplefilter("ignore", ResourceWarning)
+        model = optimise_gpy(kernel, start)
+    signal2, (days, length) = model.kern.rbf.variance[0], model.kern.rbf.lengthscale.values
+    nugget2, amplitude = model.kern.linear.variances[0], model.mean_function.scale.A[0, 0]
+    log_theta = np.log([np.sqrt(signal2), days, 1000 * length, np.sqrt(nugget2)])
+    theta = kernel.named(log_theta, float(amplitude))
+
+    bins, epoch = np.nonzero(kernel.data.noise < UNOBSERVED)
+    lag = np.arange(len(kernel.data.noise))[:, None] - bins
+    profile = bell(lag * kernel.template.bin_kms / theta["theta_lambda_kms"])
+    member = np.eye(len(kernel.phase))[epoch]
+    weights = kernel.unit * signal2 * (profile * model.posterior.woodbury_vector.T) @ member
+    inverse = np.asarray(model.posterior.woodbury_inv)
+    rows = [(profile[:, own] @ inverse[own] * profile) @ member for own in member.T > 0]
+    baseline = kernel.template.flux.times(theta["theta_a"])
+    return PaperFit(kernel.phase, theta, baseline, weights.T, signal2 * np.stack(rows, axis=1))

@@ -1,0 +1,73 @@
+"""Fit one time series with the protocol's kernel and engine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from blindtwins.analysis.gp.dense import fit_gpy
+from blindtwins.analysis.gp.optimise import maximise
+from blindtwins.analysis.gp.paper import PaperKernel
+from blindtwins.analysis.gp.result import FitError, GPFit
+from blindtwins.analysis.gp.template import Template, load_template
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.protocol.gp import GP
+from blindtwins.supernova import Floats
+
+# Gains in log likelihood too small to go on for. A step of 1σ in the hyperparameters gains 0.5.
+_FIT_TOLERANCE = 1e-3
+_REFIT_TOLERANCE = 0.5
+
+_PAPER = GP()
+
+
+def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None = None) -> GPFit:
+    """Fit the hyperparameters, and return what predicts the spectrum at any phase.
+
+    Multiplying flux and error by a factor multiplies the predictions by it and changes nothing
+    else. Raises `FitError` with a reason if the series cannot be fitted.
+    """
+    kernel = _kernel(series, settings, template or load_template(settings, series.wave))
+    with _solvable():
+        if settings.engine == "gpy":
+            return fit_gpy(kernel, kernel.prior.centre)
+        return kernel.fit(maximise(kernel, kernel.prior, kernel.prior.centre, _FIT_TOLERANCE))
+
+
+def refit(
+    series: TimeSeries, settings: GP, template: Template, start: GPFit, phase: Floats
+) -> tuple[Floats, dict[str, float]]:
+    """The flux predicted at `phase`, and the hyperparameters, of a series much like `start`'s."""
+    kernel = _kernel(series, settings, template)
+    with _solvable():
+        if settings.engine == "gpy":
+            fit = fit_gpy(kernel, kernel.log_theta(start.theta))
+            return fit.predict(phase)[0], fit.theta
+        posterior = maximise(kernel, kernel.prior, kernel.log_theta(start.theta), _REFIT_TOLERANCE)
+    return kernel.mean(posterior, phase), kernel.theta(posterior)
+
+
+def _kernel(series: TimeSeries, settings: GP, template: Template) -> PaperKernel:
+    if series.wave.shape != template.wave.shape or not np.allclose(series.wave, template.wave):
+        raise ValueError("the template was loaded for another wavelength grid")
+    return PaperKernel(usable(series), template)
+
+
+def usable(series: TimeSeries) -> TimeSeries:
+    """The series without its empty spectra, and with NaN wherever flux or variance is no use."""
+    good = np.isfinite(series.flux) & np.isfinite(series.variance) & (series.variance >= 0)
+    flux, variance = (np.where(good, x, np.nan) for x in (series.flux, series.variance))
+    if not good.any():
+        raise FitError("there is no spectrum to fit")
+    if not np.nansum(flux) > 0:
+        raise FitError("the flux is not positive")
+    return replace(series, flux=flux, variance=variance).keep(good.any(axis=1))
+
+
+@contextmanager
+def _solvable() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise FitError("the covariance is singular") from None

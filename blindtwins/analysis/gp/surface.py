@@ -1,0 +1,42 @@
+"""A function of phase in every wavelength bin, as a cubic spline with evenly spaced knots."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from blindtwins.supernova import Floats
+
+
+def spline_basis(phase: Floats, first: float, last: float, size: int) -> Floats:
+    """`size` cubic B-splines that span first to last, held constant outside: (phases, size)."""
+    knot = (np.clip(phase, first, last) - first) / (last - first) * (size - 3)
+    distance = np.abs(knot[:, None] + 1 - np.arange(size))
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """B-spline `coefficients`, (splines, bins), between two phases; constant outside them."""
+
+    first: float
+    last: float
+    coefficients: Floats
+
+    @classmethod
+    def through(cls, phase: Floats, values: Floats) -> Self:
+        """The not-a-knot spline through values (phases, bins) at evenly spaced phases."""
+        first, last, size = float(phase[0]), float(phase[-1]), len(phase) + 2
+        ends = np.zeros((2, size))
+        ends[0, :5] = ends[1, -5:] = (1, -4, 6, -4, 1)
+        system = np.vstack([spline_basis(phase, first, last, size), ends])
+        return cls(first, last, np.linalg.inv(system)[:, :-2] @ values)
+
+    def __call__(self, phase: Floats) -> Floats:
+        """The values, (phases, bins)."""
+        basis = spline_basis(phase, self.first, self.last, len(self.coefficients))
+        return basis @ self.coefficients
+
+    def times(self, factor: float) -> Self:
+        """The surface multiplied by a number."""
+        return replace(self, coefficients=factor * self.coefficients)

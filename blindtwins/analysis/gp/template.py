@@ -1,0 +1,89 @@
+"""All that a fit needs besides the series, on one wavelength grid."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from blindtwins.analysis.gp.surface import Surface
+from blindtwins.errors import InputError, Refusal
+from blindtwins.protocol.gp import GP
+from blindtwins.supernova import Floats
+
+_C_KMS = 299792.458
+_FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Template:
+    """The template of Hsiao et al. 2007 at the bin centres `wave`, with a peak of 1.
+
+    `hash` is the SHA-256 of the template's own table, and is the same on every grid.
+    """
+
+    hash: str
+    wave: Floats
+    flux: Surface
+
+    @property
+    def bin_kms(self) -> float:
+        """c times the step in ln λ."""
+        return _C_KMS * float(np.log(self.wave[-1] / self.wave[0])) / (len(self.wave) - 1)
+
+
+def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Template:
+    """The template on the grid `wave`. Nothing is downloaded."""
+    from scipy.interpolate import CubicSpline
+
+    phase, native_wave, flux = _read_table(settings.template)
+    if len(wave) < 2 or wave[0] < native_wave[0] or wave[-1] > native_wave[-1]:
+        raise InputError(
+            f"the grid needs at least two bins within the template's {native_wave[0]:.0f} to "
+            f"{native_wave[-1]:.0f} Å",
+            "change wave_min, wave_max or bin_kms under [prepare]",
+        )
+    digest = hashlib.sha256(flux.astype("<f8").tobytes())
+    on_grid = CubicSpline(native_wave, flux / flux.max(), axis=1)(wave)
+    return Template(digest.hexdigest(), wave, Surface.through(phase, on_grid))
+
+
+def download_template() -> None:
+    """Have sncosmo fetch the full `hsiao` template, unless it has it."""
+    if _full_template().is_file():
+        return
+    from sncosmo.builtins import DATADIR
+
+    try:
+        DATADIR.abspath(_FULL_TEMPLATE)
+    except Exception as error:  # sncosmo raises bare Exceptions as well as urllib's
+        raise Refusal(
+            f"cannot download the hsiao template: {error}",
+            f"check the network, or point SNCOSMO_DATA_DIR at a folder with {_FULL_TEMPLATE}",
+        ) from None
+
+
+def _full_template() -> Path:
+    from sncosmo.builtins import get_rootdir
+
+    return Path(get_rootdir(), _FULL_TEMPLATE)
+
+
+def _read_table(name: str) -> tuple[Floats, Floats, Floats]:
+    """Phases, wavelengths and flux, read by path since `sncosmo.get_source` may download."""
+    import sncosmo
+
+    if name == "hsiao-subsampled":
+        path = Path(sncosmo.__file__).parent / "data/models/Hsiao_SED_V3_subsampled.fits"
+    elif not (path := _full_template()).is_file():
+        raise Refusal(
+            "the full hsiao template is not installed",
+            "run `blindtwins fetch hsiao`, or point SNCOSMO_DATA_DIR at a folder with "
+            f'{_FULL_TEMPLATE}; template = "hsiao-subsampled" needs neither',
+        )
+    try:
+        phase, wave, flux = (np.array(x, float) for x in sncosmo.read_griddata_fits(str(path)))
+    except (OSError, TypeError, ValueError):
+        remedy = "delete it and run `blindtwins fetch hsiao`"
+        raise InputError.at(path, None, "the template is damaged", remedy) from None
+    return phase, wave, flux
