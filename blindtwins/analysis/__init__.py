@@ -1,1 +1,36 @@
-"""Prepare, select, interpolate and pair: pure functions that see normalised flux only."""
+"""Prepare, select, interpolate and pair: pure functions that see normalised flux only.
+
+The names here work on plain arrays, with no study.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from blindtwins.analysis.gp import FitError, GPFit, fit_gp
+    from blindtwins.analysis.series import TimeSeries
+    from blindtwins.analysis.twinness import fit_pair
+    from blindtwins.analysis.twinness_fit import TwinFit, fit_twinness
+
+__all__ = ["FitError", "GPFit", "TimeSeries", "TwinFit", "fit_gp", "fit_pair", "fit_twinness"]
+
+# Loaded on first use, so that commands that fit nothing do not pay for scipy.
+_MODULES = {
+    "FitError": "gp",
+    "GPFit": "gp",
+    "TimeSeries": "series",
+    "TwinFit": "twinness_fit",
+    "fit_gp": "gp",
+    "fit_pair": "twinness",
+    "fit_twinness": "twinness_fit",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

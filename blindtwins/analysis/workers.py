@@ -38,3 +38,6 @@ class Serial:
         cache: bool = False,
     ) -> list[T]:
         return [function(*task) for task in tasks]
+
+
+SERIAL = Serial()

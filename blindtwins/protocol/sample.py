@@ -1,38 +1,71 @@
 """Settings that prepare the spectra and select the sample."""
 
-from pydantic import Field
+import math
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
+
+LIGHT_KMS = 299_792.458
+MIN_BINS, MAX_BINS = 10, 5000
 
 
 class Prepare(Section):
     """The common rest-frame grid and distance."""
 
     wave_min: float = Field(
-        default=3300.0, gt=0, description="Blue edge of the grid, rest-frame Å."
+        default=3300.0, ge=1000, le=25_000, description="Blue edge of the grid, rest-frame Å."
     )
-    wave_max: float = Field(default=8600.0, gt=0, description="Red edge of the grid, rest-frame Å.")
-    bin_kms: float = Field(default=1000.0, gt=0, description="Width of a bin, km/s.")
+    wave_max: float = Field(
+        default=8600.0, ge=1000, le=25_000, description="Red edge of the grid, rest-frame Å."
+    )
+    bin_kms: float = Field(default=1000.0, ge=10, le=100_000, description="Width of a bin, km/s.")
     omega_m: float = Field(default=0.28, ge=0, le=1, description="Matter density of flat ΛCDM.")
+
+    @property
+    def bins(self) -> int:
+        """How many bins of about `bin_kms` fill the range."""
+        return round(math.log(self.wave_max / self.wave_min) / math.log1p(self.bin_kms / LIGHT_KMS))
+
+    @model_validator(mode="after")
+    def _usable_grid(self) -> Self:
+        if self.wave_min >= self.wave_max:
+            raise ValueError("wave_min must be below wave_max")
+        if not MIN_BINS <= self.bins <= MAX_BINS:
+            raise ValueError(
+                f"bin_kms and the range give {self.bins} bins; use {MIN_BINS} to {MAX_BINS}"
+            )
+        return self
 
 
 class Selection(Section):
-    """The cuts."""
+    """The cuts. A value exactly at a limit passes."""
 
-    z_min: float = Field(default=0.03, ge=0, description="Lowest CMB-frame redshift.")
-    z_max: float = Field(default=0.10, gt=0, description="Highest CMB-frame redshift.")
+    z_min: float = Field(default=0.03, ge=0, le=10, description="Lowest CMB-frame redshift.")
+    z_max: float = Field(default=0.10, gt=0, le=10, description="Highest CMB-frame redshift.")
     phase_max: float = Field(
-        default=25.0, description="Later spectra are dropped, rest-frame days."
+        default=25.0, ge=-20, le=1000, description="Later spectra are dropped, rest-frame days."
     )
     min_coverage: float = Field(
-        default=0.9, gt=0, le=1, description="Share of bins a spectrum must cover."
+        default=0.9, gt=0, le=1, description="Share of the bins that a spectrum must cover."
     )
     first_phase_max: float = Field(
-        default=2.5, description="Latest phase of the first spectrum, days."
+        default=2.5, ge=-20, le=1000, description="Latest phase of the first spectrum, days."
     )
-    gap_max: float = Field(default=10.0, gt=0, description="Longest gap between spectra, days.")
-    min_spectra: int = Field(default=5, ge=1, description="Fewest spectra.")
+    gap_max: float = Field(
+        default=10.0, gt=0, le=1000, description="Longest gap between spectra, rest-frame days."
+    )
+    min_spectra: int = Field(
+        default=5, ge=1, le=1000, description="Fewest spectra that a supernova may be left with."
+    )
     leave_one_out: bool = Field(default=True, description="Whether to apply the leave-one-out cut.")
     near_max_window: float = Field(
-        default=2.5, gt=0, description="Days from maximum that count as near."
+        default=2.5, gt=0, le=1000, description="Days from maximum that count as near."
     )
+
+    @model_validator(mode="after")
+    def _ordered_redshifts(self) -> Self:
+        if self.z_min >= self.z_max:
+            raise ValueError("z_min must be below z_max")
+        return self

@@ -1,8 +1,9 @@
 """Settings of the pair fits."""
 
-from typing import Literal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
 
@@ -11,10 +12,49 @@ class Twinness(Section):
     """How two supernovae are compared."""
 
     mode: Literal["near-max", "time-series"] = Field(
-        default="near-max", description="Spectra compared."
+        default="near-max", description="Compare the spectrum nearest maximum, or all of them."
     )
-    rv: float = Field(default=3.1, gt=0, description="R_V of the dust that is fitted out.")
-    gamma: float = Field(default=0.12, ge=0, description="Error floor, as a fraction of the flux.")
+    rv: float = Field(default=3.1, gt=0, le=10, description="R_V of the dust that is fitted out.")
+    gamma: float = Field(
+        default=0.12, ge=0, le=1, description="Error floor, as a fraction of the flux."
+    )
     extrapolate_max: float = Field(
-        default=2.5, ge=0, description="Days to predict beyond the coverage."
+        default=2.5,
+        ge=0,
+        le=1000,
+        description="Days that a prediction may lie outside a supernova's first and last spectra.",
     )
+    phase_alpha: float = Field(
+        default=0.053,
+        ge=1e-4,
+        le=10,
+        description="Time series: ΔM at phases Δp apart correlates as exp(−α Δp); α, per day.",
+    )
+    variance_phases: tuple[float, ...] = Field(
+        default=(), description="Time series: ascending phases at which `variances` are given."
+    )
+    variances: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        default=(), description="Time series: variance of ΔM at those phases. Empty means equal."
+    )
+    weight_sum: Literal["spectra", "one"] = Field(
+        default="spectra",
+        description="Time series: what the phase weights add up to. With `one`, as the paper"
+        " prints it, ξ falls with the number of spectra.",
+    )
+    scan_gammas: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        default=(0.02, 0.04, 0.06, 0.08, 0.10, 0.12, 0.14, 0.16, 0.18, 0.20),
+        min_length=1,
+        max_length=100,
+        description="Error floors that the γ scan tries.",
+    )
+    scan_best_pairs: int = Field(
+        default=50, ge=2, description="How many of the best pairs the γ scan sets against all."
+    )
+
+    @model_validator(mode="after")
+    def _one_variance_a_phase(self) -> Self:
+        if len(self.variances) != len(self.variance_phases):
+            raise ValueError("variances and variance_phases must be equally long")
+        if any(early >= late for early, late in pairwise(self.variance_phases)):
+            raise ValueError("variance_phases must ascend")
+        return self

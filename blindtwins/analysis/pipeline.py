@@ -1,0 +1,210 @@
+"""From supernovae to pairs: `select` the sample, then `pair` it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from blindtwins.analysis import salt2, stages
+from blindtwins.analysis.gp import GPFit, Template
+from blindtwins.analysis.leave_one_out import Verdict
+from blindtwins.analysis.pairs import Pairs
+from blindtwins.analysis.prepare import bin_centres
+from blindtwins.analysis.selection import (
+    Cadence,
+    Cut,
+    Exclusion,
+    Member,
+    Selected,
+    Tally,
+    cut_redshift,
+    cut_sampling,
+    far_from_maximum,
+    redshift,
+)
+from blindtwins.analysis.twinness import compare_all, join_directions
+from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.errors import InputError
+from blindtwins.protocol.schema import Protocol
+from blindtwins.supernova import Supernova
+
+__all__ = ["Cut", "Exclusion", "Member", "Selected", "pair", "select"]
+
+
+def select(
+    supernovae: Sequence[Supernova],
+    protocol: Protocol,
+    workers: Workers = SERIAL,
+    *,
+    learnt: bytes | None = None,
+) -> Selected:
+    """Prepare and fit the supernovae, and apply the cuts in order.
+
+    `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
+    """
+    tally = Tally({sn.name: sn for sn in sorted(supernovae, key=lambda sn: sn.name)})
+    if len(tally.supernovae) < len(supernovae):
+        raise InputError("two supernovae have the same name", "give each a name of its own")
+    shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
+    [template] = workers.map("template", stages.load_template, [shared], cache=True)
+    model = salt2.model_hash() if protocol.salt2.enabled else None
+
+    cut_redshift(tally, protocol.selection)
+    light_curves = _find_maxima(tally, model, protocol, workers)
+    _prepare(tally, protocol, workers)
+    cadence = cut_sampling(tally, protocol.selection)
+    fits, verdicts = _interpolate(tally, template, cadence, protocol, workers)
+    # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
+    members = _members(tally, fits, light_curves, model, protocol, workers)
+
+    window = protocol.selection.near_max_window
+    reasons = {name: far_from_maximum(series, window) for name, series in tally.series.items()}
+    requirement = f"A spectrum within {window:g} days of maximum"
+    tally.cut("near_max", requirement, reasons if protocol.twinness.mode == "near-max" else None)
+    members = [member for member in members if member.name in tally.supernovae]
+    return Selected(
+        cuts=tuple(tally.cuts),
+        exclusions=tuple(tally.exclusions),
+        members=tuple(members),
+        template_hash=template.hash,
+        salt2_hash=model,
+        notes=_notes(tally, members, model, protocol),
+        verdicts=verdicts,
+    )
+
+
+def pair(
+    members: Sequence[Member], protocol: Protocol, workers: Workers = SERIAL
+) -> tuple[Pairs, dict[str, int]]:
+    """Every pair fitted in both directions, best twins first; and how many were dropped, why."""
+    return join_directions(compare_all(members, protocol.twinness, workers))
+
+
+def _find_maxima(
+    tally: Tally, model: str | None, protocol: Protocol, workers: Workers
+) -> dict[str, salt2.Salt2Fit | None]:
+    """Give a t0 from SALT2 to the supernovae that have none, and return those fits."""
+    undated = [sn for sn in tally.supernovae.values() if sn.t0 is None]
+    fits = _fit_light_curves(undated, model, protocol, workers)
+    if model is not None:
+        reason = "SALT2 could not fit one: give t0 in the catalogue"
+    elif protocol.salt2.enabled:
+        reason = f"the SALT2 model that would fit one is not installed. {salt2.HOW_TO_GET}"
+    else:
+        reason = "SALT2 is off: give t0 in the catalogue, or set salt2.enabled = true"
+    reasons = {}
+    for supernova in undated:
+        if (fit := fits[supernova.name]) is None:
+            reasons[supernova.name] = f"it has no date of maximum, and {reason}"
+        else:
+            tally.supernovae[supernova.name] = replace(supernova, t0=fit.t0, t0_err=fit.t0_err)
+    tally.cut("maximum", "Date of maximum known", reasons)
+    return fits
+
+
+def _fit_light_curves(
+    supernovae: Sequence[Supernova], model: str | None, protocol: Protocol, workers: Workers
+) -> dict[str, salt2.Salt2Fit | None]:
+    names = [supernova.name for supernova in supernovae]
+    if model is None or not names:
+        return dict.fromkeys(names)
+    tasks = [(_observed(supernova), protocol.prepare, model) for supernova in supernovae]
+    return dict(zip(names, workers.map("SALT2", stages.try_salt2, tasks, cache=True), strict=True))
+
+
+def _observed(supernova: Supernova) -> Supernova:
+    """Without the labels that no fit reads, so that splitting a study refits nothing."""
+    return replace(supernova, subset=None, host_logmass=None)
+
+
+def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
+    tasks = [(_observed(supernova), protocol.prepare) for supernova in tally.supernovae.values()]
+    results = workers.map("prepare", stages.try_prepare, tasks, cache=True)
+    failures = {}
+    for name, result in zip(tally.supernovae, results, strict=True):
+        if isinstance(result, str):
+            failures[name] = result
+        else:
+            tally.series[name] = result
+    tally.cut("prepare", "Brought to the common frame", failures)
+
+
+def _interpolate(
+    tally: Tally, template: Template, cadence: Cadence, protocol: Protocol, workers: Workers
+) -> tuple[dict[str, GPFit], dict[str, Verdict]]:
+    """Fit the Gaussian processes, and apply leave-one-out if the protocol asks for it."""
+    tasks = [(series, protocol.gp, template) for series in tally.series.values()]
+    results: Sequence[GPFit | Verdict | str]
+    if protocol.selection.leave_one_out:
+        tested = [(*task, protocol.leave_one_out, cadence) for task in tasks]
+        results = workers.map("GP and leave-one-out", stages.try_fit_and_test, tested, cache=True)
+    else:
+        results = workers.map("GP", stages.try_fit, tasks, cache=True)
+
+    fits, verdicts, failures = {}, {}, {}
+    for name, result in zip(tally.series, results, strict=True):
+        if isinstance(result, str):
+            failures[name] = result
+        elif isinstance(result, Verdict):
+            verdicts[name], fits[name] = result, result.fit
+        else:
+            fits[name] = result
+    tally.cut("gp", "Gaussian process fitted", failures)
+
+    for name, verdict in verdicts.items():
+        tally.series[name] = verdict.series
+        tally.exclusions += [
+            Exclusion(name, "leave_one_out", reason, float(phase))
+            for phase, reason in verdict.dropped
+        ]
+    rejections = {name: verdict.rejection for name, verdict in verdicts.items()}
+    applied = protocol.selection.leave_one_out
+    tally.cut("leave_one_out", "Passes leave-one-out", rejections if applied else None)
+    return fits, verdicts
+
+
+def _members(
+    tally: Tally,
+    fits: dict[str, GPFit],
+    light_curves: dict[str, salt2.Salt2Fit | None],
+    model: str | None,
+    protocol: Protocol,
+    workers: Workers,
+) -> list[Member]:
+    """The supernovae still in, with their SALT2 fits."""
+    unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
+    light_curves = light_curves | _fit_light_curves(unfitted, model, protocol, workers)
+    starts = {name: fit for name in tally.series if (fit := light_curves[name]) is not None}
+    tasks = [(tally.series[name], start, model) for name, start in starts.items()]
+    results = workers.map("SALT2 on spectra", stages.try_salt2_spectra, tasks, cache=True)
+    spectral = dict(zip(starts, results, strict=True))
+
+    def member(name: str, supernova: Supernova) -> Member:
+        fit = light_curves[name]
+        return Member(
+            name=name,
+            subset=supernova.subset,
+            z_cmb=redshift(supernova),
+            t0=supernova.t0,
+            x1=fit.x1 if supernova.x1 is None and fit else supernova.x1,
+            c=fit.c if supernova.c is None and fit else supernova.c,
+            series=tally.series[name],
+            fit=fits[name],
+            salt2=fit,
+            salt2_spectral=spectral.get(name),
+        )
+
+    return [member(name, supernova) for name, supernova in tally.supernovae.items()]
+
+
+def _notes(
+    tally: Tally, members: Sequence[Member], model: str | None, protocol: Protocol
+) -> tuple[str, ...]:
+    notes = []
+    if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
+        notes.append("The data have no redshifts, so the redshift cut was not applied.")
+    if model is None and protocol.salt2.enabled:
+        notes.append(f"The SALT2 model is not installed, so it was not fitted. {salt2.HOW_TO_GET}")
+    if model is not None and (failed := sum(member.salt2 is None for member in members)):
+        notes.append(f"SALT2 could not fit {failed} of the {len(members)} selected supernovae.")
+    if len(members) < 2:
+        notes.append("Fewer than two supernovae pass the cuts, so there are no pairs.")
+    return tuple(notes)

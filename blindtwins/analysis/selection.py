@@ -1,0 +1,197 @@
+"""The cuts, and the record of who passed them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.protocol.sample import Selection
+from blindtwins.supernova import Bools, Subset, Supernova
+
+if TYPE_CHECKING:
+    from blindtwins.analysis.gp import GPFit
+    from blindtwins.analysis.leave_one_out import Verdict
+    from blindtwins.analysis.salt2 import Salt2Fit
+
+# Keeps a phase that is at a limit from falling on the wrong side of it by rounding.
+SLACK_DAYS = 1e-9
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A row of the selection table: what is left after one requirement."""
+
+    name: str
+    requirement: str
+    applied: bool
+    n_supernovae: int
+    n_spectra: int
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Why the spectrum at `phase` was dropped or, with no phase, the whole supernova."""
+
+    name: str
+    cut: str
+    reason: str
+    phase: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Member:
+    """A supernova of the sample. `t0`, `x1` and `c` are the catalogue's, or else SALT2's."""
+
+    name: str
+    subset: Subset | None
+    z_cmb: float | None
+    t0: float | None
+    x1: float | None
+    c: float | None
+    series: TimeSeries
+    fit: "GPFit"
+    salt2: "Salt2Fit | None" = None
+    salt2_spectral: "Salt2Fit | None" = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selected:
+    """The sample, sorted by name, and how it came about.
+
+    `notes` are for the user. `verdicts` holds every supernova that reached leave-one-out.
+    """
+
+    cuts: tuple[Cut, ...]
+    exclusions: tuple[Exclusion, ...]
+    members: tuple[Member, ...]
+    template_hash: str
+    salt2_hash: str | None
+    notes: tuple[str, ...] = ()
+    verdicts: "dict[str, Verdict]" = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """The cuts on when a supernova was observed. Each gives the reason for failing it, or None."""
+
+    first_phase_max: float
+    gap_max: float
+    min_spectra: int
+
+    def late_start(self, series: TimeSeries) -> str | None:
+        first = series.phase[0]
+        late = first > self.first_phase_max + SLACK_DAYS
+        return f"its first spectrum is at {first:+.2f} days" if late else None
+
+    def long_gap(self, series: TimeSeries) -> str | None:
+        gaps = np.diff(series.phase)
+        if not np.any(gaps > self.gap_max + SLACK_DAYS):
+            return None
+        return f"it has a gap of {gaps.max():.2f} days after {series.phase[gaps.argmax()]:+.2f}"
+
+    def too_few(self, series: TimeSeries) -> str | None:
+        count = len(series.phase)
+        few = count < self.min_spectra
+        return f"it has only {count} of the {self.min_spectra} spectra needed" if few else None
+
+    def __call__(self, series: TimeSeries) -> str | None:
+        """The reason for failing any of the three."""
+        return self.too_few(series) or self.late_start(series) or self.long_gap(series)
+
+
+def far_from_maximum(series: TimeSeries, window: float) -> str | None:
+    """The reason why no spectrum counts as near maximum, or None."""
+    nearest = series.phase[np.abs(series.phase).argmin()]
+    far = abs(nearest) > window + SLACK_DAYS
+    return f"its spectrum nearest maximum is at {nearest:+.2f} days" if far else None
+
+
+def redshift(supernova: Supernova) -> float | None:
+    """The CMB-frame redshift, or else the heliocentric one."""
+    return supernova.z_helio if supernova.z_cmb is None else supernova.z_cmb
+
+
+class Tally:
+    """The supernovae still in, and the table and the exclusions so far."""
+
+    def __init__(self, supernovae: Mapping[str, Supernova]) -> None:
+        self.supernovae = dict(supernovae)
+        self.series: dict[str, TimeSeries] = {}
+        self.cuts: list[Cut] = []
+        self.exclusions: list[Exclusion] = []
+        self.cut("initial", "Initial sample", {})
+
+    def cut(self, cut: str, requirement: str, reasons: Mapping[str, str | None] | None) -> None:
+        """Exclude the supernovae that have a reason and add the row; None is a cut not applied."""
+        for name, reason in (reasons or {}).items():
+            if reason is not None:
+                self.exclusions.append(Exclusion(name, cut, reason))
+                del self.supernovae[name]
+                self.series.pop(name, None)
+        spectra = sum(
+            len(self.series[name].phase) if name in self.series else len(supernova.spectra)
+            for name, supernova in self.supernovae.items()
+        )
+        self.cuts.append(Cut(cut, requirement, reasons is not None, len(self.supernovae), spectra))
+
+    def cut_series(
+        self, cut: str, requirement: str, test: Callable[[TimeSeries], str | None]
+    ) -> None:
+        """Exclude the supernovae for which `test` gives a reason."""
+        self.cut(cut, requirement, {name: test(series) for name, series in self.series.items()})
+
+    def cut_spectra(
+        self, cut: str, requirement: str, test: Callable[[TimeSeries], list[str | None]]
+    ) -> None:
+        """Drop the spectra for which `test` gives a reason, and supernovae left with none."""
+        for name, series in self.series.items():
+            reasons = test(series)
+            self.exclusions += [
+                Exclusion(name, cut, reason, float(phase))
+                for phase, reason in zip(series.phase, reasons, strict=True)
+                if reason is not None
+            ]
+            kept: Bools = np.array([reason is None for reason in reasons], dtype=bool)
+            self.series[name] = series.keep(kept)
+        self.cut_series(cut, requirement, lambda s: None if len(s.phase) else "no spectrum is left")
+
+
+def cut_redshift(tally: Tally, settings: Selection) -> None:
+    """Apply the redshift limits, if any supernova has a redshift."""
+    requirement = f"{settings.z_min:g} ≤ z ≤ {settings.z_max:g}"
+    redshifts = {name: redshift(supernova) for name, supernova in tally.supernovae.items()}
+
+    def outside(z: float | None) -> str | None:
+        if z is None:
+            return "it has no redshift to bring it to the distance of the others"
+        return None if settings.z_min <= z <= settings.z_max else f"its redshift is {z:g}"
+
+    known = any(z is not None for z in redshifts.values())
+    reasons = {name: outside(z) for name, z in redshifts.items()}
+    tally.cut("redshift", requirement, reasons if known else None)
+
+
+def cut_sampling(tally: Tally, settings: Selection) -> Cadence:
+    """Apply the cuts on phase and wavelength coverage, and return those that must go on holding."""
+
+    def late(series: TimeSeries) -> list[str | None]:
+        reason = f"it is later than {settings.phase_max:+g} days"
+        return [reason if p > settings.phase_max + SLACK_DAYS else None for p in series.phase]
+
+    def partial(series: TimeSeries) -> list[str | None]:
+        bins = len(series.wave)
+        return [
+            f"it covers {count} of {bins} bins" if count / bins < settings.min_coverage else None
+            for count in np.isfinite(series.flux).sum(axis=1)
+        ]
+
+    cadence = Cadence(settings.first_phase_max, settings.gap_max, settings.min_spectra)
+    tally.cut_spectra("phase", f"Phase ≤ {settings.phase_max:+g} days", late)
+    tally.cut_spectra("coverage", f"Covers ≥ {100 * settings.min_coverage:g} % of bins", partial)
+    first = f"First phase ≤ {cadence.first_phase_max:+g} days"
+    tally.cut_series("first_phase", first, cadence.late_start)
+    tally.cut_series("gap", f"Gaps ≤ {cadence.gap_max:g} days", cadence.long_gap)
+    tally.cut_series("spectra", f"≥ {cadence.min_spectra} spectra", cadence.too_few)
+    return cadence
