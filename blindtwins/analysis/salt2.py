@@ -1,0 +1,235 @@
+"""SALT2.4 fits, to synthetic photometry and to whole spectra.
+
+    F(p, λ) = x0 (M0(p, λ) + x1 M1(p, λ)) 10^(−0.4 c CL(λ))
+
+Flux is divided by its own peak before a fit, so that its unit changes only the magnitude.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blindtwins.analysis.prepare import frame, prepare
+from blindtwins.analysis.salt2_files import HOW_TO_GET, download, load_source, model_hash
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.protocol.sample import Prepare
+from blindtwins.supernova import Bools, Floats, Supernova
+
+__all__ = ["HOW_TO_GET", "Salt2Fit", "download", "fit_salt2", "fit_salt2_spectra", "model_hash"]
+
+BANDS = np.array([(4102.0, 5100.0), (5200.0, 6289.0), (6289.0, 7607.0)])  # B, V, R; rest-frame Å
+PHASES = (-15.0, 45.0)
+WAVES = (3000.0, 9200.0)
+
+GREY_ERROR = 0.025  # of a spectrum's calibration
+SPECTRAL_FLOOR = 0.10  # share of a bin's flux by which real spectra depart from the model
+MIN_BAND_COVERAGE = 0.5
+MIN_NIGHTS = 3
+MIN_BINS = 20
+MAX_T0_ERR = 3.0
+
+# Parameters are ln amplitude, x1, c and the phase of maximum. A fit that ends on a limit failed.
+_LIMITS = np.array([10.0, 8.0, 3.0, np.inf])
+# The errors depend on the model, so each fit is repeated with those of the one before.
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Salt2Fit:
+    """`t0` ± `t0_err` is on the clock of the spectra's `mjd`. `magnitude` is the peak Bessell B
+    (AB) of the flux as given, once that is at the common distance."""
+
+    t0: float
+    t0_err: float
+    x1: float
+    c: float
+    magnitude: float
+
+
+def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit | None:
+    """Fit x0, x1, c and t0 to top-hat B, V and R of the prepared spectra.
+
+    `model` is `model_hash()`. A catalogue t0 is only where the search starts. The result is None
+    with fewer than three nights or two bands, or when the data do not settle the parameters.
+    """
+    if not supernova.spectra:
+        return None
+    origin = supernova.t0
+    if origin is None:
+        origin = min(spectrum.mjd for spectrum in supernova.spectra)
+    photometry = _Photometry.of(prepare(replace(supernova, t0=origin), settings))
+    if photometry is None:
+        return None
+    source = load_source(model)
+    best = photometry.guess(source, near_zero=supernova.t0 is not None)
+    for _ in range(_ROUNDS):
+        solution = photometry.refit(source, best)
+        if solution is None:
+            return None
+        best, errors = solution
+    if errors[3] > MAX_T0_ERR:
+        return None
+    dilation, _ = frame(supernova, settings.omega_m)
+    return Salt2Fit(
+        t0=float(origin + dilation * best[3]),
+        t0_err=float(dilation * errors[3]),
+        x1=float(best[1]),
+        c=float(best[2]),
+        magnitude=_magnitude(source, best, photometry.unit),
+    )
+
+
+def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2Fit | None:
+    """Fit x0, x1 and c to every bin of the spectra (the paper's Section 4.4).
+
+    The phases are held at those of the series, as they are for twins, and `t0` and `t0_err` are
+    passed on from `start`. With model flux m, one spectrum's covariance is
+
+        diag(σ² + (SPECTRAL_FLOOR m)²) + GREY_ERROR² m mᵀ
+    """
+    series = series.keep(_between(series.phase, *PHASES))
+    inside = _between(series.wave, *WAVES)
+    flux, variance = series.flux[:, inside], series.variance[:, inside]
+    known = np.isfinite(flux)
+    if known.any(axis=0).sum() < MIN_BINS or not (unit := float(np.nanmax(flux))) > 0:
+        return None
+    flux = np.where(known, flux / unit, 0.0)
+    variance = np.where(known, variance / unit**2, np.inf)
+    source = load_source(model)
+
+    def predict(parameters: Floats) -> Floats:
+        return _spectra(source, np.append(parameters, 0.0), series.phase, series.wave[inside])
+
+    def refit(previous: Floats) -> tuple[Floats, Floats] | None:
+        expected = predict(previous)
+        sigma = np.sqrt(variance + (SPECTRAL_FLOOR * expected) ** 2)
+        # (1 + u uᵀ)^(−1/2) = 1 − u uᵀ / (r (1 + r)), where r² = 1 + uᵀu.
+        grey = GREY_ERROR * expected / sigma
+        r = np.sqrt(1 + (grey**2).sum(axis=1, keepdims=True))
+
+        def pulls(parameters: Floats) -> Floats:
+            pull = (flux - predict(parameters)) / sigma
+            return (pull - grey * (grey * pull).sum(axis=1, keepdims=True) / (r * (1 + r)))[known]
+
+        return _solve(pulls, previous)
+
+    best = np.array([0.0, start.x1, start.c])
+    best[0] = -np.log(predict(best)[known].max())
+    for _ in range(_ROUNDS):
+        if (solution := refit(best)) is None:
+            return None
+        best = solution[0]
+    magnitude = _magnitude(source, best, unit)
+    return replace(start, x1=float(best[1]), c=float(best[2]), magnitude=magnitude)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Photometry:
+    """Synthetic photometry in units of its brightest point, which is `unit`.
+
+    Each point has an `epoch`, a `band` and a row of `response`, (points, bins). The model goes
+    through the same row, so a band that is cut short or has holes is not biased.
+    """
+
+    phase: Floats
+    wave: Floats
+    epoch: Any
+    band: Any
+    response: Floats
+    flux: Floats
+    variance: Floats
+    unit: float
+
+    @classmethod
+    def of(cls, series: TimeSeries) -> "_Photometry | None":
+        if series.wave.size < 2:
+            return None
+        step = np.log(series.wave[1] / series.wave[0])
+        inside = _between(series.wave, BANDS.min(), BANDS.max())
+        wave, flux = series.wave[inside], series.flux[:, inside]
+        counted = np.isfinite(flux)[:, None] & _between(wave, BANDS[:, :1], BANDS[:, 1:])
+        coverage = step * counted.sum(axis=2) / np.log(BANDS[:, 1] / BANDS[:, 0])
+        epoch, band = np.nonzero(coverage >= MIN_BAND_COVERAGE)
+        # Photons in a bin go as F_λ λ Δλ, and Δλ as λ.
+        response = counted[epoch, band] * wave**2
+        response /= response.sum(axis=1, keepdims=True)
+        points = np.nansum(response * flux[epoch], axis=1)
+        variance = np.nansum(response**2 * series.variance[:, inside][epoch], axis=1)
+        if not (unit := float(points.max(initial=0.0))) > 0:
+            return None
+        return cls(
+            series.phase, wave, epoch, band, response, points / unit, variance / unit**2, unit
+        )
+
+    def predict(self, source: Any, parameters: Floats) -> Floats:
+        spectra = _spectra(source, parameters, self.phase, self.wave)
+        return (self.response * spectra[self.epoch]).sum(axis=1)
+
+    def guess(self, source: Any, near_zero: bool) -> Floats:
+        """The best of a grid of dates and colours: light curves have false minima in t0."""
+        brightest = self.phase[self.epoch[self.flux.argmax()]]
+        dates = np.zeros(1) if near_zero else brightest + np.arange(-36.0, 15.0, 2.0)
+        trials = np.array([(0.0, 0.0, c, date) for date in dates for c in (0.0, 0.4, 1.0)])
+        shapes = np.array([self.predict(source, trial) for trial in trials])
+        norm = np.maximum((shapes**2).sum(axis=1), np.finfo(float).tiny)
+        amplitude = np.maximum(shapes @ self.flux / norm, np.exp(-_LIMITS[0] / 2))
+        trials[:, 0] = np.log(amplitude)
+        return trials[np.square(self.flux - amplitude[:, None] * shapes).sum(axis=1).argmin()]
+
+    def refit(self, source: Any, previous: Floats) -> tuple[Floats, Floats] | None:
+        """Parameters and errors, with the phase cut and the covariance set by `previous`."""
+        phase = self.phase[self.epoch] - previous[3]
+        used = _between(phase, *PHASES)
+        nights = 1 + np.count_nonzero(np.diff(phase[used]) > 0.5)
+        if nights < MIN_NIGHTS or np.unique(self.band[used]).size < 2:
+            return None
+        expected = self.predict(source, previous)[used]
+        relative = _model_covariance(source, previous, self.band[used], phase[used])
+        relative += GREY_ERROR**2 * np.equal.outer(self.epoch[used], self.epoch[used])
+        covariance = np.diag(self.variance[used]) + relative * np.outer(expected, expected)
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+        return _solve(lambda p: whiten @ (self.flux - self.predict(source, p))[used], previous)
+
+
+def _spectra(source: Any, parameters: Floats, phase: Floats, wave: Floats) -> Floats:
+    """(phases, wavelengths); zero outside the model's phases."""
+    _set(source, parameters)
+    return source.flux(phase - parameters[3], wave)
+
+
+def _set(source: Any, parameters: Floats) -> None:
+    # x0 = 1 peaks near 4e-13, so this makes an amplitude of order one fit flux of order one.
+    source.parameters = [1e12 * np.exp(parameters[0]), parameters[1], parameters[2]]
+
+
+def _model_covariance(source: Any, parameters: Floats, band: Any, phase: Floats) -> Floats:
+    """SALT2's relative covariance of the points: its light-curve and colour dispersion."""
+    import sncosmo
+
+    top_hats = np.array([sncosmo.Bandpass(edges, [1.0, 1.0]) for edges in BANDS])
+    _set(source, parameters)
+    return source.bandflux_rcov(top_hats[band], phase)
+
+
+def _magnitude(source: Any, parameters: Floats, unit: float) -> float:
+    _set(source, parameters)
+    return float(source.bandmag("bessellb", "ab", 0.0) - 2.5 * np.log10(unit))
+
+
+def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
+    """The least-squares parameters and their errors, or None if the data do not fix them."""
+    from scipy.optimize import least_squares
+
+    limits = _LIMITS[: start.size]
+    result = least_squares(pulls, start.clip(-limits, limits), bounds=(-limits, limits))
+    curvature = result.jac.T @ result.jac
+    at_limit = np.any(np.abs(result.x) > 0.999 * limits)
+    if not result.success or at_limit or np.linalg.matrix_rank(curvature) < start.size:
+        return None
+    return result.x, np.sqrt(np.diag(np.linalg.inv(curvature)))
+
+
+def _between(values: Floats, low: Floats | float, high: Floats | float) -> Bools:
+    return (values >= low) & (values < high)
