@@ -1,6 +1,5 @@
 """The paper's kernel fitted by GPy, with a dense covariance: slow, and an independent check."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,9 @@ import numpy as np
 from blindtwins.analysis.gp.banded import UNOBSERVED
 from blindtwins.analysis.gp.paper import PaperFit, PaperKernel, bell
 from blindtwins.supernova import Floats
+
+# GPy adds this to the diagonal.
+_GPY_JITTER = 1e-8
 
 
 def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) -> Any:
@@ -36,7 +38,7 @@ def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) ->
 
     labels = {"output_index": np.arange(len(inputs))[:, None]}
     noise = GPy.likelihoods.HeteroscedasticGaussian(labels)
-    noise.variance[:] = data.noise[bins, epoch][:, None]
+    noise.variance[:] = data.noise[bins, epoch][:, None] - _GPY_JITTER
     noise.variance.fix()
     return GPy.core.GP(
         inputs,
@@ -49,38 +51,20 @@ def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) ->
     )
 
 
-def optimise_gpy(kernel: PaperKernel, start: Floats) -> Any:
-    """The model at the maximum of its likelihood, within the bounds of the banded engine."""
-    from scipy.optimize import minimize
-
-    model = gpy_model(kernel, start)
-    rbf, linear, scale = model.kern.rbf, model.kern.linear, model.mean_function.scale
-    points = len(model.X)
-
-    def objective(x: Floats) -> tuple[float, Floats]:
-        signal, days, length_kms, nugget = np.exp(x[:4])
-        model.update_model(False)
-        rbf.variance[:], rbf.lengthscale[:] = signal**2, (days, length_kms / 1000)
-        linear.variances[:], scale.A[:] = nugget**2, x[4]
-        model.update_model(True)
-        parts = (rbf.variance, rbf.lengthscale, linear.variances)
-        by_log = np.concatenate([part.values * part.gradient for part in parts]) * (2, 1, 1, 2)
-        return -model.log_likelihood() / points, -np.append(by_log, scale.A.gradient) / points
-
-    bounds = [*zip(kernel.prior.lower, kernel.prior.upper, strict=True), (None, None)]
-    options = {"ftol": 1e-9, "gtol": 1e-6}
-    best = minimize(objective, [*start, 1.0], jac=True, bounds=bounds, options=options)
-    if not np.array_equal(best.x[4:], scale.A.values.ravel()):
-        objective(best.x)
-    return model
-
-
 def fit_gpy(kernel: PaperKernel, start: Floats) -> PaperFit:
-    """The fit, from GPy's likelihood and GPy's posterior."""
-    with warnings.catch_warnings():
-        # GPy leaves its configuration files open when it is imported.
-        warnings.simplefilter("ignore", ResourceWarning)
-        model = optimise_gpy(kernel, start)
+    """The fit, from GPy's optimiser and GPy's posterior, within the banded engine's bounds."""
+    model = gpy_model(kernel, np.clip(start, kernel.prior.lower + 0.1, kernel.prior.upper - 0.1))
+    signal, days, length_kms, nugget = np.exp([kernel.prior.lower, kernel.prior.upper]).T
+    model.kern.rbf.variance.constrain_bounded(*signal**2, warning=False)
+    model.kern.rbf.lengthscale[[0]].constrain_bounded(*days, warning=False)
+    model.kern.rbf.lengthscale[[1]].constrain_bounded(*length_kms / 1000, warning=False)
+    model.kern.linear.variances.constrain_bounded(*nugget**2, warning=False)
+    model.optimize()
+    return posterior_of(model, kernel)
+
+
+def posterior_of(model: Any, kernel: PaperKernel) -> PaperFit:
+    """A GPy model, reduced to the arrays that predictions need."""
     signal2, (days, length) = model.kern.rbf.variance[0], model.kern.rbf.lengthscale.values
     nugget2, amplitude = model.kern.linear.variances[0], model.mean_function.scale.A[0, 0]
     log_theta = np.log([np.sqrt(signal2), days, 1000 * length, np.sqrt(nugget2)])
