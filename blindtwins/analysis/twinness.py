@@ -1,126 +1,25 @@
-"""Twinness: each supernova's spectra against the others' predictions, in both directions.
-
-A direction's result is four numbers, ξ, ΔM, ΔE(B−V) and the error on ΔM, of the observed supernova
-less the predicted one. Where there is no fit they are NaN, and ξ holds the reason as a code.
-"""
+"""Twinness: every pair compared in both directions, averaged and ranked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.selection import SLACK_DAYS, Member
+from blindtwins.analysis.selection import Member
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness_fit import MIN_SHARED_BINS, Comparisons, TwinFit, fit_comparisons
-from blindtwins.analysis.twinness_weights import phase_weights
+from blindtwins.analysis.twinness_direction import DROPPED, Observed, Predictor, compare
+from blindtwins.analysis.twinness_fit import TwinFit
 from blindtwins.analysis.workers import Workers
 from blindtwins.errors import InputError
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Bools, Floats, Ints
-
-# A pair that fails differently in its two directions is counted under the lower code.
-OUT_OF_PHASE, FEW_BINS, NO_MINIMUM = -3.0, -2.0, -1.0
-DROPPED = {
-    OUT_OF_PHASE: "phase outside the other's coverage",
-    FEW_BINS: "too few bins in common",
-    NO_MINIMUM: "the fit found no minimum",
-}
+from blindtwins.supernova import Floats, Ints
 
 # A task is a few seconds of work at most, and its arguments a few tens of megabytes.
 TASK_SUPERNOVAE = {"near-max": 1024, "time-series": 128}
 TASK_SPECTRUM_FITS = 65_536
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Observed:
-    """The spectra that several supernovae are compared by, in order of supernova and phase.
-
-    `owner` and `phase` are (rows,), `flux` and `variance` (rows, bins). A missing bin has zero
-    flux and infinite variance.
-    """
-
-    wave: Floats
-    owner: Ints
-    phase: Floats
-    flux: Floats
-    variance: Floats
-
-    @classmethod
-    def of(cls, sample: Sequence[TimeSeries], mode: str, centre: float = 0.0) -> Self:
-        """Every spectrum or, near maximum, each supernova's nearest to the phase `centre`."""
-        sample = [compared(series, mode, centre) for series in sample]
-        flux = np.concatenate([series.flux for series in sample])
-        variance = np.concatenate([series.variance for series in sample])
-        known = np.isfinite(flux + variance)
-        return cls(
-            wave=sample[0].wave,
-            owner=np.repeat(np.arange(len(sample)), [len(series.phase) for series in sample]),
-            phase=np.concatenate([series.phase for series in sample]),
-            flux=np.where(known, flux, 0.0),
-            variance=np.where(known, variance, np.inf),
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Predictor:
-    """A Gaussian process, with the range of phases and the bins in which it rests on data."""
-
-    fit: GPFit
-    first: float
-    last: float
-    seen: Bools
-
-    @classmethod
-    def of(cls, series: TimeSeries, fit: GPFit) -> Self:
-        return cls(fit, series.phase[0], series.phase[-1], np.isfinite(series.flux).any(axis=0))
-
-
-def compared(series: TimeSeries, mode: str, centre: float = 0.0) -> TimeSeries:
-    """The spectra that a mode compares."""
-    if mode == "time-series":
-        return series
-    return series.keep(np.arange(len(series.phase)) == np.abs(series.phase - centre).argmin())
-
-
-def compare(
-    observed: Observed, predictors: Sequence[Predictor], settings: Twinness, offset: float = 0.0
-) -> Floats:
-    """One direction of every pair: (observed supernovae, predictors, 4).
-
-    Predictions are made `offset` days later than the spectra that they are compared with.
-    """
-    return np.stack([_against(observed, each, settings, offset) for each in predictors], axis=1)
-
-
-def _against(observed: Observed, predictor: Predictor, settings: Twinness, offset: float) -> Floats:
-    result = np.full((observed.owner[-1] + 1, 4), np.nan)
-    result[:, 0] = OUT_OF_PHASE
-    reach = settings.extrapolate_max + SLACK_DAYS
-    near = (observed.phase >= predictor.first - reach) & (observed.phase <= predictor.last + reach)
-    result[observed.owner[near], 0] = FEW_BINS
-    shared = np.count_nonzero(np.isfinite(observed.variance) & predictor.seen, axis=1)
-    row = np.flatnonzero(near & (shared >= MIN_SHARED_BINS))
-    if not len(row):
-        return result
-
-    weight = np.ones(len(row))
-    if settings.mode == "time-series":
-        weight = phase_weights(observed.phase[row], observed.owner[row], settings)
-        row, weight = row[weight > 0], weight[weight > 0]
-    owners, count = np.unique(observed.owner[row], return_counts=True)
-    flux, variance = observed.flux[row], observed.variance[row]
-    flux[:, ~predictor.seen], variance[:, ~predictor.seen] = 0.0, np.inf
-    model, model_variance = predictor.fit.predict(observed.phase[row] + offset)
-    rows = Comparisons(flux, variance, model, model_variance, weight, count)
-    fit = np.stack(fit_comparisons(rows, observed.wave, settings.rv, settings.gamma), axis=1)
-    if settings.weight_sum == "one":
-        fit[:, 0] /= count
-    fit[np.isnan(fit[:, 0]), 0] = NO_MINIMUM
-    result[owners] = fit
-    return result
+_PAPER = Twinness()
 
 
 def compare_all(
@@ -196,7 +95,7 @@ def fit_pair(
     fit_a: GPFit,
     series_b: TimeSeries,
     fit_b: GPFit,
-    settings: Twinness = Twinness(),  # noqa: B008 (frozen)
+    settings: Twinness = _PAPER,
 ) -> TwinFit:
     """The twinness of two supernovae, both directions averaged; NaN if they cannot be compared."""
     fits = _one_to_many(series_a, fit_a, [(series_b, fit_b)], settings)
