@@ -66,3 +66,13 @@ class InputError(BlindtwinsError):
     def at(cls, file: object, line: int | None, cause: str, remedy: str) -> Self:
         """An error for one place in one file."""
         return cls.of([Problem(str(file), line, cause, remedy)])
+
+
+class NewerFormat(Refusal):
+    """A later release wrote this."""
+
+    @classmethod
+    def of(cls, what: object) -> Self:
+        """The refusal to read one file or record."""
+        message = f"{what} is in a newer format than this release of blindtwins reads"
+        return cls(message, "upgrade blindtwins; nothing was changed")

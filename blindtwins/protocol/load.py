@@ -1,0 +1,202 @@
+"""Protocols from TOML files: `extends`, strict validation, and errors that name the line."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from blindtwins.errors import InputError, NewerFormat, Problem
+from blindtwins.protocol.schema import Protocol
+from blindtwins.provenance import PACKAGE
+from blindtwins.shapes import is_newer
+from blindtwins.text import read_typed
+
+# In a wheel the folder is inside the package; in a checkout it is beside it.
+SHIPPED = (
+    PACKAGE / "protocols" if (PACKAGE / "protocols").is_dir() else PACKAGE.parent / "protocols"
+)
+
+_SYNTAX_HINTS = (
+    (r"[“”‘’]", 'use straight quotes, as in mode = "near-max"'),
+    (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point, as in rv = 3.1"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d)|[\d.]+[dD])", "write numbers as in 0.5, 3.0 or 1e3"),
+    (r'=\s*"[^"]*\\', "write paths with forward slashes"),
+    (r"=\s*[A-Za-z]", 'put text in quotes, as in mode = "near-max"'),
+    (r"", "write each setting once, as key = value, under one [table] line"),
+)
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    text: str
+    values: dict[str, Any]
+
+    def line_of(self, place: Sequence[str]) -> int | None:
+        """The line that sets this key, or else the line that opens its table."""
+        table: list[str] = []
+        found = None
+        for number, line in enumerate(self.text.split("\n"), start=1):
+            if header := re.match(r"\s*\[([^\]]*)\]", line):
+                table = keys = _dotted(header[1])
+            elif setting := re.match(r"([^#=]+)=", line):
+                keys = table + _dotted(setting[1])
+            else:
+                continue
+            if keys[: len(place)] == list(place):
+                return number
+            if keys == list(place[:1]):
+                found = number
+        return found
+
+    def sets(self, place: Sequence[str]) -> bool:
+        value: Any = self.values
+        for key in place:
+            if not isinstance(value, dict) or key not in value:
+                return False
+            value = value[key]
+        return True
+
+
+def _dotted(key: str) -> list[str]:
+    return [part.strip().strip("\"'") for part in key.split(".")]
+
+
+def shipped_names() -> list[str]:
+    """The protocols that come with blindtwins."""
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def find_protocol(name: str | Path, folders: Sequence[Path] = (Path(),)) -> Path | None:
+    """The file that a shipped name, or a path relative to one of the folders, stands for."""
+    if isinstance(name, str) and name in shipped_names():
+        return SHIPPED / f"{name}.toml"
+    paths = (folder / f"{name}{suffix}" for folder in folders for suffix in ("", ".toml"))
+    return next((path for path in paths if path.is_file()), None)
+
+
+def _missing_remedy() -> str:
+    return f"give the path of a TOML file, or one of: {', '.join(shipped_names())}"
+
+
+def _read(path: Path) -> _File:
+    # Word processors and web pages put no-break spaces where people typed spaces.
+    text = read_typed(path, "protocol").replace("\xa0", " ")
+    try:
+        return _File(path, text, tomllib.loads(text))
+    except (ValueError, RecursionError) as error:
+        cause, _, place = str(error).partition(" (at ")
+        lines = text.rstrip("\n").split("\n")
+        number = int(at[1]) if (at := re.match(r"line (\d+)", place)) else len(lines)
+        line = "".join(lines[number - 1 : number])
+        remedy = next(hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+        raise InputError.at(path, number, f"not valid TOML: {cause}", remedy) from None
+
+
+def _ancestry(path: Path) -> list[_File]:
+    """The file, then the one it extends, and so on."""
+    files = [_read(path)]
+    while "extends" in (file := files[-1]).values:
+        name, line = file.values["extends"], file.line_of(["extends"])
+        parent = find_protocol(name, [file.path.parent]) if isinstance(name, str) else None
+        if parent is None:
+            cause = f"extends {name!r}, which is not a protocol"
+            raise InputError.at(file.path, line, cause, _missing_remedy())
+        if any(parent.samefile(seen.path) for seen in files):
+            cause = "these protocols extend each other in a circle"
+            raise InputError.at(file.path, line, cause, "remove one `extends`")
+        files.append(_read(parent))
+    return files
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _plain(value: Any) -> Any:
+    """The value as the strict schema takes it: 3.0 is 3, and a list is a tuple."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def _known_places() -> Iterator[tuple[str, ...]]:
+    yield ("extends",)
+    for table, keys in Protocol().model_dump().items():
+        yield (table,)
+        if isinstance(keys, dict):
+            yield from ((table, key) for key in keys)
+
+
+def _suggestion(place: Sequence[str]) -> str:
+    def closeness(known: tuple[str, ...]) -> tuple[float, bool]:
+        ratio = difflib.SequenceMatcher(None, place[-1].lower(), known[-1]).ratio()
+        return ratio, known[:-1] == tuple(place[:-1])
+
+    *table, key = max(_known_places(), key=closeness)
+    if table == list(place[:-1]):
+        return f"did you mean `{key}`?"
+    return f"did you mean `{key}`, " + (f"under [{table[0]}]?" if table else "above every table?")
+
+
+def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
+    place = [part for part in error["loc"] if isinstance(part, str)]
+    name = ".".join(place) or "protocol"
+    if error["type"] == "extra_forbidden":
+        cause, remedy = f"unknown key `{name}`", _suggestion(place)
+    elif error["type"] == "model_type":
+        cause, remedy = f"`{name}` is a table", f"write [{name}], with its keys below"
+    else:
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        cause, remedy = f"`{name}`: {message}", "correct the value; docs/protocol.md lists the keys"
+    file = next((file for file in files if file.sets(place)), None)
+    if file is None:
+        return Problem("protocol", None, cause, remedy)
+    return Problem(str(file.path), file.line_of(place), cause, remedy)
+
+
+def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol:
+    """The protocol with these values; those not given are the paper's."""
+    if is_newer(dict(values), Protocol().version):
+        raise NewerFormat.of(files[0].path if files else "the protocol")
+    try:
+        protocol = Protocol.model_validate(_plain(values))
+    except ValidationError as error:
+        raise InputError.of(_problem(item, files) for item in error.errors()) from None
+    try:
+        protocol.canonical()
+    except ValueError:
+        place = files[0].path if files else "protocol"
+        raise InputError.at(place, None, "an integer is too large", "stay below 2^53") from None
+    return protocol
+
+
+def load_protocol(source: str | Path = "default", **changes: Mapping[str, Any]) -> Protocol:
+    """A shipped protocol or a TOML file, resolved, with any changes to its tables.
+
+    >>> load_protocol("paper", twinness={"rv": 2.8}).twinness.rv
+    2.8
+    """
+    path = find_protocol(source)
+    if path is None:
+        raise InputError.at(source, None, "no such protocol", _missing_remedy())
+    files = _ancestry(path)
+    values: dict[str, Any] = {}
+    for file in reversed(files):
+        values = _merged(values, file.values)
+    values.pop("extends", None)
+    return validate(_merged(values, changes), files)
