@@ -1,0 +1,66 @@
+"""A line, kept outside the study, that pins the log up to one entry."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from blindtwins.audit.entry import BadEntry
+from blindtwins.audit.state import State
+from blindtwins.errors import CheckFailed, InputError, NewerFormat
+from blindtwins.text import read_typed
+
+_MARK = "blindtwins-checkpoint"
+# Mail may wrap the line and quote its parts.
+_GAP = r"[\s>]+"
+_REST = re.compile(
+    rf"{_GAP}v(\d{{1,9}})(?:{_GAP}([0-9a-f]{{32}}){_GAP}(\d{{1,15}}){_GAP}([0-9a-f]{{64}})\b)?",
+    re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A study's identifier, an entry's number and that entry's hash."""
+
+    study: str
+    seq: int
+    hash: str
+
+    def __str__(self) -> str:
+        return f"{_MARK} v1 {self.study} {self.seq} {self.hash}"
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        """The checkpoint of the log as it is now."""
+        return cls(state.study, len(state.entries), state.entries[-1].hash)
+
+    def check(self, state: State, witness: str = "the checkpoint") -> None:
+        """Raise unless the log holds the entry that this pins."""
+        if self.study != state.study:
+            message = f"{witness} is of study {self.study}, and the log of study {state.study}"
+            raise CheckFailed(message, "check that the two belong together")
+        if self.seq > len(state.entries):
+            cause = f"the log was cut or rolled back: {witness} knows of {self.seq} entries"
+            raise BadEntry.at(len(state.entries) + 1, cause)
+        if self.seq < 1 or state.entries[self.seq - 1].hash != self.hash:
+            cause = f"the log was rewritten at or before it: {witness} knows a different entry"
+            raise BadEntry.at(self.seq, cause)
+
+
+def read_checkpoints(path: Path) -> list[Checkpoint]:
+    """Every checkpoint in a text file, such as a saved mail, oldest first."""
+    text = read_typed(path, "checkpoint").lower().replace("\xa0", " ")
+    remedy = "save the whole line that `blindtwins audit checkpoint`, freeze or unblind printed"
+    found = []
+    for mark in re.finditer(_MARK, text):
+        rest = _REST.match(text, mark.end())
+        if rest and int(rest[1]) > 1:
+            raise NewerFormat.of(path)
+        if not rest or not rest[2]:
+            line = text.count("\n", 0, mark.start()) + 1
+            raise InputError.at(path, line, "this checkpoint is damaged", remedy)
+        found.append(Checkpoint(rest[2], int(rest[3]), rest[4]))
+    if not found:
+        raise InputError.at(path, None, "holds no checkpoint", remedy)
+    return sorted(found, key=lambda checkpoint: checkpoint.seq)

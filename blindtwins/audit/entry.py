@@ -1,0 +1,139 @@
+"""One line of the log. audit_log/README.md specifies the format."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+
+from blindtwins.errors import CheckFailed, NewerFormat
+from blindtwins.shapes import HASH, canonical, fits, is_newer, parse_object
+
+VERSION = 1
+_DOMAIN = b"blindtwins log entry\n"
+
+_COUNT = range(2**53)
+_VAULT = ("training", "validation")
+_PERSON = {"name": str, "signing_key": HASH, "encryption_key": HASH}
+_HOLDER = {**_PERSON, "share": HASH}
+_OPENED = {"envelope": HASH, "record": HASH}
+_UNBLIND = {"action": "unblind", "vault": _VAULT, "freeze": (_COUNT, None)}
+_REPLACE = {"action": "replace", "old": HASH, "new": _PERSON}
+
+DETAILS: dict[str, dict[str, Any]] = {
+    "init": {"public_key": HASH, "holders": [_HOLDER], "quorum": _COUNT},
+    "ingest": {
+        "format": str,
+        "supernovae": [{"name": str, "record": HASH, "envelope": HASH, "subset": (*_VAULT, None)}],
+        "sealed_columns": [str],
+        "notes": [str],
+    },
+    "split": {"seed": _COUNT, "training": [str], "validation": [str]},
+    "learn": {"record": HASH, "n_supernovae": _COUNT},
+    "protocol": {"source": str, "changes": [str]},
+    "run": {
+        "run": _COUNT,
+        "source": str,
+        "record": HASH,
+        "envelopes": {"training": HASH, "validation": HASH},
+        "opened": [_OPENED],
+        "n_supernovae": _COUNT,
+        "n_pairs": _COUNT,
+        "template": str,
+        "salt2": (str, None),
+        "libraries": [str],
+    },
+    "freeze": {"runs": [_COUNT], "changes": [str]},
+    "approve": {
+        "request": (_UNBLIND, _REPLACE),
+        "reason": str,
+        "shares": [{"holder": HASH, "envelope": HASH}],
+    },
+    "unblind": {"request": _UNBLIND, "reason": str},
+    "open": {
+        "opened": [_OPENED],
+        "unreadable": [HASH],
+        "results": [{"run": _COUNT, "sample": (*_VAULT, "combined"), "record": HASH}],
+    },
+    "replace": {"request": _REPLACE, "reason": str, "holders": [_HOLDER]},
+    "refusal": {"attempt": str, "cause": str},
+    "distance": {"run": _COUNT, "names": [str]},
+}
+_ENTRY = {
+    "version": VERSION,
+    "seq": _COUNT,
+    "prev": (HASH, None),
+    "time": re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII),
+    "event": tuple(DETAILS),
+    "signer": {"name": str, "key": HASH},
+    "hashes": {"protocol": HASH, "data": HASH, "code": HASH},
+    "signature": re.compile("[0-9a-f]{128}"),
+}
+
+
+class BadEntry(CheckFailed):
+    """The log fails verification, first at entry `seq`."""
+
+    seq: int
+
+    @classmethod
+    def at(cls, seq: int, cause: str) -> Self:
+        remedy = (
+            "restore the study from a backup, and tell the PI; trust nothing from that entry on"
+        )
+        error = cls(f"the audit log fails at entry {seq}: {cause}", remedy)
+        error.seq = seq
+        return error
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A well-formed entry that its signer really signed. `hash` is that of its line."""
+
+    seq: int
+    prev: str | None
+    time: str
+    event: str
+    signer: str
+    key: str
+    protocol: str
+    data: str
+    code: str
+    details: dict[str, Any]
+    hash: str
+
+
+def sign(fields: dict[str, Any], name: str, key: Ed25519PrivateKey) -> bytes:
+    """The line for an entry with these fields."""
+    signer = {"name": name, "key": key.public_key().public_bytes_raw().hex()}
+    unsigned = {"version": VERSION, **fields, "signer": signer}
+    return canonical({**unsigned, "signature": key.sign(_DOMAIN + canonical(unsigned)).hex()})
+
+
+def parse(line: bytes, number: int) -> Entry:
+    """The entry on line `number`, which is counted from 1."""
+    fields = parse_object(line)
+    if fields is None:
+        raise BadEntry.at(number, "the line is not a JSON object")
+    if is_newer(fields, VERSION):
+        raise NewerFormat.of(f"entry {number} of the audit log")
+    details = DETAILS.get(str(fields.get("event")))
+    if not fits(fields, {**_ENTRY, "details": details}):
+        raise BadEntry.at(number, "its fields are not those of an entry")
+    if canonical(fields) != line:
+        raise BadEntry.at(number, "the line was edited: it is not in canonical form")
+    signature, signer = fields.pop("signature"), fields["signer"]
+    try:
+        key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(signer["key"]))
+        key.verify(bytes.fromhex(signature), _DOMAIN + canonical(fields))
+    except (InvalidSignature, ValueError):
+        raise BadEntry.at(number, "it was edited: its signature does not match") from None
+    return Entry(
+        **{name: fields[name] for name in ("seq", "prev", "time", "event", "details")},
+        **fields["hashes"],
+        signer=signer["name"],
+        key=signer["key"],
+        hash=hashlib.sha256(line).hexdigest(),
+    )

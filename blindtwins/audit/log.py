@@ -1,0 +1,99 @@
+"""The `audit_log` folder: reading it back, and adding to it."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from blindtwins.audit import rules
+from blindtwins.audit.entry import BadEntry, Entry, sign
+from blindtwins.audit.state import State
+from blindtwins.files import replace_file
+from blindtwins.provenance import code_hash
+from blindtwins.shapes import parse_object
+
+
+@dataclass(frozen=True)
+class AuditLog:
+    """A study's log and every protocol that it names."""
+
+    folder: Path
+
+    @property
+    def path(self) -> Path:
+        return self.folder / "log.jsonl"
+
+    def _protocol_path(self, hash: str) -> Path:
+        return self.folder / "protocols" / f"{hash}.json"
+
+    def replay(self, check: Callable[[State, Entry], None] | None = None) -> State:
+        """Verify the log and its protocol files, and return the state that they describe.
+
+        `check` is called after each entry, so that whatever fails first is named first.
+        """
+        state, protocols = State(), set()
+        for line in self.path.read_bytes().removesuffix(b"\n").split(b"\n"):
+            # Mail and version control may have given the lines Windows ends.
+            entry = rules.apply(state, line.removesuffix(b"\r"))
+            if entry.protocol not in protocols:
+                self._check_protocol(entry)
+                protocols.add(entry.protocol)
+            if check:
+                check(state, entry)
+        return state
+
+    def _check_protocol(self, entry: Entry) -> None:
+        path = self._protocol_path(entry.protocol)
+        if not path.is_file():
+            raise BadEntry.at(entry.seq, f"its protocol file {path.name} is missing")
+        content = path.read_bytes()
+        if hashlib.sha256(content).hexdigest() != entry.protocol or parse_object(content) is None:
+            raise BadEntry.at(entry.seq, f"its protocol file {path.name} was altered")
+
+    def protocol(self, hash: str) -> dict[str, Any]:
+        """The resolved values of a protocol that the log names."""
+        return json.loads(self._protocol_path(hash).read_bytes())
+
+    def keep_protocol(self, canonical: bytes) -> None:
+        """Store a resolved protocol under its hash, before an entry names it."""
+        path = self._protocol_path(hashlib.sha256(canonical).hexdigest())
+        if not path.exists():
+            replace_file(path, canonical)
+
+    def append(
+        self,
+        state: State,
+        event: str,
+        details: dict[str, Any],
+        signer: tuple[str, Ed25519PrivateKey],
+        *,
+        protocol: str | None = None,
+        data: str | None = None,
+    ) -> Entry:
+        """Sign an entry, check it, advance the state, and have it on disk before returning.
+
+        The caller holds the study's lock. The file is replaced whole, so that neither a crash nor
+        a full disk can leave half a line, and readers need no lock.
+        """
+        fields = {
+            "seq": len(state.entries) + 1,
+            "prev": state.entries[-1].hash if state.entries else None,
+            "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+            "event": event,
+            "hashes": {
+                "protocol": protocol or state.protocol,
+                "data": data or state.data,
+                "code": code_hash(),
+            },
+            "details": details,
+        }
+        before = self.path.read_bytes().removesuffix(b"\n") + b"\n" if state.entries else b""
+        line = sign(fields, *signer)
+        entry = rules.apply(state, line)
+        replace_file(self.path, before + line + b"\n")
+        return entry
