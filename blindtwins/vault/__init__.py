@@ -1,0 +1,1 @@
+"""Keys, envelopes and the store: everything that keeps brightness sealed."""

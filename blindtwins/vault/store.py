@@ -1,0 +1,121 @@
+"""The SQLite store: records and envelopes, each under the hash of its bytes.
+
+The store decides nothing. A record counts only once the log names it, so a crash can leave at most
+a record that nothing refers to, and an edit is found as soon as the record is read.
+"""
+
+import hashlib
+import sqlite3
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.sqlite import insert
+
+from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.errors import CheckFailed
+from blindtwins.vault.head import connect, store_error
+
+METADATA = sa.MetaData()
+RECORDS = sa.Table(
+    "records",
+    METADATA,
+    sa.Column("hash", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False, index=True),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+HEAD = sa.Table(
+    "head",
+    METADATA,
+    sa.Column("study", sa.Text, primary_key=True),
+    sa.Column("seq", sa.Integer, nullable=False),
+    sa.Column("hash", sa.Text, nullable=False),
+)
+
+
+def digest(body: bytes) -> str:
+    """The name of a record."""
+    return hashlib.sha256(body).hexdigest()
+
+
+class Store:
+    """One `study.sqlite`. Whoever writes holds the study's lock."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._engine = sa.create_engine(
+            "sqlite://", creator=self._connect, poolclass=sa.NullPool, hide_parameters=True
+        )
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = connect(self.path)
+        # The journal mode stays SQLite's default: WAL is not safe on shared file systems.
+        connection.execute("PRAGMA synchronous = EXTRA")
+        connection.execute("PRAGMA secure_delete = ON")
+        return connection
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.begin() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            raise store_error(self.path, error.orig) from None
+
+    def migrate(self) -> None:
+        """Bring an empty or older store to today's format, in one transaction."""
+        from alembic import command
+        from alembic.config import Config
+
+        config = Config()
+        scripts = Path(__file__).with_name("migrations")
+        config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+        with self._transaction() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+    def put(self, records: Sequence[tuple[str, bytes]]) -> None:
+        """Add these (kind, body) records, all or none."""
+        rows = [{"hash": digest(body), "kind": kind, "body": body} for kind, body in records]
+        if rows:
+            with self._transaction() as connection:
+                connection.execute(insert(RECORDS).on_conflict_do_nothing(), rows)
+
+    def _bodies(self, hashes: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
+        query = sa.select(sa.cast(RECORDS.c.body, sa.LargeBinary))
+        query = query.where(RECORDS.c.hash == sa.bindparam("hash"))
+        with self._transaction() as connection:
+            for hash in hashes:
+                body = connection.scalar(query, {"hash": hash})
+                yield hash, body if body is not None and digest(body) == hash else None
+
+    def read(self, hashes: Collection[str]) -> Iterator[bytes]:
+        """Each of these records in turn, checked against its hash."""
+        for hash, body in self._bodies(hashes):
+            if body is None:
+                message = f"record {hash[:12]} is missing from the store or was altered"
+                raise CheckFailed(message, "run `blindtwins audit verify`, and restore a backup")
+            yield body
+
+    def get(self, hash: str) -> bytes:
+        (body,) = self.read([hash])
+        return body
+
+    def damaged(self, hashes: Collection[str]) -> list[str]:
+        """Those of the records that are missing or altered."""
+        return [hash for hash, body in self._bodies(hashes) if body is None]
+
+    def holds(self, kind: str) -> bool:
+        with self._transaction() as connection:
+            return bool(connection.scalar(sa.select(sa.exists().where(RECORDS.c.kind == kind))))
+
+    def advance(self, head: Checkpoint, key_records: Collection[str]) -> None:
+        """Note the head of the log, and erase every share but those still needed."""
+        with self._transaction() as connection:
+            connection.execute(HEAD.delete())
+            connection.execute(HEAD.insert().values(asdict(head)))
+            spent = (RECORDS.c.kind == "share") & RECORDS.c.hash.not_in(key_records)
+            connection.execute(RECORDS.delete().where(spent))
