@@ -1,0 +1,6 @@
+"""`python -m blindtwins`."""
+
+from blindtwins.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""The command line: a thin layer over `Study`."""
+
+import os
+import sys
+import traceback
+
+import typer
+
+from blindtwins.cli import analyst, audit, custodian, holder, tour
+from blindtwins.cli.options import choose_study
+from blindtwins.cli.terminal import tell
+from blindtwins.errors import BlindtwinsError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    name="blindtwins",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.callback()(choose_study)
+for _commands in (tour.app, custodian.app, analyst.app, holder.app):
+    app.add_typer(_commands)
+app.add_typer(holder.key, name="key")
+app.add_typer(audit.app, name="audit")
+
+
+def _explain(error: Exception) -> int:
+    """Tell the user of a failure, and return the exit code."""
+    if isinstance(error, BlindtwinsError):
+        tell(*f"error: {error}".split("\n"))
+        return error.exit_code
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        tell(f"error: {place}{error.strerror or 'input or output failed'}")
+        tell("hint: check the path, its permissions and the free space, then repeat the command")
+        return 1
+    # The exception's own message is left out, like its locals: it may quote a sealed value.
+    frames = "".join(traceback.format_tb(error.__traceback__)).splitlines()
+    tell(f"error: an unexpected {type(error).__name__}, raised at", *frames)
+    tell("hint: this is a bug in blindtwins; please report it with the lines above")
+    return 1
+
+
+def main() -> None:
+    """Exit 0 on success, 1 on a refusal or a failed check, and 2 on bad usage or input."""
+    # The matrices are small, and the cores are better used for one supernova each.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="blindtwins")
+    except Exception as error:
+        sys.exit(_explain(error))

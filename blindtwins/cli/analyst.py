@@ -1,0 +1,162 @@
+"""Commands for analysts. None needs a secret."""
+
+import json
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from blindtwins.cli import terminal
+from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
+from blindtwins.cli.printing import print_results, print_rows, print_run, print_table, print_values
+from blindtwins.cli.terminal import tell
+from blindtwins.errors import InputError
+
+app = typer.Typer()
+
+
+class What(StrEnum):
+    selection = "selection"
+    exclusions = "exclusions"
+    balance = "balance"
+    gp = "gp"
+    salt2 = "salt2"
+    pairs = "pairs"
+    occupancy = "occupancy"
+    gamma = "gamma"
+    checks = "checks"
+    results = "results"
+    table3 = "table3"
+    weights = "weights"
+
+
+class Sample(StrEnum):
+    training = "training"
+    validation = "validation"
+    combined = "combined"
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="FILE", help="protocols/main.toml by default.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes; all cores by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+    ] = None,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Fit everything afresh.")] = False,
+) -> None:
+    """Select, interpolate and pair the supernovae, and seal ΔM."""
+    print_run(open_study(context).run(protocol, jobs=jobs, scheduler=scheduler, cache=not no_cache))
+
+
+@app.command()
+def status(
+    context: typer.Context,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+) -> None:
+    """Show what is sealed, frozen and open, and the next step."""
+    now = open_study(context).status()
+    if as_json:
+        return print(json.dumps(asdict(now), indent=2))
+    halves = f"{now.n_training} training, {now.n_validation} validation"
+    lines = [
+        ("Study", now.study),
+        ("Status", now.status),
+        ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
+        ("Supernovae", f"{now.n_supernovae} ({halves})"),
+        ("Runs", f"{now.n_runs}" + (f" (showing run {now.latest_run})" if now.latest_run else "")),
+        ("Freeze", now.freeze),
+        *((f"{vault.title()} vault", state) for vault, state in now.vaults.items()),
+        *(("Waiting", approval) for approval in now.approvals),
+        ("Next", now.next_step),
+    ]
+    return terminal.show(*(f"{name + ':':<18}{value}" for name, value in lines))
+
+
+@app.command()
+def show(
+    context: typer.Context,
+    what: Annotated[What, typer.Argument(help="The last three need an open vault.")],
+    format: FormatOption = Format.table,
+    run: RunOption = None,
+    sample: Annotated[
+        Sample | None, typer.Option(help="For results; the widest that is open by default.")
+    ] = None,
+) -> None:
+    """Print a table or the results of a run."""
+    if sample and what is not What.results:
+        raise InputError("--sample goes only with `show results`", "leave it out")
+    study = open_study(context)
+    match what:
+        case What.results:
+            print_results(study.results(sample and sample.value, run), format)
+        case What.selection if format is Format.table:
+            print_table(study.selection(run), hide=["excluded"])
+            terminal.show("", "Excluded supernovae (`show exclusions` has the spectra too):")
+            out = study.exclusions(run)
+            print_rows(out[out["phase"].isna()][["name", "cut", "reason"]].to_dict("records"))
+        case What.balance:
+            print_table(study.balance(), format)
+        case What.weights:
+            print_values(study.phase_weights(run), format)
+        case What.gamma | What.checks:
+            print_values(getattr(study, what.value)(run), format)
+        case _:
+            print_table(getattr(study, what.value)(run), format)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    first: Annotated[int, typer.Argument(metavar="RUN", help="The run before the change.")],
+    second: Annotated[int, typer.Argument(metavar="RUN", help="The run after it.")],
+    format: FormatOption = Format.table,
+) -> None:
+    """Show what a change did to the protocol, the sample and the ranks."""
+    print_values(open_study(context).compare(first, second), format)
+
+
+@app.command()
+def learn(context: typer.Context, run: RunOption = None) -> None:
+    """Teach the interpolator from the shapes of the training supernovae."""
+    pin = open_study(context).learn(run)
+    tell("Stored and logged. Nothing changes until a protocol has this under [gp]:")
+    terminal.show(f'learnt = "{pin}"')
+
+
+@app.command()
+def rehearse(
+    context: typer.Context, format: FormatOption = Format.table, run: RunOption = None
+) -> None:
+    """Try every step that follows unblinding, on made-up magnitudes."""
+    print_results(open_study(context).rehearse(run), format)
+    tell("The rehearsal passed. Its magnitudes are made up.")
+
+
+@app.command()
+def distance(
+    context: typer.Context,
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="New supernovae, as for ingest.")],
+    format: FormatOption = Format.table,
+    run: RunOption = None,
+) -> None:
+    """Measure twins distances of new supernovae against the open sample."""
+    found = open_study(context).distance(path, run)
+    if format is not Format.table:
+        return print_table(found, format)
+    details = ["problem", "twins", "notes", "phases", "bias", "xi_cutoff"]
+    print_table(found, hide=details)
+    for row in found.to_dict("records"):
+        twins = ", ".join(twin["name"] for twin in row["twins"]) or "none"
+        problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
+        terminal.show(
+            *(f"{row['name']}: {t}" for t in (*problem, f"twins: {twins}", *row["notes"]))
+        )
+    return None

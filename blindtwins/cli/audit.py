@@ -1,0 +1,54 @@
+"""Commands for reviewers. They only read, and need nothing but `audit_log/`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from blindtwins.cli.options import CheckpointOption, open_study
+from blindtwins.cli.terminal import show, tell
+
+app = typer.Typer(help="Read and verify the audit log.", no_args_is_help=True)
+
+_PROTOCOL = typer.Argument(help="A run's number, the start of a protocol's hash, or a TOML file.")
+
+
+@app.command()
+def log(context: typer.Context) -> None:
+    """Tell the study's story, entry by entry."""
+    for step in open_study(context).log():
+        show(f"{step.seq:>4}  {step.time}  {step.event}: {step.who} {step.what}")
+        if step.details:
+            show(*(f"        {detail}" for detail in step.details))
+
+
+@app.command()
+def diff(
+    context: typer.Context,
+    first: Annotated[str | None, _PROTOCOL] = None,
+    second: Annotated[str | None, _PROTOCOL] = None,
+) -> None:
+    """Show what differs between two protocols; by default the last two used."""
+    if changes := open_study(context).diff(first, second):
+        show(*changes)
+    else:
+        tell("The protocols are the same.")
+
+
+@app.command()
+def checkpoint(context: typer.Context) -> None:
+    """Print a line that pins the log so far, to keep elsewhere."""
+    show(open_study(context).checkpoint())
+
+
+@app.command()
+def verify(
+    context: typer.Context,
+    checkpoint: CheckpointOption = None,
+    pi: Annotated[
+        Path | None, typer.Option(metavar="KEY.pub", help="The PI's key, from the PI.")
+    ] = None,
+) -> None:
+    """Check every entry, and sum up what was decided before and after unblinding."""
+    verdict = open_study(context).verify(checkpoint=checkpoint, pi=pi)
+    show(*verdict.checks, "", *verdict.summary)

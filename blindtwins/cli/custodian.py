@@ -1,0 +1,119 @@
+"""Commands that make a study and put data in it."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from blindtwins.cli.options import open_study, progress
+from blindtwins.cli.printing import print_table
+from blindtwins.cli.terminal import show, tell
+from blindtwins.study.api import Study
+from blindtwins.text import counted, listed, supernovae
+
+app = typer.Typer()
+
+
+class Download(StrEnum):
+    snemo = "snemo"
+    salt2 = "salt2"
+    hsiao = "hsiao"
+
+
+@app.command()
+def init(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A new or empty folder.")],
+    pi: Annotated[Path, typer.Option(metavar="KEY.pub", help="The PI's public key.")],
+    protocol: Annotated[
+        str, typer.Option(metavar="NAME", help="default, paper, slit, or a TOML file.")
+    ] = "default",
+    holder: Annotated[
+        list[Path] | None, typer.Option(metavar="KEY.pub", help="Another key holder; repeatable.")
+    ] = None,
+    quorum: Annotated[int, typer.Option(help="How many holders it takes to unblind.")] = 1,
+    shared: Annotated[
+        bool, typer.Option("--shared", help="Let the folder's whole group write to it.")
+    ] = False,
+) -> None:
+    """Make a study."""
+    made = Study.create(
+        study, pi, holders=holder or (), quorum=quorum, protocol=protocol, shared=shared
+    ).status()
+    tell(f"Made study {made.study} in {study}.")
+    tell(f"Unblinding takes {quorum} of: {', '.join(made.holders)}.", f"Next: {made.next_step}.")
+
+
+@app.command()
+def ingest(
+    context: typer.Context,
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder, archive or file.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be done, and store nothing.")
+    ] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace supernovae that are already in the study.")
+    ] = False,
+) -> None:
+    """Read a data set, and seal its brightness. All or nothing."""
+    found = open_study(context).ingest(path, replace=replace, dry_run=dry_run)
+    spectra = counted(found.n_spectra, "spectrum", "spectra")
+    show(
+        f"Found:    {supernovae(found.n_supernovae)} with {spectra} ({found.format})",
+        *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
+        f"Kept:     {', '.join(['spectral shapes', *found.kept_columns])}",
+        f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
+        *(f"Assumed:  {assumption}" for assumption in found.assumptions),
+    )
+    tell(*(f"warning: {warning}" for warning in (*found.warnings, *found.flags)))
+    tell("Dry run: nothing was stored." if dry_run else "Stored and logged.")
+
+
+@app.command()
+def split(
+    context: typer.Context,
+    seed: Annotated[int, typer.Option(help="Seed of the random halves.")] = 0,
+) -> None:
+    """Make balanced training and validation halves, once."""
+    study = open_study(context)
+    assigned = study.split(seed=seed)
+    tell(
+        f"Split {supernovae(assigned)}." if assigned else "Kept the split that came with the data."
+    )
+    print_table(study.balance())
+
+
+@app.command()
+def fetch(
+    context: typer.Context,
+    what: Annotated[Download, typer.Argument(help="The SNEMO spectra, or a model's files.")],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where SNEMO goes.")] = Path(
+        "snemo"
+    ),
+    url: Annotated[str | None, typer.Option(help="A mirror of the SNEMO release.")] = None,
+) -> None:
+    """Download public data. No other command uses the network unasked."""
+    from blindtwins.analysis import gp, salt2
+    from blindtwins.readers.fetch import CDS_URL, fetch_snemo
+
+    if what is Download.snemo:
+        display = progress(context)
+        fetch_snemo(folder, url or CDS_URL, lambda done, total: display("download", done, total, 0))
+        tell(f"The SNEMO release is in {folder}.")
+    else:
+        (salt2.download if what is Download.salt2 else gp.download_template)()
+        tell(f"The {what.value} model is installed.")
+
+
+@app.command()
+def simulate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    size: Annotated[int, typer.Option(min=1, help="How many supernovae.")] = 60,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the survey.")] = 0,
+    prefix: Annotated[str, typer.Option(help="The start of every name.")] = "SIM",
+) -> None:
+    """Write a simulated survey in the native format."""
+    from blindtwins.simulate import SurveyParameters, simulate_survey
+
+    simulate_survey(size, seed=seed, parameters=SurveyParameters(prefix=prefix)).write(folder)
+    tell(f"Wrote {supernovae(size)} to {folder}.")

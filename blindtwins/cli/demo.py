@@ -1,0 +1,148 @@
+"""The demonstration: every role's part in turn, and the answer against the injected truth."""
+
+from itertools import count
+from pathlib import Path
+from textwrap import wrap
+
+import numpy as np
+
+from blindtwins.cli.printing import print_results, print_rows, print_run, print_table
+from blindtwins.cli.terminal import ProgressDisplay, show
+from blindtwins.errors import Refusal
+from blindtwins.protocol.load import load_protocol
+from blindtwins.simulate import Survey, simulate_survey
+from blindtwins.study.api import Study
+from blindtwins.study.identity import keygen
+
+_SIZE = 60
+
+
+def claim_folder(folder: Path | None, default: str) -> Path:
+    """The folder asked for if it is new or empty; else the first free one like the default."""
+    if folder is None:
+        names = (default if number == 1 else f"{default}-{number}" for number in count(1))
+        return next(path for path in map(Path, names) if not path.exists())
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise Refusal(f"{folder} exists and is not an empty folder", "choose a new folder")
+    return folder
+
+
+def _step(title: str, command: str, explanation: str) -> None:
+    show(
+        "",
+        f"== {title} ==",
+        *wrap(explanation, 96),
+        *([f"$ blindtwins {command}"] if command else []),
+    )
+
+
+def _against_truth(study: Study, survey: Survey) -> None:
+    pairs, results = study.pairs(), study.results()
+    index = {supernova.name: i for i, supernova in enumerate(survey.supernovae)}
+    a, b = (pairs[side].map(index).to_numpy() for side in ("sn_a", "sn_b"))
+    true_m, true_ebv = (survey.truth[key][a] - survey.truth[key][b] for key in ("magnitude", "ebv"))
+    best = slice(results["bins"][0]["n_pairs"])
+
+    def rms(values: np.ndarray) -> float:
+        return float(np.sqrt(np.mean(values**2)))
+
+    compared = {
+        "Scatter of the best twins": (results["bins"][0]["rms"], rms(true_m[best]) / np.sqrt(2)),
+        "Scatter of all pairs": (results["rms_all"], rms(true_m) / np.sqrt(2)),
+    }
+    print_rows([{"mag": name, "recovered": r, "injected": t} for name, (r, t) in compared.items()])
+    miss_m = rms((pairs["delta_m"].to_numpy() - true_m)[best])
+    miss_ebv = rms((pairs["delta_ebv"].to_numpy() - true_ebv)[best])
+    show(
+        f"Among the best twins, ΔM is within {miss_m:.3f} mag of the truth (RMS, with the grey",
+        f"calibration errors), and ΔE(B−V) within {miss_ebv:.3f}.",
+    )
+
+
+def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Study:
+    _step(
+        "The PI makes a key and a study",
+        "keygen keys/pi.key --name PI; blindtwins init study --pi keys/pi.key.pub",
+        "The key stays outside the study. This one has no passphrase; yours should.",
+    )
+    pi = keygen(folder / "keys" / "pi.key", "PI", passphrase=None)
+    keygen(analyst := folder / "keys" / "analyst.key", "Analyst", passphrase=None)
+    protocol = load_protocol("default", salt2={"enabled": False})
+    study = Study.create(
+        folder / "study", pi, protocol=protocol, analyst=analyst, progress=progress
+    )
+
+    _step(
+        "The custodian ingests the spectra",
+        "ingest survey; blindtwins split",
+        "Each supernova is divided by its own scale, and the scale is encrypted, as is every "
+        "catalogue column that might hold a magnitude. Then come two balanced halves.",
+    )
+    survey.write(folder / "survey")
+    found = study.ingest(folder / "survey")
+    sealed = ", ".join(["brightness", *found.sealed_columns])
+    show(f"{found.n_supernovae} supernovae and {found.n_spectra} spectra. Sealed: {sealed}.")
+    study.split()
+    print_table(study.balance())
+
+    _step(
+        "An analyst runs the analysis",
+        "run; blindtwins show pairs",
+        "Cuts, interpolation and twinness need only shapes, so analysts can repeat this as often "
+        "as they like. They see which pairs are twins (low ξ), and not their ΔM.",
+    )
+    print_run(study.run())
+    show("")
+    print_table(study.pairs().head(5))
+    try:
+        study.results()
+    except Refusal as refusal:
+        show("$ blindtwins show results", f"refused: {refusal.message}")
+    return study
+
+
+def _unblinding(folder: Path, study: Study) -> None:
+    key = folder / "keys" / "pi.key"
+    _step(
+        "The PI opens the training vault",
+        'unblind training --key keys/pi.key --reason "..."',
+        "The unblinding is logged before anything is decrypted. Validation stays sealed.",
+    )
+    study.unblind("training", key, reason="To check the method on the training half")
+    print_table(study.pairs().head(5))
+
+    _step(
+        "The PI freezes the analysis and opens validation",
+        'freeze --key keys/pi.key; blindtwins unblind validation --key keys/pi.key --reason "..."',
+        "The freeze rehearses every later step on made-up magnitudes, then pins data, code and "
+        "protocol. Only what was frozen counts as blind.",
+    )
+    study.freeze(key)
+    decision = study.unblind("validation", key, reason="The analysis is final")
+    (folder / "checkpoint.txt").write_text(decision.checkpoint + "\n")
+    print_results(study.results())
+
+
+def demo(folder: Path | None, progress: ProgressDisplay) -> None:
+    folder = claim_folder(folder, "blindtwins-demo")
+    _step(
+        "A survey with known answers",
+        f"simulate survey --size {_SIZE}",
+        "Supernovae whose brightness follows their spectra, seen through dust, with peculiar "
+        "velocities, calibration errors and noise.",
+    )
+    survey = simulate_survey(_SIZE)
+    study = _while_blind(folder, survey, progress)
+    _unblinding(folder, study)
+
+    _step("Was it right?", "", "The same pairs, with the magnitudes that the simulation put in.")
+    _against_truth(study, survey)
+
+    _step(
+        "A reviewer checks the record",
+        "audit verify --checkpoint checkpoint.txt --pi keys/pi.key.pub",
+        "This needs only the audit_log folder: no key, no data.",
+    )
+    verdict = study.verify(checkpoint=folder / "checkpoint.txt", pi=folder / "keys" / "pi.key.pub")
+    show(*str(verdict).split("\n"))
+    show("", f"The study is in {study.path}. Try `blindtwins -C {study.path} report`.")

@@ -1,0 +1,125 @@
+"""Tables and results on stdout, in the format asked for. Each comes with its status."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from blindtwins.cli.options import Format
+from blindtwins.cli.terminal import show, tell
+from blindtwins.export import aligned, cell, export_table
+from blindtwins.text import sample_size
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from blindtwins.study.run import RunSummary
+
+_SCREENFUL = 200
+_BIN_COLUMNS = ("percentile", "xi_max", "n_pairs", "n_supernovae", "rms", "rms_err", "rms_no_pv")
+
+
+def print_rows(rows: Sequence[Mapping[str, Any]]) -> None:
+    show(*(aligned(rows) if rows else ["(none)"]))
+
+
+def print_table(
+    table: "DataFrame", format: Format = Format.table, hide: Sequence[str] = ()
+) -> None:
+    """`hide` names columns that are too wide to read on a screen."""
+    if format is not Format.table:
+        sys.stdout.write(export_table(table, format.value))
+        return
+    show(f"status: {table.attrs['status']}")
+    one_status = ["status"] if table["status"].nunique() <= 1 else []
+    shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table
+    print_rows(shown.drop(columns=[*hide, *one_status]).to_dict("records"))
+    if len(shown) < len(table):
+        tell(f"The first {len(shown)} of {len(table):,} rows; pipe the output for all.")
+
+
+def _leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(item, f"{path}.{key}" if path else str(key))
+    else:
+        yield path, value
+
+
+def _print_nested(values: Mapping[str, Any], indent: str = "") -> None:
+    for key, value in values.items():
+        if key == "not_available":
+            for name, reason in value.items():
+                show(f"{indent}{name} is not available: {reason}")
+        elif isinstance(value, dict):
+            show(f"{indent}{key}:")
+            _print_nested(value, indent + "  ")
+        elif value and isinstance(value, list) and isinstance(value[0], dict):
+            rows = [{k: v for k, v in row.items() if k != "not_available"} for row in value]
+            show(f"{indent}{key}:", *(f"{indent}  {line}" for line in aligned(rows)))
+        elif value and isinstance(value, list) and isinstance(value[0], str | list):
+            show(f"{indent}{key}:", *(f"{indent}  {cell(item)}" for item in value))
+        elif value is not None:
+            show(f"{indent}{key}: {cell(value) or 'none'}")
+
+
+def print_values(values: Mapping[str, Any], format: Format = Format.table) -> None:
+    """Nested values. As CSV or ECSV they are a table of dotted keys."""
+    if format is Format.json:
+        print(json.dumps(values, indent=2))
+    elif format is Format.table:
+        _print_nested(values)
+    else:
+        from blindtwins.study.tables import labelled
+
+        print_table(labelled(_leaves(values), values["status"], ["key", "value"]), format)
+
+
+def _measured(values: Mapping[str, Any], key: str, unit: str = " mag") -> str:
+    if values.get(key) is None:
+        reason = values.get("not_available", {}).get(key)
+        return f"not available: {reason}" if reason else "not available"
+    error = values.get(f"{key}_err")
+    digits = 3 if unit else 2
+    return f"{values[key]:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "") + unit
+
+
+def print_results(results: Mapping[str, Any], format: Format = Format.table) -> None:
+    """JSON has everything, CSV and ECSV the bins, and a table the bins and the headlines."""
+    if format is Format.json:
+        return print_values(results, format)
+    if format is not Format.table:
+        from blindtwins.study.tables import bins
+
+        return print_table(bins(results), format)
+    size = sample_size(results["n_supernovae"], results["n_pairs"])
+    show(
+        f"status: {results['status']}", f"Run {results['run']}, {results['sample']} sample: {size}"
+    )
+    print_rows([{key: row[key] for key in _BIN_COLUMNS} for row in results["bins"]])
+    best, salt2 = results["bins"][0], results["salt2"]
+    tripp = salt2["tripp"] or {"not_available": {"rms": salt2["not_available"]["tripp"]}}
+    headlines = {
+        "Best twins": _measured(best, "rms"),
+        "  without peculiar velocities": _measured(best, "rms_no_pv"),
+        "All pairs": _measured(results, "rms_all"),
+        f"RMS_nw below {results['cutoff']['percentile']:g} %": _measured(results, "rms_nw"),
+        "SALT2 with Tripp's relation": _measured(tripp, "rms"),
+        "χ² of a constant": _measured(results, "chi2_constant", ""),
+        "χ² of the sigmoid": _measured(results, "chi2_sigmoid", ""),
+        "ΔBIC": _measured(results, "delta_bic", ""),
+    }
+    return show("", *(f"{name:<31}{value}" for name, value in headlines.items()))
+
+
+def print_run(run: "RunSummary") -> None:
+    if run.changes:
+        tell("The protocol changed:", *(f"  {change}" for change in run.changes))
+    show(f"status: {run.status}")
+    print_rows([{key: cut[key] for key in cut if key != "name"} for cut in run.cuts])
+    size = sample_size(run.n_supernovae, run.n_pairs)
+    show(f"Run {run.id}, protocol {run.protocol[:12]}: {size}")
+    for reason, count in run.dropped_pairs.items():
+        if count:
+            show(f"Pairs dropped, {reason}: {count:,}")
+    tell(*run.notes)

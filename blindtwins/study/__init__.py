@@ -1,0 +1,1 @@
+"""The only code that joins readers, vault, analysis, results and audit."""

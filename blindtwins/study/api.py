@@ -1,0 +1,190 @@
+"""`Study`: the Python API. The command line is a thin layer over it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from blindtwins.errors import InputError
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.reading import StudyReader, checkpoints_in
+from blindtwins.vault.keys import Passphrase, SecretKey, read_public_key, read_secret_key
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from blindtwins.protocol.schema import Protocol
+    from blindtwins.study.freeze import Frozen
+    from blindtwins.study.ingest import Ingested
+    from blindtwins.study.quorum import Decision
+    from blindtwins.study.run import RunSummary
+    from blindtwins.study.workers import Progress
+
+Location: TypeAlias = str | Path
+Keys: TypeAlias = Location | Sequence[Location]
+
+
+def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
+    paths = [keys] if isinstance(keys, str | Path) else keys
+    if not paths:
+        raise InputError("no key was given", "give a key holder's secret key")
+    return [read_secret_key(Path(path), passphrase) for path in paths]
+
+
+class Study(StudyReader):
+    """A study's folder, or an `audit_log` folder alone. Every change is logged.
+
+    `progress(stage, done, total, cached)` is called as work goes on. `analyst` is an unprotected
+    key file to sign with, in place of the one in your configuration folder.
+    """
+
+    def __init__(
+        self,
+        path: Location = ".",
+        *,
+        progress: Progress | None = None,
+        analyst: Location | None = None,
+    ) -> None:
+        key = read_secret_key(Path(analyst)) if analyst else None
+        super().__init__(Ledger(Path(path), key), progress)
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
+
+    @classmethod
+    def create(
+        cls,
+        path: Location,
+        pi: Location,
+        *,
+        holders: Sequence[Location] = (),
+        quorum: int = 1,
+        protocol: Protocol | Location = "default",
+        shared: bool = False,
+        progress: Progress | None = None,
+        analyst: Location | None = None,
+    ) -> Self:
+        """Make a study that any `quorum` of the PI and `holders` (`.pub` files) can open.
+
+        With `shared`, everyone in the folder's group can write to it.
+        """
+        from blindtwins.study.create import create
+        from blindtwins.study.stored import chosen_protocol
+
+        study = cls(path, progress=progress, analyst=analyst)
+        keys = [read_public_key(Path(key)) for key in (pi, *holders)]
+        create(study._ledger, keys, quorum, chosen_protocol(study._ledger, protocol)[0], shared)
+        return study
+
+    def ingest(
+        self, source: Any, *, replace: bool = False, dry_run: bool = False, **reading: Any
+    ) -> Ingested:
+        """Read a path, a table or `Supernova` objects, and seal their brightness.
+
+        `reading` settles what the files leave open; docs/formats.md lists its keywords.
+        """
+        from blindtwins.study.ingest import ingest, read
+
+        self._ledger.state()
+        return ingest(self._ledger, read(source, reading), replace=replace, dry_run=dry_run)
+
+    def split(self, *, seed: int = 0) -> int:
+        """Put each supernova that is in neither half into one, and return how many there were."""
+        from blindtwins.study.split import split
+
+        return split(self._ledger, seed)
+
+    def run(
+        self,
+        protocol: Protocol | Location | None = None,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        cache: bool = True,
+    ) -> RunSummary:
+        """Select, interpolate and pair, under protocols/main.toml by default. It needs no key.
+
+        The work goes to `jobs` processes (all cores by default), or to a Dask `scheduler`.
+        """
+        from blindtwins.study.run import run
+        from blindtwins.study.stored import chosen_protocol
+
+        self._ledger.require_log()
+        chosen, source = chosen_protocol(self._ledger, protocol)
+        return run(self._ledger, chosen, source, self._workers(jobs, scheduler, cache))
+
+    def learn(self, run: int | None = None) -> str:
+        """Teach the interpolator from a run's training half; return the `gp.learnt` to set."""
+        from blindtwins.study.learn import learn
+
+        return learn(self._gate(run))
+
+    def freeze(
+        self,
+        key: Location,
+        protocols: Sequence[Protocol | Location] = (),
+        *,
+        passphrase: Passphrase = None,
+        checkpoint: Location | None = None,
+    ) -> Frozen:
+        """Rehearse, then pin data, split, code and protocols; the first protocol is the primary."""
+        from blindtwins.study.freeze import freeze
+        from blindtwins.study.quorum import logging_refusals
+        from blindtwins.study.stored import chosen_protocol
+
+        with logging_refusals(self._ledger, "freeze"):
+            chosen = [chosen_protocol(self._ledger, choice) for choice in protocols]
+            chosen = chosen or [chosen_protocol(self._ledger, None)]
+            (holder,) = _unlock(key, passphrase)
+            return freeze(self._ledger, holder, chosen, checkpoints_in(checkpoint), self._workers())
+
+    def unblind(
+        self,
+        vault: str,
+        key: Keys,
+        *,
+        reason: str,
+        passphrase: Passphrase = None,
+        checkpoint: Location | None = None,
+        confirm: Callable[[Sequence[str]], bool] | None = None,
+    ) -> Decision:
+        """Approve opening "training" or "validation"; the approval that makes a quorum opens it.
+
+        `confirm` is given a description of what is about to happen, and can stop it.
+        """
+        from blindtwins.study.quorum import logging_refusals
+        from blindtwins.study.unblind import unblind
+
+        with logging_refusals(self._ledger, f"unblind {vault}"):
+            keys = _unlock(key, passphrase)
+            return unblind(self._ledger, vault, keys, reason, checkpoints_in(checkpoint), confirm)
+
+    def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
+        """The holder's name if the key works for this study. Nothing is opened or written."""
+        from blindtwins.study.holders import check_key
+
+        (holder,) = _unlock(key, passphrase)
+        check_key(self._ledger, holder)
+        return holder.name
+
+    def replace_holder(
+        self, name: str, new: Location, key: Keys, *, reason: str, passphrase: Passphrase = None
+    ) -> Decision:
+        """Approve giving the named holder's place to the `.pub` key `new`. It takes a quorum."""
+        from blindtwins.study.holders import replace_holder
+        from blindtwins.study.quorum import logging_refusals
+
+        with logging_refusals(self._ledger, f"replace {name}"):
+            successor = read_public_key(Path(new))
+            return replace_holder(self._ledger, name, successor, _unlock(key, passphrase), reason)
+
+    def distance(self, source: Any, run: int | None = None, **reading: Any) -> DataFrame:
+        """The twins and distance of each new supernova, from the supernovae that are open."""
+        from blindtwins.study.distance import distances
+        from blindtwins.study.ingest import read
+        from blindtwins.study.tables import labelled
+
+        gate = self._gate(run)
+        gate.require_open(sample := gate.widest_sample())
+        return labelled(distances(gate, read(source, reading).supernovae), gate.status(sample))

@@ -1,0 +1,63 @@
+"""Analyses of a run that are computed when asked for. Each comes with its status."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from blindtwins.analysis import pipeline
+from blindtwins.analysis.checks import blind_checks
+from blindtwins.analysis.gamma import scan_gamma
+from blindtwins.results.phase_weights import estimate_phase_weights
+from blindtwins.results.table3 import table3
+from blindtwins.study.gate import SAMPLES, Gate
+
+
+def gamma(gate: Gate) -> dict[str, Any]:
+    """The γ scan on the training supernovae. It needs nothing opened."""
+    scan = scan_gamma(gate.selected.members, gate.protocol, gate.workers)
+    return {"status": gate.status(), "run": gate.run.id, **scan}
+
+
+def checks(gate: Gate) -> dict[str, Any]:
+    """The consistency checks in which the sealed scales cancel."""
+    members = gate.selected.members
+    pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
+    found = blind_checks(members, pairs, gate.protocol, gate.workers)
+    return {"status": gate.status(), "run": gate.run.id, **found}
+
+
+def phase_weights(gate: Gate) -> dict[str, Any]:
+    """Time-series weights, from the training vault and never from validation."""
+    gate.require_open("training")
+    members = [member for member in gate.selected.members if member.subset == "training"]
+    scales = gate.scales([member.name for member in members])
+    weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
+    return {"status": gate.status("training"), "run": gate.run.id, **weights}
+
+
+def variants(gate: Gate) -> list[Gate]:
+    """The run, and one for each other mode and R_V whose protocol and data are otherwise the same.
+
+    Where there are several, a frozen run is preferred, and then the latest.
+    """
+
+    def rest(other: Gate) -> dict[str, Any]:
+        return other.protocol.model_dump(exclude={"twinness": {"mode", "rv"}})
+
+    frozen = gate.state.frozen_runs(gate.state.blind_freeze or gate.state.freeze)
+    found = {}
+    for run in (*gate.state.runs, *frozen, gate.run):
+        if run.entry.data == gate.run.entry.data and rest(other := gate.of(run)) == rest(gate):
+            found[other.protocol.twinness.mode, other.protocol.twinness.rv] = other
+    return [gate, *(other for other in found.values() if other is not gate)]
+
+
+def table3_of(gates: Sequence[Gate]) -> list[dict[str, Any]]:
+    """The paper's table of dispersions, for these runs and the samples that are open."""
+    gates[0].require_open("training")
+    results: dict[tuple[str, float, str], dict[str, Any]] = {
+        (gate.protocol.twinness.mode, gate.protocol.twinness.rv, sample): gate.results(sample)
+        for gate in gates
+        for sample in SAMPLES
+        if gate.is_open(sample)
+    }
+    return table3(results)

@@ -1,0 +1,49 @@
+"""Distances of new supernovae against those of a study that are open."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from blindtwins.errors import Refusal
+from blindtwins.readers import name_key
+from blindtwins.results.distance import measure_distance
+from blindtwins.study.copies import find_copies
+from blindtwins.study.gate import Gate
+from blindtwins.supernova import Supernova
+from blindtwins.text import listed
+from blindtwins.vault.normalise import unpack_supernova
+
+
+def _refuse_sealed(gate: Gate, supernovae: Sequence[Supernova]) -> None:
+    """The distance of a sealed supernova is its brightness, under whatever name it comes."""
+    state = gate.state
+    sealed = [state.envelopes[envelope] for envelope in state.sealed_in("validation")]
+    scales = [envelope for envelope in sealed if envelope.purpose == "scale"]
+    names = {name_key(scale.label) for scale in scales}
+    stored = map(unpack_supernova, gate.ledger.store.read([scale.record for scale in scales]))
+    copies = find_copies(supernovae, stored)
+    found = [sn.name for sn in supernovae if name_key(sn.name) in names or sn.name in copies]
+    if found:
+        message = f"sealed in this study, so no distance is given: {listed(found)}"
+        raise Refusal(message, "leave them out until their vault is open")
+
+
+def measure(gate: Gate, supernova: Supernova) -> dict[str, Any]:
+    """One supernova against the widest open sample, less any member of the same name."""
+    which = gate.widest_sample()
+    gate.require_open(which)
+    others = [name_key(name) != name_key(supernova.name) for name in gate.outcome.sample.names]
+    sample = gate.whole.keep(gate.outcome.members(which) & others)
+    members = [member for member in gate.selected.members if member.name in sample.names]
+    scales = gate.scales(sample.names)
+    distance = measure_distance(supernova, members, scales, sample, gate.protocol)
+    return {**distance.to_dict(), "sample": which}
+
+
+def distances(gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
+    """Each supernova's twins and distance. The entry is logged before any is returned."""
+    _refuse_sealed(gate, supernovae)
+    found = [measure(gate, supernova) for supernova in supernovae]
+    with gate.ledger.writing() as state:
+        details = {"run": gate.run.id, "names": [supernova.name for supernova in supernovae]}
+        gate.ledger.commit(state, "distance", details, protocol=gate.run.entry.protocol)
+    return found

@@ -1,0 +1,82 @@
+"""Making key files: a holder's on request, an analyst's on first use."""
+
+import getpass
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from blindtwins.errors import InputError, Refusal
+from blindtwins.files import create_file
+from blindtwins.text import printable
+from blindtwins.vault.keys import Passphrase, SecretKey, read_secret_key
+
+MAX_NAME = 100
+
+
+def _refuse_inside_study(path: Path, remedy: str) -> None:
+    for folder in path.resolve().parents:
+        if (folder / "audit_log" / "log.jsonl").exists():
+            raise Refusal(f"{path} is inside a study, where no secret key may be", remedy)
+
+
+def _public_path(path: Path) -> Path:
+    return path.with_name(path.name + ".pub")
+
+
+def _write_pair(path: Path, key: SecretKey, passphrase: Passphrase) -> None:
+    for taken in (path, _public_path(path)):
+        if taken.exists() or taken.is_symlink():
+            raise Refusal(f"{taken} exists, and keys are never overwritten", "choose another path")
+    _refuse_inside_study(path, "keep it in your home folder or on a removable drive")
+    chosen = passphrase() if callable(passphrase) else passphrase
+    if chosen == "":
+        raise InputError("the passphrase is empty", "type one, or use --no-passphrase")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    create_file(path, key.dumps(chosen), 0o600)
+    try:
+        create_file(_public_path(path), key.public.dumps(), 0o644)
+    except OSError:
+        path.unlink()
+        raise
+
+
+def keygen(path: str | Path, name: str, *, passphrase: Passphrase) -> Path:
+    """Write a holder's secret key to `path`, and return the path of its public half.
+
+    `passphrase=None` leaves the secret key unprotected.
+    """
+    name = name.strip()
+    if not (0 < len(name) <= MAX_NAME and name.isprintable()):
+        raise InputError("this cannot be a name", f"use 1 to {MAX_NAME} printable characters")
+    _write_pair(Path(path), SecretKey.generate(name), passphrase)
+    return _public_path(Path(path))
+
+
+def change_passphrase(
+    path: str | Path, out: str | Path, *, old: Passphrase, new: Passphrase
+) -> None:
+    """Write the same key to `out` under a new passphrase. The old file is left as it is."""
+    _write_pair(Path(out), read_secret_key(Path(path), old), new)
+
+
+def _user_name() -> str:
+    try:
+        name = os.environ.get("BLINDTWINS_ANALYST") or getpass.getuser()
+    except (KeyError, OSError):  # An account with no name, as in some containers.
+        name = f"user {os.getuid()}"
+    return printable(name)[:MAX_NAME]
+
+
+def analyst_key(study: Path) -> SecretKey:
+    """The key that signs this account's entries. It opens nothing."""
+    from platformdirs import user_config_path
+
+    path = user_config_path("blindtwins") / "analyst.key"
+    if not path.exists():
+        if path.resolve().is_relative_to(study.resolve()):
+            message = f"your signing key would be made inside the study, at {path}"
+            raise Refusal(message, "set XDG_CONFIG_HOME to a folder outside it")
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with suppress(FileExistsError):  # Another of this account's processes was first.
+            create_file(path, SecretKey.generate(_user_name()).dumps(None), 0o600)
+    return read_secret_key(path)

@@ -1,0 +1,103 @@
+"""A study's folder: the log and the store, kept in step.
+
+Every change goes the same way: take the lock, put its records in the store, then append its entry.
+The entry is the commit point, so a crash at any moment leaves the study as before or as after.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.entry import Entry
+from blindtwins.audit.log import AuditLog
+from blindtwins.audit.state import State
+from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
+from blindtwins.files import locked
+from blindtwins.study.identity import analyst_key
+from blindtwins.vault.head import REVISION, read_head
+from blindtwins.vault.keys import SecretKey
+
+if TYPE_CHECKING:
+    from blindtwins.vault.store import Store
+
+
+class Ledger:
+    """A study, or just its `audit_log` folder, which is all that a reviewer has."""
+
+    def __init__(self, root: Path, analyst: SecretKey | None = None) -> None:
+        self.root = root
+        self.log = AuditLog(root if (root / "log.jsonl").is_file() else root / "audit_log")
+        self.database = root / "vault" / "study.sqlite"
+        self.lock = root / "vault" / "lock"
+        self.protocols = root / "protocols"
+        self.protocol_folders = (Path(), self.protocols, root)
+        self._analyst = analyst
+
+    @cached_property
+    def store(self) -> "Store":
+        from blindtwins.vault.store import Store
+
+        return Store(self.database)
+
+    def require_log(self) -> None:
+        if self.log.path.is_file():
+            return
+        if self.database.exists():
+            raise CheckFailed(f"{self.log.path} is missing", "restore it from a backup")
+        remedy = "name the study with -C STUDY, or make one with `blindtwins init`"
+        raise InputError(f"{self.root} is not a study", remedy)
+
+    def head(self) -> Checkpoint:
+        """The last entry that the store saw. Read it before the log, which never lags it."""
+        _, head = read_head(self.database)
+        if head is None:
+            raise CheckFailed(f"{self.database} was altered", "restore it from a backup")
+        return head
+
+    def state(self) -> State:
+        """The state that the log gives, once it is verified and agrees with the store's head."""
+        self.require_log()
+        head = self.head()
+        state = self.log.replay()
+        head.check(state, "the store")
+        return state
+
+    @contextmanager
+    def writing(self) -> Iterator[State]:
+        """The current state, under the study's lock."""
+        self.require_log()
+        revision, _ = read_head(self.database)
+        with locked(self.lock):
+            if revision != REVISION:
+                self.store.migrate()
+            yield self.state()
+
+    def analyst(self, names_taken: Sequence[str]) -> SecretKey:
+        """This account's signing key, under a name that is no key holder's."""
+        key = self._analyst or analyst_key(self.root)
+        return replace(key, name=f"{key.name} as analyst") if key.name in names_taken else key
+
+    def commit(
+        self,
+        state: State,
+        event: str,
+        details: dict[str, Any],
+        records: Sequence[tuple[str, bytes]] = (),
+        *,
+        holder: SecretKey | None = None,
+        protocol: str | None = None,
+        data: str | None = None,
+    ) -> Entry:
+        """Store the records and log the entry, signed by the holder or else by this account."""
+        key = holder or self.analyst([holder.name for holder in state.holders])
+        self.store.put(records)
+        signer = (key.name, key.signing)
+        entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
+        # The change is made. A head that lags is allowed, and the next change brings it up.
+        with suppress(BlindtwinsError):
+            self.store.advance(Checkpoint.of(state), state.key_records())
+        return entry

@@ -1,0 +1,100 @@
+"""Where a study stands and what to do next, from the log alone."""
+
+from dataclasses import dataclass
+
+from blindtwins.audit.state import VAULTS, State, Status
+from blindtwins.audit.story import short, wanted
+from blindtwins.provenance import code_hash
+
+
+@dataclass(frozen=True)
+class StudyStatus:
+    """`vaults` says of each whether it is "sealed", "open" or "partly open"."""
+
+    study: str
+    status: Status
+    holders: tuple[str, ...]
+    quorum: int
+    n_supernovae: int
+    n_training: int
+    n_validation: int
+    n_runs: int
+    latest_run: int | None
+    freeze: str
+    vaults: dict[str, str]
+    approvals: tuple[str, ...]
+    next_step: str
+
+
+def void_freeze(state: State) -> str:
+    """A sentence saying that the latest freeze is void and why, or "" if there is no such news."""
+    changed = state.voided_by(code_hash())
+    if state.freeze is None or not changed:
+        return ""
+    return (
+        f"The freeze of entry {state.freeze.seq} is void: the {' and the '.join(changed)} changed."
+    )
+
+
+def _freeze(state: State) -> str:
+    if state.freeze is None:
+        return "not frozen"
+    runs = state.frozen_runs(state.freeze)
+    protocols = ", ".join(f"{short(run.entry.protocol)} (run {run.id})" for run in runs)
+    frozen = f"frozen by {state.freeze.signer} on {state.freeze.time}: {protocols}"
+    return void_freeze(state) or frozen
+
+
+def _vault(state: State, vault: str) -> str:
+    if vault not in state.unblinded:
+        return "sealed"
+    return "open" if state.scales_are_open(state.supernovae, vault) else "partly open"
+
+
+def _next_step(state: State, vaults: dict[str, str]) -> str:
+    unblind = "`blindtwins unblind {} --key KEY --reason TEXT`".format
+    last = next(entry for entry in reversed(state.entries) if entry.event != "refusal")
+    if last.event == "unblind":
+        return f"an unblinding was interrupted; repeat {unblind(last.details['request']['vault'])}"
+    if not state.supernovae:
+        return "the custodian adds data with `blindtwins ingest PATH`"
+    if state.unassigned():
+        return "make the two halves with `blindtwins split`"
+    if not state.latest_run or state.latest_run.entry.data != state.data:
+        return "edit protocols/main.toml, then `blindtwins run`"
+    if state.approvals:
+        return "another key holder gives the same command as those who have approved"
+    if vaults["validation"] == "open":
+        return "`blindtwins show results`, `blindtwins report` and `blindtwins audit verify`"
+    if state.freeze and not void_freeze(state):
+        return f"a key holder opens the result with {unblind('validation')}"
+    freeze = "`blindtwins freeze --key KEY`"
+    if vaults["training"] == "sealed" and not state.freeze:
+        freeze = f"{unblind('training')} or {freeze}"
+    return (
+        f"iterate with `blindtwins run`; when the protocol is settled, a key holder gives {freeze}"
+    )
+
+
+def study_status(state: State) -> StudyStatus:
+    vaults: dict[str, str] = {vault: _vault(state, vault) for vault in VAULTS}
+    subsets = [stored.subset for stored in state.supernovae.values()]
+    run = state.latest_run
+    return StudyStatus(
+        study=state.study,
+        status=state.status(run) if run else "training" if state.unblinded else "blind",
+        holders=tuple(holder.name for holder in state.holders),
+        quorum=state.quorum,
+        n_supernovae=len(subsets),
+        n_training=subsets.count("training"),
+        n_validation=subsets.count("validation"),
+        n_runs=len(state.runs),
+        latest_run=run.id if run else None,
+        freeze=_freeze(state),
+        vaults=vaults,
+        approvals=tuple(
+            f"{entry.signer} approved {wanted(entry.details['request'], state)}"
+            for entry in state.approvals
+        ),
+        next_step=_next_step(state, vaults),
+    )
