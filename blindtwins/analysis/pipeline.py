@@ -17,7 +17,7 @@ from blindtwins.analysis.selection import (
     Tally,
     cut_redshift,
     cut_sampling,
-    far_from_maximum,
+    far_from_phase,
     redshift,
 )
 from blindtwins.analysis.twinness import compare_all, join_directions
@@ -56,7 +56,7 @@ def select(
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
     window = protocol.selection.near_max_window
-    reasons = {name: far_from_maximum(series, window) for name, series in tally.series.items()}
+    reasons = {name: far_from_phase(series, 0, window) for name, series in tally.series.items()}
     requirement = f"A spectrum within {window:g} days of maximum"
     tally.cut("near_max", requirement, reasons if protocol.twinness.mode == "near-max" else None)
     members = [member for member in members if member.name in tally.supernovae]
@@ -87,7 +87,7 @@ def _find_maxima(
     if model is not None:
         reason = "SALT2 could not fit one: give t0 in the catalogue"
     elif protocol.salt2.enabled:
-        reason = f"the SALT2 model that would fit one is not installed. {salt2.HOW_TO_GET}"
+        reason = f"the SALT2 model that would fit one is not installed: {salt2.HOW_TO_GET}"
     else:
         reason = "SALT2 is off: give t0 in the catalogue, or set salt2.enabled = true"
     reasons = {}
@@ -202,7 +202,7 @@ def _notes(
     if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
         notes.append("The data have no redshifts, so the redshift cut was not applied.")
     if model is None and protocol.salt2.enabled:
-        notes.append(f"The SALT2 model is not installed, so it was not fitted. {salt2.HOW_TO_GET}")
+        notes.append(f"SALT2 was not fitted. To get the model, {salt2.HOW_TO_GET}.")
     if model is not None and (failed := sum(member.salt2 is None for member in members)):
         notes.append(f"SALT2 could not fit {failed} of the {len(members)} selected supernovae.")
     if len(members) < 2:

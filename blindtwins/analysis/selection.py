@@ -101,11 +101,11 @@ class Cadence:
         return self.too_few(series) or self.late_start(series) or self.long_gap(series)
 
 
-def far_from_maximum(series: TimeSeries, window: float) -> str | None:
-    """The reason why no spectrum counts as near maximum, or None."""
-    nearest = series.phase[np.abs(series.phase).argmin()]
-    far = abs(nearest) > window + SLACK_DAYS
-    return f"its spectrum nearest maximum is at {nearest:+.2f} days" if far else None
+def far_from_phase(series: TimeSeries, phase: float, window: float) -> str | None:
+    """The reason why no spectrum is within `window` days of `phase`, or None."""
+    nearest = series.phase[np.abs(series.phase - phase).argmin()]
+    far = abs(nearest - phase) > window + SLACK_DAYS
+    return f"its nearest spectrum is at {nearest:+.2f} days" if far else None
 
 
 def redshift(supernova: Supernova) -> float | None:

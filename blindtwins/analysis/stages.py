@@ -9,6 +9,7 @@ from blindtwins.analysis.leave_one_out import Verdict, leave_one_out
 from blindtwins.analysis.prepare import PrepareError, prepare
 from blindtwins.analysis.selection import Cadence
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.errors import BlindtwinsError
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.sample import Prepare
 from blindtwins.supernova import Floats, Supernova
@@ -36,7 +37,7 @@ def try_fit(series: TimeSeries, settings: GP, template: gp.Template) -> gp.GPFit
     try:
         return gp.fit_gp(series, settings, template)
     except gp.FitError as error:
-        return str(error)
+        return error.message
     except Exception as error:
         return _unforeseen("the Gaussian process could not be fitted", error)
 
@@ -87,5 +88,6 @@ def _unforeseen(what: str, error: Exception) -> str:
 
 def _raise_if_not_the_supernova(error: Exception) -> None:
     """A broken installation or disk must stop the run, or the cache would remember it as a cut."""
-    if isinstance(error, ImportError | OSError):
+    about_its_data = isinstance(error, PrepareError | gp.FitError)
+    if isinstance(error, ImportError | OSError | BlindtwinsError) and not about_its_data:
         raise error

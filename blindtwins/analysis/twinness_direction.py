@@ -149,7 +149,7 @@ def _compare_batch(
 def _comparable(
     observed: Observed, predictors: Sequence[Predictor], extrapolate_max: float
 ) -> tuple[Bools, Bools]:
-    """Whether a spectrum is within reach in phase, and shares enough bins: (predictors, spectra)."""
+    """Whether a spectrum is near enough in phase, and shares enough bins: (predictors, spectra)."""
     first, last = np.array([(each.first, each.last) for each in predictors]).T[:, :, None]
     outside = np.maximum(first - observed.phase, observed.phase - last)
     seen = np.array([each.seen for each in predictors], dtype=np.float32)

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
 
+ALPHA_MIN, ALPHA_MAX = 1e-4, 10.0
+
 
 class Twinness(Section):
     """How two supernovae are compared."""
@@ -26,8 +28,8 @@ class Twinness(Section):
     )
     phase_alpha: float = Field(
         default=0.053,
-        ge=1e-4,
-        le=10,
+        ge=ALPHA_MIN,
+        le=ALPHA_MAX,
         description="Time series: ΔM at phases Δp apart correlates as exp(−α Δp); α, per day.",
     )
     variance_phases: tuple[float, ...] = Field(

@@ -1,0 +1,66 @@
+"""Choose the error floor γ so that being a good twin does not mean being noisy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from blindtwins.analysis.selection import Member
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.analysis.twinness import compare_all, join_directions
+from blindtwins.analysis.twinness_direction import compared
+from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.protocol.schema import Protocol
+
+
+def scan_gamma(
+    members: Sequence[Member], protocol: Protocol, workers: Workers = SERIAL
+) -> dict[str, Any]:
+    """Rank the training pairs at each γ, and test the best pairs' signal-to-noise against all.
+
+    A pair's signal-to-noise is that of its difference, (1 / s_a² + 1 / s_b²)^(−1/2). `scan` has a
+    row for each γ, and `best_gamma` is the first with the smallest Kolmogorov–Smirnov distance.
+    Pairs share supernovae, so `p_value` is only a guide.
+    """
+    from scipy.stats import ks_2samp
+
+    settings = protocol.twinness
+    training = [member for member in members if member.subset == "training"]
+    snr = np.array([signal_to_noise(compared(each.series, settings.mode)) for each in training])
+    best = settings.scan_best_pairs
+    scan, n_pairs = [], 0
+    for gamma in settings.scan_gammas:
+        trial = settings.model_copy(update={"gamma": gamma})
+        pairs, _ = join_directions(compare_all(training, trial, workers, stage=f"γ = {gamma:g}"))
+        n_pairs = len(pairs)
+        if n_pairs <= best:
+            break
+        pair_snr = snr[pairs.a] * snr[pairs.b] / np.hypot(snr[pairs.a], snr[pairs.b])
+        test = ks_2samp(pair_snr[:best], pair_snr, method="asymp")
+        scan.append(
+            {
+                "gamma": gamma,
+                "ks": float(test.statistic),
+                "p_value": float(test.pvalue),
+                "median_snr_best": float(np.median(pair_snr[:best])),
+                "median_snr_all": float(np.median(pair_snr)),
+            }
+        )
+
+    reason = f"needs more than {best} training pairs, and there are {n_pairs}"
+    if members and all(member.subset is None for member in members):
+        reason = "the supernovae are not yet split into training and validation"
+    return {
+        "n_supernovae": len(training),
+        "n_pairs": n_pairs,
+        "n_best_pairs": best,
+        "gamma": settings.gamma,
+        "best_gamma": min(scan, key=lambda row: row["ks"])["gamma"] if scan else None,
+        "scan": scan,
+        "not_available": {} if scan else {"best_gamma": reason},
+    }
+
+
+def signal_to_noise(series: TimeSeries) -> float:
+    """The median of flux over error, per bin."""
+    return float(np.nanmedian(series.flux / np.sqrt(series.variance)))
