@@ -1,12 +1,88 @@
 """Settings of the statistics computed after unblinding."""
 
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
 
 
 class Dispersion(Section):
-    """Bins, mocks and error terms."""
+    """Bins, error terms, mocks and distances."""
 
-    bins: int = Field(default=17, ge=1, description="Number of twinness bins.")
+    bins: int = Field(default=17, ge=1, le=200, description="Number of twinness bins.")
     seed: int = Field(default=0, ge=0, description="Seed of the mocks and of rehearsals.")
+    velocity_kms: float = Field(
+        default=300.0, ge=0, le=10_000, description="Scatter of peculiar velocities, km/s."
+    )
+    calibration_mag: float = Field(
+        default=0.025, ge=0, le=1, description="Grey calibration error of a pair's ΔM, mag."
+    )
+
+    covariance: Literal["paper", "resample"] = Field(
+        default="paper",
+        description="Mocks behind the errors: Appendix C's, or magnitudes drawn from the "
+        "sample's with every pair kept at its rank.",
+    )
+    mocks: int = Field(default=1000, ge=10, le=1_000_000, description="Number of mocks.")
+    mock_pairs_max: int = Field(
+        default=500_000_000,
+        ge=1,
+        description="Most pairs in all the mocks together. A huge sample gets fewer mocks, "
+        "though at least ten for each bin.",
+    )
+    min_supernovae: int = Field(
+        default=6, ge=4, description="Fewest supernovae from which errors are estimated."
+    )
+    kernel_mag: float = Field(
+        default=0.02, ge=0.001, le=1, description="Appendix C: width σ_M of the kernel in mag."
+    )
+    kernel_xi: float = Field(
+        default=0.2,
+        gt=0,
+        le=10,
+        description="Appendix C: width σ_t of the kernel in twinness, over the median ξ.",
+    )
+    tilt_width: float = Field(
+        default=0.75, ge=0, le=100, description="Appendix C: width of the Gaussian tilts, in σ_t."
+    )
+    tilt_flat_max: float = Field(
+        default=10.0, ge=0, le=1000, description="Appendix C: end of the flat tilts, in σ_t."
+    )
+    tilt_flat_share: float = Field(
+        default=0.1, ge=0, le=1, description="Appendix C: share of the tilts that are flat."
+    )
+
+    twin_percentile: float = Field(
+        default=20.0,
+        gt=0,
+        le=100,
+        description="Pairs below this percentile of ξ are twins, for RMS_nw and distances.",
+    )
+    min_twins: int = Field(
+        default=4, ge=1, description="Fewest twins that give a supernova a distance."
+    )
+    cutoff_step: float = Field(
+        default=2.0, ge=0.5, le=100, description="Step in percentile of the RMS_nw curve."
+    )
+    forecast_supernovae: int = Field(
+        default=250, ge=2, description="Size of the future sample for which RMS_nw is forecast."
+    )
+    distance_min_coverage: float = Field(
+        default=0.25,
+        gt=0,
+        le=1,
+        description="Share of the bins that a new supernova's spectrum must cover.",
+    )
+    distance_stand_ins: int = Field(
+        default=150,
+        ge=10,
+        description="Most supernovae of the sample that stand in for a new one, to set its ξ "
+        "cutoff and its error.",
+    )
+
+    @model_validator(mode="after")
+    def _enough_mocks(self) -> Self:
+        if self.mocks < self.bins + 3:
+            raise ValueError("mocks must be at least bins + 3, or the covariance has no inverse")
+        return self

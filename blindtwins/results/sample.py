@@ -39,7 +39,7 @@ class Sample:
 
     def shifted(self, magnitudes: Floats) -> Self:
         """The sample with each supernova made fainter by its own magnitude."""
-        shift = np.outer(magnitudes, [1.0, 0.0, 0.0])
+        shift = np.column_stack([magnitudes, np.zeros((len(magnitudes), 2))])
         delta_m = self.pairs.delta_m + magnitudes[self.pairs.a] - magnitudes[self.pairs.b]
         return replace(
             self,

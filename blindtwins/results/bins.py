@@ -1,0 +1,70 @@
+"""Dispersion against twinness: the bins, all pairs together, and the trend."""
+
+from typing import Any
+
+import numpy as np
+
+from blindtwins.protocol.dispersion import Dispersion
+from blindtwins.results.errors import estimate, velocity_variance
+from blindtwins.results.ranks import bin_edges, bin_means
+from blindtwins.results.sample import Sample
+from blindtwins.results.scatter import Scatter
+from blindtwins.results.trend import fit_trend
+from blindtwins.results.unavailable import Unavailable, finite_or
+from blindtwins.supernova import Floats
+
+_EMPTY = "the bin has no pairs"
+
+
+def describe_bins(sample: Sample, scatter: Scatter, settings: Dispersion) -> dict[str, Any]:
+    """The RMS of all pairs and of each bin, the bins' covariance, and the fits to them."""
+    pairs, bins = sample.pairs, settings.bins
+    edges = bin_edges(len(pairs), bins)
+    each = velocity_variance(sample.z_cmb, settings)
+    velocity = (each[pairs.a] + each[pairs.b]) / 2
+    bin_velocity = bin_means(velocity, edges)
+    centres = 100 * (np.arange(bins) + 0.5) / bins
+
+    def row(k: int) -> dict[str, Any]:
+        ranks = slice(edges[k], edges[k + 1])
+        xi = pairs.xi[ranks]
+        rms = finite_or(scatter.values[k], _EMPTY)
+        return {
+            "percentile": centres[k],
+            "percentile_min": 100 * k / bins,
+            "percentile_max": 100 * (k + 1) / bins,
+            "xi_min": xi[0] if len(xi) else Unavailable(_EMPTY),
+            "xi_max": xi[-1] if len(xi) else Unavailable(_EMPTY),
+            "n_pairs": len(xi),
+            "n_supernovae": len(np.union1d(pairs.a[ranks], pairs.b[ranks])),
+            **estimate(rms, scatter.error(k), bin_velocity[k]),
+        }
+
+    rms_all = finite_or(scatter.values[bins], "there are no pairs")
+    mean_velocity = velocity.mean() if len(pairs) else np.nan
+    mocks = _describe_mocks(scatter, len(pairs), settings)
+    covariance: Floats | Unavailable = (
+        mocks if isinstance(mocks, Unavailable) else mocks["covariance"]
+    )
+    return {
+        **estimate(rms_all, scatter.error(bins), mean_velocity, "rms_all"),
+        "bins": [row(k) for k in range(bins)],
+        **fit_trend(centres, scatter.values[:bins], covariance),
+        "mocks": mocks,
+    }
+
+
+def _describe_mocks(
+    scatter: Scatter, n_pairs: int, settings: Dispersion
+) -> dict[str, Any] | Unavailable:
+    if n_pairs < settings.bins:
+        return Unavailable(f"there are fewer pairs ({n_pairs}) than bins ({settings.bins})")
+    if isinstance(scatter.mocks, Unavailable):
+        return scatter.mocks
+    draws = scatter.mocks[:, : settings.bins]
+    return {
+        "recipe": settings.covariance,
+        "n_mocks": len(draws),
+        "mean": draws.mean(axis=0),
+        "covariance": np.atleast_2d(np.cov(draws, rowvar=False)),
+    }

@@ -1,0 +1,53 @@
+"""The error budget of ΔM, and taking peculiar velocities out of an RMS."""
+
+import numpy as np
+
+from blindtwins.protocol.dispersion import Dispersion
+from blindtwins.results.sample import Sample
+from blindtwins.results.unavailable import Number, Unavailable
+from blindtwins.supernova import Floats
+
+__all__ = ["delta_m_error"]
+
+_C_KMS = 299_792.458
+
+
+def velocity_variance(z_cmb: Floats, settings: Dispersion) -> Floats:
+    """σ_Δv² = (5 / ln 10 × Δv / cz)² in mag², NaN where there is no positive redshift."""
+    z = np.where(z_cmb > 0, z_cmb, np.nan)
+    return (5 / np.log(10) * settings.velocity_kms / (_C_KMS * z)) ** 2
+
+
+def delta_m_error(sample: Sample, settings: Dispersion) -> Floats:
+    """σ_ΔM of each pair: √(σ_fit² + σ_Δv,a² + σ_Δv,b² + σ_calib²), in mag.
+
+    A supernova without a redshift adds no velocity term.
+    """
+    pairs = sample.pairs
+    velocity = np.nan_to_num(velocity_variance(sample.z_cmb, settings))
+    external = velocity[pairs.a] + velocity[pairs.b] + settings.calibration_mag**2
+    return np.sqrt(pairs.fit_err**2 + external)
+
+
+def estimate(rms: Number, error: Number, velocity: float, name: str = "rms") -> dict[str, Number]:
+    """An RMS and its error, as measured and with the variance `velocity` taken out.
+
+    The variance is taken as known, so the error grows by RMS / √(RMS² − velocity).
+    """
+    removed: Number
+    removed_error: Number
+    if isinstance(rms, Unavailable):
+        error = removed = removed_error = rms
+    elif np.isnan(velocity):
+        removed = removed_error = Unavailable("peculiar velocities need every redshift")
+    elif rms**2 <= velocity:
+        removed = removed_error = Unavailable("the scatter is below that of peculiar velocities")
+    else:
+        removed = float(np.sqrt(rms**2 - velocity))
+        removed_error = error if isinstance(error, Unavailable) else error * rms / removed
+    return {
+        name: rms,
+        f"{name}_err": error,
+        f"{name}_no_pv": removed,
+        f"{name}_no_pv_err": removed_error,
+    }
