@@ -1,0 +1,62 @@
+"""Tell the format of one file from its contents, and parse it."""
+
+import re
+from pathlib import PurePosixPath
+
+from blindtwins.readers.account import Account, Place
+from blindtwins.readers.facts import stated
+from blindtwins.readers.fits import parse_fits
+from blindtwins.readers.reading import Reading, readings
+from blindtwins.readers.snana import is_snana, parse_snana
+from blindtwins.readers.table import Table
+from blindtwins.readers.text_table import parse_table
+from blindtwins.readers.workbook import parse_workbook
+from blindtwins.text import decode
+
+FILE_FORMATS = {
+    "Text, CSV": "Wavelength, flux and perhaps errors, under headings or without; "
+    "`# key: value` lines above",
+    "CfA, Berkeley `.flm`": "The same, with the name and UT date in the file's name, "
+    "as in `sn2007co-20070618.35-fast.flm`",
+    "CSP": "Text with a `JDate_of_observation` header; its wavelengths are in the rest frame",
+    "SNEMO": "Text with `#@Key value` headers; `Train_` and `Test_` give the subset",
+    "ECSV": "Units from its columns, the rest from its metadata",
+    "Excel `.xlsx`": "The only sheet with a table, or the one named like the file",
+    "FITS image": "A linear or logarithmic axis; errors in an extension named like a column, "
+    "or in an IRAF `sigma` band",
+    "FITS table": "A row for each pixel, or one row of vectors",
+    "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are passed over",
+}
+SUFFIXES = (".dat", ".txt", ".flm", ".asc", ".ascii", ".spec", ".csv", ".tsv", ".ecsv", ".xlsx")
+SUFFIXES += (".fits", ".fit", ".fts", ".snana")
+
+_DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
+
+
+def parse(data: bytes, file: str, columns: str | None = None) -> list[Table]:
+    """The tables in a file: one, but for SNANA."""
+    if data.startswith(b"SIMPLE  ="):
+        return [parse_fits(data, file)]
+    if data.startswith(b"PK\x03\x04"):
+        return [parse_workbook(data, file, columns)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        cause = "is an old or password-protected Excel file"
+        raise Place(file).error(cause, "save it as .xlsx or CSV, with no password")
+    text = decode(data)
+    return parse_snana(text, file) if is_snana(text) else [parse_table(text, file, columns)]
+
+
+def read_spectra(data: bytes, file: str, columns: str | None, account: Account) -> list[Reading]:
+    """The spectra in a file, with what its name says where its contents do not."""
+    found = [one for table in parse(data, file, columns) for one in readings(table, account)]
+    if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
+        for reading in found:
+            undated = "phase" not in reading.facts
+            by_name = stated(Place(file), name=match[1], mjd=match[2] if undated else None)
+            reading.header = by_name | reading.header
+    return found
+
+
+def has_suffix(name: str) -> bool:
+    """Whether a file in a folder is named like a spectrum or a table."""
+    return name.lower().removesuffix(".gz").endswith(SUFFIXES)
