@@ -13,13 +13,13 @@ from blindtwins.supernova import Floats
 TRAITS = ("width", "velocity", "calcium", "iron")
 
 # Magnitudes for one σ of each trait, as a unit vector: wide light curves are bright.
-_BRIGHTNESS = np.array([-0.75, 0.35, 0.5, 0.25])
+_BRIGHTNESS = np.array([-0.6, 0.35, 0.5, 0.5])
 _BRIGHTNESS /= np.linalg.norm(_BRIGHTNESS)
 
-STRETCH_SCATTER = 0.09
+_STRETCH_SCATTER = 0.09
 _VELOCITY_SCATTER_KMS = 900.0
 
-# Centre and half-width in Å, then the change of ln(depth) for one σ of each trait.
+# Centre and half-width in Å, then the relative change of depth for one σ of each trait.
 _FEATURES = np.array(
     [
         (3300, 250, -0.15, 0.00, 0.10, 0.30),  # iron-group blanketing
@@ -36,7 +36,8 @@ _FEATURES = np.array(
 )
 
 # No two supernovae are quite alike: each has its own ripple, which says nothing of brightness.
-_RIPPLE_RMS = 0.03
+# Its size is log-normal about this RMS, so a few are oddities with no twin.
+_RIPPLE_RMS = 0.045
 _RIPPLE_KMS = 2500.0
 
 _STEP_KMS, _STEP_DAYS = 500.0, 0.25
@@ -58,12 +59,12 @@ class Explosion:
     @classmethod
     def draw(cls, rng: np.random.Generator, diversity: float) -> Self:
         ripple = _smooth(rng.normal(size=_WAVE.size), _RIPPLE_KMS)
-        ripple *= _RIPPLE_RMS / ripple.std()
+        ripple *= _RIPPLE_RMS * np.exp(0.5 * np.clip(rng.normal(), -3, 3)) / ripple.std()
         return cls(diversity * draw_traits(rng), diversity * ripple)
 
     @property
     def stretch(self) -> float:
-        return float(np.exp(STRETCH_SCATTER * self.traits[0]))
+        return float(np.exp(_STRETCH_SCATTER * self.traits[0]))
 
     def flux(self, phase: Floats, wave: Floats, rv: float) -> Floats:
         """F_λ at rest-frame phases and wavelengths, (phases, wavelengths), for B = 0 at maximum.
@@ -85,7 +86,7 @@ class Explosion:
         continuum, lines = _template(phase / self.stretch)
         blueshift = _VELOCITY_SCATTER_KMS * self.traits[1] / C_KMS
         lines = np.array([np.interp(_LOG_WAVE + blueshift, _LOG_WAVE, row) for row in lines])
-        depth = np.exp(_FEATURES[:, 2:] @ self.traits @ _PROFILES)
+        depth = 1 + np.tanh(_FEATURES[:, 2:] @ self.traits @ _PROFILES)
         return continuum + depth * lines + self.ripple
 
 

@@ -47,9 +47,8 @@ def simulate_survey(
     blue, red = parameters.wave_range
     pixels = round(np.log(red / blue) * C_KMS / parameters.pixel_kms)
     wave = np.geomspace(blue, red, pixels + 1).round(3)
-    wave.flags.writeable = False  # every spectrum shares it
     observed = [
-        _observe(f"{parameters.prefix}{index:04d}", rng, wave, parameters)
+        _observe(f"{parameters.prefix}{index:04d}", rng, wave.copy(), parameters)
         for index, rng in enumerate(np.random.default_rng(seed).spawn(n_supernovae))
     ]
     return Survey(
@@ -84,7 +83,7 @@ def _observe(
         + truth["intrinsic"]
         + truth["distance_modulus"]
         + extinction.ccm89(rest_wave, parameters.rv * truth["ebv"], parameters.rv)
-        + extinction.ccm89(wave.copy(), _MILKY_WAY_RV * mwebv, _MILKY_WAY_RV)
+        + extinction.ccm89(wave, _MILKY_WAY_RV * mwebv, _MILKY_WAY_RV)
         + grey[:, None]
     )
     dimming = 10 ** (-0.4 * magnitude) / (1 + z_helio)

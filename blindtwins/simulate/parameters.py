@@ -61,7 +61,7 @@ class SurveyParameters:
     """Observed wavelengths, Å."""
     pixel_kms: float = 600.0
     """Width of a pixel."""
-    signal_to_noise: float = 40.0
+    signal_to_noise: float = 35.0
     """Typical value in 1000 km/s at maximum, in the middle of the range."""
     grey_scatter: float = 0.025
     """Calibration error of a spectrum, mag."""
@@ -90,8 +90,8 @@ class SurveyParameters:
         _require(1 <= self.cadence_days < math.inf, "cadence_days must be 1 or more")
         _require(0 <= self.weather < 1, "weather must be at least 0 and under 1")
         _require(
-            1500 * (1 + z_max) <= blue < red <= 24_000 * (1 + z_min),
-            "wave_range must ascend within 1500 to 24000 Å in every rest frame",
+            1400 * (1 + z_max) <= blue < red <= 24_000 * (1 + z_min),
+            "wave_range must ascend within 1400 to 24000 Å in every rest frame",
         )
         _require(
             10 <= self.pixel_kms <= C_KMS * math.log(red / blue) / 10,
