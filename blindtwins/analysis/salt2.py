@@ -7,7 +7,7 @@ Flux is divided by its own peak before a fit, so that its unit changes only the 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.analysis.salt2_files import HOW_TO_GET, download, load_source, model_hash
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Bools, Floats, Supernova
+from blindtwins.supernova import Bools, Floats, Ints, Supernova
 
 __all__ = ["HOW_TO_GET", "Salt2Fit", "download", "fit_salt2", "fit_salt2_spectra", "model_hash"]
 
@@ -24,6 +24,7 @@ PHASES = (-15.0, 45.0)
 WAVES = (3000.0, 9200.0)
 
 GREY_ERROR = 0.025  # of a spectrum's calibration
+BAND_FLOOR = 0.02  # of one band's: without it, late points where SALT2 claims 1 % drag t0
 SPECTRAL_FLOOR = 0.10  # share of a bin's flux by which real spectra depart from the model
 MIN_BAND_COVERAGE = 0.5
 MIN_NIGHTS = 3
@@ -39,7 +40,8 @@ _ROUNDS = 3
 @dataclass(frozen=True)
 class Salt2Fit:
     """`t0` ± `t0_err` is on the clock of the spectra's `mjd`. `magnitude` is the peak Bessell B
-    (AB) of the flux as given, once that is at the common distance."""
+    (AB) of the flux as given, once that is at the common distance.
+    """
 
     t0: float
     t0_err: float
@@ -135,15 +137,15 @@ class _Photometry:
 
     phase: Floats
     wave: Floats
-    epoch: Any
-    band: Any
+    epoch: Ints
+    band: Ints
     response: Floats
     flux: Floats
     variance: Floats
     unit: float
 
     @classmethod
-    def of(cls, series: TimeSeries) -> "_Photometry | None":
+    def of(cls, series: TimeSeries) -> Self | None:
         if series.wave.size < 2:
             return None
         step = np.log(series.wave[1] / series.wave[0])
@@ -188,6 +190,7 @@ class _Photometry:
         expected = self.predict(source, previous)[used]
         relative = _model_covariance(source, previous, self.band[used], phase[used])
         relative += GREY_ERROR**2 * np.equal.outer(self.epoch[used], self.epoch[used])
+        relative += BAND_FLOOR**2 * np.eye(expected.size)
         covariance = np.diag(self.variance[used]) + relative * np.outer(expected, expected)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
         return _solve(lambda p: whiten @ (self.flux - self.predict(source, p))[used], previous)
@@ -204,7 +207,7 @@ def _set(source: Any, parameters: Floats) -> None:
     source.parameters = [1e12 * np.exp(parameters[0]), parameters[1], parameters[2]]
 
 
-def _model_covariance(source: Any, parameters: Floats, band: Any, phase: Floats) -> Floats:
+def _model_covariance(source: Any, parameters: Floats, band: Ints, phase: Floats) -> Floats:
     """SALT2's relative covariance of the points: its light-curve and colour dispersion."""
     import sncosmo
 
@@ -219,7 +222,10 @@ def _magnitude(source: Any, parameters: Floats, unit: float) -> float:
 
 
 def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
-    """The least-squares parameters and their errors, or None if the data do not fix them."""
+    """The least-squares parameters and their errors, or None if the data do not fix them.
+
+    Errors grow by √(χ² per degree of freedom) where that exceeds one, as for peculiar supernovae.
+    """
     from scipy.optimize import least_squares
 
     limits = _LIMITS[: start.size]
@@ -228,7 +234,8 @@ def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Fl
     at_limit = np.any(np.abs(result.x) > 0.999 * limits)
     if not result.success or at_limit or np.linalg.matrix_rank(curvature) < start.size:
         return None
-    return result.x, np.sqrt(np.diag(np.linalg.inv(curvature)))
+    misfit = max(2 * result.cost / max(result.fun.size - start.size, 1), 1.0)
+    return result.x, np.sqrt(misfit * np.diag(np.linalg.inv(curvature)))
 
 
 def _between(values: Floats, low: Floats | float, high: Floats | float) -> Bools:

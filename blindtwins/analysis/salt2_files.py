@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import os
+import re
 import sys
 import tarfile
 from contextlib import redirect_stdout
@@ -19,6 +20,7 @@ HOW_TO_GET = (
 )
 
 _FOLDER = Path("models/salt2/salt2-4")
+_DATA_DIR_SETTING = re.compile(r"^[ \t]*data_dir[ \t]*=[ \t]*([^#\n]*[^#\s])", re.MULTILINE)
 _FILES = (
     "salt2_color_correction.dat",
     "salt2_color_dispersion.dat",
@@ -35,7 +37,7 @@ def model_hash() -> str | None:
     """SHA-256 of the model files that a fit reads, or None if one is absent. Never downloads."""
     digest = hashlib.sha256()
     try:
-        folder = _data_dir() / _FOLDER
+        folder = _model_folder()
         for name in _FILES:
             digest.update(hashlib.sha256((folder / name).read_bytes()).digest())
     except OSError:
@@ -48,9 +50,10 @@ def download() -> None:
     if model_hash() is not None:
         return
     import sncosmo
+    from sncosmo.builtins import get_rootdir
 
     try:
-        root = _data_dir()
+        root = Path(get_rootdir())
         root.mkdir(parents=True, exist_ok=True)
         # sncosmo takes any folder of that name for the whole model, and would fetch nothing.
         if not (root / _FOLDER).exists():
@@ -80,7 +83,7 @@ def _read(model: str) -> Any:
         raise BlindtwinsError("this machine lacks the SALT2.4 files that the run uses", HOW_TO_GET)
     import sncosmo
 
-    folder = _data_dir() / _FOLDER
+    folder = _model_folder()
     try:
         return sncosmo.SALT2Source(modeldir=str(folder))
     except (ValueError, IndexError, RuntimeError):
@@ -89,12 +92,28 @@ def _read(model: str) -> Any:
         ) from None
 
 
-def _data_dir() -> Path:
-    """sncosmo's own order of search, without the two seconds that importing it takes."""
-    chosen = os.environ.get("SNCOSMO_DATA_DIR")
-    if chosen is not None:
-        return Path(chosen)
-    from astropy.config import get_cache_dir, get_config
+def _model_folder() -> Path:
+    """sncosmo's order of search, without importing it or astropy, which would slow every run."""
+    if (chosen := os.environ.get("SNCOSMO_DATA_DIR")) is not None:
+        return Path(chosen, _FOLDER)
+    config = _astropy_path("config", "sncosmo.cfg")
+    setting = _DATA_DIR_SETTING.search(
+        config.read_text(errors="replace") if config.exists() else ""
+    )
+    if setting and setting[1] != "None":
+        return Path(setting[1].strip("\"'"), _FOLDER)
+    return _astropy_path("cache", "sncosmo" / _FOLDER)
 
-    chosen = get_config("sncosmo", rootname="astropy").get("data_dir", "None")
-    return Path(get_cache_dir(), "sncosmo") if chosen == "None" else Path(chosen)
+
+def _astropy_path(kind: str, name: Path | str) -> Path:
+    """`name` in astropy's config or cache folder, whose place differs between its versions."""
+    own = os.environ.get(f"ASTROPY_{kind.upper()}_DIR")
+    xdg = os.environ.get(f"XDG_{kind.upper()}_HOME")
+    folders = [
+        *([Path(own)] if own else []),
+        *([Path(xdg, "astropy")] if xdg else []),
+        Path.home() / f".{kind}" / "astropy",
+        Path.home() / ".astropy" / kind,
+    ]
+    paths = [folder / name for folder in folders]
+    return next((path for path in paths if path.exists()), paths[0])

@@ -1,0 +1,34 @@
+"""SALT2 fits to synthetic photometry against the catalogues' fits, starting without their t0.
+
+Usage: python benchmarks/salt2_accuracy.py DATA, a folder that holds lowz/ and snemo/.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from blindtwins.analysis import salt2
+from blindtwins.protocol.sample import Prepare
+from blindtwins.readers import read_dataset
+
+GRIDS = {"lowz": Prepare(wave_min=3800.0, wave_max=7000.0), "snemo": Prepare()}
+
+
+def main(data: Path) -> None:
+    model = salt2.model_hash() or sys.exit(f"SALT2.4 is missing: {salt2.HOW_TO_GET}")
+    for name, grid in GRIDS.items():
+        supernovae = read_dataset(data / name).supernovae
+        fits = [(sn, salt2.fit_salt2(replace(sn, t0=None), grid, model)) for sn in supernovae]
+        fits = [(sn, fit) for sn, fit in fits if fit is not None]
+        print(f"{name}: {len(fits)} of {len(supernovae)} fitted; |fit − catalogue|")
+        for key in ("t0", "x1", "c"):
+            values = [(getattr(fit, key), getattr(sn, key)) for sn, fit in fits]
+            if gaps := [abs(ours - listed) for ours, listed in values if listed is not None]:
+                median, ninetieth = np.percentile(gaps, [50, 90])
+                print(f"  {key:2}  median {median:.3f}  90th percentile {ninetieth:.3f}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))
