@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.studies"]
+
 SHARED = Path(os.environ.get("BLINDTWINS_SHARED", Path(__file__).parents[2] / "shared"))
 
 # Set on import, since astropy and sncosmo read these as they are imported.

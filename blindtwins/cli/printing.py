@@ -75,13 +75,19 @@ def print_values(values: Mapping[str, Any], format: Format = Format.table) -> No
         print_table(labelled(_leaves(values), values["status"], ["key", "value"]), format)
 
 
-def _measured(values: Mapping[str, Any], key: str, unit: str = " mag") -> str:
+def _measured(results: Mapping[str, Any], key: str) -> str:
+    """The value at a dotted key with its error, or the reason why there is none."""
+    values = dict(_leaves(results))
     if values.get(key) is None:
-        reason = values.get("not_available", {}).get(key)
-        return f"not available: {reason}" if reason else "not available"
-    error = values.get(f"{key}_err")
-    digits = 3 if unit else 2
-    return f"{values[key]:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "") + unit
+        reasons = results["not_available"]
+        reason = next(
+            (reasons[place] for place in reasons if f"{key}.".startswith(f"{place}.")), ""
+        )
+        return f"not available: {reason}"
+    if "rms" not in key:
+        return f"{values[key]:.2f}"
+    error = values[f"{key}_err"]
+    return f"{values[key]:.3f}" + ("" if error is None else f" ± {error:.3f}") + " mag"
 
 
 def print_results(results: Mapping[str, Any], format: Format = Format.table) -> None:
@@ -97,19 +103,17 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
         f"status: {results['status']}", f"Run {results['run']}, {results['sample']} sample: {size}"
     )
     print_rows([{key: row[key] for key in _BIN_COLUMNS} for row in results["bins"]])
-    best, salt2 = results["bins"][0], results["salt2"]
-    tripp = salt2["tripp"] or {"not_available": {"rms": salt2["not_available"]["tripp"]}}
     headlines = {
-        "Best twins": _measured(best, "rms"),
-        "  without peculiar velocities": _measured(best, "rms_no_pv"),
-        "All pairs": _measured(results, "rms_all"),
-        f"RMS_nw below {results['cutoff']['percentile']:g} %": _measured(results, "rms_nw"),
-        "SALT2 with Tripp's relation": _measured(tripp, "rms"),
-        "χ² of a constant": _measured(results, "chi2_constant", ""),
-        "χ² of the sigmoid": _measured(results, "chi2_sigmoid", ""),
-        "ΔBIC": _measured(results, "delta_bic", ""),
+        "Best twins": "bins.0.rms",
+        "  without peculiar velocities": "bins.0.rms_no_pv",
+        "All pairs": "rms_all",
+        f"RMS_nw below {results['cutoff']['percentile']:g} %": "rms_nw",
+        "SALT2 with Tripp's relation": "salt2.tripp.rms",
+        "χ² of a constant": "chi2_constant",
+        "χ² of the sigmoid": "chi2_sigmoid",
+        "ΔBIC": "delta_bic",
     }
-    return show("", *(f"{name:<31}{value}" for name, value in headlines.items()))
+    return show("", *(f"{name:<31}{_measured(results, key)}" for name, key in headlines.items()))
 
 
 def print_run(run: "RunSummary") -> None:

@@ -1,0 +1,104 @@
+import hashlib
+import json
+import tomllib
+
+import pytest
+
+from blindtwins import InputError, Protocol, Refusal, load_protocol
+from blindtwins.protocol.load import SHIPPED, shipped_names
+from blindtwins.protocol.write import to_toml
+
+VARIANT = 'extends = "paper"\n\n[twinness]\nrv = 3.0  # café\n\n[dispersion]\nbins = 10\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(content):
+        path = tmp_path / "mine.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_protocol(path)
+
+    return write_and_load
+
+
+def test_paper_states_every_key_and_is_the_schemas_default():
+    stated = tomllib.loads((SHIPPED / "paper.toml").read_text())
+    assert stated == Protocol().model_dump(mode="json")
+
+
+def test_paper_has_the_publications_values():
+    paper = load_protocol("paper")
+    assert (paper.prepare.wave_min, paper.prepare.wave_max) == (3300, 8600)
+    assert (paper.twinness.rv, paper.twinness.gamma, paper.dispersion.bins) == (3.1, 0.12, 17)
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_a_written_protocol_reads_back_the_same(load, name):
+    assert load(to_toml(load_protocol(name))).hash == load_protocol(name).hash
+
+
+def test_the_hash_is_that_of_the_canonical_values(load):
+    protocol = load(VARIANT)
+    assert protocol.hash == hashlib.sha256(protocol.canonical()).hexdigest()
+    assert b'"rv":3,' in protocol.canonical()
+    assert json.loads(protocol.canonical())["selection"]["z_min"] == 0.03
+
+
+def test_comments_order_and_spelling_of_numbers_leave_the_hash(load):
+    respelled = 'dispersion.bins = 10.0\nextends = "paper"\ntwinness = { rv = 3 }\n'
+    assert load(respelled).hash == load(VARIANT).hash != load_protocol("paper").hash
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_it_reads_files_however_they_were_saved(load, encoding, line_end):
+    assert load(VARIANT.replace("\n", line_end).encode(encoding)).hash == load(VARIANT).hash
+
+
+def test_extends_is_relative_to_the_file_and_the_child_wins(tmp_path, load):
+    (tmp_path / "base.toml").write_text(VARIANT)
+    protocol = load('extends = "base.toml"\n[twinness]\ngamma = 0.1\n[dispersion]\nbins = 5')
+    assert (protocol.twinness.rv, protocol.twinness.gamma, protocol.dispersion.bins) == (3, 0.1, 5)
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "words"),
+    [
+        ("[twinness]\n\ngama = 0.1", 3, "did you mean `gamma`?"),
+        ("[twinness]\nRV = 2.8", 2, "did you mean `rv`?"),
+        ("[selection]\nrv = 2.8", 2, "`rv`, under [twinness]"),
+        ("# mine\n[twiness]\nrv = 2.8", 2, "did you mean `twinness`?"),
+        ('[gp]\nextends = "paper"', 2, "above every table"),
+        ('[twinness]\nrv = "3.1"', 2, "valid number"),
+        ("[twinness]\nrv = nan", 2, "finite"),
+        ("[twinness]\nrv = -1", 2, "greater than 0"),
+        ("[dispersion]\nbins = 2.5", 2, "integer"),
+        ("[selection]\nleave_one_out = 1", 2, "boolean"),
+        ('[gp]\nengine = "fast"', 2, "'banded' or 'gpy'"),
+        ("[twinness]\nrv = 2,8", 2, "decimal point"),
+        ("[twinness]\nmode = “near-max”", 2, "straight quotes"),
+        ("[selection]\nleave_one_out = False", 2, "lower case"),
+        ("[twinness]\nrv = 2\nrv = 3\n", 3, "once"),
+        ("twinness = 3", 1, "is a table"),
+        ('\nextends = "papre"', 2, "default, paper"),
+        ('extends = "mine.toml"', 1, "circle"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line_and_remedy(load, content, line, words):
+    with pytest.raises(InputError) as error:
+        load(content)
+    assert f"mine.toml, line {line}: " in str(error.value)
+    assert words in str(error.value)
+
+
+def test_every_mistake_is_named_in_its_own_file(tmp_path, load):
+    (tmp_path / "base.toml").write_text("[gp]\nkernal = 1")
+    with pytest.raises(InputError) as error:
+        load('extends = "base.toml"\n[twinness]\nrv = 0')
+    places = {(problem.file.rpartition("/")[2], problem.line) for problem in error.value.problems}
+    assert places == {("base.toml", 2), ("mine.toml", 3)}
+
+
+def test_a_newer_format_is_refused(load):
+    with pytest.raises(Refusal, match="newer format"):
+        load("version = 2\n[future]\nkey = 1")
