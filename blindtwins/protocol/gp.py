@@ -1,8 +1,9 @@
 """Settings of the Gaussian process and of the leave-one-out cut."""
 
-from typing import Literal
+import re
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
 
@@ -10,11 +11,33 @@ from blindtwins.protocol.section import Section
 class GP(Section):
     """The interpolator."""
 
-    kernel: Literal["paper"] = Field(default="paper", description="The model of the time series.")
-    template: Literal["hsiao-subsampled", "hsiao"] = Field(
-        default="hsiao-subsampled", description="The mean function."
+    kernel: Literal["paper", "ratio"] = Field(
+        default="paper",
+        description="The paper's kernel on the flux, or a more accurate one on the ratio of the "
+        "flux to a stretched and reddened template.",
     )
-    engine: Literal["banded", "gpy"] = Field(default="banded", description="The solver.")
+    template: Literal["hsiao-subsampled", "hsiao"] = Field(
+        default="hsiao-subsampled",
+        description="The mean function. The full `hsiao` needs `blindtwins fetch hsiao`.",
+    )
+    engine: Literal["banded", "gpy"] = Field(
+        default="banded", description="The solver. GPy is a slow check of the paper's kernel."
+    )
+    learnt: str = Field(
+        default="",
+        description="SHA-256 of the ratio kernel's learnt mean, scatter and priors, shipped or "
+        "from `blindtwins learn`. Empty for none.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not re.fullmatch("|[0-9a-f]{64}", self.learnt):
+            raise ValueError("learnt must be empty, or a SHA-256 as 64 lower-case hex digits")
+        if self.kernel == "paper" and self.learnt:
+            raise ValueError('the paper kernel uses nothing learnt: set learnt = ""')
+        if self.kernel != "paper" and self.engine == "gpy":
+            raise ValueError('engine = "gpy" fits only kernel = "paper"')
+        return self
 
 
 class LeaveOneOut(Section):

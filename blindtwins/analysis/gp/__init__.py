@@ -1,7 +1,8 @@
 """Gaussian process interpolation of a supernova's spectra in phase."""
 
 from blindtwins.analysis.gp.fit import fit_gp
+from blindtwins.analysis.gp.learning import learn
 from blindtwins.analysis.gp.result import FitError, GPFit
 from blindtwins.analysis.gp.template import Template, download_template, load_template
 
-__all__ = ["FitError", "GPFit", "Template", "download_template", "fit_gp", "load_template"]
+__all__ = ["FitError", "GPFit", "Template", "download_template", "fit_gp", "learn", "load_template"]

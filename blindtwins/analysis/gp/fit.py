@@ -9,6 +9,7 @@ import numpy as np
 from blindtwins.analysis.gp.dense import fit_gpy
 from blindtwins.analysis.gp.optimise import maximise
 from blindtwins.analysis.gp.paper import PaperKernel
+from blindtwins.analysis.gp.ratio import RatioKernel
 from blindtwins.analysis.gp.result import FitError, GPFit
 from blindtwins.analysis.gp.template import Template, load_template
 from blindtwins.analysis.series import TimeSeries
@@ -20,6 +21,7 @@ _FIT_TOLERANCE = 1e-3
 _REFIT_TOLERANCE = 0.5
 
 _PAPER = GP()
+_KERNELS: dict[str, type[PaperKernel | RatioKernel]] = {"paper": PaperKernel, "ratio": RatioKernel}
 
 
 def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None = None) -> GPFit:
@@ -28,9 +30,10 @@ def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None 
     Multiplying flux and error by a factor multiplies the predictions by it and changes nothing
     else. Raises `FitError` with a reason if the series cannot be fitted.
     """
-    kernel = _kernel(series, settings, template or load_template(settings, series.wave))
+    template = template or load_template(settings, series.wave)
     with _solvable():
-        if settings.engine == "gpy":
+        kernel = _KERNELS[settings.kernel](usable(series, template), template)
+        if settings.engine == "gpy" and isinstance(kernel, PaperKernel):
             return fit_gpy(kernel, kernel.prior.centre)
         return kernel.fit(maximise(kernel, kernel.prior, kernel.prior.centre, _FIT_TOLERANCE))
 
@@ -39,23 +42,19 @@ def refit(
     series: TimeSeries, settings: GP, template: Template, start: GPFit, phase: Floats
 ) -> tuple[Floats, dict[str, float]]:
     """The flux predicted at `phase`, and the hyperparameters, of a series much like `start`'s."""
-    kernel = _kernel(series, settings, template)
     with _solvable():
-        if settings.engine == "gpy":
+        kernel = _KERNELS[settings.kernel](usable(series, template), template)
+        if settings.engine == "gpy" and isinstance(kernel, PaperKernel):
             fit = fit_gpy(kernel, kernel.log_theta(start.theta))
             return fit.predict(phase)[0], fit.theta
         posterior = maximise(kernel, kernel.prior, kernel.log_theta(start.theta), _REFIT_TOLERANCE)
     return kernel.mean(posterior, phase), kernel.theta(posterior)
 
 
-def _kernel(series: TimeSeries, settings: GP, template: Template) -> PaperKernel:
+def usable(series: TimeSeries, template: Template) -> TimeSeries:
+    """The series without its empty spectra, and with NaN wherever flux or variance is no use."""
     if series.wave.shape != template.wave.shape or not np.allclose(series.wave, template.wave):
         raise ValueError("the template was loaded for another wavelength grid")
-    return PaperKernel(usable(series), template)
-
-
-def usable(series: TimeSeries) -> TimeSeries:
-    """The series without its empty spectra, and with NaN wherever flux or variance is no use."""
     good = np.isfinite(series.flux) & np.isfinite(series.variance) & (series.variance >= 0)
     flux, variance = (np.where(good, x, np.nan) for x in (series.flux, series.variance))
     if not good.any():

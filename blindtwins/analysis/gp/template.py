@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR, read_learnt
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.errors import InputError, Refusal
 from blindtwins.protocol.gp import GP
 from blindtwins.supernova import Floats
 
 _C_KMS = 299792.458
+_RV = 3.1
 _FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
 
 
@@ -19,12 +21,18 @@ _FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
 class Template:
     """The template of Hsiao et al. 2007 at the bin centres `wave`, with a peak of 1.
 
-    `hash` is the SHA-256 of the template's own table, and is the same on every grid.
+    The rest is for the ratio kernel. `dust` is the optical depth for unit E(B−V), less its mean.
+    `correction`, `scatter` and `prior` are as in `learnt.Learnt`; with nothing learnt the first two
+    are zero. `hash` covers the template's own table and the pin, and is the same on every grid.
     """
 
     hash: str
     wave: Floats
     flux: Surface
+    dust: Floats
+    correction: Surface
+    scatter: Surface
+    prior: dict[str, tuple[float, float]]
 
     @property
     def bin_kms(self) -> float:
@@ -33,7 +41,11 @@ class Template:
 
 
 def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Template:
-    """The template on the grid `wave`. Nothing is downloaded."""
+    """The template on the grid `wave`, with the model that `settings.learnt` pins.
+
+    `learnt` is that model's file, unless it is a shipped one. Nothing is downloaded.
+    """
+    from extinction import ccm89
     from scipy.interpolate import CubicSpline
 
     phase, native_wave, flux = _read_table(settings.template)
@@ -43,9 +55,23 @@ def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Te
             f"{native_wave[-1]:.0f} Å",
             "change wave_min, wave_max or bin_kms under [prepare]",
         )
-    digest = hashlib.sha256(flux.astype("<f8").tobytes())
+    correction = scatter = Surface(0.0, 1.0, np.zeros((4, len(wave))))
+    prior = dict(UNLEARNT_PRIOR)
+    if settings.learnt:
+        model = read_learnt(settings.learnt, learnt)
+        if model.template != settings.template:
+            raise Refusal(
+                f"the learnt model corrects the template {model.template!r}, and the protocol "
+                f"has {settings.template!r}",
+                'under [gp], use that template, or learnt = "", or a pin from `blindtwins learn`',
+            )
+        (correction, scatter), prior = model.surfaces(wave), model.prior
+
+    digest = hashlib.sha256(flux.astype("<f8").tobytes() + settings.learnt.encode()).hexdigest()
     on_grid = CubicSpline(native_wave, flux / flux.max(), axis=1)(wave)
-    return Template(digest.hexdigest(), wave, Surface.through(phase, on_grid))
+    depth = 0.4 * np.log(10) * ccm89(np.array(wave, dtype=float), _RV, _RV)
+    dust = depth - depth.mean()
+    return Template(digest, wave, Surface.through(phase, on_grid), dust, correction, scatter, prior)
 
 
 def download_template() -> None:

@@ -1,0 +1,188 @@
+"""A kernel for the ratio of the flux to the aligned template m.
+
+    flux / m = a + σ(t, λ) [g(t, λ) + h(λ)] + b(t, λ) + c(λ) + n
+
+g  the supernova's own features: Matérn-3/2 in phase, and Wendland's function in ln λ, which is
+   rougher than a squared exponential and ends exactly
+σ  the learnt scatter, large in the ultraviolet and in the Ca II and Si II lines
+b  its slow departures in light curve and colour: a few cosines in ln λ, smooth in phase
+h, c, n  what belongs to one spectrum only: fine structure, a colour error and a grey error
+
+Predictions are of a, g and b. Their variance includes h and c, which any new spectrum will have.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blindtwins.analysis.gp.alignment import Alignment
+from blindtwins.analysis.gp.banded import UNOBSERVED, smooth
+from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR
+from blindtwins.analysis.gp.likelihood import Data, Posterior
+from blindtwins.analysis.gp.optimise import Prior
+from blindtwins.analysis.gp.paper import bell
+from blindtwins.analysis.gp.result import GPFit
+from blindtwins.analysis.gp.surface import Surface
+from blindtwins.analysis.gp.template import Template
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.supernova import Floats
+
+_COSINES = 4
+_BROAD_DAYS = 10.0
+_FINE_KMS = 800.0
+# How far the reddening may move from the alignment's, in E(B−V).
+_EBV_SPREAD = 0.1
+# Of flux / m. It is far below any real error, and keeps noiseless input solvable.
+_ERROR_FLOOR = 1e-4
+# Wendland's function ends here, in units of the squared exponential's length of equal curvature.
+_SUPPORT = np.sqrt(12)
+# Fits are tabulated evenly in asinh(phase / this): daily near maximum, and more sparsely later.
+_TABLE_DAYS = 20.0
+_TABLE_SIZE = 64
+
+# In the order of UNLEARNT_PRIOR.
+_LOWER = np.log([1e-3, 1.0, 500.0, 1e-4, 1e-3, 1e-4, 1e-4])
+_UPPER = np.log([3.0, 100.0, 10000.0, 1.0, 1.0, 1.0, 1.0])
+
+
+def _matern(distance: NDArray[Any]) -> NDArray[Any]:
+    return (1 + np.sqrt(3) * distance) * np.exp(-np.sqrt(3) * distance)
+
+
+def _wendland(distance: NDArray[Any]) -> NDArray[Any]:
+    r = distance / _SUPPORT
+    return (1 - r) ** 3 * (1 + 3 * r) * (r.real < 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RatioFit(GPFit):
+    """Splines of the mean and of ln variance over the template's phases, in units of `unit`."""
+
+    unit: float
+    mean: Surface
+    log_variance: Surface
+
+    def predict(self, phase: Floats) -> tuple[Floats, Floats]:
+        where = np.arcsinh(np.atleast_1d(phase) / _TABLE_DAYS)
+        return self.unit * self.mean(where), self.unit**2 * np.exp(self.log_variance(where))
+
+
+class RatioKernel:
+    """ln θ is that of the amplitude and two lengths of g, then the amplitudes of h, b, c and n."""
+
+    def __init__(self, series: TimeSeries, template: Template) -> None:
+        self.phase, self.template = series.phase, template
+        self.unit = float(np.sqrt(np.nanmean(series.flux**2)))
+        series = replace(
+            series, flux=series.flux / self.unit, variance=series.variance / self.unit**2
+        )
+        self.alignment = Alignment.of(series, template)
+        centre, width = np.array([template.prior[name] for name in UNLEARNT_PRIOR]).T
+        self.prior = Prior(np.log(centre), width, _LOWER, _UPPER)
+
+        bins, epochs, order = len(series.wave), len(series.phase), np.arange(_COSINES)
+        cosines = np.cos(np.pi * np.outer((np.arange(bins) + 0.5) / bins, order))
+        self._cosines = cosines / np.maximum(order, 1)
+        # b is smooth, so a few of its eigenvectors at the epochs carry all that the data can see.
+        power, modes = np.linalg.eigh(bell((self.phase[:, None] - self.phase) / _BROAD_DAYS))
+        self._to_modes = modes[:, power > 0.01] / np.sqrt(power[power > 0.01])
+
+        shared = self._shared_basis(self.phase)
+        own = (np.eye(epochs)[:, None, :] * self._cosines[:, None, :, None]).reshape(
+            bins, epochs, -1
+        )
+        self._counts = (1, 1, shared.shape[-1] - 2, epochs, (_COSINES - 1) * epochs)
+        seen = np.isfinite(series.flux).T
+        model, scatter = self.alignment.flux(self.phase).T, self.alignment.scatter(self.phase).T
+        noise = np.maximum(series.variance.T / model**2, _ERROR_FLOOR**2)
+        self.data = Data(
+            values=np.where(seen, (series.flux.T / model - 1) / scatter, 0.0),
+            noise=np.where(seen, noise / scatter**2, UNOBSERVED),
+            basis=np.dstack([shared, own]) / scatter[:, :, None],
+            direction=np.eye(sum(self._counts))[0],
+        )
+
+    def _modes(self, phase: Floats) -> Floats:
+        return bell((phase[:, None] - self.phase) / _BROAD_DAYS) @ self._to_modes
+
+    def _shared_basis(self, phase: Floats) -> Floats:
+        """The surfaces that all spectra share, (bins, phases, n): a, reddening, then b's."""
+        broad = self._modes(phase)[:, None, :] * self._cosines[:, None, :, None]
+        constant = np.ones(broad.shape[:2])
+        dust = self.template.dust[:, None] * constant
+        return np.dstack([constant, dust, broad.reshape(*constant.shape, -1)])
+
+    def _profile(self, length_kms: Any, reach: int) -> NDArray[Any]:
+        return _wendland(np.arange(reach + 1) * self.template.bin_kms / length_kms)
+
+    def _in_time(self, log_theta: NDArray[Any], phase: Floats) -> NDArray[Any]:
+        signal, days = np.exp(log_theta[:2])
+        return signal**2 * _matern(np.abs(phase[:, None] - self.phase) / days)
+
+    def reach(self, log_theta: Floats) -> int:
+        bins = _SUPPORT * max(np.exp(log_theta[2]), _FINE_KMS) / self.template.bin_kms
+        return int(np.clip(bins, 1, len(self.data.noise) - 1))
+
+    def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        length_kms, fine, broad, colour, grey = np.exp(log_theta[2:])
+        features = self._profile(length_kms, reach), self._in_time(log_theta, self.phase)
+        one_spectrum = self._profile(_FINE_KMS, reach), fine**2 * np.eye(len(self.phase))
+        lags = np.multiply.outer(*features) + np.multiply.outer(*one_spectrum)
+        return lags, np.repeat([1.0, _EBV_SPREAD, broad, grey, colour], self._counts) ** 2
+
+    def log_theta(self, theta: dict[str, float]) -> Floats:
+        """The inverse of `theta`."""
+        return np.log([theta[name] for name in UNLEARNT_PRIOR])
+
+    def theta(self, posterior: Posterior) -> dict[str, float]:
+        """The hyperparameters and the alignment, with the paper's names where they apply."""
+        theta = dict(zip(UNLEARNT_PRIOR, np.exp(posterior.log_theta).tolist(), strict=True))
+        log_amplitude, ebv, days, log_stretch = self.alignment.parameters.tolist()
+        amplitude = self.unit * float(np.exp(log_amplitude))
+        return {
+            "theta_a": amplitude,
+            "theta_s": theta["theta_s_fraction"] * self.unit,
+            "theta_n": theta["theta_n_over_theta_a"] * amplitude,
+            **theta,
+            "template_ebv": ebv,
+            "template_shift_days": days,
+            "template_stretch": float(np.exp(log_stretch)),
+        }
+
+    def mean(self, posterior: Posterior, phase: Floats) -> Floats:
+        """The predicted flux, (phases, bins), at none of the cost of its variance."""
+        profile = self._profile(np.exp(posterior.log_theta[2]), posterior.banded.reach)
+        features = self._in_time(posterior.log_theta, phase) @ smooth(profile, posterior.weights).T
+        shared = self._shared_basis(phase)
+        broad = shared @ posterior.coefficients[: shared.shape[-1]]
+        ratio = 1 + posterior.amplitude + broad.T + self.alignment.scatter(phase) * features
+        return self.unit * self.alignment.flux(phase) * ratio
+
+    def _ratio_variance(self, posterior: Posterior, phase: Floats) -> Floats:
+        """Rasmussen and Williams 2006, equation 2.42, of shape (phases, bins)."""
+        signal, _, length_kms, fine, broad, colour, _ = np.exp(posterior.log_theta)
+        profile = self._profile(length_kms, posterior.banded.reach)
+        k = self._in_time(posterior.log_theta, phase)
+        scatter = self.alignment.scatter(phase).T
+        explained = np.sum(k @ posterior.banded.smoothed_inverse(profile) * k, axis=-1)
+        variance = scatter**2 * (np.maximum(signal**2 - explained, 0) + fine**2)
+
+        shared = self._shared_basis(phase)
+        unexplained = -scatter[:, :, None] * (k @ smooth(profile, posterior.solved_basis))
+        unexplained[:, :, : shared.shape[-1]] += shared
+        variance += np.sum(unexplained @ posterior.spread * unexplained, axis=-1)
+
+        unseen = np.maximum(1 - np.sum(self._modes(phase) ** 2, axis=1), 0)
+        variance += broad**2 * np.outer(np.sum(self._cosines**2, axis=1), unseen)
+        return variance.T + colour**2 * np.sum(self._cosines[:, 1:] ** 2, axis=1)
+
+    def fit(self, posterior: Posterior) -> RatioFit:
+        ends = np.array([self.template.flux.first, self.template.flux.last])
+        table = np.linspace(*np.arcsinh(ends / _TABLE_DAYS), _TABLE_SIZE)
+        phase = _TABLE_DAYS * np.sinh(table)
+        mean = Surface.through(table, self.mean(posterior, phase) / self.unit)
+        variance = self.alignment.flux(phase) ** 2 * self._ratio_variance(posterior, phase)
+        log_variance = Surface.through(table, np.log(variance))
+        return RatioFit(self.phase, self.theta(posterior), self.unit, mean, log_variance)
