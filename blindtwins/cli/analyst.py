@@ -3,7 +3,6 @@
 import json
 from dataclasses import asdict
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -138,25 +137,3 @@ def rehearse(
     """Try every step that follows unblinding, on made-up magnitudes."""
     print_results(open_study(context).rehearse(run), format)
     tell("The rehearsal passed. Its magnitudes are made up.")
-
-
-@app.command()
-def distance(
-    context: typer.Context,
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="New supernovae, as for ingest.")],
-    format: FormatOption = Format.table,
-    run: RunOption = None,
-) -> None:
-    """Measure twins distances of new supernovae against the open sample."""
-    found = open_study(context).distance(path, run)
-    if format is not Format.table:
-        return print_table(found, format)
-    details = ["problem", "twins", "notes", "phases", "bias", "xi_cutoff"]
-    print_table(found, hide=details)
-    for row in found.to_dict("records"):
-        twins = ", ".join(twin["name"] for twin in row["twins"]) or "none"
-        problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
-        terminal.show(
-            *(f"{row['name']}: {t}" for t in (*problem, f"twins: {twins}", *row["notes"]))
-        )
-    return None

@@ -1,4 +1,4 @@
-"""Commands that make a study and put data in it."""
+"""Commands that make a study, split it, and get data for it."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -8,9 +8,9 @@ import typer
 
 from blindtwins.cli.options import open_study, progress
 from blindtwins.cli.printing import print_table
-from blindtwins.cli.terminal import show, tell
+from blindtwins.cli.terminal import tell
 from blindtwins.study.api import Study
-from blindtwins.text import counted, listed, supernovae
+from blindtwins.text import listed, supernovae
 
 app = typer.Typer()
 
@@ -45,31 +45,6 @@ def init(
 
 
 @app.command()
-def ingest(
-    context: typer.Context,
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder, archive or file.")],
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would be done, and store nothing.")
-    ] = False,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Replace supernovae that are already in the study.")
-    ] = False,
-) -> None:
-    """Read a data set, and seal its brightness. All or nothing."""
-    found = open_study(context).ingest(path, replace=replace, dry_run=dry_run)
-    spectra = counted(found.n_spectra, "spectrum", "spectra")
-    show(
-        f"Found:    {supernovae(found.n_supernovae)} with {spectra} ({found.format})",
-        *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
-        f"Kept:     {', '.join(['spectral shapes', *found.kept_columns])}",
-        f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
-        *(f"Assumed:  {assumption}" for assumption in found.assumptions),
-    )
-    tell(*(f"warning: {warning}" for warning in (*found.warnings, *found.flags)))
-    tell("Dry run: nothing was stored." if dry_run else "Stored and logged.")
-
-
-@app.command()
 def split(
     context: typer.Context,
     seed: Annotated[int, typer.Option(help="Seed of the random halves.")] = 0,
@@ -98,8 +73,12 @@ def fetch(
 
     if what is Download.snemo:
         display = progress(context)
-        fetch_snemo(folder, url or CDS_URL, lambda done, total: display("download", done, total, 0))
-        tell(f"The SNEMO release is in {folder}.")
+        got = fetch_snemo(folder, url or CDS_URL, lambda *count: display("download", *count, 0))
+        if got.absent:
+            tell(f"warning: listed, but not on the server: {listed(got.absent)}")
+        tell(
+            f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} of them new."
+        )
     else:
         (salt2.download if what is Download.salt2 else gp.download_template)()
         tell(f"The {what.value} model is installed.")

@@ -1,30 +1,19 @@
 """The demonstration: every role's part in turn, and the answer against the injected truth."""
 
-from itertools import count
 from pathlib import Path
 from textwrap import wrap
 
 import numpy as np
 
 from blindtwins.cli.printing import print_results, print_rows, print_run, print_table
+from blindtwins.cli.scratch import claim_folder, make_study
 from blindtwins.cli.terminal import ProgressDisplay, show
 from blindtwins.errors import Refusal
 from blindtwins.protocol.load import load_protocol
 from blindtwins.simulate import Survey, simulate_survey
 from blindtwins.study.api import Study
-from blindtwins.study.identity import keygen
 
 _SIZE = 60
-
-
-def claim_folder(folder: Path | None, default: str) -> Path:
-    """The folder asked for if it is new or empty; else the first free one like the default."""
-    if folder is None:
-        names = (default if number == 1 else f"{default}-{number}" for number in count(1))
-        return next(path for path in map(Path, names) if not path.exists())
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise Refusal(f"{folder} exists and is not an empty folder", "choose a new folder")
-    return folder
 
 
 def _step(title: str, command: str, explanation: str) -> None:
@@ -65,12 +54,7 @@ def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Stu
         "keygen keys/pi.key --name PI; blindtwins init study --pi keys/pi.key.pub",
         "The key stays outside the study. This one has no passphrase; yours should.",
     )
-    pi = keygen(folder / "keys" / "pi.key", "PI", passphrase=None)
-    keygen(analyst := folder / "keys" / "analyst.key", "Analyst", passphrase=None)
-    protocol = load_protocol("default", salt2={"enabled": False})
-    study = Study.create(
-        folder / "study", pi, protocol=protocol, analyst=analyst, progress=progress
-    )
+    study, _ = make_study(folder, load_protocol("default", salt2={"enabled": False}), progress)
 
     _step(
         "The custodian ingests the spectra",

@@ -79,11 +79,12 @@ def _measured(results: Mapping[str, Any], key: str) -> str:
     """The value at a dotted key with its error, or the reason why there is none."""
     values = dict(_leaves(results))
     if values.get(key) is None:
-        reasons = results["not_available"]
-        reason = next(
-            (reasons[place] for place in reasons if f"{key}.".startswith(f"{place}.")), ""
+        # The rows of a list share one reason, and so do the parts of a missing object.
+        place = key.replace(".0.", ".") + "."
+        reasons = (
+            why for at, why in results["not_available"].items() if place.startswith(f"{at}.")
         )
-        return f"not available: {reason}"
+        return f"not available: {'; '.join(reasons)}"
     if "rms" not in key:
         return f"{values[key]:.2f}"
     error = values[f"{key}_err"]

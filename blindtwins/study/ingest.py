@@ -20,7 +20,10 @@ from blindtwins.vault.store import digest
 
 @dataclass(frozen=True)
 class Ingested:
-    """What an ingest found. `flags` are for the custodian's eyes alone, and are not logged."""
+    """What an ingest found.
+
+    `flags` names supernovae whose flux seems to be in the wrong unit. It is not logged.
+    """
 
     format: str
     n_supernovae: int
@@ -98,8 +101,8 @@ def _sealed_columns(dataset: Dataset) -> tuple[str, ...]:
 
 def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) -> Ingested:
     """Add the data set to the study, or with `dry_run` only check that it can be."""
-    flags = flux_unit_flags(dataset.supernovae)
     with ledger.writing() as state:
+        flags = flux_unit_flags(dataset.supernovae, added=bool(state.supernovae))
         placed = _placed(dataset.supernovae, state, replace)
         replaced = tuple(sn.name for sn in placed if sn.name in state.supernovae)
         _check_against_store(ledger, state, placed)

@@ -17,6 +17,7 @@ from blindtwins.study.verify import Verdict, verified_state, verify
 from blindtwins.vault.keys import read_public_key
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from blindtwins.study.gate import Gate
@@ -150,6 +151,24 @@ class StudyReader:
         gate = self._gate(run, rehearsal=True)
         rehearse(gate)
         return gate.results("combined")
+
+    def figure(
+        self, name: str, run: int | None = None, *, rehearsal: bool = False, **choices: Any
+    ) -> Figure:
+        """One figure of the report; docs/report.md lists the names and their choices."""
+        from blindtwins.study.report import figure
+
+        return figure(self._gate(run, rehearsal), name, **choices)
+
+    def report(
+        self, out: str | Path | None = None, *, run: int | None = None, rehearsal: bool = False
+    ) -> Path:
+        """Write the HTML report, in the study's `report` folder by default; return its index."""
+        from blindtwins.study.report import write_report
+
+        home = self.path if self._ledger.database.exists() else Path()
+        folder = home / "report" if out is None else Path(out)
+        return write_report(self._ledger, folder, self._workers(), run=run, rehearsal=rehearsal)
 
     def log(self) -> list[Step]:
         """The audit log, entry by entry, in words."""

@@ -1,0 +1,96 @@
+"""Commands that read raw spectra, with the options that settle what their files leave open."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
+from blindtwins.cli.printing import print_table
+from blindtwins.cli.terminal import show, tell
+from blindtwins.text import counted, listed, supernovae
+
+app = typer.Typer()
+
+_Source = Annotated[Path, typer.Argument(metavar="PATH", help="A folder, an archive or a file.")]
+_Catalogue = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Redshifts and dust, like supernovae.csv.")
+]
+_Columns = Annotated[
+    str | None, typer.Option(help="Unnamed columns of the spectra, such as wave,flux,variance.")
+]
+_WaveUnit = Annotated[str | None, typer.Option(help="angstrom, nm, um or m.")]
+_FluxUnit = Annotated[str | None, typer.Option(help="Such as flam, mJy or 1e-17 erg/s/cm2/A.")]
+_Frame = Annotated[str | None, typer.Option(help="observer, rest or rest-conserved.")]
+_Dust = Annotated[str | None, typer.Option(help="Milky Way dust is present, or was removed.")]
+_Trust = Annotated[
+    bool, typer.Option("--trust-calibration", help="Only warn of inconsistent flux scales.")
+]
+
+
+def _reading(context: typer.Context) -> dict[str, Any]:
+    names = ("catalogue", "columns", "wave_unit", "flux_unit", "frame", "dust", "trust_calibration")
+    return {name: context.params[name] for name in names}
+
+
+@app.command()
+def ingest(
+    context: typer.Context,
+    path: _Source,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be done, and store nothing.")
+    ] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace supernovae that are already in the study.")
+    ] = False,
+    catalogue: _Catalogue = None,
+    columns: _Columns = None,
+    wave_unit: _WaveUnit = None,
+    flux_unit: _FluxUnit = None,
+    frame: _Frame = None,
+    dust: _Dust = None,
+    trust_calibration: _Trust = False,
+) -> None:
+    """Read a data set, and seal its brightness. All or nothing."""
+    study = open_study(context)
+    found = study.ingest(path, replace=replace, dry_run=dry_run, **_reading(context))
+    spectra = counted(found.n_spectra, "spectrum", "spectra")
+    show(
+        f"Found:    {supernovae(found.n_supernovae)} with {spectra} ({found.format})",
+        *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
+        f"Kept:     {', '.join(['spectral shapes', *found.kept_columns])}",
+        f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
+        *(f"Assumed:  {assumption}" for assumption in found.assumptions),
+    )
+    tell(*(f"warning: {warning}" for warning in found.warnings))
+    if found.flags:
+        tell(
+            f"warning: flux off by orders of magnitude, as in a wrong unit: {listed(found.flags)}",
+            "hint: correct the files, then ingest them with --replace. This warning is not logged",
+        )
+    tell("Dry run: nothing was stored." if dry_run else "Stored and logged.")
+
+
+@app.command()
+def distance(
+    context: typer.Context,
+    path: _Source,
+    format: FormatOption = Format.table,
+    run: RunOption = None,
+    catalogue: _Catalogue = None,
+    columns: _Columns = None,
+    wave_unit: _WaveUnit = None,
+    flux_unit: _FluxUnit = None,
+    frame: _Frame = None,
+    dust: _Dust = None,
+    trust_calibration: _Trust = False,
+) -> None:
+    """Measure twins distances of new supernovae."""
+    found = open_study(context).distance(path, run, **_reading(context))
+    print_table(found, format, hide=["problem", "twins", "notes", "phases", "bias", "xi_cutoff"])
+    if format is Format.table:
+        for row in found.to_dict("records"):
+            twins = ", ".join(twin["name"] for twin in row["twins"]) or "none"
+            problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
+            lines = (*problem, f"twins: {twins}", *row["notes"])
+            show(*(f"{row['name']}: {line}" for line in lines))
