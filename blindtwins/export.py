@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 
 __all__ = ["export_table"]
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# Spreadsheets in many languages start a new cell at a semicolon too.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠])""")
 
 
 def cell(value: Any) -> str:
@@ -48,8 +50,7 @@ def _inert(value: Any) -> Any:
         value = json.dumps(value)
     if not isinstance(value, str):
         return value
-    text = printable(value)
-    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return _FORMULA.sub(r"\1'", printable(value))
 
 
 def _ecsv(frame: "DataFrame") -> str:

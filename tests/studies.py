@@ -17,7 +17,7 @@ from blindtwins.simulate import SurveyParameters, simulate_survey
 STAGES = ("made", "split", "run", "training", "frozen", "validation")
 
 
-def quick_protocol(**changes):
+def quick_protocol(base="paper", **changes):
     """Coarse bins, no leave-one-out and few mocks: a run takes a fraction of a second."""
     tables = {
         "prepare": {"bin_kms": 4000},
@@ -26,7 +26,7 @@ def quick_protocol(**changes):
     }
     for table, values in changes.items():
         tables[table] = {**tables.get(table, {}), **values}
-    return load_protocol("paper", **tables)
+    return load_protocol(base, **tables)
 
 
 def small_survey(size=16, seed=1, prefix="SN"):

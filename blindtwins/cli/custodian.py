@@ -76,9 +76,7 @@ def fetch(
         got = fetch_snemo(folder, url or CDS_URL, lambda *count: display("download", *count, 0))
         if got.absent:
             tell(f"warning: listed, but not on the server: {listed(got.absent)}")
-        tell(
-            f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} of them new."
-        )
+        tell(f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} new.")
     else:
         (salt2.download if what is Download.salt2 else gp.download_template)()
         tell(f"The {what.value} model is installed.")

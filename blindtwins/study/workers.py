@@ -115,5 +115,5 @@ class StudyWorkers:
         return [results[index] for index in range(len(tasks))]
 
     def _report(self, stage: str, done: int, total: int, cached: int) -> None:
-        if self.progress and total:
+        if self.progress is not None and total:
             self.progress(stage, done, total, cached)
