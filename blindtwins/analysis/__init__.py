@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from blindtwins.analysis.gp import FitError, GPFit, fit_gp
     from blindtwins.analysis.series import TimeSeries
     from blindtwins.analysis.twinness import fit_pair
-    from blindtwins.analysis.twinness_fit import TwinFit, fit_twinness
+    from blindtwins.analysis.twinness_arrays import TwinFit, fit_twinness
 
 __all__ = ["FitError", "GPFit", "TimeSeries", "TwinFit", "fit_gp", "fit_pair", "fit_twinness"]
 
@@ -19,10 +19,10 @@ _MODULES = {
     "FitError": "gp",
     "GPFit": "gp",
     "TimeSeries": "series",
-    "TwinFit": "twinness_fit",
+    "TwinFit": "twinness_arrays",
     "fit_gp": "gp",
     "fit_pair": "twinness",
-    "fit_twinness": "twinness_fit",
+    "fit_twinness": "twinness_arrays",
 }
 
 

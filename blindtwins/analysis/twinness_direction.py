@@ -14,12 +14,13 @@ from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.selection import SLACK_DAYS
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness_fit import (
+    BATCH_SPECTRA,
     MIN_SHARED_BINS,
     Comparisons,
     Singles,
     fit_comparisons,
     in_units,
-    mean_flux,
+    peak_flux,
 )
 from blindtwins.analysis.twinness_weights import phase_weights
 from blindtwins.protocol.twinness import Twinness
@@ -32,9 +33,6 @@ DROPPED = {
     FEW_BINS: "too few bins in common",
     NO_MINIMUM: "the fit found no minimum",
 }
-
-# Enough spectra at a time to hide Python's overhead, and few enough to need little memory.
-BATCH_SPECTRA = 1024
 
 
 def compared(series: TimeSeries, mode: str, centre: float = 0.0) -> TimeSeries:
@@ -63,7 +61,7 @@ class Observed:
     def of(cls, sample: Sequence[TimeSeries], mode: str, centre: float = 0.0) -> Self:
         sample = [compared(series, mode, centre) for series in sample]
         owner = np.repeat(np.arange(len(sample)), [len(series.phase) for series in sample])
-        unit = np.array([mean_flux(series.flux) for series in sample])
+        unit = np.array([peak_flux(series.flux) for series in sample])
         flux, variance = in_units(
             np.concatenate([series.flux for series in sample]),
             np.concatenate([series.variance for series in sample]),
@@ -85,8 +83,8 @@ class Predictor:
 
     @classmethod
     def of(cls, series: TimeSeries, fit: GPFit) -> Self:
-        seen = np.isfinite(series.flux).any(axis=0)
-        return cls(fit, series.phase[0], series.phase[-1], seen, mean_flux(series.flux))
+        seen = np.isfinite(series.flux).sum(axis=0) > 0
+        return cls(fit, series.phase[0], series.phase[-1], seen, peak_flux(series.flux))
 
     def predict(self, phase: Floats) -> tuple[Singles, Singles]:
         """Mean and variance in `unit`. Bins never seen are missing: they hold only the template."""
@@ -140,10 +138,10 @@ def _compare_batch(
         fit[np.isnan(fit[:, 0]), 0] = NO_MINIMUM
         result[pair] = fit
 
-    result = result.reshape(len(predictors), supernovae, 4).swapaxes(0, 1)
+    by_observed = result.reshape(len(predictors), supernovae, 4).swapaxes(0, 1)
     units = np.array([predictor.unit for predictor in predictors])
-    result[..., 1] -= 2.5 * np.log10(observed.unit[:, None] / units)
-    return result
+    by_observed[..., 1] -= 2.5 * np.log10(observed.unit[:, None] / units)
+    return by_observed
 
 
 def _comparable(

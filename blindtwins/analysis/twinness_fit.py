@@ -10,13 +10,12 @@ as fast and leaves ΔM good to 10⁻⁵ mag.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import extinction
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from blindtwins.errors import InputError
 from blindtwins.supernova import Bools, Floats, Ints
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -26,20 +25,10 @@ MIN_SHARED_BINS = 5
 MAX_STEPS = 60
 # A descent ends on a step this short, in ln α, and is then off by less than its square.
 START_TOLERANCE, FINAL_TOLERANCE = 0.1, 2e-3
+# Enough spectra at a time to hide Python's overhead, and few enough to need little memory.
+BATCH_SPECTRA = 1024
 # Work arrays of this many values stay in the processor's cache.
-CHUNK_VALUES = 24_000
-
-
-class TwinFit(NamedTuple):
-    """ξ, ΔM and ΔE(B−V) of the first supernova less the second, and the fit's error on ΔM.
-
-    All four are NaN where there is no fit.
-    """
-
-    xi: Floats
-    delta_m: Floats
-    delta_ebv: Floats
-    fit_err: Floats
+CHUNK_VALUES = 64_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,61 +47,29 @@ class Comparisons:
     count: Ints
 
 
-def mean_flux(flux: Floats, axis: int | None = None) -> Floats:
-    """A unit in which the flux is about 1, and which scales with it. Missing bins count as 0."""
-    unit = np.mean(np.abs(np.where(np.isfinite(flux), flux, 0)), axis, keepdims=axis is not None)
-    return np.where(unit > 0, unit, 1.0)
+def peak_flux(flux: Floats, axis: int | None = None) -> Floats:
+    """A unit that scales with the flux: its highest value, or 1 if it has no positive one."""
+    peak = np.fmax.reduce(flux, axis, keepdims=axis is not None)
+    return np.where((peak > 0) & (peak < np.inf), peak, 1.0)
 
 
 def in_units(flux: Floats, variance: Floats, unit: Floats) -> tuple[Singles, Singles]:
     """Flux and variance free of brightness. A missing bin gets zero flux and infinite variance."""
+    f, v = np.empty((2, *np.broadcast_shapes(flux.shape, variance.shape)), np.float32)
     with np.errstate(over="ignore"):
-        f, v = (flux / unit).astype(np.float32), (variance / unit**2).astype(np.float32)
+        np.multiply(flux, 1 / unit, out=f, casting="same_kind")
+        np.multiply(variance, 1 / unit**2, out=v, casting="same_kind")
     missing = ~(np.isfinite(f) & np.isfinite(v))
-    f[missing], v[missing] = 0, np.inf
+    if missing.any():
+        f[missing], v[missing] = 0, np.inf
     return f, v
 
 
-def fit_twinness(
-    wave: ArrayLike,
-    flux: ArrayLike,
-    variance: ArrayLike,
-    model: ArrayLike,
-    model_variance: ArrayLike = 0.0,
-    *,
-    rv: float = 3.1,
-    gamma: float = 0.12,
-) -> TwinFit:
-    """The twinness of spectra against models of the same phase, in that one direction.
-
-    `wave` is (bins,), rest-frame Å. The other arrays broadcast to (..., bins), with NaN in missing
-    bins, and each of the four results has shape (...).
-    """
-    wave, flux, variance, model, model_variance = (
-        np.asarray(x, dtype=np.float64) for x in (wave, flux, variance, model, model_variance)
-    )
-    try:
-        shape = np.broadcast_shapes(flux.shape, variance.shape, model.shape, model_variance.shape)
-    except ValueError:
-        raise InputError("flux, model and their variances have shapes that do not match") from None
-    if not (flux.shape[-1:] == model.shape[-1:] == wave.shape and wave.size and np.all(wave > 0)):
-        raise InputError("wave must hold one positive wavelength for each bin of flux and model")
-    if np.any(variance < 0) or np.any(model_variance < 0) or not (rv > 0 and gamma >= 0):
-        raise InputError("variances and gamma must not be negative, and rv must be positive")
-
-    flux_unit, model_unit = mean_flux(flux, -1), mean_flux(model, -1)
-    scaled = (
-        *in_units(*np.broadcast_arrays(flux, variance), flux_unit),
-        *in_units(*np.broadcast_arrays(model, model_variance), model_unit),
-    )
-    f, v, g, u = (np.broadcast_to(x, shape).reshape(-1, len(wave)) for x in scaled)
-    rows = Comparisons(f, v, g, u, np.ones(len(f)), np.ones(len(f), dtype=np.int64))
-    xi, delta_m, ebv, error = fit_comparisons(rows, wave, rv, gamma).T.reshape(4, *shape[:-1])
-    return TwinFit(xi, delta_m - 2.5 * np.log10(flux_unit / model_unit)[..., 0], ebv, error)
-
-
 def fit_comparisons(rows: Comparisons, wave: Floats, rv: float, gamma: float) -> Floats:
-    """Minimise χ² with γ = 0, and from there with `gamma`: (pairs, 4), as in `TwinFit`."""
+    """Minimise χ² with γ = 0, and from there with `gamma`.
+
+    The result is (pairs, 4): ξ, ΔM, ΔE and the error on ΔM, all NaN where there is no minimum.
+    """
     dust = extinction.ccm89(np.array(wave, dtype=np.float64), rv, rv) / MAG_PER_LN
     # The unknowns are ln α at the mean extinction and ΔE, which are nearly uncorrelated.
     pivot = dust.mean()

@@ -1,0 +1,82 @@
+"""Twinness of plain arrays, for use without a study or a Gaussian process."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blindtwins.analysis.twinness_fit import (
+    BATCH_SPECTRA,
+    Comparisons,
+    fit_comparisons,
+    in_units,
+    peak_flux,
+)
+from blindtwins.errors import InputError
+from blindtwins.supernova import Floats
+
+
+class TwinFit(NamedTuple):
+    """ξ, ΔM and ΔE(B−V) of the first supernova less the second, and the fit's error on ΔM.
+
+    All four are NaN where there is no fit.
+    """
+
+    xi: Floats
+    delta_m: Floats
+    delta_ebv: Floats
+    fit_err: Floats
+
+
+def fit_twinness(
+    wave: ArrayLike,
+    flux: ArrayLike,
+    variance: ArrayLike,
+    model: ArrayLike,
+    model_variance: ArrayLike = 0.0,
+    *,
+    rv: float = 3.1,
+    gamma: float = 0.12,
+) -> TwinFit:
+    """Fit spectra with scaled and reddened models of the same phase, in that one direction.
+
+        ξ = min Σ (f − α g)² / (σ²_f + α² σ²_g + γ² f²) / (bins − 2)
+        α = 10^(−0.4 (ΔM + ΔE A(λ, R_V)))
+
+    `wave` is (bins,), rest-frame Å. The other arrays broadcast to (..., bins), with NaN in missing
+    bins, and each of the four results has shape (...).
+    """
+    wave = np.asarray(wave, dtype=np.float64)
+    arrays = [np.asarray(x, dtype=np.float64) for x in (flux, variance, model, model_variance)]
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        raise InputError("flux, model and their variances have shapes that do not match") from None
+    on_wave = arrays[0].shape[-1:] == arrays[2].shape[-1:] == shape[-1:] == wave.shape
+    if not (on_wave and wave.size and np.all(wave > 0)):
+        raise InputError("wave must hold one positive wavelength for each bin of flux and model")
+    if np.any(arrays[1] < 0) or np.any(arrays[3] < 0) or not (rv > 0 and gamma >= 0):
+        raise InputError("variances and gamma must not be negative, and rv must be positive")
+
+    # Batches are cut along the first axis, so that what is broadcast is never copied whole.
+    fits = np.empty((*(shape[:-1] or (1,)), 4))
+    arrays = [array[(np.newaxis,) * (fits.ndim - array.ndim)] for array in arrays]
+    size = max(1, BATCH_SPECTRA // max(1, math.prod(fits.shape[1:-1])))
+    for first in range(0, len(fits) if fits.size else 0, size):
+        f, v, g, u = (x if len(x) == 1 else x[first : first + size] for x in arrays)
+        fits[first : first + size] = _fit_batch(wave, f, v, g, u, rv, gamma)
+    return TwinFit(*np.moveaxis(fits.reshape(*shape[:-1], 4), -1, 0))
+
+
+def _fit_batch(
+    wave: Floats, f: Floats, v: Floats, g: Floats, u: Floats, rv: float, gamma: float
+) -> Floats:
+    f_unit, g_unit = peak_flux(f, -1), peak_flux(g, -1)
+    scaled = np.broadcast_arrays(*in_units(f, v, f_unit), *in_units(g, u, g_unit))
+    flux, variance, model, model_variance = (x.reshape(-1, len(wave)) for x in scaled)
+    ones = np.ones(len(flux))
+    rows = Comparisons(flux, variance, model, model_variance, ones, ones.astype(np.int64))
+    fits = fit_comparisons(rows, wave, rv, gamma).reshape(*scaled[0].shape[:-1], 4)
+    fits[..., 1:2] -= 2.5 * np.log10(f_unit / g_unit)
+    return fits

@@ -1,0 +1,243 @@
+"""The cuts and their record, with stand-ins for the slow fits."""
+
+import pickle
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from blindtwins.analysis import gp, salt2, stages
+from blindtwins.analysis.leave_one_out import Verdict
+from blindtwins.analysis.pipeline import pair, select
+from blindtwins.errors import InputError
+from blindtwins.protocol.schema import Protocol
+from blindtwins.readers import read_dataset
+from blindtwins.supernova import Spectrum, Supernova
+
+WAVE = np.arange(3200.0, 9800.0, 20.0)
+PHASES = (-4, 0, 4, 9, 15)
+SALT2 = salt2.Salt2Fit(t0=100.0, t0_err=0.2, x1=0.7, c=0.05, magnitude=0.0)
+
+
+def protocol(**sections):
+    return Protocol.model_validate(sections)
+
+
+def supernova(name, phases=PHASES, z=0.05, partial=(), **catalogue):
+    def spectrum(phase):
+        wave = WAVE[: 150 if phase in partial else None]
+        return Spectrum(100 + phase * (1 + (z or 0)), wave, 5000 / wave, 50 / wave)
+
+    return Supernova(name, tuple(map(spectrum, phases)), z, z, **{"t0": 100.0} | catalogue)
+
+
+def reasons(selected):
+    return {(x.name, x.cut): x.reason for x in selected.exclusions if x.phase is None}
+
+
+@pytest.fixture(autouse=True)
+def _stand_ins(monkeypatch):
+    monkeypatch.setattr(gp, "fit_gp", lambda series, *_: series.phase)
+    monkeypatch.setattr(stages, "leave_one_out", lambda s, fit, *_: Verdict(s, fit, (), None, ()))
+
+
+@pytest.fixture
+def _with_salt2(monkeypatch):
+    monkeypatch.setattr(salt2, "model_hash", lambda: "abc")
+    monkeypatch.setattr(salt2, "fit_salt2", lambda sn, *_: None if sn.name == "odd" else SALT2)
+    monkeypatch.setattr(salt2, "fit_salt2_spectra", lambda _, start, model: replace(start, c=0.3))
+
+
+@pytest.mark.parametrize(
+    ("folder", "sections", "expected"),
+    [
+        ("snemo", {}, (171, 2466, 146, 1538, 135)),
+        ("snemo", {"prepare": {"bin_kms": 2000.0}}, (171, 2466, 146, 1538, 135)),
+        (
+            "lowz",
+            {
+                "prepare": {"wave_min": 3800.0, "wave_max": 7000.0},
+                "selection": {"z_min": 0.01, "gap_max": 15.0, "min_spectra": 4},
+            },
+            (125, 972, 49, 471, 43),
+        ),
+    ],
+)
+def test_sample_sizes_of_the_public_data(shared, folder, sections, expected):
+    selected = select(read_dataset(shared / "data" / folder).supernovae, protocol(**sections))
+    cuts = {cut.name: cut for cut in selected.cuts}
+    sizes = [
+        n
+        for name in ("initial", "spectra")
+        for n in (cuts[name].n_supernovae, cuts[name].n_spectra)
+    ]
+    assert (*sizes, len(selected.members)) == expected
+    assert cuts["redshift"].applied == (folder == "lowz")
+    assert len(reasons(selected)) + len(selected.members) == expected[0]
+
+
+def test_every_cut_has_its_row_and_every_exclusion_its_reason():
+    selected = select(
+        [
+            supernova("kept", (*PHASES, 20, 31), partial=[20]),
+            supernova("at the limits", (2.5, 12.5, 15, 20, 25), z=0.1),
+            supernova("near", z=0.01),
+            supernova("nowhere", z=None),
+            supernova("undated", t0=None),
+            supernova("nebular", (200, 300)),
+            supernova("late", (3, 5, 7, 9, 11)),
+            supernova("gap", (-4, 0, 11, 13, 15)),
+            supernova("few", PHASES[:4]),
+            supernova("off peak", (-5, -3, 4, 9, 15)),
+        ],
+        Protocol(),
+    )
+    assert [(cut.name, cut.n_supernovae, cut.n_spectra) for cut in selected.cuts] == [
+        ("initial", 10, 48),
+        ("redshift", 8, 38),
+        ("maximum", 7, 33),
+        ("prepare", 7, 33),
+        ("phase", 6, 30),
+        ("coverage", 6, 29),
+        ("first_phase", 5, 24),
+        ("gap", 4, 19),
+        ("spectra", 3, 15),
+        ("gp", 3, 15),
+        ("leave_one_out", 3, 15),
+        ("near_max", 2, 10),
+    ]
+    assert [member.name for member in selected.members] == ["at the limits", "kept"]
+    why = reasons(selected)
+    assert salt2.HOW_TO_GET in why.pop(("undated", "maximum"))
+    assert why == {
+        ("near", "redshift"): "its redshift is 0.01",
+        ("nowhere", "redshift"): "it has no redshift to bring it to the distance of the others",
+        ("nebular", "phase"): "no spectrum is left",
+        ("late", "first_phase"): "its first spectrum is at +3.00 days",
+        ("gap", "gap"): "it has a gap of 11.00 days after +0.00",
+        ("few", "spectra"): "it has only 4 of the 5 spectra needed",
+        ("off peak", "near_max"): "its nearest spectrum is at -3.00 days",
+    }
+    spectra = [(x.cut, round(x.phase)) for x in selected.exclusions if x.name == "kept"]
+    assert spectra == [("phase", 31), ("coverage", 20)]
+    assert any(salt2.HOW_TO_GET in note for note in selected.notes)
+
+
+def test_cuts_that_are_off_or_unsupported_are_not_applied():
+    off = protocol(selection={"leave_one_out": False}, twinness={"mode": "time-series"})
+    selected = select([supernova("a", (-5, -3, 4, 9, 15), z=None)], off)
+    skipped = [cut.name for cut in selected.cuts if not cut.applied]
+    assert skipped == ["redshift", "leave_one_out", "near_max"]
+    assert (len(selected.members), selected.verdicts) == (1, {})
+
+
+@pytest.mark.parametrize("supernovae", [[], [supernova("empty", ())]])
+def test_nothing_to_select(supernovae):
+    selected = select(supernovae, Protocol())
+    assert len(pair(selected.members, Protocol())[0]) == selected.cuts[-1].n_supernovae == 0
+
+
+def test_names_must_differ():
+    with pytest.raises(InputError, match="same name"):
+        select([supernova("a"), supernova("a")], Protocol())
+
+
+def test_leave_one_out_verdicts_are_carried_out(monkeypatch):
+    def drop_second(series, fit, settings, thresholds, template, covered):
+        thinned = series.keep(np.arange(len(series.phase)) != 1)
+        return Verdict(thinned, "refit", ((series.phase[1], "odd"),), covered(thinned), ())
+
+    monkeypatch.setattr(stages, "leave_one_out", drop_second)
+    selected = select([supernova("a", (-6, *PHASES)), supernova("b")], Protocol())
+    [member] = selected.members
+    assert (member.series.phase.round().tolist(), member.fit) == ([-6, 0, 4, 9, 15], "refit")
+    assert reasons(selected) == {("b", "leave_one_out"): "it has only 4 of the 5 spectra needed"}
+    assert [(x.name, x.reason) for x in selected.exclusions[:2]] == [("a", "odd"), ("b", "odd")]
+    assert list(selected.verdicts) == ["a", "b"]
+
+
+def failing_once(monkeypatch, module, name, error):
+    works, errors = getattr(module, name), [error]
+
+    def function(*arguments):
+        if errors:
+            raise errors.pop()
+        return works(*arguments)
+
+    monkeypatch.setattr(module, name, function)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "cut"),
+    [
+        (stages, "prepare", "prepare"),
+        (gp, "fit_gp", "gp"),
+        (stages, "leave_one_out", "leave_one_out"),
+    ],
+)
+def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module, name, cut):
+    failing_once(monkeypatch, module, name, ValueError("flux 3.2e-15 is out of bounds"))
+    selected = select([supernova("a"), supernova("b")], Protocol())
+    assert [member.name for member in selected.members] == ["b"]
+    reason = reasons(selected)["a", cut]
+    assert "ValueError" in reason
+    assert not any(map(str.isdigit, reason))
+
+
+def test_a_broken_installation_is_not_blamed_on_a_supernova(monkeypatch):
+    failing_once(monkeypatch, gp, "fit_gp", ImportError("GPy"))
+    with pytest.raises(ImportError):
+        select([supernova("a")], Protocol())
+
+
+@pytest.mark.usefixtures("_with_salt2")
+def test_salt2_fills_in_only_what_the_catalogue_lacks():
+    given = [supernova("a", t0=None), supernova("b", t0=100.5, x1=0.0), supernova("odd", t0=None)]
+    selected = select(given, Protocol())
+    assert [(m.t0, m.x1, m.c) for m in selected.members] == [(100, 0.7, 0.05), (100.5, 0, 0.05)]
+    assert [(m.salt2.c, m.salt2_spectral.c) for m in selected.members] == [(0.05, 0.3)] * 2
+    assert "could not fit" in reasons(selected)["odd", "maximum"]
+    assert (selected.salt2_hash, selected.notes) == ("abc", ())
+
+    off = select(given, protocol(salt2={"enabled": False}))
+    assert [(m.name, m.c, m.salt2) for m in off.members] == [("b", None, None)]
+    assert "salt2.enabled" in reasons(off)["a", "maximum"]
+
+
+class Remembering:
+    """Workers that count, by stage, the cacheable tasks that they have not seen before."""
+
+    def __init__(self):
+        self.memory, self.fresh = {}, Counter()
+
+    def map(self, stage, function, tasks, *, cache=False):
+        assert cache
+        keys = [pickle.dumps((function, task)) for task in tasks]
+        for key, task in zip(keys, tasks, strict=True):
+            if key not in self.memory:
+                self.memory[key] = function(*task)
+                self.fresh[stage] += 1
+        return [self.memory[key] for key in keys]
+
+
+@pytest.mark.usefixtures("_with_salt2")
+def test_a_change_refits_only_what_it_must():
+    sample = [supernova("a", t0=None), supernova("b", (-5, -3, 4, 9, 15), z=0.07)]
+    workers = Remembering()
+    select(sample, Protocol(), workers)
+    workers.fresh.clear()
+    for change in (
+        {"twinness": {"rv": 2.8, "gamma": 0.1, "mode": "time-series"}},
+        {"dispersion": {"bins": 5}},
+        {"selection": {"near_max_window": 4.0}},
+        {"selection": {"z_max": 0.06}},
+    ):
+        select(sample, protocol(**change), workers)
+    select([replace(sn, subset="training") for sn in sample], Protocol(), workers)
+    assert not workers.fresh
+
+    select([*sample, supernova("c", z=0.04)], Protocol(), workers)
+    assert workers.fresh == Counter(
+        ["prepare", "GP and leave-one-out", "SALT2", "SALT2 on spectra"]
+    )
