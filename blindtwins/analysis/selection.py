@@ -174,7 +174,7 @@ def cut_redshift(tally: Tally, settings: Selection) -> None:
 
 
 def cut_sampling(tally: Tally, settings: Selection) -> Cadence:
-    """Apply the cuts on phase and wavelength coverage, and return those that must go on holding."""
+    """Apply the cuts on single spectra, then those on the cadence, which it returns."""
 
     def late(series: TimeSeries) -> list[str | None]:
         reason = f"it is later than {settings.phase_max:+g} days"
@@ -187,9 +187,15 @@ def cut_sampling(tally: Tally, settings: Selection) -> Cadence:
             for count in np.isfinite(series.flux).sum(axis=1)
         ]
 
+    def noisy(series: TimeSeries) -> list[str | None]:
+        reason = f"its signal-to-noise is below {settings.min_snr:g}"
+        snr = np.nanmedian(series.flux / np.sqrt(series.variance), axis=1)
+        return [reason if value < settings.min_snr else None for value in snr]
+
     cadence = Cadence(settings.first_phase_max, settings.gap_max, settings.min_spectra)
     tally.cut_spectra("phase", f"Phase ≤ {settings.phase_max:+g} days", late)
     tally.cut_spectra("coverage", f"Covers ≥ {100 * settings.min_coverage:g} % of bins", partial)
+    tally.cut_spectra("signal", f"Signal-to-noise ≥ {settings.min_snr:g}", noisy)
     first = f"First phase ≤ {cadence.first_phase_max:+g} days"
     tally.cut_series("first_phase", first, cadence.late_start)
     tally.cut_series("gap", f"Gaps ≤ {cadence.gap_max:g} days", cadence.long_gap)

@@ -72,7 +72,7 @@ def fit_twinness(
 def _fit_batch(
     wave: Floats, f: Floats, v: Floats, g: Floats, u: Floats, rv: float, gamma: float
 ) -> Floats:
-    f_unit, g_unit = peak_flux(f, -1), peak_flux(g, -1)
+    f_unit, g_unit = peak_flux(f, -1)[..., None], peak_flux(g, -1)[..., None]
     scaled = np.broadcast_arrays(*in_units(f, v, f_unit), *in_units(g, u, g_unit))
     flux, variance, model, model_variance = (x.reshape(-1, len(wave)) for x in scaled)
     ones = np.ones(len(flux))

@@ -49,7 +49,7 @@ class Comparisons:
 
 def peak_flux(flux: Floats, axis: int | None = None) -> Floats:
     """A unit that scales with the flux: its highest value, or 1 if it has no positive one."""
-    peak = np.fmax.reduce(flux, axis, keepdims=axis is not None)
+    peak = np.fmax.reduce(flux, axis)
     return np.where((peak > 0) & (peak < np.inf), peak, 1.0)
 
 

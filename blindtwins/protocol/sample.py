@@ -50,6 +50,13 @@ class Selection(Section):
     min_coverage: float = Field(
         default=0.9, gt=0, le=1, description="Share of the bins that a spectrum must cover."
     )
+    min_snr: float = Field(
+        default=0.1,
+        ge=0,
+        le=1000,
+        description="Lowest median signal-to-noise per bin of a spectrum. The default drops only"
+        " those with no signal, which would match anything.",
+    )
     first_phase_max: float = Field(
         default=2.5, ge=-20, le=1000, description="Latest phase of the first spectrum, days."
     )

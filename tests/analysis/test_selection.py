@@ -60,7 +60,7 @@ def _with_salt2(monkeypatch):
                 "prepare": {"wave_min": 3800.0, "wave_max": 7000.0},
                 "selection": {"z_min": 0.01, "gap_max": 15.0, "min_spectra": 4},
             },
-            (125, 972, 49, 471, 43),
+            (125, 972, 49, 470, 43),
         ),
     ],
 )
@@ -100,6 +100,7 @@ def test_every_cut_has_its_row_and_every_exclusion_its_reason():
         ("prepare", 7, 33),
         ("phase", 6, 30),
         ("coverage", 6, 29),
+        ("signal", 6, 29),
         ("first_phase", 5, 24),
         ("gap", 4, 19),
         ("spectra", 3, 15),
@@ -122,6 +123,15 @@ def test_every_cut_has_its_row_and_every_exclusion_its_reason():
     spectra = [(x.cut, round(x.phase)) for x in selected.exclusions if x.name == "kept"]
     assert spectra == [("phase", 31), ("coverage", 20)]
     assert any(salt2.HOW_TO_GET in note for note in selected.notes)
+
+
+def test_a_spectrum_that_is_all_error_is_dropped():
+    sound = supernova("a", (*PHASES, 1))
+    *others, last = sound.spectra
+    broken = replace(sound, spectra=(*others, replace(last, error=1e18 * last.error)))
+    selected = select([broken], Protocol())
+    assert [(x.cut, round(x.phase)) for x in selected.exclusions] == [("signal", 1)]
+    assert selected.members[0].series.phase == pytest.approx(PHASES)
 
 
 def test_cuts_that_are_off_or_unsupported_are_not_applied():
