@@ -6,7 +6,7 @@ import traceback
 
 import typer
 
-from blindtwins.cli import analyst, audit, custodian, holder, spectra, tour
+from blindtwins.cli import analyst, audit, custodian, holder, report, spectra, tour
 from blindtwins.cli.options import choose_study
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import BlindtwinsError
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.callback()(choose_study)
-for _commands in (tour.app, custodian.app, spectra.app, analyst.app, holder.app):
+for _commands in (tour.app, custodian.app, spectra.app, analyst.app, report.app, holder.app):
     app.add_typer(_commands)
 app.add_typer(holder.key, name="key")
 app.add_typer(audit.app, name="audit")

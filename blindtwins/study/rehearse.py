@@ -9,6 +9,7 @@ from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.export import export_table
 from blindtwins.study import derived, distance, tables
 from blindtwins.study.gate import SAMPLES, Gate
+from blindtwins.study.report import draw_results
 from blindtwins.study.stored import load_supernovae
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
@@ -45,6 +46,7 @@ STEPS: dict[str, Callable[[Gate], object]] = {
     "opening envelopes": _envelopes,
     "results": _results,
     "tables": _tables,
+    "figures": draw_results,
     "phase weights": derived.phase_weights,
     "distances": _distance,
 }

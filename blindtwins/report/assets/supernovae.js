@@ -1,0 +1,60 @@
+// One supernova at a time: its light curve, its spectra and the leave-one-out test.
+
+function lightCurve(portrait, status) {
+  const [days, mean, error] = rowsOf(portrait.curve, portrait.curve.length / 3);
+  const [upper, lower] = [1, -1].map((sign) => mean.map((m, i) => Math.max(m + sign * error[i], 0)));
+  const chart = new Chart({
+    title: "Light curve",
+    status,
+    width: 320,
+    height: 340,
+    x: { label: "Phase (days)", range: [days[0] - 1, days.at(-1) + 1] },
+    y: { label: "Mean flux over wavelength / peak", range: [0, 1.05 * Math.max(...upper, ...portrait.points)] },
+    key: [[BLUE, "GP, with its mean error"]],
+  });
+  const around = [...days, ...days.slice().reverse()];
+  chart.line(around, [...upper, ...lower.reverse()], { fill: SKY, "fill-opacity": 0.35 });
+  chart.line(days, mean, { stroke: BLUE, "stroke-width": 1.8 });
+  portrait.points.forEach((point, i) => {
+    const [cx, cy] = [chart.x(portrait.phase[i]), chart.y(point)];
+    const cross = { d: `M${cx - 4},${cy - 4}l8,8m0,-8l-8,8`, stroke: VERMILION, "stroke-width": 2.5 };
+    shape(chart.svg, ...(portrait.dropped[i] ? ["path", cross] : ["circle", { cx, cy, r: 3 }]));
+  });
+  return chart.svg;
+}
+
+function exploreSupernovae(explorer) {
+  const status = explorer.dataset.status;
+  const select = explorer.querySelector("select");
+  const present = presenter(explorer);
+
+  const show = () => present(async () => {
+    const portrait = await load(`supernova-${select.selectedIndex}`);
+    const panel = (title, model, words) => stack({
+      title,
+      status,
+      width: portrait.trial ? 380 : 600,
+      phase: portrait.phase,
+      dropped: portrait.dropped,
+      flux: rowsOf(portrait.flux),
+      model: rowsOf(model),
+      key: [["#000", "observed"], [SKY, words]],
+    });
+    const charts = [lightCurve(portrait, status), panel("Spectra", portrait.model, "GP")];
+    if (portrait.trial) charts.push(panel("Leave-one-out", portrait.trial, "from the other nights"));
+    return [portrait.verdict, ...charts];
+  });
+
+  const label = (name, i) => (i < study.names.length ? name : `${name} (not in the sample)`);
+  select.append(...study.portraits.map((name, i) => make("option", label(name, i))));
+  select.onchange = show;
+  for (const [name, step] of [["previous", -1], ["next", 1]]) {
+    explorer.querySelector(`[name=${name}]`).onclick = () => {
+      select.selectedIndex = (select.selectedIndex + step + select.length) % select.length;
+      show();
+    };
+  }
+  show();
+}
+
+document.querySelectorAll("#supernovae").forEach(exploreSupernovae);

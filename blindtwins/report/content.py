@@ -1,0 +1,141 @@
+"""What a report is made of.
+
+Titles, captions and headings are our own words, in which `R_V` gets a subscript. Cells and lines
+may hold anything that a user typed, and are only ever text.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from blindtwins.audit.story import Step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ABSENT = "n/a"
+_SUBSCRIPT = re.compile(r"_([^\W_]+)")
+
+
+class Label(str):
+    """A cell in our own words, typeset like a heading."""
+
+
+class Number(str):
+    """A cell that holds a formatted number."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that is not drawn yet. `name` is that of its files, and `size` is in inches."""
+
+    name: str
+    title: str
+    caption: str
+    status: str
+    draw: Callable[["Figure"], None]
+    size: tuple[float, float] = (5.4, 4.0)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. `name` is that of its file."""
+
+    name: str
+    title: str
+    caption: str
+    status: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def numeric(self) -> list[bool]:
+        """Which columns hold numbers."""
+        columns = range(len(self.headings))
+        return [any(isinstance(row[i], Number) for row in self.rows) for i in columns]
+
+
+@dataclass(frozen=True)
+class Missing:
+    """Stands where a figure or table cannot be made."""
+
+    title: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Sentences under a title."""
+
+    title: str
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The entries of the audit log."""
+
+    steps: Sequence[Step]
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """A part of the page that the browser draws: "supernovae" or "pairs"."""
+
+    name: str
+    status: str
+
+
+Block: TypeAlias = Plot | Table | Missing | Lines | Timeline | Explorer
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    """One page. The browser gets `index` at once, and each named piece of `details` when asked.
+
+    `formats` are those in which the figures are written.
+    """
+
+    title: str
+    status: str
+    facts: Mapping[str, str]
+    sections: Sequence[Section]
+    index: Mapping[str, Any] | None = None
+    details: Iterable[tuple[str, Mapping[str, Any]]] = ()
+    formats: Sequence[str] = ("png",)
+
+
+def typeset(words: str, escape: Callable[[str], str], subscript: str) -> str:
+    """Our own words with their subscripts, each put into the %-format `subscript`."""
+    parts = map(escape, _SUBSCRIPT.split(words))
+    return "".join(subscript % part if i % 2 else part for i, part in enumerate(parts))
+
+
+def number(value: float | None, format: str = ".3f") -> Number:
+    """The value with a real minus sign, or a mark that there is none."""
+    if value is None or value != value:
+        return Number(ABSENT)
+    return Number(f"{value:{format}}".replace("-", "−"))
+
+
+def count(value: int) -> Number:
+    return Number(f"{value:,}")
+
+
+def measured(values: Mapping[str, Any] | None, key: str = "rms") -> Number:
+    """Such as "0.083 ± 0.012", from `key` and `key_err`."""
+    if not values or values[key] is None:
+        return Number(ABSENT)
+    error = values[f"{key}_err"]
+    return Number(number(values[key]) + ("" if error is None else f" ± {number(error)}"))
+
+
+def joint_status(statuses: Iterable[str]) -> str:
+    """The status of something that draws on several results: each of theirs, once."""
+    return ", ".join(dict.fromkeys(statuses))

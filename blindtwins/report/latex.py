@@ -1,0 +1,80 @@
+"""Tables as AASTeX deluxetables, in ASCII. No text can become a command."""
+
+import unicodedata
+
+from blindtwins.report.content import ABSENT, Label, Number, Table, typeset
+from blindtwins.text import printable
+
+_MATH = {
+    **dict(
+        zip(
+            "αβγθκλξσφχ",
+            ["alpha", "beta", "gamma", "theta", "kappa", "lambda", "xi", "sigma", "phi", "chi"],
+            strict=True,
+        )
+    ),
+    **{"Δ": "Delta", "±": "pm", "≤": "leq", "≥": "geq", "×": "times", "√": "surd", "→": "to"},
+}
+_COMMANDS = {
+    **{char: f"\\{char}" for char in "#$%&_{}"},
+    **{char: f"\\ensuremath{{\\{name}}}" for char, name in _MATH.items()},
+    **{char: f"\\ensuremath{{{char}}}" for char in "<>|"},
+    # A row may not begin with the first two, and the others join in ligatures.
+    **{char: f"{{{char}}}" for char in "[*]`"},
+    "-": "-{}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}",
+    "−": r"\ensuremath{-}",
+    "–": "--",
+    "²": r"\ensuremath{^2}",
+    "Å": r"\AA{}",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", strict=True))
+# More rows than a page holds, and more columns than one column of a page does.
+_LONG, _WIDE = 40, 3
+
+
+def _character(char: str) -> str:
+    if char in _COMMANDS or char.isascii():
+        return _COMMANDS.get(char, char)
+    letter, *marks = unicodedata.normalize("NFD", char)
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(char):04X})"
+
+
+def escape(text: str) -> str:
+    """LaTeX that prints the text. A character that its fonts lack is given by its number."""
+    return "".join(map(_character, printable(text)))
+
+
+def _words(words: str) -> str:
+    return typeset(words, escape, r"\textsubscript{%s}")
+
+
+def _cell(cell: str) -> str:
+    if isinstance(cell, Number) and cell == ABSENT:
+        return r"\nodata"
+    return _words(cell) if isinstance(cell, Label) else escape(cell)
+
+
+def deluxetable(table: Table) -> str:
+    """The table, to be `\\input` in an AASTeX document."""
+    kind = "deluxetable*" if len(table.headings) > _WIDE else "deluxetable"
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric())
+    lines = [
+        *[r"\startlongtable"] * (len(table.rows) > _LONG),
+        rf"\begin{{{kind}}}{{{alignment}}}",
+        *[r"\tabletypesize{\scriptsize}"] * (len(table.headings) > 7),
+        rf"\tablecaption{{{_words(table.title)} (status: {escape(table.status)})"
+        rf"\label{{tab:{table.name}}}}}",
+        r"\tablehead{" + " & ".join(rf"\colhead{{{_words(h)}}}" for h in table.headings) + "}",
+        r"\startdata",
+        " \\\\\n".join(" & ".join(map(_cell, row)) for row in table.rows) or r"\nodata",
+        r"\enddata",
+        rf"\tablecomments{{{_words(table.caption)}}}",
+        rf"\end{{{kind}}}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,88 @@
+"""A report's files: the page, which holds its own figures, then figures and tables to reuse."""
+
+import base64
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup, escape
+
+from blindtwins.report.content import Label, Plot, Report, Table, typeset
+from blindtwins.report.latex import deluxetable
+from blindtwins.text import printable
+
+# Details that fit in a mail are put in the page, which then needs no other file.
+INLINE_BYTES = 12_000_000
+
+_SCRIPTS = ("data.js", "charts.js", "supernovae.js", "pairs.js", "tables.js")
+_MEANINGS = {
+    "blind": "No choice shown here was made with the validation vault open.",
+    "training": "The training vault is open, and any brightness shown here comes from it.",
+    "post-unblinding": "The protocol, data or code changed after the validation vault was opened.",
+    "rehearsal": "Every magnitude here is made up. Nothing on this page is a measurement of one.",
+    "unverified": "The audit log failed verification, so nothing that rests on it is shown.",
+}
+
+
+def _asset(name: str) -> str:
+    return (resources.files("blindtwins.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _json(value: Any) -> str:
+    """JSON that cannot end the element it stands in."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _words(words: str) -> Markup:
+    return Markup(typeset(words, escape, "<sub>%s</sub>"))
+
+
+def _text(text: str) -> Markup:
+    return _words(text) if isinstance(text, Label) else escape(printable(text))
+
+
+def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> bytes:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(words=_words, text=_text, kind=lambda block: type(block).__name__)
+    script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
+    page = environment.from_string(_asset("page.html")).render(
+        report=report,
+        meaning=_MEANINGS[report.status],
+        images=images,
+        inline={key: Markup(text) for key, text in inline.items()},
+        style=Markup(_asset("page.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    return page.encode()
+
+
+def files(report: Report) -> Iterator[tuple[str, bytes]]:
+    """Each file's path and contents, one at a time. No path holds anything that a user typed."""
+    images = {}
+    for block in (block for section in report.sections for block in section.blocks):
+        if isinstance(block, Plot):
+            from blindtwins.report.canvas import render
+
+            drawn = render(block, report.formats)
+            images[block.name] = base64.b64encode(drawn["png"]).decode()
+            yield from ((f"figures/{block.name}.{kind}", data) for kind, data in drawn.items())
+        elif isinstance(block, Table):
+            yield f"tables/{block.name}.tex", deluxetable(block).encode()
+
+    details = ((key, _json({"status": report.status, **value})) for key, value in report.details)
+    inline, size = {}, 0
+    for key, text in details:
+        inline[key], size = text, size + len(text)
+        if size > INLINE_BYTES:
+            # A page opened from a folder may load a script, but may not read any other file.
+            for name, data in itertools.chain(inline.items(), details):
+                yield f"data/{name}.js", f'receive("{name}",{data});\n'.encode()
+            inline = {}
+    yield "index.html", _html(report, images, inline | {"index": _json(report.index)})

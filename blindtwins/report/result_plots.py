@@ -1,0 +1,169 @@
+"""Figures of the dispersion, from the results of one sample of one run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from blindtwins.report.canvas import BLUE, GREY, ORANGE, VERMILION, panels
+from blindtwins.report.content import Missing, Plot, joint_status, measured, number, typeset
+from blindtwins.results.trend import sigmoid
+from blindtwins.supernova import Floats
+
+SALT2_FITS = {
+    "tripp": "SALT2 on photometry",
+    "spectral": "SALT2 on whole spectra",
+    "twins_corrected": "Twins less x_1 and c",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """A sample's `values`, with their status and the choices that tell variants apart."""
+
+    mode: str
+    rv: float
+    values: Mapping[str, Any]
+
+    @property
+    def status(self) -> str:
+        return self.values["status"]
+
+    @property
+    def sample(self) -> str:
+        return self.values["sample"]
+
+    @property
+    def variant(self) -> str:
+        return f"{self.mode}, R_V = {self.rv:g}"
+
+    def why_not(self, *keys: str) -> str:
+        """The reason that the first of these values is not available."""
+        reasons = self.values["not_available"]
+        return next((reasons[key] for key in keys if key in reasons), "there are too few pairs")
+
+
+def _math(words: str) -> str:
+    return typeset(words, str, r"$_\mathrm{%s}$")
+
+
+def _column(rows: Sequence[Mapping[str, Any] | None], key: str) -> Floats:
+    return np.array([row[key] if row else None for row in rows], dtype=float)
+
+
+def _sigmoid(axes: Axes, fit: Mapping[str, Any] | None, label: str, **look: Any) -> None:
+    if fit:
+        x = np.linspace(0, 100, 201)
+        axes.plot(x, sigmoid(x, fit["y0"], fit["y100"], fit["k"]), label=_math(label), **look)
+
+
+def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
+    x, rms, error = (_column(values["bins"], key) for key in ("percentile", "rms", "rms_err"))
+    axes.errorbar(x, rms, np.nan_to_num(error), fmt="o", color="k", elinewidth=0.9, label=label)
+    everything = f"all pairs: {measured(values, 'rms_all')} mag"
+    axes.axhline(values["rms_all"], color=GREY, linestyle=":", label=everything)
+
+
+def _finish(axes: Axes, result: Result) -> None:
+    axes.set(xlabel="Twinness percentile (0 is the best)", ylabel="RMS of ΔM / √2 (mag)")
+    axes.set(title=_math(f"{result.sample.capitalize()} sample, {result.variant}"))
+    axes.set(xlim=(0, 100), ylim=(0, 1.3 * axes.dataLim.y1 or None))
+    axes.legend(loc="upper left", ncols=2, columnspacing=1, fontsize=7.5)
+
+
+def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
+    """The RMS in each twinness bin. A variant is drawn with the `primary` result's fit."""
+    title, values = f"Dispersion against twinness: {result.sample}", result.values
+    name = f"dispersion-{result.sample}"
+    if primary:
+        title, name = f"{title}, {result.variant}", f"{name}-{result.mode}-rv{result.rv!r}"
+    if values["rms_all"] is None:
+        return Missing(title, result.why_not("rms_all"))
+
+    def draw(figure: Figure) -> None:
+        (axes,) = panels(figure)
+        _bins(axes, values, "twinness bins")
+        _sigmoid(axes, values["sigmoid"], "sigmoid fit", color=BLUE)
+        if primary:
+            fit = primary.values["sigmoid"]
+            _sigmoid(axes, fit, primary.variant, color=VERMILION, linestyle="--")
+        _finish(axes, result)
+
+    caption = (
+        f"Best bin {measured(values['bins'][0])} mag; ΔBIC {number(values['delta_bic'], '.1f')}. "
+        "Bins share supernovae, so their errors are correlated, and the fit need not pass "
+        "through the points."
+    )
+    status = joint_status(each.status for each in (result, primary) if each)
+    return Plot(name, title, caption, status, draw)
+
+
+def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
+    """Another method's magnitudes, in the same twinness bins."""
+    title, values = f"{SALT2_FITS[fit]}: {result.sample}", result.values["salt2"][fit]
+    if not values or values["rms_all"] is None:
+        return Missing(title, result.why_not(f"salt2.{fit}", f"salt2.{fit}.rms_all"))
+
+    def draw(figure: Figure) -> None:
+        (axes,) = panels(figure)
+        _bins(axes, values, _math(SALT2_FITS[fit]))
+        twins = result.values["sigmoid"]
+        _sigmoid(axes, twins, "the twins' sigmoid fit", color=VERMILION, linestyle="--")
+        _finish(axes, result)
+
+    caption = f"On the {values['n_supernovae']:,} supernovae that have a SALT2 fit."
+    return Plot(f"salt2-{fit}-{result.sample}", title, caption, result.status, draw)
+
+
+def _band(axes: Axes, x: Floats, rows: Sequence[Any], key: str, label: str, **look: Any) -> None:
+    rms, error = _column(rows, key), _column(rows, f"{key}_err")
+    axes.plot(x, rms, marker=".", markersize=3, label=_math(label), **look)
+    axes.fill_between(x, rms - error, rms + error, color=look["color"], alpha=0.18, linewidth=0)
+
+
+def rms_nw(result: Result) -> Plot | Missing:
+    """RMS_nw against the cutoff: as measured, and with the corrections that the data allow."""
+    title, rows = (
+        f"Distances from each supernova's twins: {result.sample}",
+        result.values["cutoffs"],
+    )
+    if all(row["rms"] is None for row in rows):
+        return Missing(title, result.why_not("cutoffs.rms"))
+    limits = {
+        form: [(row["large_sample"] or {}).get(form) for row in rows]
+        for form in ("printed", "propagated")
+    }
+    moving = np.isfinite(_column(limits["printed"], "rms_no_pv")).any()
+
+    def draw(figure: Figure) -> None:
+        x, key = _column(rows, "percentile"), "rms_no_pv" if moving else "rms"
+        left, right = panels(figure, 1, 2, margins=(0.7, 0.7, 0.55, 0.55), gap=1.4)
+        _band(left, x, rows, "rms", "RMS_nw, as measured", color=VERMILION)
+        _band(right, x, limits["printed"], key, "factor as printed", color=VERMILION)
+        _band(right, x, limits["propagated"], key, "propagated", color=ORANGE, linestyle="-.")
+        left.set(title=_math(f"{result.sample.capitalize()} sample, {result.variant}"))
+        right.set(title="For a large sample" + ", without peculiar velocities" * int(moving))
+        for axes in (left, right):
+            axes.axvline(result.values["cutoff"]["percentile"], color=GREY, linestyle=":")
+            axes.set(xlabel="Cutoff in twinness percentile", ylabel=_math("RMS_nw (mag)"))
+            axes.set(xlim=(0, 100), ylim=(0, 1.3 * left.dataLim.y1 or None))
+            counts = axes.twinx()
+            counts.plot(x, _column(rows, "n_supernovae"), "--", color=BLUE)
+            counts.set_ylabel("Supernovae with enough twins", color=BLUE)
+            counts.set_ylim(0, 1.05 * result.values["n_supernovae"])
+            counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+            counts.spines["right"].set_visible(True)
+            axes.plot([], [], "--", color=BLUE, label="supernovae (right axis)")
+            axes.legend(loc="lower right")
+
+    caption = (
+        "The dotted line is the protocol's cutoff. With N twins, the paper divides RMS_nw by "
+        "√(1 + 1/√N) for a large sample; propagating errors gives √(1 + 1/N)."
+    )
+    if not moving:
+        caption += f" Peculiar velocities are left in: {result.why_not('cutoffs.rms_no_pv')}."
+    return Plot(f"rms_nw-{result.sample}", title, caption, result.status, draw, (10.8, 3.8))

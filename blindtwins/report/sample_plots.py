@@ -1,0 +1,121 @@
+"""Figures of the sample: its halves, its light-curve parameters and its hyperparameters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from blindtwins.report.canvas import BLUE, ORANGE, panels
+from blindtwins.report.content import Missing, Plot, typeset
+from blindtwins.supernova import Bools, Floats
+
+QUANTITIES = {
+    "x1": "Light-curve width x_1",
+    "c": "Colour c (mag)",
+    "z_cmb": "Redshift z_CMB",
+    "host_logmass": "Host mass (log M/M_sun)",
+}
+_HYPERPARAMETERS = {
+    "theta_a": "θ_a (norm. flux)",
+    "theta_s": "θ_s (norm. flux)",
+    "theta_t_days": "θ_t (days)",
+    "theta_lambda_kms": "θ_λ (km/s)",
+    "theta_n": "θ_n (norm. flux)",
+    "theta_n_over_theta_a": "θ_n / θ_a",
+    "theta_s_fraction": "θ_s (share of flux)",
+}
+
+
+def hyperparameter_labels(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """A label for each hyperparameter that the kernel has."""
+    keys = [key for key in (rows[0] if rows else ()) if key != "n_spectra"]
+    known = {key: label for key, label in _HYPERPARAMETERS.items() if key in keys}
+    others = {k: k.replace("_", " ").replace("theta ", "θ_") for k in keys if k not in known}
+    return known | others
+
+
+def _edges(values: Floats) -> Floats:
+    known = values[np.isfinite(values)]
+    # A value at its bound is the same for all but for rounding, which bins cannot resolve.
+    pad = 0.0 if np.ptp(known) > 1e-6 * np.abs(known).max() else 0.1 * abs(known[0]) or 0.5
+    bins = int(np.clip(np.sqrt(2 * len(known)), 5, 40))
+    return np.linspace(known.min() - pad, known.max() + pad, bins + 1)
+
+
+def _label(axes: Axes, quantity: str) -> None:
+    axes.set(xlabel=typeset(quantity, str, r"$_\mathrm{%s}$"), ylabel="Supernovae")
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def _two_groups(
+    figure: Figure, values: Mapping[str, Floats], groups: Mapping[str, Bools], stacked: bool
+) -> None:
+    """A panel for each quantity. The second group is hatched, so colour is not all that differs."""
+    looks: list[dict[str, Any]] = [
+        {"color": BLUE, "fill": True, "alpha": 0.75},
+        {"color": ORANGE, "hatch": "////", "linewidth": 1.5},
+    ]
+    for axes, key in zip(panels(figure, 1, len(values)), values, strict=True):
+        edges, base = _edges(values[key]), 0
+        for (label, chosen), look in zip(groups.items(), looks, strict=False):
+            top = base + np.histogram(values[key][chosen], edges)[0]
+            axes.stairs(top, edges, baseline=base, label=f"{label} ({chosen.sum():,})", **look)
+            base = top if stacked else 0
+        _label(axes, QUANTITIES[key])
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper left", ncols=2)
+
+
+def split(values: Mapping[str, Floats], subsets: Sequence[str], status: str) -> Plot | Missing:
+    """Each catalogue quantity in the two halves."""
+    title = "Balance of the split"
+    known = {key: values[key] for key in QUANTITIES if np.isfinite(values[key]).any()}
+    if not known:
+        return Missing(title, "the catalogue has no width, colour, redshift or host mass")
+    halves = {half: np.array(subsets) == half for half in ("training", "validation")}
+
+    def draw(figure: Figure) -> None:
+        _two_groups(figure, known, halves, stacked=False)
+
+    caption = "The catalogue's values in each half, before any cut."
+    return Plot("split", title, caption, status, draw, (max(2.7 * len(known), 5.4), 3.0))
+
+
+def salt2_parameters(x1: Floats, c: Floats, inside: Bools, status: str) -> Plot | Missing:
+    """Width and colour of the sample, and of those left out only for want of a peak spectrum."""
+    title = "SALT2 width and colour"
+    known = {key: values for key, values in (("x1", x1), ("c", c)) if np.isfinite(values).any()}
+    if not known:
+        return Missing(title, "neither the catalogue nor a SALT2 fit gives them")
+    shown = np.isfinite(x1) | np.isfinite(c)
+    groups = {"in the sample": shown & inside, "no spectrum near maximum": shown & ~inside}
+
+    def draw(figure: Figure) -> None:
+        _two_groups(figure, known, {k: v for k, v in groups.items() if v.any()}, stacked=True)
+
+    caption = "From the catalogue, or else from the fit to synthetic photometry."
+    return Plot("salt2_parameters", title, caption, status, draw, (7.6, 3.0))
+
+
+def hyperparameters(rows: Sequence[Mapping[str, Any]], status: str) -> Plot | Missing:
+    """A histogram of each hyperparameter."""
+    title, labels = "GP hyperparameters", hyperparameter_labels(rows)
+    if not labels:
+        return Missing(title, "no supernova passes the cuts")
+    columns = 3 if len(labels) <= 6 else 4
+    lines = -(-len(labels) // columns)
+
+    def draw(figure: Figure) -> None:
+        grid = panels(figure, lines, columns, margins=(0.7, 0.3, 0.55, 0.4))
+        for axes, key in zip(grid, labels, strict=False):
+            values = np.array([row[key] for row in rows], dtype=float)
+            axes.stairs(*np.histogram(values, _edges(values)), fill=True, color=BLUE, alpha=0.75)
+            _label(axes, labels[key])
+        for axes in grid[len(labels) :]:
+            axes.remove()
+
+    caption = "Amplitudes are in normalised flux, which says nothing of brightness."
+    return Plot("hyperparameters", title, caption, status, draw, (10.8, 0.3 + 2.2 * lines))

@@ -1,0 +1,105 @@
+"""Figures of one supernova, and of one pair."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from blindtwins.protocol.twinness import Twinness
+from blindtwins.report.canvas import BLUE, GREY, SKY, VERMILION, literal, panels
+from blindtwins.report.content import Plot, number
+from blindtwins.report.portrait import Portrait, overlay
+from blindtwins.supernova import Bools, Floats
+
+# Each spectrum is divided by its own mean, and is then about 2.5 high.
+_SPACING = 1.6
+
+
+def _stack(
+    axes: Axes, wave: Floats, phase: Floats, flux: Floats, model: Floats, dropped: Bools
+) -> None:
+    """Spectra in black over a model in colour, the earliest at the top."""
+    level = np.nanmean(np.abs(flux), axis=1, keepdims=True)
+    level[level == 0] = 1
+    offset = _SPACING * np.arange(len(phase))[::-1]
+    for i, (data, curve) in enumerate(zip(flux / level, model / level, strict=True)):
+        shade = "k" if np.isfinite(curve).any() else GREY
+        axes.plot(wave, curve + offset[i], color=VERMILION if dropped[i] else SKY, linewidth=1.8)
+        axes.plot(wave, data + offset[i], color=shade, linewidth=0.6)
+        label = f" {number(phase[i], '+.1f')} d" + "\n dropped" * int(dropped[i])
+        axes.text(wave[-1], offset[i] + 0.3, label, size=7, va="center")
+    axes.set(xlabel="Rest-frame wavelength (Å)", ylabel="Flux / its mean + offset", yticks=[])
+    axes.set(xlim=(wave[0], wave[-1]), ylim=(-0.3, offset[0] + 3.6))
+    axes.locator_params(axis="x", nbins=6)
+
+
+def _key(axes: Axes, data: str, model: str) -> None:
+    lines = [*axes.plot([], [], "k", linewidth=0.8), *axes.plot([], [], SKY, linewidth=1.8)]
+    axes.legend(lines, [data, model], loc="upper right")
+
+
+def _height(n_spectra: int) -> float:
+    return float(np.clip(1.6 + 0.4 * n_spectra, 4.2, 10))
+
+
+def _light_curve(axes: Axes, portrait: Portrait) -> None:
+    (days, mean, error), points, dropped = portrait.curve, portrait.points(), portrait.dropped
+    axes.fill_between(days, mean - error, mean + error, color=SKY, alpha=0.35, linewidth=0)
+    axes.plot(days, mean, color=BLUE, label="GP, with its mean error")
+    axes.plot(portrait.phase[~dropped], points[~dropped], "ko", label="spectra")
+    if dropped.any():
+        axes.plot(
+            portrait.phase[dropped], points[dropped], "X", color=VERMILION, ms=7, label="dropped"
+        )
+    axes.set(xlabel="Phase (days)", ylabel="Mean flux over wavelength / peak", ylim=(0, None))
+    axes.legend(loc="lower left")
+
+
+def supernova(portrait: Portrait, status: str) -> Plot:
+    """The light curve, the spectra with their GP, and each night predicted from the others."""
+    tested = bool(np.isfinite(portrait.trial).any())
+
+    def draw(figure: Figure) -> None:
+        curve, *stacks = panels(figure, 1, 2 + tested, margins=(0.7, 0.65, 0.55, 0.55), gap=0.85)
+        _light_curve(curve, portrait)
+        curve.set(title=literal(portrait.name), box_aspect=1, anchor="N")
+        models = {"GP": portrait.predict(portrait.phase), "from the other nights": portrait.trial}
+        for axes, label in zip(stacks, models, strict=False):
+            _stack(
+                axes, portrait.wave, portrait.phase, portrait.flux, models[label], portrait.dropped
+            )
+            _key(axes, "observed", label)
+            axes.set(title="Spectra" if label == "GP" else "Leave-one-out")
+
+    caption = "The first and last nights, in grey, are never left out." * tested
+    size = (10.8, _height(len(portrait.phase)))
+    return Plot("supernova", "One supernova", caption, status, draw, size)
+
+
+def pair(
+    portraits: tuple[Portrait, Portrait],
+    xi: float,
+    percentile: float,
+    delta_ebv: float,
+    settings: Twinness,
+    status: str,
+) -> Plot:
+    """Each supernova's spectra over the other's prediction. Differences are first less second."""
+
+    def draw(figure: Figure) -> None:
+        grid = panels(figure, 1, 2, margins=(0.5, 0.65, 0.55, 0.55), gap=1.0)
+        for axes, sign in zip(grid, (1, -1), strict=True):
+            observed, predicted = portraits[::sign]
+            phase, flux, model = overlay(observed, predicted, sign * delta_ebv, settings)
+            _stack(axes, observed.wave, phase, flux, model, np.zeros(len(phase), dtype=bool))
+            _key(axes, literal(observed.name), f"GP of {literal(predicted.name)}")
+        fit = (
+            f"ξ = {xi:.3f}, percentile {percentile:.1f}, ΔE(B−V) = {number(delta_ebv, '+.3f')} mag"
+        )
+        grid[0].set(title=fit)
+
+    caption = (
+        "Each prediction is reddened by the pair's ΔE(B−V) and brought to the level of the spectra "
+        "that were compared. Spectra in grey lie outside the other supernova's phases."
+    )
+    size = (10.8, _height(max(len(portrait.phase) for portrait in portraits)))
+    return Plot("pair", "One pair", caption, status, draw, size)
