@@ -13,13 +13,14 @@ import numpy as np
 
 from blindtwins.analysis.gp import FitError, GPFit, Template, fit_gp
 from blindtwins.analysis.gp.fit import refit
+from blindtwins.analysis.gp.surface import spline_basis
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.supernova import Bools, Floats
 
 __all__ = ["Trial", "Verdict", "leave_one_out"]
 
-_CURVE_STEP_DAYS = 0.25
+_SMOOTH_DAYS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +30,8 @@ class Trial:
     `phase` is (n,); `flux` and `prediction` are (n, bins). Over the night's observed bins:
 
     - `error` is RMS(prediction − flux) / RMS(flux);
-    - `mismatch` is RMS(prediction − flux) with the measurement noise taken out, over the geometric
-      mean of the two RMS fluxes, so that too bright and too faint count alike;
+    - `mismatch` is RMS(prediction − flux) less what the measurement noise explains at 3σ, over the
+      geometric mean of the two RMS fluxes, so that too bright and too faint count alike;
     - `shift` is the largest factor by which θ_t or θ_λ moved when the night was left out.
     """
 
@@ -118,32 +119,43 @@ def try_nights(
         if not seen.any():
             continue
         prediction, theta = refit(series.keep(~night), settings, template, fit, out.phase)
-        squared = np.mean((prediction - out.flux)[seen] ** 2)
-        observed, predicted = (np.sqrt(np.mean(x[seen] ** 2)) for x in (out.flux, prediction))
-        excess = max(squared - out.variance[seen].mean(), 0.0)
-        observed = max(observed, 1e-6 * predicted)  # a night of zeros fails, by a finite amount
+        error, mismatch = _differences(out.flux[seen], out.variance[seen], prediction[seen])
         moves = [theta[name] / fit.theta[name] for name in ("theta_t_days", "theta_lambda_kms")]
-        trial = Trial(
-            phase=out.phase,
-            flux=out.flux,
-            prediction=prediction,
-            error=float(np.sqrt(squared) / observed),
-            mismatch=float(np.sqrt(excess / (observed * predicted))),
-            shift=max(max(move, 1 / move) for move in moves),
-        )
-        trials.append(trial)
+        shift = max(max(move, 1 / move) for move in moves)
+        trials.append(Trial(out.phase, out.flux, prediction, error, mismatch, shift))
     return trials
 
 
-def roughness(fit: GPFit) -> float:
-    """How far the wavelength-averaged light curve is from rising once and falling once.
+def _differences(flux: Floats, variance: Floats, prediction: Floats) -> tuple[float, float]:
+    """`error` and `mismatch`, as `Trial` defines them."""
+    unit = np.sqrt(np.mean(prediction**2))
+    flux, variance, prediction = flux / unit, variance / unit**2, prediction / unit
+    squared = (prediction - flux) ** 2
+    # Nearly equal, but a bin whose error exceeds the flux must not decide the matter.
+    weight = (1 + variance) ** -2.0
+    weight /= weight.sum()
+    noise = weight @ variance + 3 * np.sqrt(2 * np.sum((weight * variance) ** 2))
+    # The floors make a night of zeros fail by a finite amount.
+    power = max(np.sqrt((weight @ flux**2) * (weight @ prediction**2)), 1e-6)
+    error = np.sqrt(squared.mean() / max(np.mean(flux**2), 1e-12))
+    return float(error), float(np.sqrt(max(weight @ squared - noise, 0.0) / power))
 
-    It is the depth of the deepest dip between the first and last epochs, as a share of the peak.
+
+def wiggle(fit: GPFit) -> float:
+    """How far the wavelength-averaged light curve strays from a smooth one, as a share of its peak.
+
+    The smooth one is the cubic spline, in pieces of up to ten days, that best follows it between
+    the first and last epochs.
     """
-    steps = int(np.ptp(fit.phase) / _CURVE_STEP_DAYS) + 2
-    curve = fit.predict(np.linspace(fit.phase[0], fit.phase[-1], steps))[0].mean(axis=1)
-    filled = np.minimum(np.maximum.accumulate(curve), np.maximum.accumulate(curve[::-1])[::-1])
-    return float((filled - curve).max() / np.abs(curve).max())
+    first, last = fit.phase[0], fit.phase[-1]
+    if first == last:
+        return 0.0
+    pieces = int(np.ceil((last - first) / _SMOOTH_DAYS))
+    phase = np.linspace(first, last, 40 * pieces)
+    curve = fit.predict(phase)[0].mean(axis=1)
+    basis = spline_basis(phase, first, last, pieces + 3)
+    smooth = basis @ np.linalg.lstsq(basis, curve)[0]
+    return float(np.abs(curve - smooth).max() / np.abs(curve).max())
 
 
 def _unstable(trials: list[Trial], thresholds: LeaveOneOut) -> str | None:
@@ -157,6 +169,6 @@ def _unstable(trials: list[Trial], thresholds: LeaveOneOut) -> str | None:
 
 
 def _rough(fit: GPFit, thresholds: LeaveOneOut) -> str | None:
-    if (dip := roughness(fit)) <= thresholds.dip_max:
+    if (size := wiggle(fit)) <= thresholds.wiggle_max:
         return None
-    return f"the light curve dips by {dip:.1%} of its peak (limit {thresholds.dip_max:.1%})"
+    return f"the light curve wiggles by {size:.1%} of its peak (limit {thresholds.wiggle_max:.1%})"

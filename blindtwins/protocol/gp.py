@@ -3,7 +3,7 @@
 import re
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from blindtwins.protocol.section import Section
 
@@ -47,20 +47,21 @@ class LeaveOneOut(Section):
         default=0.5, ge=0, description="Spectra within this many days are left out together."
     )
     mismatch_max: float = Field(
-        default=0.3,
+        default=0.22,
         gt=0,
         description="A night is dropped if it differs from its prediction by more than this "
         "share of its flux, measurement noise aside.",
     )
     shift_max: float = Field(
-        default=1.5,
+        default=2.2,
         gt=1,
         description="A supernova is dropped if leaving out a night moves a length scale by more "
         "than this factor.",
     )
-    dip_max: float = Field(
-        default=0.02,
+    wiggle_max: float = Field(
+        default=0.038,
+        validation_alias=AliasChoices("wiggle_max", "dip_max"),
         gt=0,
-        description="A supernova is dropped if its light curve dips by more than this share of "
-        "its peak.",
+        description="A supernova is dropped if its light curve strays from a smooth one by more "
+        "than this share of its peak.",
     )

@@ -21,7 +21,7 @@ _PANEL_POINTS = 32
 
 
 class Banded:
-    """B = L D Lᵀ in panels. `lags` is (reach + 1, epochs, epochs) and `noise` is (bins, epochs).
+    """B = L Lᵀ, in panels. `lags` is (reach + 1, epochs, epochs) and `noise` is (bins, epochs).
 
     Raises `numpy.linalg.LinAlgError` unless B is positive definite.
     """
@@ -49,36 +49,31 @@ class Banded:
         offset = np.arange(panel + tail) - np.arange(panel)[:, None]
         rows = rows * ((offset >= 0) & (offset < width))
         self._whitener = np.stack([dtrtri(row[:, :panel].T, lower=True)[0] for row in rows])
-        self._pivot_inverse = self._whitener.mT @ self._whitener
         self._coupling = self._whitener.mT @ rows[:, :, panel:]
         for k in range(min(panels, -(-tail // panel))):
             self._coupling[-1 - k, :, k * panel :] = 0.0  # past the last point
 
-    def _forward(self, columns: Floats) -> Floats:
+    def whiten(self, columns: Floats) -> Floats:
+        """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, with a few more as padding."""
         panels, panel, tail = self._coupling.shape
         x = np.zeros((panels * panel + tail, columns.shape[-1]))
-        x[: self.bins * self.epochs] = columns.reshape(-1, columns.shape[-1])
+        x[: self.bins * self.epochs].reshape(columns.shape)[:] = columns
         for k, coupling in enumerate(self._coupling):
             end = (k + 1) * panel
             x[end : end + tail] -= coupling.T @ x[end - panel : end]
-        return x
+        white = self._whitener @ x[: panels * panel].reshape(panels, panel, -1)
+        return white.reshape(panels * panel, -1)
 
-    def gram(self, columns: Floats) -> Floats:
-        """Xᵀ B⁻¹ X, for columns X of shape (bins, epochs, n)."""
-        panels, panel, _ = self._coupling.shape
-        x = self._forward(columns)[: panels * panel]
-        white = (self._whitener @ x.reshape(panels, panel, -1)).reshape(x.shape)
-        return white.T @ white
-
-    def solve(self, columns: Floats) -> Floats:
-        """B⁻¹ X, for columns X of shape (bins, epochs, n)."""
+    def solve_whitened(self, white: Floats) -> Floats:
+        """B⁻¹ X, of shape (bins, epochs, n), from L⁻¹ X."""
         panels, panel, tail = self._coupling.shape
-        x = self._forward(columns)
+        x = np.zeros((panels * panel + tail, white.shape[-1]))
+        by_panel = x[: panels * panel].reshape(panels, panel, -1)
+        np.matmul(self._whitener.mT, white.reshape(by_panel.shape), out=by_panel)
         for k in reversed(range(panels)):
             end = (k + 1) * panel
-            here = x[end - panel : end]
-            here[:] = self._pivot_inverse[k] @ here - self._coupling[k] @ x[end : end + tail]
-        return x[: self.bins * self.epochs].reshape(columns.shape)
+            by_panel[k] -= self._coupling[k] @ x[end : end + tail]
+        return x[: self.bins * self.epochs].reshape(self.bins, self.epochs, -1)
 
     def _inverse_windows(self, reach: int) -> Iterator[tuple[int, Floats]]:
         """Square blocks on the diagonal of B⁻¹, last to first, by Takahashi's recurrence.
@@ -91,7 +86,7 @@ class Banded:
         for k in reversed(range(panels)):
             coupling = self._coupling[k]
             across = -coupling @ last[:tail, :span]
-            corner = self._pivot_inverse[k] - across[:, :tail] @ coupling.T
+            corner = self._whitener[k].T @ self._whitener[k] - across[:, :tail] @ coupling.T
             # Rounding errors that are not symmetric would grow from panel to panel.
             window[:panel, :panel] = (corner + corner.T) / 2
             window[:panel, panel:] = across
@@ -100,12 +95,19 @@ class Banded:
             yield k * self._panel_bins, window
             last, window = window, last
 
-    def inverse_by_lag(self) -> Floats:
-        """Σ_i B⁻¹[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs)."""
-        panel = self._panel_bins * self.epochs
-        total = np.zeros((panel, panel + self.reach * self.epochs))
-        for _, window in self._inverse_windows(self.reach):
-            total += window[:panel]
+    def trace_by_lag(self, left: Floats, right: Floats) -> Floats:
+        """Σ_i (X Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs).
+
+        X and Y are `left` and `right`, with the points first and n columns last.
+        """
+        _, panel, tail = self._coupling.shape
+        left, right = (x.reshape(self.bins * self.epochs, -1) for x in (left, right))
+        total = np.zeros((panel, panel + tail))
+        for first, window in self._inverse_windows(self.reach):
+            start = first * self.epochs
+            outer = left[start : start + panel] @ right[start : start + panel + tail].T
+            total[: len(outer), : outer.shape[1]] += outer
+            total -= window[:panel]
         blocks = total.reshape(self._panel_bins, self.epochs, -1, self.epochs)
         shifted = [row[:, i : i + self.reach + 1] for i, row in enumerate(blocks)]
         return np.sum(shifted, axis=0).transpose(1, 0, 2)
@@ -145,13 +147,6 @@ def multiply(lags: Floats, vector: Floats) -> Floats:
     padded = np.pad(vector, ((reach, reach), (0, 0))).ravel()
     nearby = np.array(sliding_window_view(padded, (2 * reach + 1) * epochs)[::epochs])
     return (nearby @ both_ways.reshape(-1, epochs * count)).reshape(-1, epochs, count)
-
-
-def outer_by_lag(left: Floats, right: Floats, reach: int) -> Floats:
-    """Σ_in left[i, e, n] right[i + lag, f, n], of shape (reach + 1, epochs, epochs)."""
-    bins, epochs, n = left.shape
-    a, b = (x.transpose(1, 0, 2).reshape(epochs, -1) for x in (left, right))
-    return np.stack([a[:, : (bins - lag) * n] @ b[:, lag * n :].T for lag in range(reach + 1)])
 
 
 def smooth(profile: Floats, values: Floats) -> Floats:

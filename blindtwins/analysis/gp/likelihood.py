@@ -8,12 +8,13 @@ its maximum-likelihood value, which has a closed form.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, multiply, outer_by_lag
+from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, multiply
 from blindtwins.supernova import Floats
 
 _COMPLEX_STEP = 1e-20
@@ -45,7 +46,7 @@ class Posterior:
     """The Gaussian process at one set of hyperparameters.
 
     `weights` is C⁻¹ (y − a U d), of shape (bins, epochs). `coefficients` and `spread` are the mean
-    and covariance of c, and `solved_basis` is B⁻¹ U.
+    and covariance of c.
     """
 
     def __init__(self, kernel: Kernel, log_theta: Floats) -> None:
@@ -53,10 +54,10 @@ class Posterior:
         self.kernel, self.log_theta = kernel, log_theta
         lags, prior = kernel.covariance(log_theta, kernel.reach(log_theta))
         self.banded = Banded(lags, data.noise)
-        solved = self.banded.solve(np.dstack([data.basis, data.values]))
-        self.solved_basis = solved[..., :-1]
-        products = np.tensordot(data.basis, solved, axes=((0, 1), (0, 1)))
-        self._gram, projection = products[:, :-1], products[:, -1]
+        self._white_basis = self.banded.whiten(data.basis)
+        white_values = self.banded.whiten(data.values[:, :, None])[:, 0]
+        self._gram = self._white_basis.T @ self._white_basis
+        projection = white_values @ self._white_basis
 
         scale = np.outer(np.sqrt(prior), np.sqrt(prior))
         capacitance = np.eye(len(prior)) + scale * self._gram
@@ -68,13 +69,18 @@ class Posterior:
         mean = self.amplitude * data.direction
         self._basis_weights = self._shrink @ (projection - self._gram @ mean)
         self.coefficients = prior * self._basis_weights
-        self.weights = solved[..., -1] - self.solved_basis @ (mean + self.coefficients)
+        residual = white_values - self._white_basis @ (mean + self.coefficients)
+        self.weights = self.banded.solve_whitened(residual[:, None])[:, :, 0]
 
-        residual = data.values - data.basis @ (mean + self.coefficients)
-        chi2 = np.sum(residual * self.weights) + self.coefficients @ self._basis_weights
+        chi2 = residual @ residual + self.coefficients @ self._basis_weights
         log_determinant = self.banded.log_determinant + np.linalg.slogdet(capacitance)[1]
         points = np.count_nonzero(data.noise < UNOBSERVED)
         self.log_likelihood = -0.5 * float(chi2 + log_determinant + points * np.log(2 * np.pi))
+
+    @cached_property
+    def solved_basis(self) -> Floats:
+        """B⁻¹ U, of shape (bins, epochs, r)."""
+        return self.banded.solve_whitened(self._white_basis)
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient of the log likelihood in ln θ, and the average information matrix.
@@ -87,14 +93,15 @@ class Posterior:
         stepped = zip(*(self.kernel.covariance(step, reach) for step in steps), strict=True)
         d_lags, d_prior = (np.imag(part) / _COMPLEX_STEP for part in stepped)
 
-        left = np.dstack([self.solved_basis @ self.spread, self.weights])
         right = np.dstack([self.solved_basis, self.weights])
-        by_lag = outer_by_lag(left, right, reach) - self.banded.inverse_by_lag()
+        middle = np.pad(self.spread, (0, 1))
+        middle[-1, -1] = 1.0
+        by_lag = self.banded.trace_by_lag(right.reshape(-1, len(middle)) @ middle, right)
         by_lag[1:] *= 2  # the lags below the diagonal
         by_column = self._basis_weights**2 - np.diag(self._shrink @ self._gram)
         gradient = (np.tensordot(d_lags, by_lag, axes=3) + d_prior @ by_column) / 2
 
-        moved = multiply(d_lags, self.weights)
-        moved += self.kernel.data.basis @ (d_prior * self._basis_weights).T
-        on_basis = np.tensordot(self.solved_basis, moved, axes=((0, 1), (0, 1)))
-        return gradient, (self.banded.gram(moved) - on_basis.T @ self.spread @ on_basis) / 2
+        moved = self.banded.whiten(multiply(d_lags, self.weights))
+        moved += self._white_basis @ (d_prior * self._basis_weights).T
+        on_basis = self._white_basis.T @ moved
+        return gradient, (moved.T @ moved - on_basis.T @ self.spread @ on_basis) / 2

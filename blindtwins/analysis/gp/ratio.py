@@ -5,7 +5,7 @@
 g  the supernova's own features: Matérn-3/2 in phase, and Wendland's function in ln λ, which is
    rougher than a squared exponential and ends exactly
 σ  the learnt scatter, large in the ultraviolet and in the Ca II and Si II lines
-b  its slow departures in light curve and colour: a few cosines in ln λ, smooth in phase
+b  its slow departures in light curve and colour: a few cosines in ln λ, Matérn-3/2 in phase
 h, c, n  what belongs to one spectrum only: fine structure, a colour error and a grey error
 
 Predictions are of a, g and b. Their variance includes h and c, which any new spectrum will have.
@@ -22,7 +22,6 @@ from blindtwins.analysis.gp.banded import UNOBSERVED, smooth
 from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR
 from blindtwins.analysis.gp.likelihood import Data, Posterior
 from blindtwins.analysis.gp.optimise import Prior
-from blindtwins.analysis.gp.paper import bell
 from blindtwins.analysis.gp.result import GPFit
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.analysis.gp.template import Template
@@ -30,7 +29,7 @@ from blindtwins.analysis.series import TimeSeries
 from blindtwins.supernova import Floats
 
 _COSINES = 4
-_BROAD_DAYS = 10.0
+_BROAD_DAYS = 12.0
 _FINE_KMS = 800.0
 # How far the reddening may move from the alignment's, in E(B−V).
 _EBV_SPREAD = 0.1
@@ -85,8 +84,10 @@ class RatioKernel:
         bins, epochs, order = len(series.wave), len(series.phase), np.arange(_COSINES)
         cosines = np.cos(np.pi * np.outer((np.arange(bins) + 0.5) / bins, order))
         self._cosines = cosines / np.maximum(order, 1)
-        # b is smooth, so a few of its eigenvectors at the epochs carry all that the data can see.
-        power, modes = np.linalg.eigh(bell((self.phase[:, None] - self.phase) / _BROAD_DAYS))
+        # b enters through its eigenvectors at the epochs, less those too weak to matter.
+        power, modes = np.linalg.eigh(
+            _matern(np.abs(self.phase[:, None] - self.phase) / _BROAD_DAYS)
+        )
         self._to_modes = modes[:, power > 0.01] / np.sqrt(power[power > 0.01])
 
         shared = self._shared_basis(self.phase)
@@ -105,7 +106,7 @@ class RatioKernel:
         )
 
     def _modes(self, phase: Floats) -> Floats:
-        return bell((phase[:, None] - self.phase) / _BROAD_DAYS) @ self._to_modes
+        return _matern(np.abs(phase[:, None] - self.phase) / _BROAD_DAYS) @ self._to_modes
 
     def _shared_basis(self, phase: Floats) -> Floats:
         """The surfaces that all spectra share, (bins, phases, n): a, reddening, then b's."""
