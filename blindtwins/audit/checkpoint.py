@@ -7,15 +7,17 @@ from typing import Self
 
 from blindtwins.audit.entry import BadEntry
 from blindtwins.audit.state import State
-from blindtwins.errors import CheckFailed, InputError, NewerFormat
+from blindtwins.errors import InputError, NewerFormat
 from blindtwins.text import read_typed
 
 _MARK = "blindtwins-checkpoint"
+# Not the name of an attached file.
+_START = re.compile(rf"{_MARK}(?![.\w-])")
 # Mail may wrap the line and quote its parts.
 _GAP = r"[\s>]+"
+_NUMBER = "([1-9][0-9]{0,14})"
 _REST = re.compile(
-    rf"{_GAP}v(\d{{1,9}})(?:{_GAP}([0-9a-f]{{32}}){_GAP}(\d{{1,15}}){_GAP}([0-9a-f]{{64}})\b)?",
-    re.ASCII,
+    rf"{_GAP}v{_NUMBER}(?:{_GAP}([0-9a-f]{{32}}){_GAP}{_NUMBER}{_GAP}([0-9a-f]{{64}})\b)?"
 )
 
 
@@ -38,22 +40,25 @@ class Checkpoint:
     def check(self, state: State, witness: str = "the checkpoint") -> None:
         """Raise unless the log holds the entry that this pins."""
         if self.study != state.study:
-            message = f"{witness} is of study {self.study}, and the log of study {state.study}"
-            raise CheckFailed(message, "check that the two belong together")
+            cause = f"it makes study {state.study}, and {witness} is of study {self.study}"
+            remedy = "check that the two belong together; if so, the whole log was replaced"
+            raise BadEntry.at(1, cause, remedy)
         if self.seq > len(state.entries):
             cause = f"the log was cut or rolled back: {witness} knows of {self.seq} entries"
             raise BadEntry.at(len(state.entries) + 1, cause)
         if self.seq < 1 or state.entries[self.seq - 1].hash != self.hash:
             cause = f"the log was rewritten at or before it: {witness} knows a different entry"
-            raise BadEntry.at(self.seq, cause)
+            remedy = "trust nothing after the last checkpoint that passes, and tell the PI"
+            raise BadEntry.at(self.seq, cause, remedy)
 
 
 def read_checkpoints(path: Path) -> list[Checkpoint]:
     """Every checkpoint in a text file, such as a saved mail, oldest first."""
-    text = read_typed(path, "checkpoint").lower().replace("\xa0", " ")
+    # A saved mail may be quoted-printable, which breaks a long line anywhere with "=".
+    text = read_typed(path, "checkpoint").lower().replace("=\n", "")
     remedy = "save the whole line that `blindtwins audit checkpoint`, freeze or unblind printed"
     found = []
-    for mark in re.finditer(_MARK, text):
+    for mark in _START.finditer(text):
         rest = _REST.match(text, mark.end())
         if rest and int(rest[1]) > 1:
             raise NewerFormat.of(path)

@@ -18,10 +18,10 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     before, after = _flat(old), _flat(new)
 
     def shown(values: dict[str, Any], key: str) -> str:
-        return json.dumps(values[key]) if key in values else "(not set)"
+        return json.dumps(values[key], ensure_ascii=False) if key in values else "(not set)"
 
     return [
         f"{key}: {shown(before, key)} → {shown(after, key)}"
         for key in sorted(before.keys() | after.keys())
-        if before.get(key) != after.get(key)
+        if key not in before or key not in after or before[key] != after[key]
     ]

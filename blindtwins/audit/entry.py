@@ -77,14 +77,13 @@ class BadEntry(CheckFailed):
     """The log fails verification, first at entry `seq`."""
 
     seq: int
+    cause: str
 
     @classmethod
-    def at(cls, seq: int, cause: str) -> Self:
-        remedy = (
-            "restore the study from a backup, and tell the PI; trust nothing from that entry on"
-        )
+    def at(cls, seq: int, cause: str, remedy: str = "") -> Self:
+        remedy = remedy or "trust nothing from that entry on; tell the PI, and restore a backup"
         error = cls(f"the audit log fails at entry {seq}: {cause}", remedy)
-        error.seq = seq
+        error.seq, error.cause = seq, cause
         return error
 
 
@@ -116,10 +115,10 @@ def parse(line: bytes, number: int) -> Entry:
     """The entry on line `number`, which is counted from 1."""
     fields = parse_object(line)
     if fields is None:
-        raise BadEntry.at(number, "the line is not a JSON object")
+        raise BadEntry.at(number, "the line is not a JSON object" if line else "it is empty")
     if is_newer(fields, VERSION):
         raise NewerFormat.of(f"entry {number} of the audit log")
-    details = DETAILS.get(str(fields.get("event")))
+    details = next((DETAILS[event] for event in DETAILS if event == fields.get("event")), None)
     if not fits(fields, {**_ENTRY, "details": details}):
         raise BadEntry.at(number, "its fields are not those of an entry")
     if canonical(fields) != line:

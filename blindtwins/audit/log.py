@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,11 +11,22 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from blindtwins.audit import rules
+from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry, Entry, sign
 from blindtwins.audit.state import State
+from blindtwins.errors import Refusal
 from blindtwins.files import replace_file
 from blindtwins.provenance import code_hash
 from blindtwins.shapes import parse_object
+
+_PROTOCOL_DEPTH = 8
+
+
+def _nested_within(value: Any, depth: int) -> bool:
+    if not isinstance(value, dict | list):
+        return True
+    items = value.values() if isinstance(value, dict) else value
+    return depth > 0 and all(_nested_within(item, depth - 1) for item in items)
 
 
 @dataclass(frozen=True)
@@ -31,10 +42,11 @@ class AuditLog:
     def _protocol_path(self, hash: str) -> Path:
         return self.folder / "protocols" / f"{hash}.json"
 
-    def replay(self, check: Callable[[State, Entry], None] | None = None) -> State:
+    def replay(self, witnesses: Sequence[tuple[Checkpoint, str]] = ()) -> State:
         """Verify the log and its protocol files, and return the state that they describe.
 
-        `check` is called after each entry, so that whatever fails first is named first.
+        Each witness is a checkpoint and what to call it. It is checked as soon as its entry is
+        read, so that whatever fails first is named first.
         """
         state, protocols = State(), set()
         for line in self.path.read_bytes().removesuffix(b"\n").split(b"\n"):
@@ -43,8 +55,11 @@ class AuditLog:
             if entry.protocol not in protocols:
                 self._check_protocol(entry)
                 protocols.add(entry.protocol)
-            if check:
-                check(state, entry)
+            for checkpoint, witness in witnesses:
+                if checkpoint.seq == entry.seq or checkpoint.study != state.study:
+                    checkpoint.check(state, witness)
+        for checkpoint, witness in witnesses:
+            checkpoint.check(state, witness)
         return state
 
     def _check_protocol(self, entry: Entry) -> None:
@@ -52,8 +67,11 @@ class AuditLog:
         if not path.is_file():
             raise BadEntry.at(entry.seq, f"its protocol file {path.name} is missing")
         content = path.read_bytes()
-        if hashlib.sha256(content).hexdigest() != entry.protocol or parse_object(content) is None:
+        if hashlib.sha256(content).hexdigest() != entry.protocol:
             raise BadEntry.at(entry.seq, f"its protocol file {path.name} was altered")
+        values = parse_object(content)
+        if values is None or not _nested_within(values, _PROTOCOL_DEPTH):
+            raise BadEntry.at(entry.seq, f"its protocol file {path.name} holds no protocol")
 
     def protocol(self, hash: str) -> dict[str, Any]:
         """The resolved values of a protocol that the log names."""
@@ -62,7 +80,7 @@ class AuditLog:
     def keep_protocol(self, canonical: bytes) -> None:
         """Store a resolved protocol under its hash, before an entry names it."""
         path = self._protocol_path(hashlib.sha256(canonical).hexdigest())
-        if not path.exists():
+        if not path.is_file() or path.read_bytes() != canonical:
             replace_file(path, canonical)
 
     def append(
@@ -94,6 +112,10 @@ class AuditLog:
         }
         before = self.path.read_bytes().removesuffix(b"\n") + b"\n" if state.entries else b""
         line = sign(fields, *signer)
-        entry = rules.apply(state, line)
+        try:
+            entry = rules.apply(state, line)
+        except BadEntry as error:
+            message = f"the audit log cannot take this {event} entry: {error.cause}"
+            raise Refusal(message, "nothing was logged; see `blindtwins status`") from None
         replace_file(self.path, before + line + b"\n")
         return entry

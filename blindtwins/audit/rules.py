@@ -6,7 +6,8 @@
 4. Only a current key holder freezes, approves, unblinds, opens or replaces, and nobody else signs
    under a holder's name.
 5. Its event is allowed in the state so far (the functions below).
-6. Its data hash is that of the supernovae and the split that the log has recorded.
+6. Its data hash is that of the supernovae and the split that the log has recorded, and its protocol
+   hash is that of the last change of protocol or, for `freeze` and `distance`, of its run.
 
 An entry is put through the same rules before it is written.
 """
@@ -28,14 +29,16 @@ def _require(condition: object, entry: Entry, cause: str) -> None:
 
 def _set_holders(state: State, entry: Entry) -> None:
     state.holders = [Holder(**holder) for holder in entry.details["holders"]]
-    distinct = len({holder.signing_key for holder in state.holders}) == len(state.holders)
-    _require(distinct, entry, "it names one key holder twice")
+    for part in ("name", "signing_key", "encryption_key"):
+        distinct = len({getattr(holder, part) for holder in state.holders}) == len(state.holders)
+        _require(distinct, entry, "it names one key holder twice")
 
 
 def _init(state: State, entry: Entry) -> None:
     _set_holders(state, entry)
     possible = 1 <= entry.details["quorum"] <= len(state.holders)
     _require(possible, entry, "its quorum cannot be met")
+    _check_signer(state, entry)
     state.protocol = entry.protocol
 
 
@@ -80,7 +83,6 @@ def _mark_opened(state: State, entry: Entry, allowed: Iterable[str]) -> None:
 def _run(state: State, entry: Entry) -> None:
     run = Run(entry, state.supernovae)
     _require(run.id == len(state.runs) + 1, entry, "its run number is out of order")
-    _require(entry.protocol == state.protocol, entry, "its change of protocol was not logged")
     _require(not state.unassigned(), entry, "it runs before the split")
     for vault in VAULTS:
         sealed = Sealed("pairs", vault, run.record)
@@ -111,6 +113,7 @@ def _check_request(state: State, entry: Entry) -> dict[str, Any]:
         _require(state.holder(request["old"]), entry, "it replaces someone who holds no key")
         return request
     _require(request == state.request(request["vault"]), entry, "it is not for the latest freeze")
+    _require(not state.unassigned(), entry, "it unblinds before the split")
     if request["vault"] == "validation":
         standing = state.freeze and not state.voided_by(entry.code)
         _require(standing, entry, "it is for validation, and no freeze stands")
@@ -118,12 +121,16 @@ def _check_request(state: State, entry: Entry) -> dict[str, Any]:
 
 
 def _require_quorum(state: State, entry: Entry) -> None:
-    holders = {entry.key, *state.approvers(_check_request(state, entry))}
-    _require(len(holders) >= state.quorum, entry, "too few key holders approved it")
+    approvals = state.approvers(_check_request(state, entry))
+    others = state.backing[entry.seq] = [e for e in approvals.values() if e.key != entry.key]
+    _require(len(others) + 1 >= state.quorum, entry, "too few key holders approved it")
 
 
 def _approve(state: State, entry: Entry) -> None:
     _check_request(state, entry)
+    others = [holder.signing_key for holder in state.holders if holder.signing_key != entry.key]
+    lent = [share["holder"] for share in entry.details["shares"]]
+    _require(lent == others, entry, "it does not lend its share to each other key holder")
     state.approvals.append(entry)
 
 
@@ -137,12 +144,18 @@ def _open(state: State, entry: Entry) -> None:
     before = state.entries[-1]
     announced = before.event == "unblind" and before.key == entry.key
     _require(announced, entry, "it does not follow its signer's unblind entry")
-    request = before.details["request"]
-    _mark_opened(state, entry, state.sealed_in(request["vault"]))
+    vault = before.details["request"]["vault"]
+    _mark_opened(state, entry, state.sealed_in(vault))
+    accounted = sorted(entry.details["unreadable"]) == sorted(state.sealed_in(vault))
+    _require(accounted, entry, "it does not account for each envelope of the vault")
     _require_runs(state, entry, (row["run"] for row in entry.details["results"]))
     for row in entry.details["results"]:
+        needed = ["training"] if row["sample"] == "training" else VAULTS
+        visible = all(state.is_open(state.runs[row["run"] - 1], each) for each in needed)
+        _require(visible, entry, "it stores a result that is sealed")
         state.results.setdefault((row["run"], row["sample"]), (row["record"], entry.code))
-    state.approvals = [e for e in state.approvals if e.details["request"] != request]
+    spent = ("training", vault)
+    state.approvals = [e for e in state.approvals if e.details["request"].get("vault") not in spent]
 
 
 def _replace(state: State, entry: Entry) -> None:
@@ -158,6 +171,9 @@ def _replace(state: State, entry: Entry) -> None:
 
 def _distance(state: State, entry: Entry) -> None:
     _require_runs(state, entry, [entry.details["run"]])
+    run = state.runs[entry.details["run"] - 1]
+    _require(run.entry.protocol == entry.protocol, entry, "its protocol is not that of its run")
+    _require(state.is_open(run, "training"), entry, "it measures distances against a sealed run")
 
 
 _EVENTS: dict[str, Callable[[State, Entry], None]] = {
@@ -207,5 +223,7 @@ def apply(state: State, line: bytes) -> Entry:
     if entry.event in _EVENTS:
         _EVENTS[entry.event](state, entry)
     _require(entry.data == state.data, entry, "its data hash is not that of the logged data")
+    logged = entry.protocol == state.protocol or entry.event in ("freeze", "distance")
+    _require(logged, entry, "its change of protocol was not logged")
     state.entries.append(entry)
     return entry

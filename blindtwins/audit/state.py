@@ -93,6 +93,8 @@ class State:
     latest_run: Run | None = None
     freeze: Entry | None = None
     approvals: list[Entry] = field(default_factory=list)
+    # From the number of an `unblind` or `replace` entry to the other holders' approvals of it.
+    backing: dict[int, list[Entry]] = field(default_factory=dict)
     # The first entry that unblinded each vault.
     unblinded: dict[str, Entry] = field(default_factory=dict)
     envelopes: dict[str, Sealed] = field(default_factory=dict)

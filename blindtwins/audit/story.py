@@ -1,19 +1,21 @@
-"""The log in plain words: each entry, and the verdict on the whole."""
+"""The log in plain words, entry by entry."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from blindtwins.audit.diff import differences
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
-from blindtwins.audit.rules import HOLDER_EVENTS
 from blindtwins.audit.state import State
-from blindtwins.text import counted, listed, sample_size, supernovae
+from blindtwins.text import counted, listed, printable, sample_size, supernovae
+
+_PLAIN_NAME = re.compile(r"\w[\w .'@-]{0,39}")
 
 
 @dataclass(frozen=True)
 class Step:
-    """One entry as a sentence, with its particulars. The text may hold anything a user typed."""
+    """One entry as a sentence, with its particulars. Each text is one printable line."""
 
     seq: int
     time: str
@@ -33,10 +35,19 @@ def frozen_line(index: int, protocol: str, run: int) -> str:
     return f"{'variant' if index else 'primary'}: protocol {short(protocol)}, run {run}"
 
 
-def who(entry: Entry) -> str:
-    """The signer. An analyst chooses their own name, so their key is shown with it."""
-    role = "key holder" if entry.event in HOLDER_EVENTS else f"key {entry.key[:8]}"
-    return f"{entry.signer} ({role})"
+def inert(text: str) -> str:
+    """One line with no control character, and no run of spaces that could wrap into a false one."""
+    return " ".join(printable(text).split())
+
+
+def quoted(name: str) -> str:
+    """A name, in quotes if it could pass for more than a name."""
+    return name if _PLAIN_NAME.fullmatch(name) else '"{}"'.format(name.replace('"', "'"))
+
+
+def with_key(person: dict[str, str]) -> str:
+    """A key holder's name and the start of their key."""
+    return f"{quoted(person['name'])} (key {person['signing_key'][:8]})"
 
 
 def wanted(request: dict[str, Any], state: State) -> str:
@@ -47,8 +58,7 @@ def wanted(request: dict[str, Any], state: State) -> str:
             for entry in state.entries
             for holder in entry.details.get("holders", ())
         }
-        new = request["new"]
-        return f"replacing {names[request['old']]} by {new['name']} (key {new['signing_key'][:8]})"
+        return f"replacing {quoted(names[request['old']])} by {with_key(request['new'])}"
     freeze = f" under the freeze of entry {request['freeze']}" if request["freeze"] else ""
     return f"opening the {request['vault']} vault{freeze}"
 
@@ -59,10 +69,21 @@ class _Teller:
     def __init__(self, log: AuditLog, state: State) -> None:
         self.log, self.state = log, state
         self.last_protocol = state.entries[0].protocol
+        self.last_freeze: Entry | None = None
         self.names: set[str] = set()
+        self.holders = state.entries[0].details["holders"]
+
+    def who(self, entry: Entry) -> str:
+        # An analyst chooses their own name, so their key is shown with it.
+        holds = any(holder["signing_key"] == entry.key for holder in self.holders)
+        return f"{quoted(entry.signer)} ({'key holder' if holds else f'analyst {entry.key[:8]}'})"
+
+    def _between(self, old: str, new: str) -> list[str]:
+        # From the files, which are verified, and not from what an entry says changed.
+        return differences(self.log.protocol(old), self.log.protocol(new))
 
     def init(self, entry: Entry) -> list[str]:
-        holders = [f"{h['name']} (key {h['signing_key'][:8]})" for h in entry.details["holders"]]
+        holders = [with_key(holder) for holder in entry.details["holders"]]
         return [
             f"made study {self.state.study} with protocol {short(entry.protocol)}",
             f"PI: {holders[0]}",
@@ -78,7 +99,7 @@ class _Teller:
             f"ingested {supernovae(len(names))} ({entry.details['format']})",
             *([f"replaced: {listed(replaced)}"] if replaced else []),
             f"sealed: {', '.join(['brightness', *entry.details['sealed_columns']])}",
-            *entry.details["notes"],
+            *(f"note: {note}" for note in entry.details["notes"]),
         ]
 
     def split(self, entry: Entry) -> list[str]:
@@ -92,8 +113,7 @@ class _Teller:
         return [f"learnt interpolation model {short(entry.details['record'])} from {source}"]
 
     def protocol(self, entry: Entry) -> list[str]:
-        # From the files, which are verified, and not from what the entry says changed.
-        changes = differences(*map(self.log.protocol, (self.last_protocol, entry.protocol)))
+        changes = self._between(self.last_protocol, entry.protocol)
         self.last_protocol = entry.protocol
         return [
             f"changed the protocol to {short(entry.protocol)} ({entry.details['source']})",
@@ -103,23 +123,36 @@ class _Teller:
     def run(self, entry: Entry) -> list[str]:
         run = self.state.runs[entry.details["run"] - 1]
         size = sample_size(entry.details["n_supernovae"], entry.details["n_pairs"])
-        mark = " [post-unblinding]" if self.state.status(run) == "post-unblinding" else ""
+        mark = ""
+        if self.state.status(run) == "post-unblinding":
+            late = entry.seq > self.state.unblinded["validation"].seq
+            mark = " [post-unblinding]" if late else " [not in the freeze that was opened]"
         hashes = "protocol {}, data {}, code {}".format(*map(short, run.inputs))
         return [f"made run {run.id}: {size}{mark}", hashes]
 
     def freeze(self, entry: Entry) -> list[str]:
-        return [
-            f"froze the analysis: data {short(entry.data)}, code {short(entry.code)}",
-            *(
-                frozen_line(index, run.entry.protocol, run.id)
-                for index, run in enumerate(self.state.frozen_runs(entry))
-            ),
-            *entry.details["changes"],
-        ]
+        opening = self.state.unblinded.get("validation")
+        mark = " [after validation was opened]" if opening and opening.seq < entry.seq else ""
+        lines = [f"froze the analysis: data {short(entry.data)}, code {short(entry.code)}{mark}"]
+        for index, run in enumerate(self.state.frozen_runs(entry)):
+            changes = "; ".join(self._between(entry.protocol, run.entry.protocol))
+            line = frozen_line(index, run.entry.protocol, run.id)
+            lines.append(f"{line} ({changes})" if changes else line)
+        last = self.last_freeze or self.state.entries[0]
+        changed = self._between(last.protocol, entry.protocol)
+        if self.last_freeze:
+            moved = {"data": last.data != entry.data, "code": last.code != entry.code}
+            changed += [f"the {part} changed" for part in moved if moved[part]]
+        since = f"the freeze of entry {last.seq}" if self.last_freeze else "the study was made"
+        self.last_freeze = entry
+        return [*lines, *(f"since {since}: {change}" for change in changed)]
 
     def _decided(self, verb: str, entry: Entry) -> list[str]:
         request = wanted(entry.details["request"], self.state)
-        return [f"{verb} {request}", f"reason: {entry.details['reason']}"]
+        lines = [f"{verb} {request}", f"reason: {entry.details['reason']}"]
+        for approval in self.state.backing.get(entry.seq, ()):
+            lines.append(f"approved by {quoted(approval.signer)} in entry {approval.seq}")
+        return lines
 
     def approve(self, entry: Entry) -> list[str]:
         return self._decided("approved", entry)
@@ -128,6 +161,7 @@ class _Teller:
         return self._decided("unblinded,", entry)
 
     def replace(self, entry: Entry) -> list[str]:
+        self.holders = entry.details["holders"]
         return self._decided("changed the key holders,", entry)
 
     def open(self, entry: Entry) -> list[str]:
@@ -140,12 +174,12 @@ class _Teller:
         ]
 
     def refusal(self, entry: Entry) -> list[str]:
-        return [f"was refused: {entry.details['attempt']}", entry.details["cause"]]
+        return [f"was refused: {entry.details['attempt']}", f"cause: {entry.details['cause']}"]
 
     def distance(self, entry: Entry) -> list[str]:
         names = entry.details["names"]
         what = f"measured distances of {supernovae(len(names))} against run {entry.details['run']}"
-        return [what, listed(names)]
+        return [what, f"names: {listed(names)}"]
 
 
 def story(log: AuditLog, state: State) -> list[Step]:
@@ -153,6 +187,6 @@ def story(log: AuditLog, state: State) -> list[Step]:
     teller = _Teller(log, state)
     steps = []
     for entry in state.entries:
-        what, *details = getattr(teller, entry.event)(entry)
-        steps.append(Step(entry.seq, entry.time, entry.event, who(entry), what, tuple(details)))
+        who, what, *details = map(inert, [teller.who(entry), *getattr(teller, entry.event)(entry)])
+        steps.append(Step(entry.seq, entry.time, entry.event, who, what, tuple(details)))
     return steps

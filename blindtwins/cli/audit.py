@@ -10,16 +10,16 @@ from blindtwins.cli.terminal import show, tell
 
 app = typer.Typer(help="Read and verify the audit log.", no_args_is_help=True)
 
-_PROTOCOL = typer.Argument(help="A run's number, the start of a protocol's hash, or a TOML file.")
+_PROTOCOL = typer.Argument(help="A run's number, `frozen`, the start of a hash, or a TOML file.")
 
 
 @app.command()
 def log(context: typer.Context) -> None:
     """Tell the study's story, entry by entry."""
     for step in open_study(context).log():
-        show(f"{step.seq:>4}  {step.time}  {step.event}: {step.who} {step.what}")
-        if step.details:
-            show(*(f"        {detail}" for detail in step.details))
+        show(f"{step.seq:>4}  {step.time}  {step.event:<8}  {step.who} {step.what}")
+        for detail in step.details:
+            show(f"        {detail}")
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Comparing any two protocols, logged or not."""
 
+import json
 from typing import Any
 
 from blindtwins.audit.diff import differences
@@ -13,6 +14,8 @@ _SHORTEST_HASH = 6
 
 def _resolve(ledger: Ledger, state: State, name: str) -> dict[str, Any]:
     runs = {str(run.id): run.entry.protocol for run in state.runs}
+    if freeze := state.blind_freeze or state.freeze:
+        runs["frozen"] = freeze.protocol
     start = name.removesuffix(".json").rpartition("/")[2].lower()
     hashes = {entry.protocol for entry in state.entries if entry.protocol.startswith(start)}
     if name in runs:
@@ -20,8 +23,8 @@ def _resolve(ledger: Ledger, state: State, name: str) -> dict[str, Any]:
     if len(hashes) == 1 and len(start) >= _SHORTEST_HASH:
         return ledger.log.protocol(hashes.pop())
     if path := find_protocol(name, ledger.protocol_folders):
-        return load_protocol(path).model_dump(mode="json")
-    remedy = f"give a run's number, {_SHORTEST_HASH} or more characters of a hash, or a TOML file"
+        return json.loads(load_protocol(path).canonical())
+    remedy = f"give a run's number, `frozen`, {_SHORTEST_HASH}+ characters of a hash, or a file"
     raise InputError(f"{name} is not a protocol of this study", remedy)
 
 

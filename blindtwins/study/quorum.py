@@ -25,6 +25,7 @@ from blindtwins.vault.keys import SecretKey
 from blindtwins.vault.store import digest
 
 MAX_REASON = 10_000
+_BRIEF = 1_000
 
 
 @dataclass(frozen=True)
@@ -50,16 +51,19 @@ def logging_refusals(ledger: Ledger, attempt: str) -> Iterator[None]:
         # A path says nothing to a reviewer, and would give away where a key is kept.
         problems = error.problems if isinstance(error, InputError) else ()
         cause = "; ".join(f"{Path(p.file).name}: {p.cause}" for p in problems) or error.message
-        details = {"attempt": printable(attempt), "cause": printable(cause)}
+        details = {"attempt": printable(attempt)[:_BRIEF], "cause": printable(cause)[:_BRIEF]}
         with suppress(BlindtwinsError, OSError), ledger.writing() as state:
             ledger.commit(state, "refusal", details)
         raise
 
 
 def checked_reason(reason: str) -> str:
+    """The reason as it will be logged."""
     if not 0 < len(reason.strip()) <= MAX_REASON:
         remedy = f"say why, for the reviewers, in at most {MAX_REASON:,} characters"
-        raise InputError("a reason is needed", remedy)
+        raise InputError(
+            "the reason is too long" if reason.strip() else "a reason is needed", remedy
+        )
     return reason.strip().encode(errors="replace").decode()
 
 
@@ -126,13 +130,15 @@ def gather(
     """Log each key's approval of the request, until one completes the quorum."""
     for key in keys:
         own_share(ledger, state, key)
-    for key in keys:
-        approvers = {signer: entry.signer for signer, entry in state.approvers(request).items()}
-        names = tuple({**approvers, key.public.signing_key: key.name}.values())
+    approvers = state.approvers(request)
+    fresh = {key.public: key for key in keys if key.public.signing_key not in approvers}
+    if not fresh:
+        remedy = f"{state.quorum} different key holders must give this command"
+        raise Refusal(f"{keys[0].name} has already approved this", remedy)
+    names = tuple(entry.signer for entry in approvers.values())
+    for key in fresh.values():
+        names += (key.name,)
         if len(names) >= state.quorum:
             return Quorum(names, (key, _combine(ledger, state, key, request)))
-        if key.public.signing_key in approvers:
-            remedy = f"{state.quorum} different key holders must give this command"
-            raise Refusal(f"{key.name} has already approved this", remedy)
         _approve(ledger, state, key, request, reason)
     return Quorum(names, None)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry, Entry
 from blindtwins.audit.state import State
+from blindtwins.audit.story import quoted
 from blindtwins.audit.verdict import summary
 from blindtwins.errors import CheckFailed
 from blindtwins.study.ledger import Ledger
@@ -53,22 +54,56 @@ def check_store(ledger: Ledger, state: State) -> None:
 
 
 def _check_pi(state: State, pi: PublicKey) -> str:
+    """What the PI's key vouches for. A signature covers its entry and every one before it."""
+    terms = [
+        (entry.seq, entry.details["holders"][0]["signing_key"] == pi.signing_key)
+        for entry in state.entries
+        if "holders" in entry.details
+    ]
+    held = [seq for seq, is_pi in terms if is_pi]
+    if not held:
+        cause = f"wrong signer: this study's PI does not have the key of {quoted(pi.name)}"
+        raise BadEntry.at(1, cause, "check the key with the PI; if it is right, the log is forged")
+    ended = next((seq for seq, _ in terms if seq > held[-1]), None)
+    whose = (
+        f"The key given was the PI's until entry {ended}" if ended else "The key given is the PI's"
+    )
     signed = [entry.seq for entry in state.entries if entry.key == pi.signing_key]
-    first = state.entries[0].details["holders"][0]["signing_key"]
-    # Anyone can write a log that names a key, so a successor's counts only once it has signed.
-    if pi.signing_key not in (first, state.holders[0].signing_key if signed else None):
-        raise BadEntry.at(1, f"wrong signer: this study's PI does not have the key of {pi.name}")
-    vouched = f"last signed entry {signed[-1]}" if signed else "has signed nothing yet"
-    return f"Its PI has the key of {pi.name}, and {vouched}."
+    if not signed:
+        return f"{whose}, but has signed no entry: anyone could have written this log."
+    rest = "" if signed[-1] == len(state.entries) else ", and not for what follows"
+    return f"{whose}. Its signature vouches for entries 1 to {signed[-1]}{rest}."
+
+
+def _pinned(state: State, checkpoints: Sequence[Checkpoint]) -> str:
+    if not checkpoints:
+        return "No checkpoint was given, so a cut or a rewrite of its end cannot be ruled out."
+    last = max(checkpoint.seq for checkpoint in checkpoints)
+    rest = "" if last == len(state.entries) else "; what follows could have been rewritten"
+    return f"A checkpoint pins it up to entry {last}{rest}."
 
 
 def verified_state(ledger: Ledger, checkpoints: Sequence[Checkpoint] = ()) -> State:
     """The state, from the log and whatever else is at hand to check it against."""
     ledger.require_log()
-    state = ledger.state() if ledger.database.exists() else ledger.log.replay()
-    for checkpoint in checkpoints:
-        checkpoint.check(state)
-    return state
+    witnesses = [(checkpoint, "the checkpoint") for checkpoint in checkpoints]
+    if ledger.database.exists():
+        witnesses.append((ledger.head(), "the store"))
+    return ledger.log.replay(witnesses)
+
+
+def _state_with_store(ledger: Ledger, checkpoints: Sequence[Checkpoint]) -> State:
+    state = verified_state(ledger, checkpoints)
+    while True:
+        try:
+            check_store(ledger, state)
+        except BadEntry:
+            # No lock is held, so a holder may just have opened a vault and erased spent shares.
+            seen, state = len(state.entries), verified_state(ledger, checkpoints)
+            if len(state.entries) == seen:
+                raise
+        else:
+            return state
 
 
 def verify(ledger: Ledger, checkpoints: Sequence[Checkpoint], pi: PublicKey | None) -> Verdict:
@@ -76,16 +111,12 @@ def verify(ledger: Ledger, checkpoints: Sequence[Checkpoint], pi: PublicKey | No
     has_store = ledger.database.exists()
     if ledger.lock.exists() and not has_store:
         raise CheckFailed(f"{ledger.database} is missing", "restore it from a backup")
-    state = verified_state(ledger, checkpoints)
-    about_pi = _check_pi(state, pi) if pi else "The PI's key was not checked."
-    if has_store:
-        check_store(ledger, state)
+    state = (_state_with_store if has_store else verified_state)(ledger, checkpoints)
     entries = counted(len(state.entries), "entry", "entries")
-    checks = [f"The log of study {state.study} is intact: {entries}, each signed and in its place."]
-    if has_store:
-        checks.append("The store agrees with it.")
-    if checkpoints:
-        checks.append(f"A checkpoint pins it up to entry {max(c.seq for c in checkpoints)}.")
-    else:
-        checks.append("No checkpoint was given, so a rewrite of its end cannot be ruled out.")
-    return Verdict((*checks, about_pi), tuple(summary(ledger.log, state)))
+    checks = (
+        f"The log of study {state.study} is intact: {entries}, each signed and in its place.",
+        "The store agrees with it." if has_store else "The store is not here, and was not checked.",
+        _pinned(state, checkpoints),
+        _check_pi(state, pi) if pi else "The PI's key was not checked.",
+    )
+    return Verdict(checks, tuple(summary(ledger.log, state)))

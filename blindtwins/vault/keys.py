@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.exceptions import InvalidSignature, InvalidTag
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
@@ -27,7 +27,8 @@ VERSION = 1
 _COST = {"iterations": 3, "lanes": 4, "memory_kib": 65536}
 
 _NAMED = {"version": VERSION, "name": str, "signing_key": HASH, "encryption_key": HASH}
-_PUBLIC = {"format": "blindtwins-public-key", **_NAMED}
+_PUBLIC = {"format": "blindtwins-public-key", **_NAMED, "signature": re.compile("[0-9a-f]{128}")}
+_DOMAIN = b"blindtwins public key\n"
 # The upper bounds keep a damaged file from exhausting the machine.
 _PROTECTION = {
     "kdf": "argon2id",
@@ -53,9 +54,6 @@ class PublicKey:
     signing_key: str
     encryption_key: str
 
-    def dumps(self) -> bytes:
-        return _dumps({"format": _PUBLIC["format"], "version": VERSION, **asdict(self)})
-
 
 @dataclass(frozen=True)
 class SecretKey:
@@ -73,6 +71,12 @@ class SecretKey:
     def public(self) -> PublicKey:
         halves = (self.signing.public_key(), self.encryption.public_key())
         return PublicKey(self.name, *(half.public_bytes_raw().hex() for half in halves))
+
+    def dumps_public(self) -> bytes:
+        """The `.pub` file. It is signed, since one slip in it would make a study nobody opens."""
+        document = {"format": _PUBLIC["format"], "version": VERSION, **asdict(self.public)}
+        signature = self.signing.sign(_DOMAIN + canonical(document))
+        return _dumps({**document, "signature": signature.hex()})
 
     def dumps(self, passphrase: str | None) -> bytes:
         """The key file. With a passphrase, the rest of the file is authenticated too."""
@@ -110,7 +114,9 @@ def _damaged(path: Path) -> InputError:
 
 
 def _document(path: Path, shape: dict[str, Any]) -> dict[str, Any]:
-    document = parse_object(read_typed(path, "key").replace("\xa0", " ")) or {}
+    # A key that came by mail may be quoted, and have a greeting above it and a name below.
+    text = re.sub(r"(?m)^[> ]+", "", read_typed(path, "key").replace("\xa0", " "))
+    document = parse_object(text[text.find("{") : text.rfind("}") + 1]) or {}
     if document.get("format") == shape["format"] and is_newer(document, VERSION):
         raise NewerFormat.of(path.name)
     if fits(document, shape) and document["name"].isprintable():
@@ -128,7 +134,14 @@ def _public(document: dict[str, Any]) -> PublicKey:
 
 def read_public_key(path: Path) -> PublicKey:
     """The key in a `.pub` file."""
-    return _public(_document(path, _PUBLIC))
+    document = _document(path, _PUBLIC)
+    signature = bytes.fromhex(document.pop("signature"))
+    try:
+        key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(document["signing_key"]))
+        key.verify(signature, _DOMAIN + canonical(document))
+    except (InvalidSignature, ValueError):
+        raise _damaged(path) from None
+    return _public(document)
 
 
 def read_secret_key(path: Path, passphrase: Passphrase = None) -> SecretKey:

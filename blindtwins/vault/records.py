@@ -46,7 +46,7 @@ def unpack(kind: str, record: bytes) -> Any:
             return [resolve(item) for item in value]
         if not isinstance(value, dict):
             return value
-        if "$array" not in value:
+        if not isinstance(value.get("$array"), list):
             return {key: resolve(item) for key, item in value.items()}
         dtype, shape, offset = value["$array"]
         if dtype not in _TYPES.values() or min(shape, default=0) < 0:

@@ -33,4 +33,4 @@ def combine(shares: Sequence[bytes], quorum: int, public_key: str) -> X25519Priv
     except (shamir_mnemonic.MnemonicError, ValueError):
         pass  # The library's messages quote words of a share.
     message = "the holders' shares do not give the study's key"
-    raise CheckFailed(message, "have each holder approve again")
+    raise CheckFailed(message, "freeze again, which clears the approvals, then approve anew")

@@ -1,0 +1,247 @@
+"""Writes audit_log/vectors.json: `python -m tests.audit.make_vectors`.
+
+Each case gives the first bad entry, and words of the cause that blindtwins must name, so that no
+case can pass by breaking some other rule.
+"""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tests.audit import forge as f
+
+PATH = Path(__file__).parents[2] / "audit_log" / "vectors.json"
+DRAFTS = f.history()
+BASE = f.chain(DRAFTS)
+TRAINING, VALIDATION = f.opening("training"), f.opening("validation", 11)
+HANDOVER, OTHER = f.replacing("PI", "Successor"), f.digest("other")
+SUCCESSORS = ("Successor", "Deputy", "Chair")
+
+
+@dataclass
+class Case:
+    lines: list
+    first_bad: int | None = None
+    cause: str = ""
+    checkpoint: str | None = None
+    pi: str | None = None
+    protocols: dict = field(default_factory=dict)
+
+
+def then(kept, *drafts):
+    """The first entries of the sound log, and others after them, all validly signed."""
+    return f.chain([*DRAFTS[:kept], *drafts])
+
+
+def breaks(cause, kept, *drafts):
+    return Case(then(kept, *drafts), kept + len(drafts), cause)
+
+
+def instead(seq, line):
+    return [*BASE[: seq - 1], line, *BASE[seq:]]
+
+
+def with_hashes(draft, **hashes):
+    return f.altered(draft, hashes=draft["hashes"] | hashes)
+
+
+def with_details(draft, **details):
+    return f.altered(draft, details=draft["details"] | details)
+
+
+def with_fields(draft, **fields):
+    return f.altered(draft, fields=fields)
+
+
+def _swap_scales(fields):
+    a, b = fields["details"]["supernovae"]
+    a["envelope"], b["envelope"] = b["envelope"], a["envelope"]
+
+
+def _swap_vaults(fields):
+    sealed = fields["details"]["envelopes"]
+    sealed["training"], sealed["validation"] = sealed["validation"], sealed["training"]
+
+
+def sound():
+    lost = with_details(f.open_("Deputy", "training 1"), unreadable=[f.digest("A scale")])
+    return {
+        "sound": Case(BASE),
+        "sound with a checkpoint and the PI": Case(BASE, checkpoint=f.checkpoint(BASE), pi="PI"),
+        "sound with an early checkpoint": Case(BASE, checkpoint=f.checkpoint(BASE, 11)),
+        "sound with the PI's successor": Case(BASE, pi="Successor"),
+        "sound with Windows line ends": Case([line + "\r" for line in BASE[:2]]),
+        "sound with an unreadable envelope": Case(then(7, lost)),
+        "sound with an interrupted unblinding": Case(then(7, DRAFTS[6], DRAFTS[7])),
+        "sound with a repeated run": Case(then(14, f.run(3, like=2))),
+        "cut tail with no witness": Case(BASE[:12]),
+    }
+
+
+def tampered():
+    pinned, rewritten = f.checkpoint(BASE, 13), then(12, f.unblind("Deputy", VALIDATION))
+    return {
+        "edit": Case(instead(7, BASE[6].replace("It is", "It was")), 7, "signature"),
+        "edit of spacing": Case(instead(3, BASE[2].replace(":", ": ", 1)), 3, "canonical"),
+        "edit that repeats a key": Case(instead(3, '{"seq":9,' + BASE[2][1:]), 3, "canonical"),
+        "edit signed anew": Case([*then(6, f.unblind("Chair", TRAINING)), *BASE[7:]], 7, "anew"),
+        "deletion": Case(BASE[:4] + BASE[5:], 5, "deleted"),
+        "deletion of the first entry": Case(BASE[1:], 1, "deleted"),
+        "reordering": Case([*BASE[:3], BASE[4], BASE[3], *BASE[5:]], 4, "moved"),
+        "repeat": Case(BASE[:6] + BASE[5:], 7, "repeated"),
+        "half a line": Case([*BASE[:3], BASE[3][:90]], 4, "not a JSON object"),
+        "blank line": Case([*BASE[:3], "", *BASE[3:]], 4, "empty"),
+        "empty log": Case([], 1, "empty"),
+        "signature of another key": Case(
+            instead(11, f.edited(BASE[10], dict, by="Analyst")), 11, "signature"
+        ),
+        "altered protocol file": Case(BASE, 9, "altered", protocols={f.VARIANT: '{"rv":2.9}'}),
+        "missing protocol file": Case(BASE, 15, "missing", protocols={f.LATE: None}),
+        "swapped envelopes": Case(instead(2, f.edited(BASE[1], _swap_scales)), 2, "signature"),
+        "swapped scales signed anew": Case(
+            instead(2, f.edited(BASE[1], _swap_scales, by="Analyst")), 2, "data hash"
+        ),
+        "swapped vaults signed anew": Case(
+            instead(4, f.edited(BASE[3], _swap_vaults, by="Analyst")), 4, "anew"
+        ),
+        "cut tail": Case(BASE[:12], 13, "cut", pinned),
+        "rollback": Case(rewritten, 13, "rewritten", pinned),
+        "rollback before a later edit": Case([*rewritten, "{}"], 13, "rewritten", pinned),
+        "checkpoint of another study": Case(BASE, 1, "of study", f.checkpoint(BASE, 1, "0" * 32)),
+        "another PI": Case(BASE, 1, "PI does not have", pi="Deputy"),
+    }
+
+
+def malformed():
+    return {
+        "unknown event": breaks("fields", 1, f.draft("erase")),
+        "unknown field": breaks("fields", 1, with_fields(DRAFTS[4], status="blind")),
+        "true for a number": breaks("fields", 0, f.init(["PI"], True)),
+        "malformed time": breaks("fields", 1, with_fields(DRAFTS[4], time="yesterday")),
+        "first entry with a predecessor": breaks("before it", 0, with_fields(f.init(), prev=OTHER)),
+        "no init": breaks("only init", 0, DRAFTS[4]),
+        "second init": breaks("only init", 1, f.init(["Analyst"], 1)),
+        "wrong data hash": breaks("data hash", 4, with_hashes(DRAFTS[4], data=OTHER)),
+        "protocol file that is no object": breaks("no protocol", 1, f.protocol(f.NOT_A_PROTOCOL)),
+    }
+
+
+def wrong_signers():
+    by_analyst = {
+        f"{DRAFTS[i]['event']} by an analyst": breaks(
+            "not a key holder", i, f.altered(DRAFTS[i], by="Analyst")
+        )
+        for i in (5, 6, 7, 10, 19)
+    }
+    return by_analyst | {
+        "a holder's name": breaks("without their key", 3, f.altered(f.run(1), name="PI")),
+        "a holder's name at init": breaks("without their", 0, f.altered(f.init(), name="PI")),
+        "a holder under another name": breaks("holder's name", 5, f.altered(DRAFTS[5], name="X")),
+        "a replaced holder": breaks("not a key holder", 20, f.freeze(1)),
+    }
+
+
+def _twins(part):
+    first, second = f.holders("PI", "Deputy")
+    return with_details(f.init(), holders=[first, second | {part: first[part]}])
+
+
+def data_and_runs():
+    stolen = with_details(f.run(2), envelopes=f.run(1)["details"]["envelopes"])
+    return {
+        **{
+            f"two holders with one {part}": breaks("twice", 0, _twins(part))
+            for part in f.person("PI")
+        },
+        "quorum of none": breaks("quorum", 0, f.init(["PI"], 0)),
+        "quorum of too many": breaks("quorum", 0, f.init(["PI"], 2)),
+        "ingest into the other half": breaks(
+            "moves", 3, f.ingest("B", subset="training", envelope="new")
+        ),
+        "ingest out of a half": breaks("moves", 3, f.ingest("B", envelope="new")),
+        "ingest of a used envelope": breaks(
+            "reuses", 3, f.ingest("C", subset="training", envelope="B scale")
+        ),
+        "second split": breaks("already in a half", 3, f.split("B", "")),
+        "split of a stranger": breaks("unknown", 2, f.split("AC", "B")),
+        "run out of order": breaks("out of order", 3, f.run(2)),
+        "run before the split": breaks("before the split", 2, f.run(1)),
+        "run of an unlogged protocol": breaks("logged", 3, with_hashes(f.run(1), protocol=f.LATE)),
+        "run with another's envelopes": breaks("reuses", 4, stolen),
+        "run that opens training early": breaks("may not", 3, f.run(1, "training 1")),
+        "run that opens validation early": breaks("may not", 9, f.run(2, "validation 2")),
+        "freeze of no run": breaks("not of the frozen", 10, f.freeze()),
+        "freeze of an unknown run": breaks("unknown run", 10, f.freeze(1, 3)),
+        "freeze of another primary": breaks("not of the frozen", 10, f.freeze(2, 1)),
+        "freeze with other code": breaks("not of the", 10, with_hashes(f.freeze(1), code=OTHER)),
+        "freeze with other data": breaks("not of the", 10, f.ingest("C"), f.freeze(1)),
+        "distance from an unknown run": breaks("unknown run", 8, f.distance(2)),
+        "distance from a sealed run": breaks("sealed run", 4, f.distance(1)),
+        "distance under another protocol": breaks("not that of its run", 10, f.distance(1)),
+    }
+
+
+def decisions():
+    late, again = f.ingest("C", subset="training"), f.opening("validation", 13)
+    handover = (f.approve("Deputy", HANDOVER), f.replace("Chair", HANDOVER, *SUCCESSORS))
+    stranger, both = f.replacing("Analyst", "Successor"), ("A scale", "training 1")
+    return {
+        "unblind before the split": breaks("before the split", 2, DRAFTS[5]),
+        "validation with no freeze": breaks(
+            "no freeze stands", 4, f.approve("PI", f.opening("validation"))
+        ),
+        "validation under an old freeze": breaks("latest freeze", 11, f.freeze(1), DRAFTS[11]),
+        "validation with other data": breaks("no freeze stands", 11, late, DRAFTS[11]),
+        "validation with other code": breaks("no freeze", 12, with_hashes(DRAFTS[12], code=OTHER)),
+        "unblind alone": breaks("too few", 5, DRAFTS[6]),
+        "unblind on one's own approval": breaks("too few", 6, f.unblind("PI", TRAINING)),
+        "approval of the other vault": breaks(
+            "too few", 11, f.approve("Chair", f.opening("training", 11)), DRAFTS[12]
+        ),
+        "approval of the freeze before": breaks("too few", 12, f.freeze(1), f.unblind("PI", again)),
+        "approval from before an ingest": breaks("too few", 6, late, DRAFTS[6]),
+        "approval from before a replacement": breaks("too few", 6, *handover, DRAFTS[6]),
+        "approval already spent": breaks("too few", 8, DRAFTS[6]),
+        "approval that lends nothing": breaks("lend", 5, f.approve("PI", TRAINING, among=[])),
+        "open with no unblind": breaks("does not follow", 6, DRAFTS[7]),
+        "open by another holder": breaks("does not follow", 7, f.altered(DRAFTS[7], by="PI")),
+        "open of the other vault": breaks("may not", 7, f.open_("Deputy", *both, "B scale")),
+        "open of an envelope twice": breaks("may not", 7, f.open_("Deputy", *both, "A scale")),
+        "open of part of a vault": breaks("account for", 7, f.open_("Deputy", "A scale")),
+        "open with a sealed result": breaks(
+            "result that is sealed", 7, f.open_("Deputy", *both, results=[(1, "combined")])
+        ),
+        "open with an unknown run": breaks(
+            "unknown run", 7, f.open_("Deputy", *both, results=[(2, "training")])
+        ),
+        "replace alone": breaks("too few", 1, handover[1]),
+        "replace of a stranger": breaks("holds no key", 1, f.approve("PI", stranger)),
+        "replace with other holders": breaks(
+            "not those approved", 19, f.replace("Chair", HANDOVER, "Successor", "Analyst", "Chair")
+        ),
+    }
+
+
+CASES = sound() | tampered() | malformed() | wrong_signers() | data_and_runs() | decisions()
+
+
+def text():
+    """The file, with a line of the log or a vector on each of its lines."""
+
+    def rows(values):
+        return ",\n".join(json.dumps(value, separators=(",", ":")) for value in values)
+
+    vectors = []
+    for name, case in CASES.items():
+        log = [BASE.index(line) + 1 if line in BASE else line for line in case.lines]
+        given = {"checkpoint": case.checkpoint, "pi": case.pi and f.key(case.pi)}
+        given = {k: v for k, v in (given | {"protocols": case.protocols}).items() if v}
+        vectors.append({"name": name, "first_bad": case.first_bad, **given, "log": log})
+    return (
+        f'{{"protocols":{rows([f.PROTOCOLS])},\n'
+        f'"lines":[\n{rows(BASE)}\n],\n"vectors":[\n{rows(vectors)}\n]}}\n'
+    )
+
+
+if __name__ == "__main__":
+    PATH.write_text(text())
