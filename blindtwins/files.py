@@ -4,9 +4,12 @@ import fcntl
 import os
 import secrets
 import stat
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_DRAFTS = f".*.{'[0-9a-f]' * 12}.tmp"
 
 
 def inherit_access(path: Path) -> None:
@@ -29,8 +32,8 @@ def make_folder(path: Path) -> None:
     # Renamed into place, so that no other account meets it before it has its permissions.
     draft = _draft(path)
     draft.mkdir()
-    inherit_access(draft)
     try:
+        inherit_access(draft)
         draft.rename(path)
     except OSError:
         draft.rmdir()
@@ -40,6 +43,16 @@ def make_folder(path: Path) -> None:
 
 def _draft(path: Path) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(6)}.tmp")
+
+
+def remove_drafts(folder: Path, older_than_seconds: float | None = None) -> None:
+    """Delete the half-written files that killed processes left, as far as permissions allow."""
+    with suppress(OSError):
+        for draft in folder.glob(_DRAFTS):
+            with suppress(OSError):
+                age = time.time() - draft.stat().st_mtime
+                if older_than_seconds is None or age > older_than_seconds:
+                    (draft.rmdir if draft.is_dir() else draft.unlink)()
 
 
 def replace_file(path: Path, data: bytes, *, durable: bool = True) -> None:
@@ -56,7 +69,7 @@ def replace_file(path: Path, data: bytes, *, durable: bool = True) -> None:
     finally:
         draft.unlink(missing_ok=True)
     if durable:
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
 
 
 def create_file(path: Path, data: bytes, mode: int) -> None:
@@ -76,10 +89,11 @@ def create_file(path: Path, data: bytes, mode: int) -> None:
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    _sync_folder(path.parent)
+    sync_folder(path.parent)
 
 
-def _sync_folder(path: Path) -> None:
+def sync_folder(path: Path) -> None:
+    """Have the folder's list of names on disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import State, study_id
 from blindtwins.errors import InputError, Refusal
-from blindtwins.files import make_folder, replace_file
+from blindtwins.files import make_folder, replace_file, sync_folder
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.write import to_toml
 from blindtwins.study.ledger import Ledger
@@ -65,6 +65,7 @@ def _fill(ledger: Ledger, holders: Sequence[PublicKey], quorum: int, protocol: P
     state = State()
     log.append(state, "init", details, (signer.name, signer.signing), protocol=protocol.hash)
     ledger.store.advance(Checkpoint.of(state), state.key_records())
+    sync_folder(ledger.root)
 
 
 def create(

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from blindtwins.errors import Refusal
-from blindtwins.readers import name_key
+from blindtwins.readers.names import designation
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.copies import find_copies
 from blindtwins.study.gate import Gate
+from blindtwins.study.quorum import logging_refusals
 from blindtwins.supernova import Supernova
 from blindtwins.text import listed
 from blindtwins.vault.normalise import unpack_supernova
@@ -18,10 +19,10 @@ def _refuse_sealed(gate: Gate, supernovae: Sequence[Supernova]) -> None:
     state = gate.state
     sealed = [state.envelopes[envelope] for envelope in state.sealed_in("validation")]
     scales = [envelope for envelope in sealed if envelope.purpose == "scale"]
-    names = {name_key(scale.label) for scale in scales}
+    names = {designation(scale.label) for scale in scales}
     stored = map(unpack_supernova, gate.ledger.store.read([scale.record for scale in scales]))
     copies = find_copies(supernovae, stored)
-    found = [sn.name for sn in supernovae if name_key(sn.name) in names or sn.name in copies]
+    found = [sn.name for sn in supernovae if designation(sn.name) in names or sn.name in copies]
     if found:
         message = f"sealed in this study, so no distance is given: {listed(found)}"
         raise Refusal(message, "leave them out until their vault is open")
@@ -31,7 +32,9 @@ def measure(gate: Gate, supernova: Supernova) -> dict[str, Any]:
     """One supernova against the widest open sample, less any member of the same name."""
     which = gate.widest_sample()
     gate.require_open(which)
-    others = [name_key(name) != name_key(supernova.name) for name in gate.outcome.sample.names]
+    others = [
+        designation(name) != designation(supernova.name) for name in gate.outcome.sample.names
+    ]
     sample = gate.whole.keep(gate.outcome.members(which) & others)
     members = [member for member in gate.selected.members if member.name in sample.names]
     scales = gate.scales(sample.names)
@@ -41,7 +44,8 @@ def measure(gate: Gate, supernova: Supernova) -> dict[str, Any]:
 
 def distances(gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
     """Each supernova's twins and distance. The entry is logged before any is returned."""
-    _refuse_sealed(gate, supernovae)
+    with logging_refusals(gate.ledger, "distance"):
+        _refuse_sealed(gate, supernovae)
     found = [measure(gate, supernova) for supernova in supernovae]
     with gate.ledger.writing() as state:
         details = {"run": gate.run.id, "names": [supernova.name for supernova in supernovae]}

@@ -48,6 +48,17 @@ def _data_changes(before: Run, now: Run) -> list[str]:
     return [f"supernovae {what}: {listed(names)}" for what, names in groups.items() if names]
 
 
+def _model_changes(before: Run, now: Run) -> list[str]:
+    """What the numbers depend on besides the protocol, the data and our code."""
+    old, new = before.entry.details, now.entry.details
+    changes = [
+        f"{name}: {short(old[key] or 'none')} → {short(new[key] or 'none')}"
+        for key, name in (("template", "template"), ("salt2", "SALT2 model"))
+        if old[key] != new[key]
+    ]
+    return changes + [f"now with {lib}" for lib in new["libraries"] if lib not in old["libraries"]]
+
+
 def _changes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
     """What differs from the last freeze or, for the first, from the protocol given at `init`."""
     primary, *variants = (run.entry.protocol for run in runs)
@@ -67,7 +78,7 @@ def _changes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
     ]
     changes += [f"variant {short(old)} dropped" for old in old_variants if old not in variants]
     if earlier:
-        changes += _data_changes(earlier[0], runs[0])
+        changes += _data_changes(earlier[0], runs[0]) + _model_changes(earlier[0], runs[0])
         if earlier[0].entry.code != code_hash():
             changes.append(f"code: {short(earlier[0].entry.code)} → {short(code_hash())}")
     return changes
@@ -98,6 +109,7 @@ def freeze(
         rehearse(RehearsalGate(ledger, state, run, workers))
 
     with ledger.writing() as state:
+        own_share(ledger, state, key)  # The holder may have been replaced meanwhile.
         if any(run.entry.data != state.data for run in runs):
             raise Refusal("the study's data changed during the freeze", "look again, then repeat")
         changes = _changes(ledger, state, runs)

@@ -12,7 +12,7 @@ import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.state import VAULTS, Run, State, Status
-from blindtwins.errors import InputError, Refusal
+from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.provenance import code_hash
 from blindtwins.results.rehearsal import make_up
 from blindtwins.results.sample import Sample
@@ -93,8 +93,15 @@ class Gate:
         records = [self.state.opened.get(self.run.supernovae[name].envelope) for name in names]
         opened = self.ledger.store.read([record for record in records if record])
         scales = np.full(len(names), np.nan)
-        scales[[bool(record) for record in records]] = [unpack_scale(body)[0] for body in opened]
+        scales[[bool(record) for record in records]] = [unpack_scale(b).scale for b in opened]
         return -2.5 * np.log10(scales)
+
+    def _magnitudes(self, vault: str) -> Floats:
+        record = self.state.opened[self.run.envelopes[vault]]
+        if record != self.outcome.magnitudes[vault]:
+            message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
+            raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
+        return unpack("pairs", self.ledger.store.get(record))["delta_m"]
 
     @cached_property
     def whole(self) -> Sample:
@@ -103,8 +110,7 @@ class Gate:
         delta_m = sample.pairs.delta_m.copy()
         for vault in VAULTS:
             if self.state.is_open(self.run, vault):
-                record = self.ledger.store.get(self.state.opened[self.run.envelopes[vault]])
-                delta_m[self.outcome.rows(vault)] = unpack("pairs", record)["delta_m"]
+                delta_m[self.outcome.rows(vault)] = self._magnitudes(vault)
         sample = replace(sample, pairs=replace(sample.pairs, delta_m=delta_m))
         return sample.shifted(self.scales(sample.names))
 

@@ -1,6 +1,8 @@
 """Taking supernovae into a study: normalise, seal, store and log, all or nothing."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from dataclasses import replace as with_changes
 from pathlib import Path
@@ -8,13 +10,21 @@ from typing import Any
 
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
 from blindtwins.errors import InputError, Problem, Refusal
-from blindtwins.readers import Dataset, ReadOptions, flux_unit_flags, name_key, read_dataset
+from blindtwins.readers import Dataset, ReadOptions, flux_unit_flags, read_dataset
+from blindtwins.readers.names import designation
 from blindtwins.study.copies import find_copies
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.status import void_freeze
 from blindtwins.supernova import Supernova
 from blindtwins.text import listed
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.normalise import normalise, pack_scale, pack_supernova, unpack_supernova
+from blindtwins.vault.normalise import (
+    Scale,
+    normalise,
+    pack_scale,
+    pack_supernova,
+    unpack_supernova,
+)
 from blindtwins.vault.store import digest
 
 
@@ -42,19 +52,22 @@ def read(source: Any, options: Mapping[str, Any]) -> Dataset:
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
     """The supernovae, those already in the study with the name and half that they have there."""
-    known = {name_key(name): name for name in state.supernovae}
-    again = [sn.name for sn in supernovae if name_key(sn.name) in known]
+    known = {designation(name): name for name in state.supernovae}
+    again = [sn.name for sn in supernovae if designation(sn.name) in known]
     if again and not replace:
         remedy = "leave them out, or add --replace to replace them"
         raise Refusal(f"already in the study: {listed(again)}", remedy)
     placed = []
     for supernova in supernovae:
-        name = known.get(name_key(supernova.name), supernova.name)
+        name = supernova.name
+        name = name if name in state.supernovae else known.get(designation(name), name)
         subset = state.supernovae[name].subset if name in state.supernovae else None
         if subset and supernova.subset not in (None, subset):
             message = f"{name} is in {subset}, and a supernova never changes halves"
             raise Refusal(message, "correct its subset, or leave that empty")
         placed.append(with_changes(supernova, name=name, subset=subset or supernova.subset))
+    if twice := [name for name, n in Counter(sn.name for sn in placed).items() if n > 1]:
+        raise InputError(f"replaced twice over: {listed(twice)}", "give each supernova once")
     return placed
 
 
@@ -72,13 +85,26 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
             raise InputError.of([Problem(new[0].name, None, cause, "use a separate study")])
 
 
-def _store(ledger: Ledger, state: State, dataset: Dataset, placed: Sequence[Supernova]) -> None:
+def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:
+    """A warning of supernovae that `distance` has measured, and that validation may now get."""
+    entries = (entry for entry in state.entries if entry.event == "distance")
+    measured = {designation(name) for entry in entries for name in entry.details["names"]}
+    names = [s.name for s in placed if s.subset != "training" and designation(s.name) in measured]
+    return [f"not blind, since `distance` has measured them: {listed(names)}"] if names else []
+
+
+def _store(
+    ledger: Ledger, state: State, dataset: Dataset, placed: Sequence[Supernova], notes: list[str]
+) -> None:
     records, rows = [], []
+    # Every supernova gets every column, or an envelope's length would say which cells are empty.
+    blank = dict.fromkeys(_sealed_columns(dataset), "")
     supernovae = dict(state.supernovae)
     for given, supernova in zip(dataset.supernovae, placed, strict=True):
         normalised, scale = normalise(supernova)
         record = pack_supernova(normalised)
-        contents = pack_scale(scale, dataset.sealed.get(given.name, {}))
+        columns = {**blank, **dataset.sealed.get(given.name, {})}
+        contents = pack_scale(Scale(scale, columns, supernova.subset))
         binding = Sealed("scale", supernova.name, digest(record)).binding(state.study)
         envelope = seal(contents, state.public_key, binding)
         stored = supernovae[supernova.name] = Stored(
@@ -89,8 +115,8 @@ def _store(ledger: Ledger, state: State, dataset: Dataset, placed: Sequence[Supe
     details = {
         "format": dataset.format,
         "supernovae": rows,
-        "sealed_columns": list(_sealed_columns(dataset)),
-        "notes": [*dataset.assumptions, *dataset.warnings],
+        "sealed_columns": list(blank),
+        "notes": notes,
     }
     ledger.commit(state, "ingest", details, records, data=data_hash(supernovae))
 
@@ -101,13 +127,18 @@ def _sealed_columns(dataset: Dataset) -> tuple[str, ...]:
 
 def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) -> Ingested:
     """Add the data set to the study, or with `dry_run` only check that it can be."""
-    with ledger.writing() as state:
+    with nullcontext(ledger.state()) if dry_run else ledger.writing() as state:
         flags = flux_unit_flags(dataset.supernovae, added=bool(state.supernovae))
         placed = _placed(dataset.supernovae, state, replace)
         replaced = tuple(sn.name for sn in placed if sn.name in state.supernovae)
         _check_against_store(ledger, state, placed)
+        warnings = [*dataset.warnings, *_seen_before(state, placed)]
         if not dry_run:
-            _store(ledger, state, dataset, placed)
+            _store(ledger, state, dataset, placed, [*dataset.assumptions, *warnings])
+    if state.freeze and dry_run and state.freeze.data == state.data:
+        warnings.append(f"This would void the freeze of entry {state.freeze.seq}.")
+    elif state.freeze:
+        warnings.append(void_freeze(state))
     columns = [name for name in vars(placed[0]) if name != "spectra"]
     return Ingested(
         format=dataset.format,
@@ -117,6 +148,6 @@ def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) ->
         kept_columns=tuple(c for c in columns if any(getattr(sn, c) for sn in dataset.supernovae)),
         sealed_columns=_sealed_columns(dataset),
         assumptions=dataset.assumptions,
-        warnings=dataset.warnings,
+        warnings=tuple(warnings),
         flags=flags,
     )

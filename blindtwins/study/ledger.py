@@ -4,6 +4,7 @@ Every change goes the same way: take the lock, put its records in the store, the
 The entry is the commit point, so a crash at any moment leaves the study as before or as after.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,13 +17,15 @@ from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
-from blindtwins.files import locked
+from blindtwins.files import locked, remove_drafts
 from blindtwins.study.identity import analyst_key
-from blindtwins.vault.head import REVISION, read_head
+from blindtwins.vault.head import is_older, read_head
 from blindtwins.vault.keys import SecretKey
 
 if TYPE_CHECKING:
     from blindtwins.vault.store import Store
+
+_ABANDONED_SECONDS = 600
 
 
 class Ledger:
@@ -58,23 +61,41 @@ class Ledger:
             raise CheckFailed(f"{self.database} was altered", "restore it from a backup")
         return head
 
-    def state(self) -> State:
-        """The state that the log gives, once it is verified and agrees with the store's head."""
+    def state(self, *, upgrade: bool = True) -> State:
+        """The state that the log gives, once it is verified and agrees with the store's head.
+
+        The store of an earlier release is upgraded, if this account may write to it.
+        """
         self.require_log()
+        if upgrade and self._is_older() and os.access(self.lock, os.W_OK):
+            with self.writing() as state:
+                return state
         head = self.head()
         state = self.log.replay()
         head.check(state, "the store")
         return state
 
+    def _is_older(self) -> bool:
+        return is_older(read_head(self.database)[0])
+
     @contextmanager
     def writing(self) -> Iterator[State]:
         """The current state, under the study's lock."""
         self.require_log()
-        revision, _ = read_head(self.database)
+        self.head()  # Make no lock in a study that has no store, or one of a later release.
         with locked(self.lock):
-            if revision != REVISION:
+            state = self.state(upgrade=False)
+            if self._is_older():
                 self.store.migrate()
-            yield self.state()
+            self._tidy()
+            yield state
+
+    def _tidy(self) -> None:
+        for folder in (self.database.parent, self.log.folder, self.log.folder / "protocols"):
+            remove_drafts(folder)
+        # The cache is written without the lock, so a young draft may still be in use.
+        for folder in (self.root, self.root / "cache"):
+            remove_drafts(folder, _ABANDONED_SECONDS)
 
     def analyst(self, names_taken: Sequence[str]) -> SecretKey:
         """This account's signing key, under a name that is no key holder's."""
@@ -98,6 +119,6 @@ class Ledger:
         signer = (key.name, key.signing)
         entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
         # The change is made. A head that lags is allowed, and the next change brings it up.
-        with suppress(BlindtwinsError):
+        with suppress(BlindtwinsError, OSError):
             self.store.advance(Checkpoint.of(state), state.key_records())
         return entry

@@ -1,22 +1,20 @@
 """A run: selection, GP and twinness on normalised flux, with the pair magnitudes sealed."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.diff import differences
-from blindtwins.audit.state import VAULTS, Run, Sealed, State, Status, Stored
+from blindtwins.audit.state import Run, Sealed, State, Status, Stored
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import code_hash, library_versions
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.outcome import Outcome, pack_outcome
+from blindtwins.study.outcome import pack_magnitudes, pack_outcome
 from blindtwins.study.status import void_freeze
 from blindtwins.study.stored import load_supernovae, require_split
-from blindtwins.supernova import Floats
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.records import pack
 from blindtwins.vault.store import digest
 
 
@@ -54,12 +52,11 @@ def _log_protocol(ledger: Ledger, state: State, protocol: Protocol, source: str)
 
 
 def _seal(
-    state: State, record: bytes, magnitudes: dict[str, Floats], same: Run | None
+    state: State, record: bytes, magnitudes: dict[str, bytes], same: Run | None
 ) -> tuple[dict[str, Any], list[tuple[str, bytes]]]:
     """The part of the entry that names the run's records, and those records."""
     records, envelopes, opened = [("run", record)], {}, []
-    for vault in VAULTS:
-        contents = pack("pairs", {"delta_m": magnitudes[vault]})
+    for vault, contents in magnitudes.items():
         if same:
             envelopes[vault] = same.envelopes[vault]
         else:
@@ -87,9 +84,8 @@ def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> Ru
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
     selected = select(ledger, start, start.supernovae, protocol, workers)
     pairs, dropped = pipeline.pair(selected.members, protocol, workers)
-    record = pack_outcome(selected, pairs, dropped)
-    outcome = Outcome.unpack(record, start.supernovae)
-    magnitudes: dict[str, Floats] = {vault: pairs.delta_m[outcome.rows(vault)] for vault in VAULTS}
+    magnitudes = pack_magnitudes(selected.members, pairs)
+    record = pack_outcome(selected, pairs, dropped, magnitudes)
     sizes = {"n_supernovae": len(selected.members), "n_pairs": len(pairs)}
 
     with ledger.writing() as state:
@@ -109,7 +105,7 @@ def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> Ru
         id=state.runs[-1].id,
         status=state.status(state.runs[-1]),
         protocol=protocol.hash,
-        cuts=outcome.cuts,
+        cuts=[asdict(cut) for cut in selected.cuts],
         dropped_pairs=dropped,
         changes=tuple(changes),
         notes=tuple(filter(None, notes)),

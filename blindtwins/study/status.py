@@ -36,6 +36,18 @@ def void_freeze(state: State) -> str:
     )
 
 
+def interrupted(state: State) -> str | None:
+    """The vault of an unblinding that was logged and has not been carried out."""
+    waiting = vault = None
+    for entry in state.entries:
+        if entry.event == "unblind":
+            vault = entry.details["request"]["vault"]
+            waiting = "validation" if waiting == "validation" else vault
+        elif entry.event == "open" and vault == waiting:
+            waiting = None
+    return waiting
+
+
 def _freeze(state: State) -> str:
     if state.freeze is None:
         return "not frozen"
@@ -53,9 +65,8 @@ def _vault(state: State, vault: str) -> str:
 
 def _next_step(state: State, vaults: dict[str, str]) -> str:
     unblind = "`blindtwins unblind {} --key KEY --reason TEXT`".format
-    last = next(entry for entry in reversed(state.entries) if entry.event != "refusal")
-    if last.event == "unblind":
-        return f"an unblinding was interrupted; repeat {unblind(last.details['request']['vault'])}"
+    if vault := interrupted(state):
+        return f"an unblinding was interrupted; repeat {unblind(vault)}"
     if not state.supernovae:
         return "the custodian adds data with `blindtwins ingest PATH`"
     if state.unassigned():
@@ -69,7 +80,7 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
     if state.freeze and not void_freeze(state):
         return f"a key holder opens the result with {unblind('validation')}"
     freeze = "`blindtwins freeze --key KEY`"
-    if vaults["training"] == "sealed" and not state.freeze:
+    if vaults["training"] != "open" and not state.freeze:
         freeze = f"{unblind('training')} or {freeze}"
     return (
         f"iterate with `blindtwins run`; when the protocol is settled, a key holder gives {freeze}"

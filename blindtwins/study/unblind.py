@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.analysis.workers import Serial
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.state import VAULTS, State
-from blindtwins.errors import CheckFailed, InputError, Refusal
+from blindtwins.audit.state import VAULTS, Sealed, State
+from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.study.gate import SAMPLES, Gate
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.quorum import Decision, checked_reason, gather, own_share
-from blindtwins.study.status import void_freeze
+from blindtwins.study.status import interrupted, void_freeze
 from blindtwins.study.stored import require_split
 from blindtwins.study.verify import check_store
+from blindtwins.text import listed
 from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
+from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import pack
 from blindtwins.vault.store import digest
 
@@ -47,43 +48,66 @@ def _describe(state: State, vault: str) -> list[str]:
     return [*lines, "This opens both vaults for good. Anything not frozen will be post-unblinding."]
 
 
-def _results(ledger: Ledger, state: State) -> dict[tuple[int, str], bytes]:
-    """The records of the results that have just become visible, for the runs that matter."""
-    runs = [*state.frozen_runs(state.freeze), *filter(None, [state.latest_run])]
-    records = {}
-    for run in {run.id: run for run in runs}.values():
-        gate = Gate(ledger, state, run, Serial())
-        for sample in SAMPLES:
-            if gate.is_open(sample) and (run.id, sample) not in state.results:
-                records[run.id, sample] = pack("results", gate.summary(sample))
-    return records
+def _results(ledger: Ledger, state: State) -> tuple[dict[tuple[int, str], bytes], list[str]]:
+    """The records of the results that have just become visible, and notes on any that failed."""
+    runs = [*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze)]
+    records, notes = {}, []
+    for run in {run.id: run for run in (*runs, state.latest_run) if run}.values():
+        try:
+            gate = Gate(ledger, state, run, Serial())
+            for sample in SAMPLES:
+                if gate.is_open(sample) and (run.id, sample) not in state.results:
+                    records[run.id, sample] = pack("results", gate.summary(sample))
+        except Exception:  # The values are out by now, and one bad run must not lock the others.
+            command = f"`blindtwins show results --run {run.id}`"
+            notes.append(f"The results of run {run.id} could not be stored; {command} says why.")
+    return records, notes
+
+
+def _decrypt(
+    sealed: bytes, place: Sealed, state: State, vault: str, secret: X25519PrivateKey
+) -> bytes | None:
+    """An envelope's contents, or None if it is unsound or does not belong in this vault."""
+    try:
+        contents = unseal(sealed, secret, place.binding(state.study))
+        subset = unpack_scale(contents).subset if place.purpose == "scale" else None
+    except (BlindtwinsError, LookupError, TypeError, ValueError):
+        return None  # Anyone can log an envelope, and one bad one must not lock the rest.
+    # A rewritten log cannot move a supernova whose half came with the data.
+    return None if (vault, subset) == ("training", "validation") else contents
 
 
 def _open(
-    ledger: Ledger, state: State, vault: str, secret: X25519PrivateKey
-) -> tuple[dict[str, Any], list[tuple[str, bytes]]]:
-    """Decrypt the vault into the store; return the details and the records of the `open` entry."""
-    opened, unreadable = {}, []
+    ledger: Ledger, state: State, vault: str, key: SecretKey, secret: X25519PrivateKey
+) -> list[str]:
+    """Decrypt the vault into the store and log that; return notes for the holder."""
+    plain, opened, unreadable = [], {}, []
     for envelope in state.sealed_in(vault):
-        sealed = ledger.store.get(envelope)
-        try:
-            opened[envelope] = unseal(
-                sealed, secret, state.envelopes[envelope].binding(state.study)
-            )
-        except CheckFailed:  # Anyone can log an envelope; one bad one must not lock the rest.
+        contents = _decrypt(
+            ledger.store.get(envelope), state.envelopes[envelope], state, vault, secret
+        )
+        if contents is None:
             unreadable.append(envelope)
-    ledger.store.put([("opened", contents) for contents in opened.values()])
-    hashes = {envelope: digest(contents) for envelope, contents in opened.items()}
-    results = _results(ledger, replace(state, opened=state.opened | hashes))
+        else:
+            plain.append(("opened", contents))
+            opened[envelope] = digest(contents)
+    ledger.store.put(plain)
+    results, notes = _results(ledger, replace(state, opened=state.opened | opened))
     details = {
-        "opened": [{"envelope": envelope, "record": record} for envelope, record in hashes.items()],
+        "opened": [{"envelope": envelope, "record": record} for envelope, record in opened.items()],
         "unreadable": unreadable,
         "results": [
             {"run": run, "sample": sample, "record": digest(record)}
             for (run, sample), record in results.items()
         ],
     }
-    return details, [("results", record) for record in results.values()]
+    records = [("results", record) for record in results.values()]
+    ledger.commit(state, "open", details, records, holder=key)
+    if unreadable:
+        places = [state.envelopes[envelope] for envelope in unreadable]
+        names = [p.label if p.purpose == "scale" else f"a run's {p.label} pairs" for p in places]
+        notes.append(f"Still sealed, being damaged or logged in the wrong place: {listed(names)}.")
+    return notes
 
 
 def unblind(
@@ -101,7 +125,9 @@ def unblind(
     seen = ledger.state()
     for key in keys:
         own_share(ledger, seen, key)
-    if vault in seen.unblinded and not seen.sealed_in(vault):
+    for checkpoint in checkpoints:
+        checkpoint.check(seen)
+    if vault in seen.unblinded and not seen.sealed_in(vault) and interrupted(seen) != vault:
         return Decision((), 0, str(Checkpoint.of(seen)), (f"The {vault} vault was already open.",))
     _check_allowed(seen, vault)
     # Asked before the lock is taken, so that a holder who hesitates holds nobody up.
@@ -120,9 +146,5 @@ def unblind(
             return quorum.decision(state)
         key, secret = quorum.completed
         ledger.commit(state, "unblind", {"request": request, "reason": reason}, holder=key)
-        details, records = _open(ledger, state, vault, secret)
-        ledger.commit(state, "open", details, records, holder=key)
-        notes = [
-            f"Envelope {h[:12]} did not decrypt and stays sealed." for h in details["unreadable"]
-        ]
+        notes = _open(ledger, state, vault, key, secret)
         return quorum.decision(state, notes)

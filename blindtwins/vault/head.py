@@ -1,6 +1,7 @@
 """The store's format version and the last entry that it saw.
 
-Read with sqlite3 itself, since `status` cannot wait for SQLAlchemy to load.
+Read with sqlite3 itself, since `status` cannot wait for SQLAlchemy to load. No migration may change
+the `head` table, which is read before any is applied.
 """
 
 import sqlite3
@@ -12,6 +13,7 @@ from blindtwins.errors import BlindtwinsError, CheckFailed, NewerFormat
 
 REVISION = "0001"
 _WAIT_SECONDS = 300
+_PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_BUSY")
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -19,10 +21,14 @@ def connect(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", _WAIT_SECONDS, uri=True)
 
 
+def is_older(revision: str) -> bool:
+    return revision < REVISION
+
+
 def store_error(path: Path, error: BaseException | None) -> BlindtwinsError:
     """What to tell the user of an SQLite error."""
     name = getattr(error, "sqlite_errorname", "")
-    if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_BUSY")):
+    if name.startswith(_PASSING) or (name.startswith("SQLITE_CANTOPEN") and path.exists()):
         remedy = "check the free space and your permissions, then repeat the command"
         return BlindtwinsError(f"cannot use {path}: {error}", remedy)
     message = f"{path} is missing, unreadable or damaged"
@@ -37,6 +43,6 @@ def read_head(path: Path) -> tuple[str, Checkpoint | None]:
             if str(revision) > REVISION:
                 raise NewerFormat.of(path)
             row = connection.execute("SELECT study, seq, hash FROM head").fetchone()
-        return revision, Checkpoint(str(row[0]), int(row[1]), str(row[2])) if row else None
+        return str(revision), Checkpoint(str(row[0]), int(row[1]), str(row[2])) if row else None
     except (sqlite3.Error, TypeError, ValueError) as error:
         raise store_error(path, error) from None

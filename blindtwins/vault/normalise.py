@@ -3,14 +3,18 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from blindtwins.supernova import Spectrum, Supernova
+from blindtwins.supernova import Floats, Spectrum, Subset, Supernova
 from blindtwins.vault.records import pack, unpack
 
 _ERROR_STEPS_PER_OCTAVE = 16
 _FLUX_STEPS_PER_SIGMA = 16
+_FLUX_BITS = 12
+# Several turns within each step, and irrational, so that round numbers fall on no boundary.
+_TURNS_PER_SIGMA, _TURNS_PER_STEP = 20 * np.pi, np.e
 _CELL_BYTES = 64
 _CATALOGUE = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
 
@@ -28,13 +32,30 @@ def _rounded(spectrum: Spectrum, scale: float) -> Spectrum:
     """The spectrum over the scale, without the digits that would give the scale away.
 
     Numbers printed with a few digits lie on a lattice. Division keeps the lattice, and its spacing
-    then measures the scale. Rounding errors to steps of 4.4 % and flux to σ/16 erases it, and adds
-    0.03 % to the variance.
+    then measures the scale. So errors are rounded to steps of 4.4 % and flux to σ/16, which adds
+    0.07 % to the variance. Plain rounding is not enough, as some steps would hold more points of
+    the lattice than others: each value goes up or down by the lost digits of the pixels before it.
     """
-    steps = np.round(np.log2(spectrum.error / scale) * _ERROR_STEPS_PER_OCTAVE)
-    error = np.exp2(steps / _ERROR_STEPS_PER_OCTAVE)
-    step = error / _FLUX_STEPS_PER_SIGMA
-    return replace(spectrum, flux=np.round(spectrum.flux / scale / step) * step, error=error)
+    usable = ~np.isnan(spectrum.flux)
+    flux, error = np.full((2, len(usable)), np.nan)
+    exact_flux, exact_error = spectrum.flux[usable] / scale, spectrum.error[usable] / scale
+    steps = np.log2(exact_error) * _ERROR_STEPS_PER_OCTAVE
+    # No random numbers, so that a factor on the flux changes nothing, even if it is inexact.
+    lost = (_TURNS_PER_SIGMA * exact_flux / exact_error + _TURNS_PER_STEP * steps) % 1
+    error[usable] = np.exp2(np.floor(steps + np.roll(lost, 1)) / _ERROR_STEPS_PER_OCTAVE)
+    step = flux_step(exact_flux, error[usable])
+    flux[usable] = np.floor(exact_flux / step + np.roll(lost, 2)) * step
+    return replace(spectrum, flux=flux, error=error)
+
+
+def flux_step(flux: Floats, error: Floats) -> Floats:
+    """The step to which normalised flux is rounded.
+
+    It is σ/16, but an absurdly large error must not wipe out the flux, nor a tiny one keep the
+    fifth digit.
+    """
+    finest = np.ldexp(1.0, np.frexp(flux)[1] - _FLUX_BITS) * (flux != 0)
+    return np.maximum(np.minimum(error, 1) / _FLUX_STEPS_PER_SIGMA, finest)
 
 
 def pack_supernova(supernova: Supernova) -> bytes:
@@ -52,12 +73,22 @@ def unpack_supernova(record: bytes) -> Supernova:
     return Supernova(spectra=spectra, **contents)
 
 
-def pack_scale(scale: float, columns: Mapping[str, str]) -> bytes:
-    """The record to seal for one supernova, padded so that its length hides the values."""
-    record = pack("scale", {"scale": np.array([scale]), "columns": sorted(columns.items())})
-    return record + bytes(sum(-len(json.dumps(text)) % _CELL_BYTES for text in columns.values()))
+class Scale(NamedTuple):
+    """What is sealed of one supernova. `subset` is the half that it had when it was ingested."""
+
+    scale: float
+    columns: Mapping[str, str]
+    subset: Subset | None = None
 
 
-def unpack_scale(record: bytes) -> tuple[float, dict[str, str]]:
+def pack_scale(sealed: Scale) -> bytes:
+    """The record to seal, padded so that its length hides the values."""
+    columns = sorted(sealed.columns.items())
+    contents = {"scale": np.array([sealed.scale]), "columns": columns, "subset": sealed.subset}
+    padding = sum(-len(json.dumps(text)) % _CELL_BYTES for _, text in columns)
+    return pack("scale", contents) + bytes(padding)
+
+
+def unpack_scale(record: bytes) -> Scale:
     contents = unpack("scale", record)
-    return float(contents["scale"][0]), dict(contents["columns"])
+    return Scale(float(contents["scale"][0]), dict(contents["columns"]), contents["subset"])

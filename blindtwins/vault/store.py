@@ -12,12 +12,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.sqlite import insert
 
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.errors import CheckFailed
+from blindtwins.files import replace_file
 from blindtwins.vault.head import connect, store_error
 
+MIGRATIONS = Path(__file__).with_name("migrations")
 METADATA = sa.MetaData()
 RECORDS = sa.Table(
     "records",
@@ -64,25 +65,39 @@ class Store:
         except sa.exc.DBAPIError as error:
             raise store_error(self.path, error.orig) from None
 
+    @contextmanager
+    def _change(self) -> Iterator[sa.Connection]:
+        with self._transaction() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")  # This also undoes a crashed change.
+            # SQLite would give its journal this account's own group, and after a crash no other
+            # account could use the store.
+            journal = self.path.with_name(self.path.name + "-journal")
+            if not journal.exists():
+                replace_file(journal, b"", durable=False)
+            yield connection
+
     def migrate(self) -> None:
         """Bring an empty or older store to today's format, in one transaction."""
         from alembic import command
         from alembic.config import Config
+        from alembic.util import CommandError
 
         config = Config()
-        scripts = Path(__file__).with_name("migrations")
-        config.set_main_option("script_location", str(scripts).replace("%", "%%"))
-        with self._transaction() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+        with self._change() as connection:
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            try:
+                command.upgrade(config, "head")
+            except CommandError:  # A revision that no release wrote.
+                raise store_error(self.path, None) from None
 
     def put(self, records: Sequence[tuple[str, bytes]]) -> None:
         """Add these (kind, body) records, all or none."""
         rows = [{"hash": digest(body), "kind": kind, "body": body} for kind, body in records]
         if rows:
-            with self._transaction() as connection:
-                connection.execute(insert(RECORDS).on_conflict_do_nothing(), rows)
+            # A record that is there already is written again, which mends a damaged one.
+            with self._change() as connection:
+                connection.execute(RECORDS.insert().prefix_with("OR REPLACE"), rows)
 
     def _bodies(self, hashes: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
         query = sa.select(sa.cast(RECORDS.c.body, sa.LargeBinary))
@@ -114,7 +129,7 @@ class Store:
 
     def advance(self, head: Checkpoint, key_records: Collection[str]) -> None:
         """Note the head of the log, and erase every share but those still needed."""
-        with self._transaction() as connection:
+        with self._change() as connection:
             connection.execute(HEAD.delete())
             connection.execute(HEAD.insert().values(asdict(head)))
             spent = (RECORDS.c.kind == "share") & RECORDS.c.hash.not_in(key_records)
