@@ -80,6 +80,12 @@ class Dispersion(Section):
         description="Most supernovae of the sample that stand in for a new one, to set its ξ "
         "cutoff and its error.",
     )
+    sample_phase_err_days: float = Field(
+        default=0.28,
+        ge=0,
+        description="Typical error on the sample's dates of maximum. What a new supernova has "
+        "beyond it is added to the stand-ins.",
+    )
 
     @model_validator(mode="after")
     def _enough_mocks(self) -> Self:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis import salt2
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.prepare import COMMON_REDSHIFT, PrepareError, frame, prepare
 from blindtwins.analysis.selection import SLACK_DAYS, Member
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.analysis.stages import try_salt2
 from blindtwins.analysis.twinness import match
 from blindtwins.analysis.twinness_direction import compared
 from blindtwins.protocol.schema import Protocol
@@ -78,6 +80,9 @@ def measure_distance(
     z_cmb = _redshift(supernova)
     found = Distance(supernova.name, z_cmb, notes=_notes(supernova, members))
     try:
+        if supernova.t0 is None:
+            supernova = _dated(supernova, protocol)
+            found = replace(found, notes=(*found.notes, "its date of maximum is from a SALT2 fit"))
         series, own_magnitude = _usable_spectra(supernova, protocol)
     except PrepareError as error:
         return replace(found, problem=error.message)
@@ -156,6 +161,18 @@ def _notes(supernova: Supernova, members: Sequence[Member]) -> tuple[str, ...]:
             "between new supernovae"
         )
     return tuple(notes)
+
+
+def _dated(supernova: Supernova, protocol: Protocol) -> Supernova:
+    model = salt2.model_hash() if protocol.salt2.enabled else None
+    fit = try_salt2(supernova, protocol.prepare, model) if model else None
+    if fit is None:
+        raise PrepareError(
+            "it has no date of maximum: give t0, or at least three nights for SALT2 to fit"
+            if model
+            else "it has no date of maximum, and SALT2 is off or not installed: give t0"
+        )
+    return replace(supernova, t0=fit.t0, t0_err=fit.t0_err)
 
 
 def _usable_spectra(supernova: Supernova, protocol: Protocol) -> tuple[TimeSeries, float]:

@@ -36,11 +36,10 @@ class Calibration:
 
 def degrade(series: TimeSeries, like: TimeSeries, rng: np.random.Generator) -> TimeSeries:
     """The spectra nearest in phase to those of `like`, with its coverage and at least its noise."""
-    nearest = np.abs(like.phase[:, None] - series.phase).argmin(axis=1)
-    epochs, models = np.unique(nearest, return_index=True)
+    # A spectrum may serve twice, so that the added noise averages down as it does in `like`.
+    epochs = np.abs(like.phase[:, None] - series.phase).argmin(axis=1)
     flux, variance = series.flux[epochs], series.variance[epochs]
-    theirs = _continuum(like)[models]
-    wanted = like.variance[models] * (_continuum(series)[epochs] / theirs) ** 2
+    wanted = like.variance * (_continuum(series)[epochs] / _continuum(like)) ** 2
     # NaN in either spectrum carries through, and marks the bin as missing.
     added = np.maximum(wanted - variance, 0)
     noise = np.sqrt(added) * rng.standard_normal(flux.shape)
@@ -76,7 +75,8 @@ def calibrate(
     rng = np.random.default_rng(settings.seed)
     chosen = np.sort(rng.permutation(len(members))[: settings.distance_stand_ins])
     degraded = [degrade(members[i].series, new, rng) for i in chosen]
-    degraded = [replace(each, phase=each.phase + rng.normal(0, phase_err)) for each in degraded]
+    jitter = np.sqrt(max(phase_err**2 - settings.sample_phase_err_days**2, 0))
+    degraded = [replace(each, phase=each.phase + rng.normal(0, jitter)) for each in degraded]
     predictors = [Predictor.of(member.series, member.fit) for member in members]
     fits = compare(Observed.of(degraded, protocol.twinness.mode), predictors, protocol.twinness)
     xi, delta_m, fit_err = fits[..., 0], fits[..., 1], fits[..., 3]
