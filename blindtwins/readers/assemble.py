@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from blindtwins.readers.account import Account, Place
 from blindtwins.readers.calibration import inconsistency
 from blindtwins.readers.catalogue import Catalogue
+from blindtwins.readers.columns import SETTINGS
 from blindtwins.readers.dataset import Dataset
 from blindtwins.readers.facts import Facts
 from blindtwins.readers.names import name_key
@@ -16,17 +17,20 @@ from blindtwins.readers.reading import Reading
 from blindtwins.readers.settle import Parts, settle
 from blindtwins.supernova import Supernova
 
-_OF_A_SPECTRUM = ("wave_unit", "flux_unit", "frame", "dust")
-
 
 @dataclass(repr=False)
 class Found:
-    """What a source holds. With `closed`, every spectrum's supernova must be in the catalogue."""
+    """What a source holds.
+
+    With `closed`, every spectrum's supernova must be in the catalogue. `expected` has the keys of
+    the names that files are listed under: their values are checked even if no file can be read.
+    """
 
     format: str
     readings: list[Reading] = field(default_factory=list)
     catalogue: Catalogue = field(default_factory=Catalogue)
     closed: bool = False
+    expected: set[str] = field(default_factory=set)
 
 
 def assemble(found: Found, options: Facts, trust_calibration: bool, account: Account) -> Dataset:
@@ -58,13 +62,12 @@ def _by_supernova(found: Found, options: Facts, account: Account) -> list[Parts]
             continue
         if parts.entry:
             said = parts.entry.facts
-            reading.listed = {n: said[n] for n in _OF_A_SPECTRUM if n in said} | reading.listed
+            reading.listed = {n: said[n] for n in SETTINGS if n in said} | reading.listed
         parts.readings.append(reading)
     for parts in groups.values():
         if not parts.readings:
             account.warn("supernovae with no spectra are left out", parts.name)
-    # The values of a supernova whose files are all unreadable are still worth checking.
-    kept = (parts for parts in groups.values() if parts.readings or found.closed)
+    kept = (parts for key, parts in groups.items() if parts.readings or key in found.expected)
     return sorted(kept, key=lambda parts: parts.name)
 
 

@@ -46,7 +46,7 @@ def inconsistency(supernova: Supernova) -> tuple[int, str] | None:
         rise = JUMP_MAG + _RISE * steep + _DRIFT * min(gap - steep, 5)
         if _exceeds(a, a_err, b, b_err, fall) or _exceeds(b, b_err, a, a_err, rise):
             return index, "the flux jumps from the spectrum before, further than a supernova can"
-    if _never_fades(days, np.cumprod([1.0, *steps])) or _share_a_level(days, spectra):
+    if _never_fades(days, np.array([1.0, *steps]).cumprod()) or _share_a_level(days, spectra):
         return 0, "the flux stays level for weeks, as if each spectrum were normalised on its own"
     return None
 

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from blindtwins.errors import InputError
+from blindtwins.errors import InputError, Problem
 from blindtwins.readers.account import Account, Place
-from blindtwins.readers.columns import SUPERNOVA, squash
+from blindtwins.readers.columns import SETTINGS, SUPERNOVA, squash, understood
 from blindtwins.readers.facts import Fact, Facts
 from blindtwins.readers.names import designation, name_key
 from blindtwins.readers.reading import Reading
@@ -54,6 +54,7 @@ class Catalogue:
     def read(self, table: Table, account: Account) -> None:
         """Take every row of a table."""
         account.add(table.problems)
+        table = replace(table, labels=understood(table.labels, {*SUPERNOVA, *SETTINGS}))
         require(table, "name")
         note_headings(table, account)
         self.whole = not table.problems
@@ -88,7 +89,9 @@ def require(table: Table, *names: str) -> None:
 
 
 def note_headings(table: Table, account: Account) -> None:
-    """State how each column that goes by another name was understood."""
+    """State how a table was understood, and each column in it that goes by another name."""
+    for assumption in table.assumptions:
+        account.assume(assumption, table.place.file)
     other = [
         f"{table.labels[index].text} as {name}"
         for name, index in sorted(table.known.items())
@@ -100,9 +103,12 @@ def note_headings(table: Table, account: Account) -> None:
 
 def agreed(entry: Entry | None, readings: Sequence[Reading]) -> dict[str, Any]:
     """A supernova's values. Tables overrule file headers, and equals must agree."""
-    found, problems = {}, []
-    for name in list(SUPERNOVA)[1:]:
-        rows = [*([entry.facts] if entry else []), *(reading.listed for reading in readings)]
+    found: dict[str, Any] = {}
+    problems: list[Problem] = []
+    rows = [*([entry.facts] if entry else []), *(reading.listed for reading in readings)]
+    for name in SUPERNOVA:
+        if name == "name" or (name in ("ra", "dec") and found.keys() >= {"z_helio", "z_cmb"}):
+            continue
         said = [facts[name] for facts in rows if name in facts]
         said = said or [reading.header[name] for reading in readings if name in reading.header]
         try:

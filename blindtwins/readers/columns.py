@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,7 +57,7 @@ SUPERNOVA = {
         "SN id",
     ),
     "z_helio": Column("Heliocentric redshift", "zHEL redshift_helio z_heliocentric redshift z"),
-    "z_cmb": Column("Redshift in the CMB frame", "redshift_cmb"),
+    "z_cmb": Column("Redshift in the CMB frame", "redshift_cmb REDSHIFT_FINAL"),
     "ra": Column("Right ascension, J2000", "RAJ2000 ra_deg right_ascension"),
     "dec": Column("Declination, J2000", "DECL DEJ2000 DECJ2000 dec_deg declination"),
     "mwebv": Column("Milky Way E(B−V)", "ebv_mw"),
@@ -71,6 +71,8 @@ SUPERNOVA = {
     "host_logmass": Column("log₁₀ of the host's stellar mass in suns", "HOSTGAL_LOGMASS logmass"),
     "subset": Column("`training` or `validation`", "split"),
 }
+# What a table, a header or an option may say of how to read the pixels.
+SETTINGS = ("wave_unit", "flux_unit", "frame", "dust")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{](.*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)[ _/](a|aa|å|ang|angstroms?|nm|[uμµ]m|microns?|[munμµ]?jy)", re.I)
@@ -110,6 +112,19 @@ def recognise(text: str) -> Label:
         if alias in _KNOWN:
             return Label(text, _KNOWN[alias][0], alias, unit.strip())
     return Label(text)
+
+
+def understood(labels: Sequence[Label], names: Collection[str]) -> list[Label]:
+    """The labels, with any that is not one of these names made unknown."""
+    return [label if label.name in names else Label(label.text) for label in labels]
+
+
+def in_context(labels: Sequence[Label]) -> list[Label]:
+    """In a list of supernovae or files, "flux" or "err" is just one more column to seal."""
+    names = {label.name for label in labels}
+    if names & {"name", "file"} and not ("flux" in names and names & {"wave", "loglam"}):
+        return understood(labels, SPECTRUM | SUPERNOVA)
+    return list(labels)
 
 
 def preferred(labels: Sequence[Label]) -> dict[str, int]:

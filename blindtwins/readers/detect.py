@@ -1,6 +1,7 @@
 """Tell which kind of data set a source is, and read it."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from blindtwins.readers import archives
 from blindtwins.readers.account import Account, Place
 from blindtwins.readers.assemble import Found, assemble
+from blindtwins.readers.columns import SETTINGS
 from blindtwins.readers.dataset import Dataset
 from blindtwins.readers.facts import Facts, stated
 from blindtwins.readers.files import Files, gunzipped, read_file
@@ -68,8 +70,6 @@ def read_spectrum(
     redshift. Its `mjd` is the one given, else its own date, else its phase, else NaN. What had to
     be estimated is said in a Python warning.
     """
-    import warnings
-
     options = options or ReadOptions()
     account = Account()
     answers = _answers(options, account)
@@ -95,7 +95,7 @@ def read_spectrum(
 
 
 def _answers(options: ReadOptions, account: Account) -> Facts:
-    said = {name: getattr(options, name) for name in ("wave_unit", "flux_unit", "frame", "dust")}
+    said = {name: getattr(options, name) for name in SETTINGS}
     answers = stated(Place("options"), **said)
     for name, fact in answers.items():
         with account.collecting():

@@ -43,7 +43,7 @@ def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> Tab
     place = Place(file)
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
-            _check_whole(hdus, len(data), place)
+            _check_whole(hdus, data, place)
             return _table(list(hdus), place, variance_follows)
     except InputError:
         raise
@@ -51,7 +51,7 @@ def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> Tab
         raise place.error("the FITS file is damaged", "get a fresh copy") from None
 
 
-def _check_whole(hdus: Any, n_bytes: int, place: Place) -> None:
+def _check_whole(hdus: Any, data: bytes, place: Place) -> None:
     """astropy passes over a last HDU that is cut short, and the errors would be lost with it."""
     end = 0
     for hdu in hdus:
@@ -59,7 +59,7 @@ def _check_whole(hdus: Any, n_bytes: int, place: Place) -> None:
         end = info["datLoc"] + info["datSpan"]
         if hdu.is_image and np.prod(hdu.shape, dtype=float) > 8 * limits.PIXELS:
             raise place.error("the image is too large for a spectrum", "extract the spectrum")
-    if not end - 2880 < n_bytes <= end:
+    if len(data) <= end - 2880 or data[end:].strip(b"\0 \r\n"):
         raise place.error("the FITS file is cut short or damaged", "get a fresh copy")
 
 
@@ -106,7 +106,9 @@ def _from_images(
         cause = "the image has several rows, and nothing says what they are"
         raise place.error(cause, "save the spectrum as a 1-D image or a table")
     arrays = {"flux": rows[0]}
-    arrays |= {"error": rows[i] for i, band in enumerate(bands) if i and band.startswith("sigma")}
+    for row, band in zip(rows[1:], bands[1:], strict=False):
+        if band.startswith("sigma"):
+            arrays["error"] = row
     others = [other for other in images if other is not hdu and other.shape[-1] == rows.shape[1]]
     for other in others:
         name = recognise(other.name).name

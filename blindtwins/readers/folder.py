@@ -13,7 +13,7 @@ from blindtwins.text import decode
 _ABOUT = re.compile(r"(?i)readme|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
 # The release's list of spectra and its table of model parameters.
 _SNEMO_TABLES = ("list.dat", "table3.dat")
-_LIST_LINE = re.compile(r"(?m)^\S+?\s*(-?\d+\.\d+)\s+(\S+)\s*$")
+_LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$")
 
 
 def read_folder(

@@ -27,8 +27,22 @@ FILE_FORMATS = {
     "FITS table": "A row for each pixel, or one row of vectors",
     "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are passed over",
 }
-SUFFIXES = (".dat", ".txt", ".flm", ".asc", ".ascii", ".spec", ".csv", ".tsv", ".ecsv", ".xlsx")
-SUFFIXES += (".fits", ".fit", ".fts", ".snana")
+SUFFIXES = (
+    ".dat",
+    ".txt",
+    ".flm",
+    ".asc",
+    ".ascii",
+    ".spec",
+    ".csv",
+    ".tsv",
+    ".ecsv",
+    ".xlsx",
+    ".fits",
+    ".fit",
+    ".fts",
+    ".snana",
+)
 
 _DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
 
@@ -43,7 +57,15 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[Table]:
         cause = "is an old or password-protected Excel file"
         raise Place(file).error(cause, "save it as .xlsx or CSV, with no password")
     text = decode(data)
-    return parse_snana(text, file) if is_snana(text) else [parse_table(text, file, columns)]
+    if is_snana(text):
+        return parse_snana(text, file)
+    table = parse_table(text, file, columns)
+    names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
+    names.update(fact.text for name, fact in table.header.items() if name == "name")
+    # UTF-16 and UTF-32 hold zero bytes. Any other encoding but UTF-8 was a guess.
+    if b"\0" not in data and any(not n.isascii() and n.encode() not in data for n in names):
+        table.assumptions.append("names that are not in UTF-8 are in Windows-1252")
+    return [table]
 
 
 def read_spectra(data: bytes, file: str, columns: str | None, account: Account) -> list[Reading]:
@@ -51,9 +73,7 @@ def read_spectra(data: bytes, file: str, columns: str | None, account: Account) 
     found = [one for table in parse(data, file, columns) for one in readings(table, account)]
     if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
         for reading in found:
-            undated = "phase" not in reading.facts
-            by_name = stated(Place(file), name=match[1], mjd=match[2] if undated else None)
-            reading.header = by_name | reading.header
+            reading.from_file_name = stated(Place(file), name=match[1], mjd=match[2])
     return found
 
 

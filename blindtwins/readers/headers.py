@@ -12,7 +12,7 @@ from blindtwins.readers.table import Table, header_facts
 from blindtwins.readers.values import has_decimal_comma
 
 _KEY_AND_VALUE = re.compile(r"@(\S+)\s+(.*)|([^:=]{1,60})[:=](.*)")
-_AFTERTHOUGHT = re.compile(r"\s+(?:/\s|#|\+-|\+/-|±).*")
+_AFTERTHOUGHT = re.compile(r"\s(?:/\s|#|\+-|\+/-|±).*")
 _SNEMO_NAME = re.compile(r"(Train|Test)_SN\d+")
 # Prose is not interpreted. Where it bears on one of these, the custodian is asked.
 _HINTS = {
@@ -62,11 +62,12 @@ def _add_conventions(table: Table, lines: list[str]) -> None:
     if "mjd" in header and header["mjd"].label.alias == "jdateofobservation":
         table.format = "csp"
         table.header = stated(table.place, frame="rest") | header
-    elif lines and lines[0].startswith("#@") and "name" in header:
-        if match := _SNEMO_NAME.fullmatch(header["name"].text):
-            table.format = "snemo"
-            table.header = stated(table.place, subset=match[1]) | header
-            table.assumptions.clear()
+    name = header["name"].text if "name" in header else ""
+    if (match := _SNEMO_NAME.fullmatch(name)) and any(line.startswith("#@") for line in lines):
+        table.format = "snemo"
+        table.header = stated(table.place, subset=match[1]) | header
+        table.implied = stated(table.place, wave_unit="angstrom", flux_unit="flam")
+        table.assumptions.clear()
 
 
 def _read_ecsv(lines: list[str], table: Table) -> None:

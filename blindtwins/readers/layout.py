@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from blindtwins.readers import limits
 from blindtwins.readers.account import Place
-from blindtwins.readers.columns import PIXEL, Label, recognise
+from blindtwins.readers.columns import PIXEL, Label, in_context, recognise
 from blindtwins.readers.values import is_blank, is_number
 
 COMMENT = ("#", "%", "!", "//")
@@ -16,8 +16,8 @@ _DELIMITERS = ("\t", ";", ",", "|", SPACE)
 _RULE = re.compile(r"[-=+_|:,;\"\s]*")
 _LEAD_IN = re.compile(r"^[#%!/\s]*(?:(?:col(?:umn)?s?|fields|format)\s*[:=])?", re.IGNORECASE)
 # A unit in brackets belongs to the heading before it, whatever spaces it holds.
-_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?')
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]{,80}\)|\[[^\]]{,80}\]))?')
+_BRACKETS = re.compile(r"[(\[]([^)\]]{,80})[)\]]")
 
 
 @dataclass
@@ -57,13 +57,13 @@ def find_layout(lines: list[str], place: Place) -> Layout:
         if is_rule(line):
             continue
         commented = line.lstrip().startswith(COMMENT)
+        if headings and not commented and (delimiter := _fits(line, *headings[1:])):
+            return _named(lines, headings[0], index, delimiter, headings[2])
         # A comment cannot take the place of headings that were given outright.
         outright = headings is not None and not lines[headings[0]].lstrip().startswith(COMMENT)
         if not (commented and outright) and (found := _headings(line)):
             headings = (index, *found)
         elif not commented:
-            if headings and (delimiter := _fits(line, headings[1], headings[2])):
-                return _named(lines, headings[0], index, delimiter, headings[2])
             if delimiter := _numeric(line):
                 if headings and _surely(headings[2]):
                     break
@@ -101,9 +101,9 @@ def _best_headings(text: str) -> tuple[str, tuple[Label, ...]] | None:
             cells = split(text, delimiter)
         else:
             continue
-        labels = tuple(map(recognise, cells))
+        labels = tuple(in_context([recognise(cell) for cell in cells]))
         names = {label.name for label in labels} - {None}
-        if not names & {"name", "file", "wave", "loglam", "flux"}:
+        if len(names) < 3 and not names & {"name", "file", "wave", "loglam", "flux"}:
             continue
         # One known name will do between delimiters; between spaces it may be a word of a title.
         score = len(names) + (delimiter != SPACE and sum(map(bool, cells)) > 1)
@@ -141,7 +141,7 @@ def _fits(line: str, delimiter: str, labels: tuple[Label, ...]) -> str | None:
 
 
 def _numeric(line: str) -> str | None:
-    """The delimiter with which this line starts with a number and is mostly numbers."""
+    """The delimiter with which this line is a row of numbers, though perhaps a damaged one."""
     best, most = None, 0.49
     for delimiter in (SPACE, ";", ",", "|"):
         cells = [cell for cell in split(line, delimiter) if cell]
@@ -151,6 +151,12 @@ def _numeric(line: str) -> str | None:
                 return delimiter
             if share > most and (len(cells) > 2 or "." in cells[0]):
                 best, most = delimiter, share
+        elif (
+            len(cells) == 3
+            and not re.search("[:=]", cells[0])
+            and all("." in cell and is_number(cell) for cell in cells[1:])
+        ):
+            return delimiter
     return best
 
 

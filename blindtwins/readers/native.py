@@ -6,6 +6,7 @@ from blindtwins.readers.assemble import Found
 from blindtwins.readers.catalogue import note_headings, require
 from blindtwins.readers.files import Files, shown
 from blindtwins.readers.formats import has_suffix, parse, read_spectra
+from blindtwins.readers.names import name_key
 from blindtwins.readers.reading import Reading, readings
 from blindtwins.readers.table import Table
 from blindtwins.text import printable
@@ -39,6 +40,7 @@ def read_listing(
     account.add(table.problems)
     require(table, "name", "file")
     note_headings(table, account)
+    found.expected.update(map(name_key, table.columns[table.known["name"]]))
     for row in range(len(table)):
         with account.collecting():
             found.readings += _listed(table, row, files, columns, account)

@@ -28,7 +28,7 @@ def read_supernovae(supernovae: Iterable[Any], found: Found, account: Account) -
             values = {key: value for key, value in vars(supernova).items() if key != "spectra"}
             found.catalogue.add(Entry(name, place, stated(place, **values)), account)
             frame = "rest" if supernova.z_helio is None else "observer"
-            said = stated(place, name=name, wave_unit="angstrom", frame=frame, dust="present")
+            said = stated(place, name=name, frame=frame, wave_unit="angstrom", flux_unit="flam")
             for index, spectrum in enumerate(supernova.spectra, 1):
                 at = Place(f"{name}, spectrum {index}")
                 with account.collecting():

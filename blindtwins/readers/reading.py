@@ -30,6 +30,7 @@ class Reading:
     listed: Facts = field(default_factory=dict)
     listed_at: Place | None = None
     sealed: dict[str, str] = field(default_factory=dict)
+    from_file_name: Facts = field(default_factory=dict)
 
     @property
     def place(self) -> Place:
@@ -38,8 +39,13 @@ class Reading:
 
     @property
     def facts(self) -> Facts:
-        """All that is said, the custodian's word first."""
-        return self.header | self.listed
+        """All that is said, the custodian's word first. A phase overrules a lesser date."""
+        facts: Facts = {}
+        for said in (self.from_file_name, self.header, self.listed):
+            if "phase" in said:
+                facts.pop("mjd", None)
+            facts |= said
+        return facts
 
     def at(self, pixel: int) -> Place:
         """Where one pixel is."""

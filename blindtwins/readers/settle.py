@@ -36,27 +36,27 @@ def settle(parts: Parts, options: Facts, account: Account) -> tuple[Supernova, l
 
     Every spectrum is looked at whatever else is wrong, so that all problems come in one pass.
     """
-    values = None
+    values = z_helio = z_cmb = None
     with account.collecting():
-        values = agreed(parts.entry, parts.readings)
-    z_helio = z_cmb = None
-    if values is not None:
-        sound, values = values, None
-        with account.collecting():
-            z_helio, z_cmb = _redshifts(parts, sound, options, account)
-            values = sound
+        said = agreed(parts.entry, parts.readings)
+        z_helio, z_cmb = _redshifts(parts, said, options, account)
+        values = said
     found = []
     for reading in parts.readings:
+        time = None
+        with account.collecting():
+            time = _when(reading, account)
         with account.collecting():
             spectrum = observed(reading, z_helio, options, account)
             removed = setting("dust", reading, options, account) == "removed"
-            found.append((reading, spectrum, removed, _when(reading)))
+            if time:
+                found.append((reading, spectrum, removed, time))
     if values is None or not found:
         return None
     readings, spectra, dereddened, times = zip(*found, strict=True)
     with account.collecting():
         t0, dates = _dates(parts, times, values.get("t0"), z_helio, account)
-        mwebv, spectra = _dust(parts, values, z_helio, readings, spectra, dereddened, account)
+        mwebv, spectra = _dust(parts, values, readings, spectra, dereddened, account)
         order = np.argsort(dates, kind="stable")
         dated = tuple(replace(spectra[i], mjd=dates[i]) for i in order)
         kept = {name: values[name] for name in _KEPT if name in values}
@@ -133,16 +133,18 @@ def _check_at_rest(parts: Parts, values: dict[str, Any], options: Facts, account
         )
 
 
-def _when(reading: Reading) -> tuple[float | None, float | None]:
+def _when(reading: Reading, account: Account) -> tuple[float | None, float | None]:
     """The date and the phase of a spectrum, as far as they are given."""
     facts = reading.facts
-    if "phase" in reading.listed and "mjd" not in reading.listed:
-        facts.pop("mjd", None)
     if "mjd" not in facts and "phase" not in facts:
         raise (reading.listed_at or reading.place).error(
             "the spectrum has no date", "give its mjd or phase in spectra.csv or in its header"
         )
     mjd, phase = (facts[name].value() if name in facts else None for name in ("mjd", "phase"))
+    if mjd is not None and facts["mjd"] is reading.from_file_name.get("mjd"):
+        account.assume("the date in a file's name is the UT date", reading.place.file)
+    if mjd is not None and mjd > 10_000 and mjd.is_integer() and "." not in facts["mjd"].text:
+        account.assume("a date with no time of day is at 0h UT", reading.place.file)
     return mjd, phase
 
 
@@ -183,7 +185,6 @@ def _dates(
 def _dust(
     parts: Parts,
     values: dict[str, Any],
-    z_helio: float | None,
     readings: Sequence[Reading],
     spectra: tuple[Spectrum, ...],
     dereddened: Sequence[bool],
@@ -194,8 +195,7 @@ def _dust(
         account.assume("Milky Way dust was already removed, and is not removed again", parts.name)
         return 0.0, spectra
     if "mwebv" not in values:
-        what = "with no mwebv, no Milky Way dust is removed"
-        (account.assume if z_helio is None else account.warn)(what, parts.name)
+        account.assume("with no mwebv, no Milky Way dust is removed", parts.name)
     mwebv = values.get("mwebv", 0.0)
     if not any(dereddened):
         return mwebv, spectra
@@ -203,7 +203,7 @@ def _dust(
     import extinction
 
     restored = list(spectra)
-    for index in np.flatnonzero(dereddened):
+    for index in np.flatnonzero(dereddened).tolist():
         reading, spectrum = readings[index], spectra[index]
         applied = reading.header["mwebv"].value() if "mwebv" in reading.header else mwebv
         passed = 10 ** (-0.4 * extinction.ccm89(spectrum.wave, 3.1 * applied, 3.1))

@@ -10,7 +10,7 @@ import numpy as np
 from blindtwins.errors import Problem
 from blindtwins.readers import limits, values
 from blindtwins.readers.account import Place
-from blindtwins.readers.columns import PIXEL, Label, preferred, recognise
+from blindtwins.readers.columns import PIXEL, Label, in_context, preferred, recognise
 from blindtwins.readers.facts import Fact, Facts, gather
 from blindtwins.supernova import Floats, Ints
 from blindtwins.text import printable
@@ -99,8 +99,8 @@ def header_facts(meta: Mapping[Any, Any], place: Place) -> Facts:
 def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> Table:
     """A table from named arrays, which may be masked or carry astropy units."""
     labels, columns = [], []
-    for heading, array in arrays:
-        label = recognise(heading)
+    named = in_context([recognise(heading) for heading, _ in arrays])
+    for label, (_, array) in zip(named, arrays, strict=True):
         label = label._replace(unit=str(getattr(array, "unit", None) or label.unit))
         numeric = label.name in PIXEL
         try:
@@ -117,7 +117,7 @@ def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> Table:
 
 def from_object(source: Any, place: Place) -> Table | None:
     """A table from a DataFrame, an astropy table, a record array or a mapping of arrays."""
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
+    if hasattr(source, "reset_index") and hasattr(source, "columns"):
         frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
         arrays = [(str(heading), column) for heading, column in frame.items()]
         meta = source.attrs

@@ -59,6 +59,9 @@ def angstroms(unit: str) -> float:
 @lru_cache(maxsize=256)
 def flux_unit(unit: str, power: float = 1.0) -> FluxUnit:
     """The unit of a flux density; with `power` 2 or −2, from that of a variance or its inverse."""
+    if unit == "flam":
+        return FluxUnit()
+
     from astropy import units
 
     text = unicodedata.normalize("NFKC", unit[:200])

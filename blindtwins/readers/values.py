@@ -27,8 +27,16 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "d": "e"})
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(\.\d+)?")
-_SPELLED_DATES = ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%Y %b %d")
-_SPELLED_DATES += ("%b %d, %Y", "%B %d, %Y")
+_SPELLED_DATES = (
+    "%d.%m.%Y",
+    "%Y/%m/%d",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%Y %b %d",
+    "%b %d, %Y",
+    "%B %d, %Y",
+)
 _SEXAGESIMAL = re.compile(
     r"([+-]?)(\d{1,3}) ?([:hd° ]) ?(\d\d?) ?[:m'′ ] ?(\d\d?(?:[.,]\d*)?) ?(?:s|\"|″|'')?"
 )
@@ -52,6 +60,8 @@ def is_blank(text: str) -> bool:
 
 def number(text: str, decimal: str = ".") -> float:
     """The number in a cell, or NaN for a blank. `decimal` is the table's decimal mark."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
     if is_blank(text):
         return math.nan
     text = text.lower().translate(_TYPOGRAPHY).strip()
