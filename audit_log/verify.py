@@ -270,10 +270,9 @@ class Log:
     def is_blind(self, run):
         opening = self.unblinded["validation"]
         freeze = self.entries[opening["details"]["request"]["freeze"] - 1]
-        early, envelopes = run["seq"] < opening["seq"], run["details"]["envelopes"]
         frozen = [self.run(number)[0] for number in freeze["details"]["runs"]]
-        alike = [other for other in frozen if other["hashes"] == run["hashes"]]
-        return any(early or other["details"]["envelopes"] == envelopes for other in alike)
+        alike = [each["details"]["envelopes"] for each in frozen if each["hashes"] == run["hashes"]]
+        return run["details"]["envelopes"] in alike
 
 
 def same_hashes(a, b, *parts):
@@ -297,8 +296,12 @@ def verify(folder, checkpoints=(), pi=None):
     return log
 
 
+def quoted(text):
+    """What a user typed, with no control character and no run of spaces."""
+    return repr(" ".join(text.split()))
+
+
 def summary(log, checkpoints=(), pi=None):
-    """Lines of plain words. What users typed is quoted, with control characters spelled out."""
     yield f"The log of study {log.study} is intact: {len(log.entries)} entries."
     pinned = max((seq for _, seq, _ in checkpoints), default=0)
     signed = max((e["seq"] for e in log.entries if e["signer"]["key"] == pi), default=0)
@@ -310,16 +313,16 @@ def summary(log, checkpoints=(), pi=None):
         yield f"Protocols tried {when}: {len({run['hashes']['protocol'] for run in runs})}."
     for entry in log.entries:
         event, details = entry["event"], entry["details"]
-        start = f"Entry {entry['seq']}, {entry['time']}: {entry['signer']['name']!r}"
+        start = f"Entry {entry['seq']}, {entry['time']}: {quoted(entry['signer']['name'])}"
         if event == "freeze":
             yield f"{start} froze runs {details['runs']}."
         elif event == "refusal":
-            yield f"{start} was refused {details['attempt']!r}."
+            yield f"{start} was refused {quoted(details['attempt'])}."
         elif request := details.get("request"):
             act = "approved" if event == "approve" else "carried out"
-            what = request.get("vault") or f"a new key holder, {request['new']['name']!r}"
+            what = request.get("vault") or f"a new key holder, {quoted(request['new']['name'])}"
             what = f"the unblinding of {what}" if "vault" in request else f"the change to {what}"
-            yield f"{start} {act} {what}. Reason: {details['reason']!r}"
+            yield f"{start} {act} {what}. Reason: {quoted(details['reason'])}"
     if "validation" not in log.unblinded:
         yield "The validation vault has not been opened."
         return
@@ -330,7 +333,8 @@ def summary(log, checkpoints=(), pi=None):
 
 def read_text(path):
     data = path.read_bytes()
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1")
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8"
+    return data.decode(encoding, errors="replace")
 
 
 def read_checkpoints(path):
@@ -358,14 +362,13 @@ def main(arguments=None):
         checkpoints = read_checkpoints(given.checkpoint) if given.checkpoint else []
         pi = given.pi and read_signing_key(given.pi)
         log = verify(inner if inner.is_dir() else given.folder, checkpoints, pi)
-    except (OSError, UnicodeError) as error:
+    except OSError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except Bad as bad:
         print("The log fails at entry {}: {}.".format(*bad.args))
         return 1
-    for line in summary(log, checkpoints, pi):
-        print(" ".join(line.split()))
+    print(*summary(log, checkpoints, pi), sep="\n")
     return 0
 
 

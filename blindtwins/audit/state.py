@@ -177,10 +177,9 @@ class State:
         opening = self.unblinded.get("validation")
         if opening is None:
             return "training" if "training" in self.unblinded else "blind"
-        # A later run's claim to have the frozen inputs counts only if it has the frozen outputs.
+        # The frozen inputs are not enough: another outcome would be a second result to pick from.
         frozen = any(
-            run.inputs == other.inputs
-            and (run.entry.seq < opening.seq or run.envelopes == other.envelopes)
+            (run.inputs, run.envelopes) == (other.inputs, other.envelopes)
             for other in self.frozen_runs(self.blind_freeze)
         )
         if not frozen or code not in (None, run.entry.code):

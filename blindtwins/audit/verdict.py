@@ -22,11 +22,10 @@ def _numbered(numbers: Sequence[int], one: str, many: str) -> str:
 
 def _holders(state: State) -> str:
     first = state.entries[0].details["holders"]
-    pi, *others = map(with_key, first)
-    if not others:
-        return f"The study began with one key holder, {pi}."
-    needed = f"any {state.quorum} of the {len(first)} can unblind"
-    return f"The study began with the PI {pi} and key holders {', '.join(others)}; {needed}."
+    names = ", ".join(map(with_key, first))
+    if len(first) == 1:
+        return f"The study began with one key holder, {names}."
+    return f"The study began with key holders {names}. Unblinding takes {state.quorum} of them."
 
 
 def _tried(state: State) -> Iterator[str]:
@@ -55,10 +54,9 @@ def _deed(state: State, entry: Entry) -> str:
     if entry.event == "approve":
         if any(entry in approvals for approvals in state.backing.values()):
             return ""
-        fate = "waiting for others" if entry in state.approvals else "since lapsed"
-        return f"gave an approval, {fate}, of {wanted(entry.details['request'], state)}"
+        return f"approved {wanted(entry.details['request'], state)},"
     if entry.event == "replace":
-        return f"completed {wanted(entry.details['request'], state)}"
+        return f"changed the key holders, {wanted(entry.details['request'], state)},"
     if entry.event == "unblind":
         vault = entry.details["request"]["vault"]
         first = [each for each in VAULTS if state.unblinded.get(each) is entry]
@@ -78,6 +76,9 @@ def _decisions(state: State) -> Iterator[str]:
         for other in state.backing.get(entry.seq, ()):
             approved = f"Approved by {quoted(other.signer)} on {other.time} (entry {other.seq})"
             yield _item(f"{approved}. Reason: {other.details['reason']}")
+        if entry.event == "approve":
+            waiting = entry in state.approvals
+            yield _item("It waits for others." if waiting else "It lapsed without being used.")
         if entry.event == "unblind" and (following is None or following.event != "open"):
             yield _item("It was interrupted. Take it that the values were seen.")
 
@@ -85,7 +86,7 @@ def _decisions(state: State) -> Iterator[str]:
 def _oddities(state: State) -> Iterator[str]:
     if refused := [entry.seq for entry in state.entries if entry.event == "refusal"]:
         where = _numbered(refused, "entry", "entries")
-        yield f"{counted(len(refused), 'attempt')} to act as a key holder refused ({where})."
+        yield f"{counted(len(refused), 'attempt')} refused ({where})."
     if early := [b.seq for a, b in pairwise(state.entries) if b.time < a.time]:
         where = _numbered(early, "entry", "entries")
         yield f"The clock runs backwards at {where}: trust the order, and not the times."

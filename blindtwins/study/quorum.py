@@ -14,7 +14,7 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.state import State
+from blindtwins.audit.state import Holder, State
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.shapes import canonical
 from blindtwins.study.ledger import Ledger
@@ -42,18 +42,29 @@ class Decision:
         return self.missing == 0
 
 
+def _as_holder(state: State, key: SecretKey) -> Holder | None:
+    holder = state.holder(key.public.signing_key)
+    return holder if holder and holder.name == key.name else None
+
+
 @contextmanager
-def logging_refusals(ledger: Ledger, attempt: str) -> Iterator[None]:
-    """Log the failure of a holder's command, if the log is sound enough to take an entry."""
+def logging_refusals(ledger: Ledger, attempt: str) -> Iterator[list[SecretKey]]:
+    """Log the failure of a command, if the log is sound enough to take an entry.
+
+    The caller adds the keys that it unlocks to the list. A holder's signs the entry, so that the
+    log says who tried; failing that, the account's own key does.
+    """
+    keys: list[SecretKey] = []
     try:
-        yield
+        yield keys
     except BlindtwinsError as error:
         # A path says nothing to a reviewer, and would give away where a key is kept.
         problems = error.problems if isinstance(error, InputError) else ()
         cause = "; ".join(f"{Path(p.file).name}: {p.cause}" for p in problems) or error.message
         details = {"attempt": printable(attempt)[:_BRIEF], "cause": printable(cause)[:_BRIEF]}
         with suppress(BlindtwinsError, OSError), ledger.writing() as state:
-            ledger.commit(state, "refusal", details)
+            holder = next((key for key in keys if _as_holder(state, key)), None)
+            ledger.commit(state, "refusal", details, holder=holder)
         raise
 
 
@@ -69,8 +80,7 @@ def checked_reason(reason: str) -> str:
 
 def own_share(ledger: Ledger, state: State, key: SecretKey) -> bytes:
     """A holder's share, or a refusal for anyone else."""
-    holder = state.holder(key.public.signing_key)
-    if holder is None or holder.name != key.name:
+    if (holder := _as_holder(state, key)) is None:
         message = f"the key of {key.name} ({key.public.signing_key[:8]}) does not hold this study"
         raise Refusal(message, f"its holders are {', '.join(h.name for h in state.holders)}")
     binding = (state.study, "share", holder.signing_key)

@@ -65,7 +65,7 @@ class SecretKey:
 
     @classmethod
     def generate(cls, name: str) -> Self:
-        return cls(name, Ed25519PrivateKey.generate(), X25519PrivateKey.generate())
+        return cls(_composed(name), Ed25519PrivateKey.generate(), X25519PrivateKey.generate())
 
     @property
     def public(self) -> PublicKey:
@@ -89,6 +89,11 @@ class SecretKey:
             header["protection"] = protection
             secret = _cipher(protection, passphrase).encrypt(nonce, secret, canonical(header))
         return _dumps({**header, "secret": secret.hex()})
+
+
+def _composed(name: str) -> str:
+    """The name in one spelling, since editors and mail differ in how they encode an accent."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _dumps(document: dict[str, Any]) -> bytes:
@@ -120,8 +125,8 @@ def _document(path: Path, shape: dict[str, Any]) -> dict[str, Any]:
     if document.get("format") == shape["format"] and is_newer(document, VERSION):
         raise NewerFormat.of(path.name)
     if fits(document, shape) and document["name"].isprintable():
-        return document
-    if fits(document, _SECRET):
+        return document | {"name": _composed(document["name"])}
+    if fits(document, _SECRET) and shape is _PUBLIC:
         raise InputError.at(path, None, "this is a secret key", "give the .pub file beside it")
     if fits(document, _PUBLIC) and shape is _SECRET:
         raise InputError.at(path, None, "this is a public key", "give the file without .pub")
@@ -140,7 +145,8 @@ def read_public_key(path: Path) -> PublicKey:
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(document["signing_key"]))
         key.verify(signature, _DOMAIN + canonical(document))
     except (InvalidSignature, ValueError):
-        raise _damaged(path) from None
+        cause = "this public key was edited or damaged: its signature does not match"
+        raise InputError.at(path, None, cause, "ask its owner for a fresh copy") from None
     return _public(document)
 
 

@@ -30,7 +30,7 @@ def combine(shares: Sequence[bytes], quorum: int, public_key: str) -> X25519Priv
         key = X25519PrivateKey.from_private_bytes(secret)
         if key.public_key().public_bytes_raw().hex() == public_key:
             return key
-    except (shamir_mnemonic.MnemonicError, ValueError):
+    except (shamir_mnemonic.MnemonicError, IndexError, ValueError):
         pass  # The library's messages quote words of a share.
     message = "the holders' shares do not give the study's key"
     raise CheckFailed(message, "freeze again, which clears the approvals, then approve anew")
