@@ -80,10 +80,14 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Explorer:
-    """A part of the page that the browser draws: "supernovae" or "pairs"."""
+    """A part of the page that the browser draws: "supernovae" or "pairs".
+
+    Its charts come from today's fits, so their status can differ from that of a stored table.
+    """
 
     name: str
     status: str
+    charts_status: str
 
 
 Block: TypeAlias = Plot | Table | Missing | Lines | Timeline | Explorer

@@ -1,5 +1,6 @@
 """Tables as AASTeX deluxetables, in ASCII. No text can become a command."""
 
+import re
 import unicodedata
 
 from blindtwins.report.content import ABSENT, Label, Number, Table, typeset
@@ -19,15 +20,14 @@ _COMMANDS = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     **{char: f"\\ensuremath{{\\{name}}}" for char, name in _MATH.items()},
     **{char: f"\\ensuremath{{{char}}}" for char in "<>|"},
-    # A row may not begin with the first two, and the others join in ligatures.
+    # A row may not begin with the first two, and the last joins in ligatures.
     **{char: f"{{{char}}}" for char in "[*]`"},
-    "-": "-{}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     '"': r"\texttt{\char34}",
     "−": r"\ensuremath{-}",
-    "–": "--",
+    "–": r"\textendash{}",
     "²": r"\ensuremath{^2}",
     "Å": r"\AA{}",
 }
@@ -39,15 +39,16 @@ _LONG, _WIDE = 40, 3
 def _character(char: str) -> str:
     if char in _COMMANDS or char.isascii():
         return _COMMANDS.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", char)
+    letter, marks = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and marks in _ACCENTS:
+        return f"\\{_ACCENTS[marks]}{{{letter}}}"
     return f"(U+{ord(char):04X})"
 
 
 def escape(text: str) -> str:
     """LaTeX that prints the text. A character that its fonts lack is given by its number."""
-    return "".join(map(_character, printable(text)))
+    return re.sub("-(?=-)", "-{}", "".join(map(_character, printable(text))))
 
 
 def _words(words: str) -> str:

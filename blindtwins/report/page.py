@@ -20,7 +20,7 @@ INLINE_BYTES = 12_000_000
 
 _SCRIPTS = ("data.js", "charts.js", "supernovae.js", "pairs.js", "tables.js")
 _MEANINGS = {
-    "blind": "No choice shown here was made with the validation vault open.",
+    "blind": "The protocol, data and code were chosen while the validation vault was sealed.",
     "training": "The training vault is open, and any brightness shown here comes from it.",
     "post-unblinding": "The protocol, data or code changed after the validation vault was opened.",
     "rehearsal": "Every magnitude here is made up. Nothing on this page is a measurement of one.",

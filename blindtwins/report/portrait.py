@@ -78,7 +78,7 @@ class Portrait:
 
     def seen(self) -> Bools:
         """The bins in which the GP rests on data."""
-        return np.isfinite(self.flux[~self.dropped]).any(axis=0)
+        return np.isfinite(self.flux[~self.dropped]).sum(axis=0) > 0
 
 
 def _in_words(verdict: Verdict | None) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from blindtwins.report.canvas import BLUE, GREY, ORANGE, VERMILION, panels
+from blindtwins.report.canvas import BLUE, GREY, VERMILION, panels
 from blindtwins.report.content import Missing, Plot, joint_status, measured, number, typeset
 from blindtwins.results.trend import sigmoid
 from blindtwins.supernova import Floats
@@ -80,7 +80,7 @@ def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
     title, values = f"Dispersion against twinness: {result.sample}", result.values
     name = f"dispersion-{result.sample}"
     if primary:
-        title, name = f"{title}, {result.variant}", f"{name}-{result.mode}-rv{result.rv!r}"
+        title, name = f"Variant: {result.variant}", f"{name}-{result.mode}-rv{result.rv!r}"
     if values["rms_all"] is None:
         return Missing(title, result.why_not("rms_all"))
 
@@ -122,7 +122,7 @@ def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
 def _band(axes: Axes, x: Floats, rows: Sequence[Any], key: str, label: str, **look: Any) -> None:
     rms, error = _column(rows, key), _column(rows, f"{key}_err")
     axes.plot(x, rms, marker=".", markersize=3, label=_math(label), **look)
-    axes.fill_between(x, rms - error, rms + error, color=look["color"], alpha=0.18, linewidth=0)
+    axes.fill_between(x, rms - error, rms + error, color=look["color"], alpha=0.14, linewidth=0)
 
 
 def rms_nw(result: Result) -> Plot | Missing:
@@ -144,7 +144,16 @@ def rms_nw(result: Result) -> Plot | Missing:
         left, right = panels(figure, 1, 2, margins=(0.7, 0.7, 0.55, 0.55), gap=1.4)
         _band(left, x, rows, "rms", "RMS_nw, as measured", color=VERMILION)
         _band(right, x, limits["printed"], key, "factor as printed", color=VERMILION)
-        _band(right, x, limits["propagated"], key, "propagated", color=ORANGE, linestyle="-.")
+        _band(
+            right,
+            x,
+            limits["propagated"],
+            key,
+            "propagated",
+            color="k",
+            linestyle="-.",
+            linewidth=0.9,
+        )
         left.set(title=_math(f"{result.sample.capitalize()} sample, {result.variant}"))
         right.set(title="For a large sample" + ", without peculiar velocities" * int(moving))
         for axes in (left, right):
@@ -155,7 +164,7 @@ def rms_nw(result: Result) -> Plot | Missing:
             counts.plot(x, _column(rows, "n_supernovae"), "--", color=BLUE)
             counts.set_ylabel("Supernovae with enough twins", color=BLUE)
             counts.set_ylim(0, 1.05 * result.values["n_supernovae"])
-            counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+            counts.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
             counts.spines["right"].set_visible(True)
             axes.plot([], [], "--", color=BLUE, label="supernovae (right axis)")
             axes.legend(loc="lower right")
@@ -165,5 +174,5 @@ def rms_nw(result: Result) -> Plot | Missing:
         "√(1 + 1/√N) for a large sample; propagating errors gives √(1 + 1/N)."
     )
     if not moving:
-        caption += f" Peculiar velocities are left in: {result.why_not('cutoffs.rms_no_pv')}."
+        caption += " Peculiar velocities cannot be taken out of this sample."
     return Plot(f"rms_nw-{result.sample}", title, caption, result.status, draw, (10.8, 3.8))

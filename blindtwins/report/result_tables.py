@@ -30,7 +30,7 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
         each = ", ".join(f"{status} ({rv:g})" for rv, status in statuses.items())
         cells.append(
             [
-                Label(statistic[0].upper() + statistic[1:]),
+                Label(statistic.replace("large-sample RMS_nw", "RMS_nw limit")),
                 mode,
                 sample,
                 number(next(iter(by_rv.values()))["percentile"], ".0f"),
@@ -40,7 +40,10 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
         )
     columns = [f"R_V = {rv:g}{suffix}" for suffix in ("", ", no PV") for rv in rvs]
     headings = ["Statistic", "Mode", "Sample", "Cutoff (%)", *columns, "Status"]
-    caption = "Dispersions in mag, as measured and with peculiar velocities (PV) taken out."
+    caption = (
+        "Dispersions in mag, as measured and with peculiar velocities (PV) taken out. The limit is "
+        "for a large sample, with the factor as the paper prints it or from propagating errors."
+    )
     status = joint_status(row["status"] for row in rows)
     return Table("dispersion", "Brightness dispersion", caption, status, headings, cells)
 

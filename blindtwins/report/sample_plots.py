@@ -47,7 +47,7 @@ def _edges(values: Floats) -> Floats:
 
 def _label(axes: Axes, quantity: str) -> None:
     axes.set(xlabel=typeset(quantity, str, r"$_\mathrm{%s}$"), ylabel="Supernovae")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
@@ -57,14 +57,15 @@ def _two_groups(
     """A panel for each quantity. The second group is hatched, so colour is not all that differs."""
     looks: list[dict[str, Any]] = [
         {"color": BLUE, "fill": True, "alpha": 0.75},
-        {"color": ORANGE, "hatch": "////", "linewidth": 1.5},
+        {"color": ORANGE, "hatch": "////", "linewidth": 0 if stacked else 1.5},
     ]
     for axes, key in zip(panels(figure, 1, len(values)), values, strict=True):
-        edges, base = _edges(values[key]), 0
+        edges = _edges(values[key])
+        base = np.zeros(len(edges) - 1)
         for (label, chosen), look in zip(groups.items(), looks, strict=False):
             top = base + np.histogram(values[key][chosen], edges)[0]
             axes.stairs(top, edges, baseline=base, label=f"{label} ({chosen.sum():,})", **look)
-            base = top if stacked else 0
+            base = top if stacked else base
         _label(axes, QUANTITIES[key])
     figure.legend(*axes.get_legend_handles_labels(), loc="upper left", ncols=2)
 
@@ -74,13 +75,13 @@ def split(values: Mapping[str, Floats], subsets: Sequence[str], status: str) -> 
     title = "Balance of the split"
     known = {key: values[key] for key in QUANTITIES if np.isfinite(values[key]).any()}
     if not known:
-        return Missing(title, "the catalogue has no width, colour, redshift or host mass")
+        return Missing(title, "no width, colour, redshift or host mass is known")
     halves = {half: np.array(subsets) == half for half in ("training", "validation")}
 
     def draw(figure: Figure) -> None:
         _two_groups(figure, known, halves, stacked=False)
 
-    caption = "The catalogue's values in each half, before any cut."
+    caption = "Before any cut. A SALT2 fit, if any, gives an x_1 or c that the catalogue lacks."
     return Plot("split", title, caption, status, draw, (max(2.7 * len(known), 5.4), 3.0))
 
 
@@ -117,5 +118,5 @@ def hyperparameters(rows: Sequence[Mapping[str, Any]], status: str) -> Plot | Mi
         for axes in grid[len(labels) :]:
             axes.remove()
 
-    caption = "Amplitudes are in normalised flux, which says nothing of brightness."
+    caption = "Amplitudes are in normalised flux."
     return Plot("hyperparameters", title, caption, status, draw, (10.8, 0.3 + 2.2 * lines))

@@ -1,5 +1,7 @@
 """Figures of one supernova, and of one pair."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,24 +10,25 @@ from blindtwins.protocol.twinness import Twinness
 from blindtwins.report.canvas import BLUE, GREY, SKY, VERMILION, literal, panels
 from blindtwins.report.content import Plot, number
 from blindtwins.report.portrait import Portrait, overlay
-from blindtwins.supernova import Bools, Floats
+from blindtwins.supernova import Floats
 
 # Each spectrum is divided by its own mean, and is then about 2.5 high.
 _SPACING = 1.6
 
 
 def _stack(
-    axes: Axes, wave: Floats, phase: Floats, flux: Floats, model: Floats, dropped: Bools
+    axes: Axes, wave: Floats, phase: Floats, flux: Floats, model: Floats, marks: Sequence[str]
 ) -> None:
-    """Spectra in black over a model in colour, the earliest at the top."""
+    """Spectra in black over a model in colour, the earliest at the top, each with its mark."""
     level = np.nanmean(np.abs(flux), axis=1, keepdims=True)
     level[level == 0] = 1
     offset = _SPACING * np.arange(len(phase))[::-1]
     for i, (data, curve) in enumerate(zip(flux / level, model / level, strict=True)):
         shade = "k" if np.isfinite(curve).any() else GREY
-        axes.plot(wave, curve + offset[i], color=VERMILION if dropped[i] else SKY, linewidth=1.8)
+        colour = VERMILION if marks[i] == "dropped" else SKY
+        axes.plot(wave, curve + offset[i], color=colour, linewidth=1.8)
         axes.plot(wave, data + offset[i], color=shade, linewidth=0.6)
-        label = f" {number(phase[i], '+.1f')} d" + "\n dropped" * int(dropped[i])
+        label = f" {number(phase[i], '+.1f')} d" + (f"\n {marks[i]}" if marks[i] else "")
         axes.text(wave[-1], offset[i] + 0.3, label, size=7, va="center")
     axes.set(xlabel="Rest-frame wavelength (Å)", ylabel="Flux / its mean + offset", yticks=[])
     axes.set(xlim=(wave[0], wave[-1]), ylim=(-0.3, offset[0] + 3.6))
@@ -62,15 +65,14 @@ def supernova(portrait: Portrait, status: str) -> Plot:
         curve, *stacks = panels(figure, 1, 2 + tested, margins=(0.7, 0.65, 0.55, 0.55), gap=0.85)
         _light_curve(curve, portrait)
         curve.set(title=literal(portrait.name), box_aspect=1, anchor="N")
+        marks = ["dropped" if dropped else "" for dropped in portrait.dropped]
         models = {"GP": portrait.predict(portrait.phase), "from the other nights": portrait.trial}
         for axes, label in zip(stacks, models, strict=False):
-            _stack(
-                axes, portrait.wave, portrait.phase, portrait.flux, models[label], portrait.dropped
-            )
+            _stack(axes, portrait.wave, portrait.phase, portrait.flux, models[label], marks)
             _key(axes, "observed", label)
             axes.set(title="Spectra" if label == "GP" else "Leave-one-out")
 
-    caption = "The first and last nights, in grey, are never left out." * tested
+    caption = portrait.verdict + " The first and last nights, in grey, are never left out." * tested
     size = (10.8, _height(len(portrait.phase)))
     return Plot("supernova", "One supernova", caption, status, draw, size)
 
@@ -86,11 +88,14 @@ def pair(
     """Each supernova's spectra over the other's prediction. Differences are first less second."""
 
     def draw(figure: Figure) -> None:
-        grid = panels(figure, 1, 2, margins=(0.5, 0.65, 0.55, 0.55), gap=1.0)
+        grid = panels(figure, 1, 2, margins=(0.5, 0.7, 0.55, 0.55), gap=1.1)
         for axes, sign in zip(grid, (1, -1), strict=True):
             observed, predicted = portraits[::sign]
             phase, flux, model = overlay(observed, predicted, sign * delta_ebv, settings)
-            _stack(axes, observed.wave, phase, flux, model, np.zeros(len(phase), dtype=bool))
+            marks = [""] * len(phase)
+            if settings.mode == "near-max":
+                marks[np.abs(phase).argmin()] = "compared"
+            _stack(axes, observed.wave, phase, flux, model, marks)
             _key(axes, literal(observed.name), f"GP of {literal(predicted.name)}")
         fit = (
             f"ξ = {xi:.3f}, percentile {percentile:.1f}, ΔE(B−V) = {number(delta_ebv, '+.3f')} mag"

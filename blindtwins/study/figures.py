@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +44,19 @@ class Figures:
 
     @cached_property
     def supernovae(self) -> list[Supernova]:
-        return load_supernovae(self.gate.ledger, self.gate.run.supernovae)
+        """All that the run began with. Any variant's SALT2 fit gives a missing x1 or c."""
+        fits = {
+            name: (float(x1), float(c))
+            for sample in (gate.outcome.sample for gate in reversed(self.variants))
+            for name, (_, x1, c) in zip(sample.names, sample.salt2, strict=True)
+            if np.isfinite(x1 + c)
+        }
+
+        def filled(sn: Supernova) -> Supernova:
+            x1, c = fits.get(sn.name, (None, None))
+            return replace(sn, x1=x1 if sn.x1 is None else sn.x1, c=c if sn.c is None else sn.c)
+
+        return [filled(sn) for sn in load_supernovae(self.gate.ledger, self.gate.run.supernovae)]
 
     @cached_property
     def variants(self) -> list[Gate]:
@@ -73,13 +86,9 @@ class Figures:
         return Portrait.of(name, *self._fitted[name])
 
     def _width_and_colour(self, names: Sequence[str]) -> Floats:
-        """x1 and c, (2, names): the catalogue's, or else a SALT2 fit's from any variant."""
-        samples = [gate.outcome.sample for gate in reversed(self.variants)]
-        fits = {n: fit[1:] for s in samples for n, fit in zip(s.names, s.salt2, strict=True)}
-        catalogue = {supernova.name: (supernova.x1, supernova.c) for supernova in self.supernovae}
-        given = np.array([catalogue[name] for name in names], dtype=float).reshape(-1, 2)
-        fitted = np.array([fits.get(name, (np.nan, np.nan)) for name in names]).reshape(-1, 2)
-        return np.where(np.isnan(given), fitted, given).T
+        """x1 and c, (2, names); NaN where unknown."""
+        known = {supernova.name: (supernova.x1, supernova.c) for supernova in self.supernovae}
+        return np.array([known[name] for name in names], dtype=float).reshape(-1, 2).T
 
     def split(self) -> Plot | Missing:
         return split_plot(self.supernovae, self.status)
@@ -109,7 +118,7 @@ class Figures:
         if isinstance(pair, int | np.integer):
             ranks = [int(pair)] * (0 <= pair < len(self.pairs))
         else:
-            chosen = np.isin(self.names, pair) & (len(pair) == 2)
+            chosen = np.isin(self.names, pair) & (np.size(pair) == 2)
             ranks = np.flatnonzero(chosen[self.pairs.a] & chosen[self.pairs.b]).tolist()
         if not ranks:
             remedy = f"give two names from the pair table, or a rank up to {len(self.pairs) - 1}"

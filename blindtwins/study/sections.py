@@ -132,7 +132,7 @@ class RunPage:
             clean = [name for name in self.fitted if name not in failed]
             examples = {"passes": clean, "fails": failed}
             titles = {"passes": "An example", "fails": "An example of a failure in leave-one-out"}
-            blocks = [Explorer("supernovae", self.gate.status())]
+            blocks = [Explorer("supernovae", self.gate.status(), self.gate.status())]
             blocks += [
                 _renamed(figures.supernova(names[0]), f"supernova-{kind}", titles[kind])
                 for kind, names in examples.items()
@@ -154,13 +154,11 @@ class RunPage:
             for kind, percentile in _EXAMPLE_PAIRS.items()
             if self.fitted
         ]
-        # Its overlays come from today's code, where the rest of it was stored.
-        status = self.gate.status(stored=not self.fitted)
         bins = self.gate.protocol.dispersion.bins
         return [
             figures.xi(),
             figures.matrix(),
-            Explorer("pairs", status),
+            Explorer("pairs", self.status, self.gate.status()),
             *examples,
             sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
             sample_tables.occupancy(self.names, pairs, bins, self.status),

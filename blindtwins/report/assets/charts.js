@@ -28,7 +28,8 @@ class Chart {
     this.y = scale(y.range, bottom, top);
     const viewBox = `0 0 ${width} ${height}`;
     this.svg = shape(null, "svg", { width, height, viewBox, role: "img", "aria-label": title });
-    shape(this.svg, "path", { d: `M${left},${top}V${bottom}H${width - right}`, stroke: "#000", fill: "none" });
+    const axes = `M${left},${top}V${bottom}H${width - right}`;
+    shape(this.svg, "path", { d: axes, stroke: "#000", fill: "none" });
     this.text(left, 14, title, { "font-weight": 600 });
     this.text(width - 6, 14, `status: ${status}`, { "text-anchor": "end", fill: "#555" });
     key.forEach(([stroke, words], i) => {
@@ -65,27 +66,28 @@ class Chart {
 }
 
 // Spectra in black over a model in colour, each divided by its own mean, the earliest at the top.
-function stack({ phase, flux, model, dropped = [], ...about }) {
-  const wave = study.wave;
+function stack({ phase, flux, model, marks, ...about }) {
+  const [wave, top] = [study.wave, SPACING * (phase.length + 1)];
   const chart = new Chart({
     ...about,
     height: Math.min(1100, 190 + 42 * phase.length),
     left: 26,
-    right: 54,
+    right: 60,
     x: { label: "Rest-frame wavelength (Å)", range: [wave[0], wave.at(-1)] },
-    y: { label: "Flux / its mean + offset", range: [-0.3, SPACING * phase.length + 1.6], unmarked: true },
+    y: { label: "Flux / its mean + offset", range: [-0.3, top], unmarked: true },
   });
   flux.forEach((spectrum, i) => {
     const seen = spectrum.filter(Number.isFinite);
     const level = seen.reduce((sum, value) => sum + Math.abs(value), 0) / seen.length || 1;
     const offset = SPACING * (phase.length - 1 - i);
     const placed = (values) => values.map((value) => value / level + offset);
-    const [stroke, shade] = [dropped[i] ? VERMILION : SKY, model[i].some(Number.isFinite) ? "#000" : GREY];
+    const stroke = marks[i] === "dropped" ? VERMILION : SKY;
+    const shade = model[i].some(Number.isFinite) ? "#000" : GREY;
     chart.line(wave, placed(model[i]), { stroke, "stroke-width": 2.4, class: "model" });
     chart.line(wave, placed(spectrum), { stroke: shade, "stroke-width": 0.8, class: "observed" });
     const [x, y] = [chart.x(wave.at(-1)) + 4, chart.y(offset + 0.3)];
     chart.text(x, y, `${signed(phase[i], 1)} d`, { "font-size": 10 });
-    if (dropped[i]) chart.text(x, y + 11, "dropped", { "font-size": 10, fill: VERMILION });
+    if (marks[i]) chart.text(x, y + 11, marks[i], { "font-size": 10 });
   });
   return chart.svg;
 }

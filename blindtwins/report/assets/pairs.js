@@ -20,14 +20,16 @@ function overlay(observed, predicted, deltaEbv) {
   const redden = (value, j) => value * 10 ** (-0.4 * deltaEbv * study.dust[j]);
   const model = phase.map((each) => predict(predicted, each).map(redden));
   const away = phase.map(Math.abs);
-  const compared = study.mode === "near-max" ? [away.indexOf(Math.min(...away))] : phase.keys();
+  const nearest = study.mode === "near-max" ? away.indexOf(Math.min(...away)) : null;
+  const marks = phase.map((_, i) => (i === nearest ? "compared" : ""));
   let [theirs, ours] = [0, 0];
-  for (const i of compared) {
+  for (const i of nearest === null ? phase.keys() : [nearest]) {
     model[i].forEach((value, j) => {
       if (Number.isFinite(value + flux[i][j])) [theirs, ours] = [theirs + flux[i][j], ours + value];
     });
   }
-  return { phase, flux, model: model.map((row) => row.map((value) => value * theirs / ours)) };
+  const level = (row) => row.map((value) => value * theirs / ours);
+  return { phase, flux, marks, model: model.map(level) };
 }
 
 // The rows in order of their keys. Ties keep their order, and NaN comes last either way.
@@ -98,7 +100,7 @@ function explorePairs(explorer) {
       title: `ξ = ${pairs.xi[i].toFixed(3)}, percentile ${percentile(i)}`,
       status: explorer.dataset.status,
       width: 540,
-      key: [["#000", names[one]], [SKY, `GP of ${names[other]}, reddened and brought to its level`]],
+      key: [["#000", names[one]], [SKY, `GP of ${names[other]}, reddened and rescaled`]],
       ...overlay(portraits[one], portraits[other], sign * pairs.delta_ebv[i]),
     });
     return ["", direction(0, 1, 1), direction(1, 0, -1)];

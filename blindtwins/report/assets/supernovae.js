@@ -3,13 +3,14 @@
 function lightCurve(portrait, status) {
   const [days, mean, error] = rowsOf(portrait.curve, portrait.curve.length / 3);
   const [upper, lower] = [1, -1].map((sign) => mean.map((m, i) => Math.max(m + sign * error[i], 0)));
+  const top = 1.05 * Math.max(...upper, ...portrait.points);
   const chart = new Chart({
     title: "Light curve",
     status,
     width: 320,
     height: 340,
     x: { label: "Phase (days)", range: [days[0] - 1, days.at(-1) + 1] },
-    y: { label: "Mean flux over wavelength / peak", range: [0, 1.05 * Math.max(...upper, ...portrait.points)] },
+    y: { label: "Mean flux over wavelength / peak", range: [0, top] },
     key: [[BLUE, "GP, with its mean error"]],
   });
   const around = [...days, ...days.slice().reverse()];
@@ -35,7 +36,7 @@ function exploreSupernovae(explorer) {
       status,
       width: portrait.trial ? 380 : 600,
       phase: portrait.phase,
-      dropped: portrait.dropped,
+      marks: portrait.dropped.map((dropped) => (dropped ? "dropped" : "")),
       flux: rowsOf(portrait.flux),
       model: rowsOf(model),
       key: [["#000", "observed"], [SKY, words]],
