@@ -47,7 +47,7 @@ class LeaveOneOut(Section):
         default=0.5, ge=0, description="Spectra within this many days are left out together."
     )
     mismatch_max: float = Field(
-        default=0.22,
+        default=0.21,
         gt=0,
         description="A night is dropped if it differs from its prediction by more than this "
         "share of its flux, measurement noise aside.",

@@ -61,7 +61,7 @@ def usable(series: TimeSeries, template: Template) -> TimeSeries:
         raise FitError("there is no spectrum to fit")
     if not np.nansum(flux) > 0:
         raise FitError("the flux is not positive")
-    return replace(series, flux=flux, variance=variance).keep(good.any(axis=1))
+    return replace(series, flux=flux, variance=variance).keep(good.sum(axis=1) > 0)
 
 
 @contextmanager

@@ -23,6 +23,8 @@ UNLEARNT_PRIOR = {
     "theta_n_over_theta_a": (0.035, 0.8),
 }
 
+_FADE_LOG_WAVE = 0.02
+
 _Positive = Annotated[float, Field(gt=0)]
 _Row = Annotated[tuple[Annotated[float, Field(ge=-20, le=20)], ...], Field(min_length=2)]
 _Table = Annotated[tuple[_Row, ...], Field(min_length=4)]
@@ -58,13 +60,20 @@ class Learnt(Section):
         return self
 
     def surfaces(self, wave: Floats) -> tuple[Surface, Surface]:
-        """`mean` and `scatter` on any grid. Beyond what was learnt, the edge values hold."""
-        own = np.linspace(*np.log(self.waves), len(self.mean[0]))
+        """`mean` and `scatter` on any grid.
+
+        Beyond the wavelengths that were learnt, the mean fades into the plain template and the
+        scatter stays as it is at the edge.
+        """
+        blue, red = np.log(self.waves)
+        own, wanted = np.linspace(blue, red, len(self.mean[0])), np.log(wave)
         mean, scatter = (
-            Surface(*self.phases, np.array([np.interp(np.log(wave), own, row) for row in table]))
+            np.array([np.interp(wanted, own, row) for row in table])
             for table in (self.mean, self.scatter)
         )
-        return mean, scatter
+        beyond = np.abs(wanted - np.clip(wanted, blue, red))
+        fade = np.maximum(1 - beyond / _FADE_LOG_WAVE, 0)
+        return Surface(*self.phases, fade * mean), Surface(*self.phases, scatter)
 
 
 def pin_of(content: bytes) -> str:

@@ -1,6 +1,7 @@
 """Find the hyperparameters by Newton steps on the average information matrix."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def _corrected(information: Floats, visited: list[tuple[Floats, Floats]]) -> Flo
     Real spectra are not drawn from the kernel, so the information is not quite the curvature, and
     on its own it converges only linearly.
     """
-    for (x0, g0), (x1, g1) in zip(visited, visited[1:], strict=False):
+    for (x0, g0), (x1, g1) in pairwise(visited):
         step, change = x1 - x0, g0 - g1
         expected = information @ step
         if np.abs(step).max() < 0.7 and change @ step > 0.1 * (expected @ step) > 0:

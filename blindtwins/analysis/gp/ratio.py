@@ -181,7 +181,8 @@ class RatioKernel:
 
     def fit(self, posterior: Posterior) -> RatioFit:
         ends = np.array([self.template.flux.first, self.template.flux.last])
-        table = np.linspace(*np.arcsinh(ends / _TABLE_DAYS), _TABLE_SIZE)
+        first, last = np.arcsinh(ends / _TABLE_DAYS)
+        table = np.linspace(first, last, _TABLE_SIZE)
         phase = _TABLE_DAYS * np.sinh(table)
         mean = Surface.through(table, self.mean(posterior, phase) / self.unit)
         variance = self.alignment.flux(phase) ** 2 * self._ratio_variance(posterior, phase)

@@ -1,6 +1,8 @@
 """All that a fit needs besides the series, on one wavelength grid."""
 
 import hashlib
+import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from blindtwins.supernova import Floats
 
 _C_KMS = 299792.458
 _RV = 3.1
+_MIRROR = "https://sncosmo.github.io/data"
 _FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
 
 
@@ -78,10 +81,12 @@ def download_template() -> None:
     """Have sncosmo fetch the full `hsiao` template, unless it has it."""
     if _full_template().is_file():
         return
-    from sncosmo.builtins import DATADIR
+    from sncosmo.builtins import get_rootdir
+    from sncosmo.utils import DataMirror
 
     try:
-        DATADIR.abspath(_FULL_TEMPLATE)
+        with redirect_stdout(sys.stderr):
+            DataMirror(get_rootdir, _MIRROR).abspath(_FULL_TEMPLATE)
     except Exception as error:  # sncosmo raises bare Exceptions as well as urllib's
         raise Refusal(
             f"cannot download the hsiao template: {error}",
