@@ -56,7 +56,7 @@ SUPERNOVA = {
         "SNID CID sn_name supernova object object_name obj_name target target_name IAUC iau_name "
         "SN id",
     ),
-    "z_helio": Column("Heliocentric redshift", "zHEL redshift_helio z_heliocentric redshift z"),
+    "z_helio": Column("Heliocentric redshift", "zHEL redshift_helio z_heliocentric redshift z cz"),
     "z_cmb": Column("Redshift in the CMB frame", "redshift_cmb REDSHIFT_FINAL"),
     "ra": Column("Right ascension, J2000", "RAJ2000 ra_deg right_ascension"),
     "dec": Column("Declination, J2000", "DECL DEJ2000 DECJ2000 dec_deg declination"),

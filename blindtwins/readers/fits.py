@@ -160,6 +160,9 @@ def _read_keywords(header: Any, table: Table, *, snfactory: bool) -> None:
         name = "phase" if abs(values.number(tmax)) < 1000 else "t0"
         said[name] = tmax if said[name] is None else said[name]
     table.header = stated(table.place, **said)
+    # IRAF notes a Doppler correction, which may be the redshift or only the Earth's motion.
+    if "DOPCOR" in header or "DOPCOR01" in header:
+        table.doubts["frame"] = table.place
     if said["mwebv"]:
         remark = header.comments["MWEBV"].lower()
         if re.search(r"\bnot\b|uncorrected", remark):

@@ -9,7 +9,7 @@ from blindtwins.readers.columns import Label, recognise
 from blindtwins.readers.facts import Fact, gather, stated
 from blindtwins.readers.layout import Layout
 from blindtwins.readers.table import Table, header_facts
-from blindtwins.readers.values import has_decimal_comma
+from blindtwins.readers.values import has_decimal_comma, is_number
 
 _KEY_AND_VALUE = re.compile(r"@(\S+)\s+(.*)|([^:=]{1,60})[:=](.*)")
 _AFTERTHOUGHT = re.compile(r"\s(?:/\s|#|\+-|\+/-|±).*")
@@ -18,11 +18,11 @@ _SNEMO_NAME = re.compile(r"(Train|Test)_SN\d+")
 _HINTS = {
     "frame": r"rest[- ]?frame(?! (?:days?|phase))|de-?redshifted|redshift[- ]corrected",
     "dust": r"de-?reddened|corrected for [\w ]{0,20}(?:extinction|reddening|dust)"
-    r"|(?:extinction|reddening|dust)[- ](?:corrected|removed)",
+    r"|(?:extinction|reddening|dust)[- ](?:corrected|removed)|ebv.(?:applied|removed)",
     "flux_unit": r"\b(?:[munµμ]?jy|janskys?|f_?nu)\b|/ ?hz\b|\bhz\^?-1",
     "columns": r"\b(?:variances?|ivar)\b",
 }
-_DENIAL = re.compile(r"\b(?:not|no|never|phases?)\b", re.IGNORECASE)
+_DENIAL = re.compile(r"\b(?:not|no|never|phases?|atmospher\w+)\b", re.IGNORECASE)
 
 
 def read_header(lines: list[str], layout: Layout, table: Table, *, named: bool) -> None:
@@ -51,6 +51,11 @@ def _meaning(line: str) -> tuple[Label, str, tuple[str, ...]]:
         value = _AFTERTHOUGHT.sub("", match[2] or match[4] or "").strip(" \t,;'\"")
         if label.name in ("wave", "flux") and re.search(r"(?i)^(nm|[uµμ]m|.?jy)$|erg", value):
             label = recognise(f"{label.name}_unit")
+        # Headers copied from FITS use these keys for an exposure's number and the like.
+        if (label.alias == "frame" and is_number(value)) or (
+            label.name == "c" and not is_number(value)
+        ):
+            return Label(""), "", ()
         if label.name not in (None, "wave", "flux", "error", "variance", "ivar"):
             return label, value, ()
     hints = tuple(name for name, hint in _HINTS.items() if re.search(hint, text, re.IGNORECASE))

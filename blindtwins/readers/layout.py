@@ -39,8 +39,10 @@ def split(line: str, delimiter: str) -> list[str]:
             cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             cells = [line]
+    elif delimiter == SPACE:
+        return line.partition(" #")[0].split()
     else:
-        cells = line.split(None if delimiter == SPACE else delimiter)
+        cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
 
 
@@ -96,8 +98,8 @@ def _best_headings(text: str) -> tuple[str, tuple[Label, ...]] | None:
     best, most = None, 1
     for delimiter in _DELIMITERS:
         if delimiter == SPACE:
-            cells = [cell.strip('"') for cell in _HEADING.findall(text)]
-        elif delimiter in text:
+            cells = _spaced_headings(text)
+        elif delimiter in text and not (delimiter == "\t" and _lined_up(text)):
             cells = split(text, delimiter)
         else:
             continue
@@ -112,6 +114,27 @@ def _best_headings(text: str) -> tuple[str, tuple[Label, ...]] | None:
             if delimiter != SPACE and len(names) > 1:
                 break
     return best
+
+
+def _spaced_headings(text: str) -> list[str]:
+    """Headings between spaces, of which "flux error" and "inverse variance" are one each."""
+    cells: list[str] = []
+    for word in (cell.strip('"') for cell in _HEADING.findall(text)[: limits.COLUMNS + 1]):
+        pair = f"{cells[-1]} {word}" if cells and cells[-1].isalpha() else ""
+        after_flux = recognise(pair).name in PIXEL and any(
+            recognise(x).name == "flux" for x in cells[:-1]
+        )
+        if after_flux or recognise(pair).name == "wave":
+            cells[-1] = pair
+        else:
+            cells.append(word)
+    return cells
+
+
+def _lined_up(text: str) -> bool:
+    """Whether runs of tabs only line up a spectrum's headings with its numbers."""
+    cells = filter(None, split(text, "\t"))
+    return "\t\t" in text.strip() and all(recognise(cell).name in PIXEL for cell in cells)
 
 
 def _surely(labels: tuple[Label, ...]) -> bool:

@@ -1,7 +1,6 @@
 """Tables in text, however they were saved, read a piece at a time with their line numbers."""
 
 import csv
-import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
@@ -29,6 +28,12 @@ def parse_table(text: str, file: str, columns: str | None = None) -> Table:
     table = Table(Place(file), [], [])
     table.labels = _labels(layout, columns, table)
     check_labels(table.labels, Place(file, layout.labels_line))
+    # Twice the limit allows for empty lines; the rows themselves are counted later.
+    if (
+        all(x.name in PIXEL for x in table.labels)
+        and text.count("\n") > 2 * limits.PIXELS + layout.start
+    ):
+        raise table.place.error(f"has more than {limits.PIXELS:,} pixels", "rebin it")
     read_header(head[: layout.start], layout, table, named=bool(columns or layout.labels))
     body = head[layout.start :]
     if len(text) > _PIECE_CHARACTERS or not _read_plain(body, layout, table):
@@ -142,8 +147,6 @@ def _rows(
     for number, line in numbered:
         if line.lstrip().startswith(COMMENT) or is_rule(line):
             continue
-        if layout.delimiter == SPACE and "#" in line:
-            line = re.sub(r"\s#\s.*", "", line)
         if layout.delimiter != SPACE and line.count('"') % 2:
             line = _with_rest_of_cell(line, numbered, layout.delimiter)
         cells = split(line, layout.delimiter)

@@ -93,6 +93,8 @@ def test_a_folder_of_spectra_that_describe_themselves(tmp_path):
     assert [s.mjd - supernova.t0 for s in supernova.spectra] == [-2 * 1.03, 3 * 1.03]
     assert dataset.sealed == {}
     assert [line.split(": ")[-1] for line in dataset.warnings] == ["plot.png"]
+    edit(tmp_path / "1.txt", "# mb: 15", "# Dereddened with CCM89")
+    assert places(refusal(tmp_path)) == {("1.txt", 5)}
     edit(tmp_path / "1.txt", "2001ab", "2001AB")
     assert "duplicate name" in str(refusal(tmp_path))
 

@@ -80,12 +80,13 @@ def test_tables(tmp_path, one_row):
         (fits_bytes(F, E**2)[:-4000], "damaged"),
         (fits_bytes(F, E**2)[:100], "damaged"),
         (fits_bytes(F, E**2, None), "does not say so"),
+        (fits_bytes(F, E**2, DOPCOR01="9000. all"), "rest frame"),
         (fits_bytes(F, CDELT1=0), "no wavelength axis"),
         (fits_bytes(F, CTYPE1="MULTISPE"), "neither linear"),
         (fits_bytes(np.array([F, E])), "several rows"),
         (fits_bytes(F, E**2, BUNIT="counts"), "calibrated"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_cannot_be_understood_is_refused(read, data, cause):
     with pytest.raises(InputError, match=cause):

@@ -34,6 +34,11 @@ TEXTS = {
     "rest label": "# redshift = 0.05\nrest_wave flux err\n" + rows(W / 1.05, F, E),
     "conserved": "# z: 0.05\n# frame: rest-conserved\n" + rows(W / 1.05, F * 1.05, E * 1.05),
     "denial": "# z: 0.05\n# Not corrected for Milky Way extinction\n" + rows(W, F, E),
+    "two words": "# Observed wavelength [A]  Flux  Flux error\n" + rows(W, F, E),
+    "inverse variance": "# wavelength flux inverse variance\n" + rows(W, F, E**-2),
+    "lined up": "wave\t\tflux\t\terr\n" + rows(W, F, E, delimiter="\t"),
+    "remarks": rows(W, F, E).replace("\n", " #noisy edge\n", 2),
+    "from fits": "# FRAME = 12 / number\n# Corrected for atmospheric extinction\n" + rows(W, F, E),
     "extra column": "wave sky flux err\n" + rows(W, W * 0, F, E),
 }
 
