@@ -62,7 +62,7 @@ def mocks(study: Study, base: str) -> None:
     protocol = load_protocol(base, selection={"leave_one_out": False})
     Study(study.path, progress=mark).run(protocol, jobs=2, cache=False)
     pairs, gp_stage = study._gate(None, rehearsal=True).whole.pairs, marks[-1] - marks[0]
-    for recipe in ("paper", "shuffle"):
+    for recipe in ("paper", "resample"):
         settings = load_protocol(base, dispersion={"covariance": recipe, "mocks": 1000}).dispersion
         start = time.perf_counter()
         measure_scatter(pairs, settings)

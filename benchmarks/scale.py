@@ -71,9 +71,7 @@ def life_cycle(folder: Path, size: int, leave_one_out: bool) -> tuple[float, flo
     injected = np.std(survey.truth["magnitude"])
     assert abs(results["rms_all"] / injected - 1) < 0.15, "the scatter is not the injected one"
     gp, pairs = np.ptp(marks["GP"]) / size, np.ptp(marks["pairs"]) / results["n_pairs"]
-    print(
-        f"  {results['n_pairs']:,} pairs; GP {gp * 1e3:.0f} ms each, pairs {pairs * 1e6:.1f} µs each"
-    )
+    print(f"  {results['n_pairs']:,} pairs; {gp * 1e3:.0f} ms a GP, {pairs * 1e6:.1f} µs a pair")
     return gp, pairs
 
 

@@ -133,11 +133,12 @@ class Study(StudyReader):
         from blindtwins.study.quorum import logging_refusals
         from blindtwins.study.stored import chosen_protocol
 
-        with logging_refusals(self._ledger, "freeze"):
+        with logging_refusals(self._ledger, "freeze") as keys:
+            keys += _unlock(key, passphrase)
             chosen = [chosen_protocol(self._ledger, choice) for choice in protocols]
             chosen = chosen or [chosen_protocol(self._ledger, None)]
-            (holder,) = _unlock(key, passphrase)
-            return freeze(self._ledger, holder, chosen, checkpoints_in(checkpoint), self._workers())
+            pinned = checkpoints_in(checkpoint)
+            return freeze(self._ledger, keys[0], chosen, pinned, self._workers())
 
     def unblind(
         self,
@@ -156,8 +157,8 @@ class Study(StudyReader):
         from blindtwins.study.quorum import logging_refusals
         from blindtwins.study.unblind import unblind
 
-        with logging_refusals(self._ledger, f"unblind {vault}"):
-            keys = _unlock(key, passphrase)
+        with logging_refusals(self._ledger, f"unblind {vault}") as keys:
+            keys += _unlock(key, passphrase)
             return unblind(self._ledger, vault, keys, reason, checkpoints_in(checkpoint), confirm)
 
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
@@ -175,9 +176,9 @@ class Study(StudyReader):
         from blindtwins.study.holders import replace_holder
         from blindtwins.study.quorum import logging_refusals
 
-        with logging_refusals(self._ledger, f"replace {name}"):
-            successor = read_public_key(Path(new))
-            return replace_holder(self._ledger, name, successor, _unlock(key, passphrase), reason)
+        with logging_refusals(self._ledger, f"replace {name}") as keys:
+            keys += _unlock(key, passphrase)
+            return replace_holder(self._ledger, name, read_public_key(Path(new)), keys, reason)
 
     def distance(self, source: Any, run: int | None = None, **reading: Any) -> DataFrame:
         """The twins and distance of each new supernova, from the supernovae that are open."""

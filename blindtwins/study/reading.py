@@ -175,7 +175,7 @@ class StudyReader:
         return story(self._ledger.log, verified_state(self._ledger))
 
     def diff(self, first: str | int | None = None, second: str | int | None = None) -> list[str]:
-        """How two protocols differ. Each is a run's number, the start of a hash, or a file.
+        """How two protocols differ. Each is a run's number, "frozen", a hash's start or a file.
 
         With one, it is compared with the latest; with none, the last two used are compared.
         """
