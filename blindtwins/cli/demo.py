@@ -52,9 +52,11 @@ def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Stu
     _step(
         "The PI makes a key and a study",
         "keygen keys/pi.key --name PI; blindtwins init study --pi keys/pi.key.pub",
-        "The key stays outside the study. This one has no passphrase; yours should.",
+        "The key stays outside the study. This one has no passphrase; yours should. The "
+        "protocol is `default`, with bins twice as wide and no SALT2, to be quick and offline.",
     )
-    study, _ = make_study(folder, load_protocol("default", salt2={"enabled": False}), progress)
+    protocol = load_protocol("default", prepare={"bin_kms": 2000}, salt2={"enabled": False})
+    study, _ = make_study(folder, protocol, progress)
 
     _step(
         "The custodian ingests the spectra",

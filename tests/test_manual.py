@@ -1,0 +1,84 @@
+"""The manual's examples run, its links lead somewhere, and its generated parts are current."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.studies import command
+
+REPO = Path(__file__).parents[1]
+PAGES = sorted(
+    page for folder in ("", "docs", "vault", "audit_log") for page in (REPO / folder).glob("*.md")
+)
+
+
+def blocks(page, language):
+    """Blocks marked `sh` or `python` are run; `console` is for what needs a network or hours."""
+    return "".join(re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.M | re.S))
+
+
+def pages_with(language):
+    found = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(REPO)))
+
+
+def run(line, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = {**os.environ, "PATH": path, "REPO": str(REPO)}
+    done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual") / "demo"
+    return folder, command("demo", folder)
+
+
+def test_the_demo_recovers_what_it_injected(demo):
+    folder, reply = demo
+    assert reply.code == 0, reply.err
+    (best, best_true), (every, every_true) = (
+        map(float, row) for row in re.findall(r"^Scatter of \D+(\S+) +(\S+)$", reply.out, re.M)
+    )
+    assert best == pytest.approx(best_true, abs=0.015)
+    assert every == pytest.approx(every_true, abs=0.015)
+    assert best < 0.7 * every
+    assert command("demo", folder).code == 1
+
+
+@pages_with("sh")
+def test_commands(page, tmp_path, request):
+    script = blocks(page, "sh")
+    if "demo/" in script:
+        shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
+    if "snemo" in script:
+        (tmp_path / "snemo").symlink_to(request.getfixturevalue("shared") / "data" / "snemo")
+    run(["bash", "-eux", "-c", script], tmp_path)
+
+
+@pages_with("python")
+def test_examples(page, tmp_path):
+    run([sys.executable, "-c", blocks(page, "python")], tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(REPO)))
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_tables_of_protocol_keys_are_current():
+    line = [sys.executable, "-m", "blindtwins.protocol.write"]
+    tables = subprocess.run(line, capture_output=True, text=True, check=True).stdout
+    assert "`gamma`" in tables
+    assert (REPO / "docs" / "protocol.md").read_text().endswith(tables)
