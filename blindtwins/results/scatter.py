@@ -46,11 +46,12 @@ def measure_scatter(pairs: Pairs, settings: Dispersion, cutoffs: Cutoffs | None 
     """The statistics of pairs that are in order of ξ. Without cutoffs there is no RMS_nw."""
     edges = bin_edges(len(pairs), settings.bins)
 
-    def statistics(a: Ints, b: Ints, delta_m: Floats) -> Floats:
+    def statistics(rows: Ints | slice, delta_m: Floats) -> Floats:
         rms = binned_rms(delta_m, edges)
         if cutoffs is None:
             return rms
-        return np.append(rms, weighted_rms(*cutoffs.phi(a, b, delta_m), settings.min_twins))
+        phi, twins = cutoffs.phi(pairs.a[rows], pairs.b[rows], delta_m)
+        return np.append(rms, weighted_rms(phi, twins, settings.min_twins))
 
     # A supernova without a pair has no magnitude to lend to the mocks.
     paired = np.bincount(np.append(pairs.a, pairs.b)) > 0
@@ -64,5 +65,5 @@ def measure_scatter(pairs: Pairs, settings: Dispersion, cutoffs: Cutoffs | None 
     else:
         magnitudes = global_fit(compact, compact.delta_m, int(paired.sum()))
         mocks = np.array([statistics(*mock) for mock in draw_mocks(compact, magnitudes, settings)])
-    values = statistics(pairs.a, pairs.b, pairs.delta_m)
+    values = statistics(slice(None), pairs.delta_m)
     return Scatter(values, mocks, relative=settings.covariance == "resample")

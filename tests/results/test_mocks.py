@@ -4,7 +4,7 @@ from scipy.special import ndtri
 
 from blindtwins.analysis.checks import global_fit
 from blindtwins.protocol.dispersion import Dispersion
-from blindtwins.results.mocks import draw_mocks, n_mocks
+from blindtwins.results.mocks import _argsort, draw_mocks, n_mocks
 from blindtwins.results.summary import summarise
 from tests.results.made import toy
 
@@ -39,9 +39,10 @@ def test_mocks_agree_with_a_literal_reading_of_appendix_c():
 
 def test_tilts_crowd_the_best_bin_with_fewer_supernovae():
     def crowding(**tilts):
-        settings = Dispersion(mocks=50, **tilts)
-        mocks = draw_mocks(toy().pairs, np.linspace(-0.2, 0.2, 49), settings)
-        return np.mean([np.sum(np.bincount([*a[:69], *b[:69]]) ** 2) for a, b, _ in mocks])
+        pairs = toy().pairs
+        mocks = draw_mocks(pairs, np.linspace(-0.2, 0.2, 49), Dispersion(mocks=50, **tilts))
+        best = [pairs.keep(rows[:69]) for rows, _ in mocks]
+        return np.mean([np.sum(np.bincount([*bin.a, *bin.b]) ** 2) for bin in best])
 
     assert crowding() > 1.3 * crowding(tilt_width=0.0, tilt_flat_share=0.0)
 
@@ -52,6 +53,12 @@ def test_the_error_on_all_pairs_is_that_of_a_standard_deviation(recipe):
     sample = toy(100, shared=0, own=0).shifted(gaussian)
     summary = summarise(sample, Dispersion(mocks=400, covariance=recipe))
     assert summary["rms_all_err"] == pytest.approx(summary["rms_all"] / np.sqrt(2 * 99), rel=0.15)
+
+
+def test_the_fast_argsort_is_numpys():
+    values = np.random.default_rng(0).normal(size=5000).astype(np.float32)
+    values[::7] = values[0]
+    assert np.array_equal(_argsort(values), np.argsort(values, kind="stable"))
 
 
 def test_a_huge_sample_gets_fewer_mocks():
