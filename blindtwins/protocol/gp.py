@@ -3,7 +3,7 @@
 import re
 from typing import Literal, Self
 
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import Field, model_validator
 
 from blindtwins.protocol.section import Section
 
@@ -60,7 +60,6 @@ class LeaveOneOut(Section):
     )
     wiggle_max: float = Field(
         default=0.038,
-        validation_alias=AliasChoices("wiggle_max", "dip_max"),
         gt=0,
         description="A supernova is dropped if its light curve strays from a smooth one by more "
         "than this share of its peak.",
