@@ -115,8 +115,8 @@ def test_the_comparison_reached_every_command_at_work_and_met_no_bug(first):
     assert {0, 1, 2} == set(first.codes.values())
     for seen in (first.blind, first.trained):
         assert [label for label, data in seen.items() if b"error: an unexpected" in data] == []
-    for start in (b"SQLite format", b"%PDF", b"<!doctype html"):
-        assert any(data.lower().startswith(start.lower()) for data in first.trained.values())
+    for mark in (b"SQLite format", b"%PDF", b"\x89PNG", b"<html"):
+        assert any(mark in data[:500] for data in first.trained.values()), mark
     assert any("/cache/" in label for label in first.blind)
 
 
