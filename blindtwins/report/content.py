@@ -125,7 +125,9 @@ def number(value: float | None, format: str = ".3f") -> Number:
     """The value with a real minus sign, or a mark that there is none."""
     if value is None or value != value:
         return Number(ABSENT)
-    return Number(f"{value:{format}}".replace("-", "−"))
+    sign = "+" if format.startswith("+") else ""
+    # With `z`, what rounds to zero has no minus.
+    return Number(f"{value:{sign}z{format.removeprefix(sign)}}".replace("-", "−"))
 
 
 def count(value: int) -> Number:

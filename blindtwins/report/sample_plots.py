@@ -26,6 +26,12 @@ _HYPERPARAMETERS = {
     "theta_n": "θ_n (norm. flux)",
     "theta_n_over_theta_a": "θ_n / θ_a",
     "theta_s_fraction": "θ_s (share of flux)",
+    "theta_spectrum": "θ_spectrum (share of flux)",
+    "theta_broad": "θ_broad (share of flux)",
+    "theta_colour": "θ_colour (share of flux)",
+    "template_ebv": "Template E(B−V) (mag)",
+    "template_shift_days": "Template shift (days)",
+    "template_stretch": "Template stretch",
 }
 
 
@@ -56,8 +62,8 @@ def _two_groups(
 ) -> None:
     """A panel for each quantity. The second group is hatched, so colour is not all that differs."""
     looks: list[dict[str, Any]] = [
-        {"color": BLUE, "fill": True, "alpha": 0.75},
-        {"color": ORANGE, "hatch": "////", "linewidth": 0 if stacked else 1.5},
+        {"color": BLUE, "fill": True, "alpha": 1 if stacked else 0.75},
+        {"color": ORANGE, "hatch": "////", "linewidth": 1.5, "zorder": 0 if stacked else 2},
     ]
     for axes, key in zip(panels(figure, 1, len(values)), values, strict=True):
         edges = _edges(values[key])
