@@ -48,6 +48,8 @@ class Page:
     def search(self, words):
         self.find("#pairs input").clear()
         self.find("#pairs input").send_keys(words)
+        # Timers fire in order, so after this one the table will not be redrawn under a click.
+        self.browser.execute_async_script("setTimeout(arguments[0], 150)")
 
     def until(self, condition):
         WebDriverWait(self.browser, 60, 0.05).until(lambda _: condition())
