@@ -73,7 +73,7 @@ def fetch(
 
     if what is Download.snemo:
         display = progress(context)
-        got = fetch_snemo(folder, url or CDS_URL, lambda *count: display("download", *count, 0))
+        got = fetch_snemo(folder, url or CDS_URL, lambda done, of: display("download", done, of, 0))
         if got.absent:
             tell(f"warning: listed, but not on the server: {listed(got.absent)}")
         tell(f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} new.")

@@ -32,7 +32,7 @@ class ProgressDisplay:
             self._draw(stage, done, total)
         elif total >= 100 and cached < done < total and done % (total // 10) == 0:
             tell(f"{stage}: {done} of {total}")
-        if done == total > 1:
+        if done == total > max(cached, 1):
             tell(f"{stage}: {total} done" + (f", {cached} from the cache" if cached else ""))
 
     def _draw(self, stage: str, done: int, total: int) -> None:

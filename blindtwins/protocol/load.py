@@ -89,7 +89,7 @@ def _read(path: Path) -> _File:
     # Word processors and web pages put no-break spaces where people typed spaces.
     text = read_typed(path, "protocol").replace("\xa0", " ")
     try:
-        return _File(path, text, tomllib.loads(text))
+        values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         cause, _, place = str(error).partition(" (at ")
         lines = text.rstrip("\n").split("\n")
@@ -97,6 +97,9 @@ def _read(path: Path) -> _File:
         line = "".join(lines[number - 1 : number])
         remedy = next(hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
         raise InputError.at(path, number, f"not valid TOML: {cause}", remedy) from None
+    if not values:  # As a failed save leaves it; taking it for the paper's would hide that.
+        raise InputError.at(path, None, "sets nothing", 'write at least extends = "default"')
+    return _File(path, text, values)
 
 
 def _ancestry(path: Path) -> list[_File]:

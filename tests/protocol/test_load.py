@@ -99,6 +99,11 @@ def test_every_mistake_is_named_in_its_own_file(tmp_path, load):
     assert places == {("base.toml", 2), ("mine.toml", 3)}
 
 
+def test_an_empty_file_is_not_taken_for_the_papers_protocol(load):
+    with pytest.raises(InputError, match="sets nothing"):
+        load("# nothing here\n")
+
+
 def test_a_newer_format_is_refused(load):
     with pytest.raises(Refusal, match="newer format"):
         load("version = 2\n[future]\nkey = 1")

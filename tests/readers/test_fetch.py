@@ -10,6 +10,7 @@ from blindtwins.errors import BlindtwinsError
 from blindtwins.readers import fetch, read_dataset
 from blindtwins.readers.fetch import Fetched, fetch_snemo
 from tests.readers.samples import pixels, rows
+from tests.studies import command
 
 
 class Archive(BaseHTTPRequestHandler):
@@ -92,3 +93,10 @@ def test_a_wrong_address_is_named(server, tmp_path):
         fetch_snemo(tmp_path, server.url + "/elsewhere")
     with pytest.raises(BlindtwinsError, match="not a web address"):
         fetch_snemo(tmp_path, "cats")
+
+
+def test_the_command_fetches_and_names_what_the_server_lacks(server, tmp_path):
+    reply = command("fetch", "snemo", tmp_path / "snemo", "--url", server.url)
+    assert reply.code == 0
+    assert "not on the server: Train_SN1_5.dat" in reply.err
+    assert len(read_dataset(tmp_path / "snemo").supernovae[0].spectra) == 5
