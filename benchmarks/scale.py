@@ -1,6 +1,6 @@
 """How time and memory grow, up to a survey of 2,000 supernovae taken through unblinding.
 
-    python benchmarks/scale.py [--sizes 500 2000] [--leave-one-out] [--keep DIR]
+    python benchmarks/scale.py [--sizes 250 2000] [--leave-one-out] [--keep DIR]
 
 Memory is the peak resident size of the command and all its workers together (Linux).
 """
@@ -64,7 +64,6 @@ def life_cycle(folder: Path, size: int, leave_one_out: bool) -> tuple[float, flo
     measured("freeze", *cli, "freeze", "--key", key)
     measured("unblind", *cli, "unblind", "validation", "--key", key, "--reason", "Timing", "--yes")
     measured("show results", *cli, "show", "results")
-    measured("report", *cli, "report")
     measured("status", *cli, "status")
 
     results = study.results()
@@ -77,7 +76,7 @@ def life_cycle(folder: Path, size: int, leave_one_out: bool) -> tuple[float, flo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs=2, default=[500, 2000])
+    parser.add_argument("--sizes", type=int, nargs=2, default=[250, 2000])
     parser.add_argument("--leave-one-out", action="store_true")
     parser.add_argument("--keep", type=Path, help="leave the studies in this folder")
     arguments = parser.parse_args()
