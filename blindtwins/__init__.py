@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from blindtwins.export import export_table
     from blindtwins.protocol.load import load_protocol
     from blindtwins.protocol.schema import Protocol
-    from blindtwins.readers import read_spectrum
+    from blindtwins.readers import ReadOptions, read_spectrum
     from blindtwins.study.api import Study
     from blindtwins.study.identity import change_passphrase, keygen
     from blindtwins.supernova import Spectrum, Supernova
@@ -24,6 +24,7 @@ __all__ = [
     "CheckFailed",
     "InputError",
     "Protocol",
+    "ReadOptions",
     "Refusal",
     "Spectrum",
     "Study",
@@ -38,6 +39,7 @@ __all__ = [
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Protocol": "protocol.schema",
+    "ReadOptions": "readers",
     "Spectrum": "supernova",
     "Study": "study.api",
     "Supernova": "supernova",
