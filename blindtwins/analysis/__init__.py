@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from blindtwins.analysis.gp import FitError, GPFit, fit_gp
     from blindtwins.analysis.series import TimeSeries
-    from blindtwins.analysis.twinness import fit_pair
-    from blindtwins.analysis.twinness_arrays import TwinFit, fit_twinness
+    from blindtwins.analysis.twinness.arrays import TwinFit, fit_twinness
+    from blindtwins.analysis.twinness.pairing import fit_pair
 
 __all__ = ["FitError", "GPFit", "TimeSeries", "TwinFit", "fit_gp", "fit_pair", "fit_twinness"]
 
@@ -19,10 +19,10 @@ _MODULES = {
     "FitError": "gp",
     "GPFit": "gp",
     "TimeSeries": "series",
-    "TwinFit": "twinness_arrays",
+    "TwinFit": "twinness.arrays",
     "fit_gp": "gp",
-    "fit_pair": "twinness",
-    "fit_twinness": "twinness_arrays",
+    "fit_pair": "twinness.pairing",
+    "fit_twinness": "twinness.arrays",
 }
 
 

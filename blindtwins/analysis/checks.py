@@ -14,7 +14,7 @@ import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.selection import Member
-from blindtwins.analysis.twinness import average, compare_all
+from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import Twinness

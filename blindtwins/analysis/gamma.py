@@ -7,8 +7,8 @@ import numpy as np
 
 from blindtwins.analysis.selection import Member
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness import compare_all, join_directions
-from blindtwins.analysis.twinness_direction import compared
+from blindtwins.analysis.twinness.direction import compared
+from blindtwins.analysis.twinness.pairing import compare_all, join_directions
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 

@@ -20,7 +20,7 @@ from blindtwins.analysis.selection import (
     far_from_phase,
     redshift,
 )
-from blindtwins.analysis.twinness import compare_all, join_directions
+from blindtwins.analysis.twinness.pairing import compare_all, join_directions
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol

@@ -12,8 +12,8 @@ from blindtwins.analysis.prepare import COMMON_REDSHIFT, PrepareError, frame, pr
 from blindtwins.analysis.selection import SLACK_DAYS, Member
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.stages import try_salt2
-from blindtwins.analysis.twinness import match
-from blindtwins.analysis.twinness_direction import compared
+from blindtwins.analysis.twinness.direction import compared
+from blindtwins.analysis.twinness.pairing import match
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.errors import velocity_variance
 from blindtwins.results.sample import Sample

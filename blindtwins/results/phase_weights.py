@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.selection import Member, far_from_phase
-from blindtwins.analysis.twinness import average, compare_all
+from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import ALPHA_MAX, ALPHA_MIN

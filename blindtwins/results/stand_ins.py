@@ -12,7 +12,7 @@ import numpy as np
 
 from blindtwins.analysis.selection import Member
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness_direction import Observed, Predictor, compare
+from blindtwins.analysis.twinness.direction import Observed, Predictor, compare
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.ranks import divide
 from blindtwins.supernova import Floats

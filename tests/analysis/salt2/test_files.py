@@ -8,7 +8,7 @@ from urllib.error import URLError
 import pytest
 import sncosmo
 
-from blindtwins.analysis.salt2_files import download, load_source, model_hash
+from blindtwins.analysis.salt2.files import download, load_source, model_hash
 from blindtwins.errors import BlindtwinsError
 
 FOLDER = "models/salt2/salt2-4"

@@ -12,12 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from blindtwins.analysis.prepare import frame, prepare
-from blindtwins.analysis.salt2_files import HOW_TO_GET, download, load_source, model_hash
+from blindtwins.analysis.salt2.files import load_source
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.sample import Prepare
 from blindtwins.supernova import Bools, Floats, Ints, Supernova
-
-__all__ = ["HOW_TO_GET", "Salt2Fit", "download", "fit_salt2", "fit_salt2_spectra", "model_hash"]
 
 BANDS = np.array([(4102.0, 5100.0), (5200.0, 6289.0), (6289.0, 7607.0)])  # B, V, R; rest-frame Å
 PHASES = (-15.0, 45.0)

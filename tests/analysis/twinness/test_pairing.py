@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 
-from blindtwins.analysis import fit_pair, twinness
+from blindtwins.analysis import fit_pair
 from blindtwins.analysis.pipeline import pair
-from blindtwins.analysis.twinness import match
+from blindtwins.analysis.twinness import pairing
+from blindtwins.analysis.twinness.pairing import match
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import Twinness
@@ -77,8 +78,8 @@ def test_pairs_are_ranked_and_do_not_depend_on_the_blocks(mode, monkeypatch):
     assert np.all(whole.a < whole.b)
     assert np.all(np.diff(whole.xi) >= 0)
 
-    monkeypatch.setitem(twinness.TASK_SUPERNOVAE, mode, 4)
-    monkeypatch.setattr(twinness, "TASK_SPECTRUM_FITS", 7)
+    monkeypatch.setitem(pairing.TASK_SUPERNOVAE, mode, 4)
+    monkeypatch.setattr(pairing, "TASK_SPECTRUM_FITS", 7)
     blocks, _ = pair(members, protocol(mode=mode))
     assert (blocks.a.tolist(), blocks.b.tolist()) == (whole.a.tolist(), whole.b.tolist())
     np.testing.assert_allclose(blocks.delta_m, whole.delta_m, atol=1e-5)

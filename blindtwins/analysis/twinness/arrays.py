@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blindtwins.analysis.twinness_fit import (
+from blindtwins.analysis.twinness.fit import (
     BATCH_SPECTRA,
     Comparisons,
     fit_comparisons,

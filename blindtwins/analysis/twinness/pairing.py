@@ -8,8 +8,8 @@ from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.selection import Member
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness_arrays import TwinFit
-from blindtwins.analysis.twinness_direction import DROPPED, Observed, Predictor, compare
+from blindtwins.analysis.twinness.arrays import TwinFit
+from blindtwins.analysis.twinness.direction import DROPPED, Observed, Predictor, compare
 from blindtwins.analysis.workers import Workers
 from blindtwins.errors import InputError
 from blindtwins.protocol.twinness import Twinness

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import nnls
 
-from blindtwins.analysis.twinness_weights import phase_weights
+from blindtwins.analysis.twinness.weights import phase_weights
 from blindtwins.protocol.twinness import Twinness
 
 UNEQUAL = Twinness(variance_phases=(-5.0, 0.0, 10.0, 25.0), variances=(0.02, 0.01, 0.03, 0.012))

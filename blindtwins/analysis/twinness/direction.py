@@ -13,7 +13,7 @@ import numpy as np
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.selection import SLACK_DAYS
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness_fit import (
+from blindtwins.analysis.twinness.fit import (
     BATCH_SPECTRA,
     MIN_SHARED_BINS,
     Comparisons,
@@ -22,7 +22,7 @@ from blindtwins.analysis.twinness_fit import (
     in_units,
     peak_flux,
 )
-from blindtwins.analysis.twinness_weights import phase_weights
+from blindtwins.analysis.twinness.weights import phase_weights
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Bools, Floats, Ints
 
