@@ -7,7 +7,7 @@ exception: given ΔM it returns magnitudes, which `blind_checks` reduces to thei
 A figure that the sample cannot support is None, with the reason under its key in `not_available`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.selection import Member
 from blindtwins.analysis.twinness.pairing import average, compare_all
+from blindtwins.analysis.unavailable import Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import Twinness
@@ -24,10 +25,6 @@ OFFSETS_DAYS = (0.4, 1.0)
 # The offsets fit every pair five times over, so a large sample is thinned to this many supernovae.
 OFFSET_SUPERNOVAE = {"near-max": 150, "time-series": 60}
 TWINS_SHARE = 0.2
-
-
-class _TooFew(Exception):
-    """The sample cannot support a figure. The message says why."""
 
 
 def blind_checks(
@@ -40,20 +37,16 @@ def blind_checks(
     - `colour`: ΔE(B−V) against the difference in SALT2 colour.
     - `occupancy`: how many supernovae have a pair in each twinness bin.
     """
-    checks: dict[str, Callable[[], Any]] = {
-        "global_fit": lambda: _global_residuals(pairs, len(members)),
-        "phase_offsets": lambda: _phase_offsets(members, protocol.twinness, workers),
-        "colour": lambda: _colour(members, pairs),
-        "occupancy": lambda: _represented(pairs, len(members), protocol.dispersion.bins),
-    }
-    report: dict[str, Any] = {"n_supernovae": len(members), "n_pairs": len(pairs)}
-    not_available = {}
-    for key, check in checks.items():
-        try:
-            report[key] = check()
-        except _TooFew as reason:
-            report[key], not_available[key] = None, str(reason)
-    return report | {"not_available": not_available}
+    return to_plain(
+        {
+            "n_supernovae": len(members),
+            "n_pairs": len(pairs),
+            "global_fit": _global_residuals(pairs, len(members)),
+            "phase_offsets": _phase_offsets(members, protocol.twinness, workers),
+            "colour": _colour(members, pairs),
+            "occupancy": _represented(pairs, len(members), protocol.dispersion.bins),
+        }
+    )
 
 
 def occupancy(pairs: Pairs, n_supernovae: int, bins: int) -> Ints:
@@ -96,11 +89,8 @@ def delta_m_shift(
     _, in_1, in_2 = np.intersect1d(keys_1, keys_2, return_indices=True)
     shift = after[in_2] - before[in_1]
     shift = shift[np.isfinite(shift)]
-    return {
-        "n_pairs": len(shift),
-        "rms": _rms(shift) if len(shift) else None,
-        "not_available": {} if len(shift) else {"rms": "no pair has a ΔM in both"},
-    }
+    rms = _rms(shift) if len(shift) else Unavailable("no pair has a ΔM in both")
+    return to_plain({"n_pairs": len(shift), "rms": rms})
 
 
 def _rms(values: Floats) -> float:
@@ -116,11 +106,11 @@ def _groups(pairs: Pairs, n_supernovae: int) -> Ints:
     return connected_components(graph, directed=False)[1]
 
 
-def _global_residuals(pairs: Pairs, n_supernovae: int) -> dict[str, float]:
+def _global_residuals(pairs: Pairs, n_supernovae: int) -> dict[str, float] | Unavailable:
     if len(pairs) <= n_supernovae - len(np.unique(_groups(pairs, n_supernovae))):
-        raise _TooFew("no pairs form a loop, so any values would agree")
+        return Unavailable("no pairs form a loop, so any values would agree")
     if not np.isfinite(pairs.delta_m).all():
-        raise _TooFew("the pairs came without their ΔM")
+        return Unavailable("the pairs came without their ΔM")
 
     def residual(values: Floats) -> float:
         fitted = global_fit(pairs, values, n_supernovae)
@@ -131,7 +121,7 @@ def _global_residuals(pairs: Pairs, n_supernovae: int) -> dict[str, float]:
 
 def _phase_offsets(
     members: Sequence[Member], settings: Twinness, workers: Workers
-) -> list[dict[str, Any]]:
+) -> list[dict[str, Any]] | Unavailable:
     """An error in one date of maximum makes one direction's prediction late and the other's early.
 
     Offsetting both the same way would cancel in their average. Each pair is taken in both orders,
@@ -151,7 +141,7 @@ def _phase_offsets(
         shift = average(directions(days), directions(-days).swapaxes(0, 1))[..., 1] - delta_m
         used = paired & np.isfinite(shift) & np.isfinite(shift.T)
         if not used.any():
-            raise _TooFew("there are no pairs")
+            return Unavailable("there are no pairs")
         twins = used & (xi <= np.quantile(xi[used], TWINS_SHARE))
         rows.append(
             {
@@ -165,14 +155,14 @@ def _phase_offsets(
     return rows
 
 
-def _colour(members: Sequence[Member], pairs: Pairs) -> dict[str, Any]:
+def _colour(members: Sequence[Member], pairs: Pairs) -> dict[str, Any] | Unavailable:
     """The order within a pair is arbitrary, so the moments are taken about zero."""
     c = np.array([member.c for member in members], dtype=np.float64)
     delta_c = c[pairs.a] - c[pairs.b]
     known = np.isfinite(delta_c)
     x, y = delta_c[known], pairs.delta_ebv[known]
     if len(x) < 3 or not (x.any() and y.any()):
-        raise _TooFew("needs three pairs with SALT2 colours, from the catalogue or a fit")
+        return Unavailable("needs three pairs with SALT2 colours, from the catalogue or a fit")
     return {
         "n_pairs": len(x),
         "pearson": float(x @ y / np.sqrt((x @ x) * (y @ y))),
@@ -181,11 +171,8 @@ def _colour(members: Sequence[Member], pairs: Pairs) -> dict[str, Any]:
     }
 
 
-def _represented(pairs: Pairs, n_supernovae: int, bins: int) -> dict[str, list[int]]:
+def _represented(pairs: Pairs, n_supernovae: int, bins: int) -> dict[str, Ints] | Unavailable:
     if len(pairs) < bins:
-        raise _TooFew(f"{len(pairs)} pairs cannot fill {bins} bins")
+        return Unavailable(f"{len(pairs)} pairs cannot fill {bins} bins")
     counts = occupancy(pairs, n_supernovae, bins)
-    return {
-        "n_pairs": (counts.sum(axis=0) // 2).tolist(),
-        "n_supernovae": np.count_nonzero(counts, axis=0).tolist(),
-    }
+    return {"n_pairs": counts.sum(axis=0) // 2, "n_supernovae": np.count_nonzero(counts, axis=0)}

@@ -9,6 +9,7 @@ from blindtwins.analysis.selection import Member
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import compared
 from blindtwins.analysis.twinness.pairing import compare_all, join_directions
+from blindtwins.analysis.unavailable import Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 
@@ -50,15 +51,17 @@ def scan_gamma(
     reason = f"needs more than {best} training pairs, and there are {n_pairs}"
     if members and all(member.subset is None for member in members):
         reason = "the supernovae are not yet split into training and validation"
-    return {
-        "n_supernovae": len(training),
-        "n_pairs": n_pairs,
-        "n_best_pairs": best,
-        "gamma": settings.gamma,
-        "best_gamma": min(scan, key=lambda row: row["ks"])["gamma"] if scan else None,
-        "scan": scan,
-        "not_available": {} if scan else {"best_gamma": reason},
-    }
+    best_gamma = min(scan, key=lambda row: row["ks"])["gamma"] if scan else Unavailable(reason)
+    return to_plain(
+        {
+            "n_supernovae": len(training),
+            "n_pairs": n_pairs,
+            "n_best_pairs": best,
+            "gamma": settings.gamma,
+            "best_gamma": best_gamma,
+            "scan": scan,
+        }
+    )
 
 
 def signal_to_noise(series: TimeSeries) -> float:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis.unavailable import Unavailable, finite_or
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.errors import estimate, velocity_variance
 from blindtwins.results.ranks import bin_edges, bin_means
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import Scatter
 from blindtwins.results.trend import fit_trend
-from blindtwins.results.unavailable import Unavailable, finite_or
 from blindtwins.supernova import Floats
 
 _EMPTY = "the bin has no pairs"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from blindtwins.analysis.unavailable import Number, Unavailable
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.sample import Sample
-from blindtwins.results.unavailable import Number, Unavailable
 from blindtwins.supernova import Floats
 
 __all__ = ["delta_m_error"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from blindtwins.analysis.selection import Member, far_from_phase
 from blindtwins.analysis.twinness.pairing import average, compare_all
+from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import ALPHA_MAX, ALPHA_MIN
@@ -39,36 +40,20 @@ def estimate_phase_weights(
     fits = [_pairs_at(phase, training, opened, protocol, workers) for phase in PHASES]
     xi, delta_m = np.stack(fits, axis=1)
 
-    twins = [_best_twins(*at_phase) for at_phase in zip(xi, delta_m, strict=True)]
-    variances = [float(np.mean(x**2) / 2) if len(x) >= MIN_TWINS else None for x in twins]
+    variances = [_twins_variance(*at_phase) for at_phase in zip(xi, delta_m, strict=True)]
     correlations = [[_correlation(one, other) for other in delta_m] for one in delta_m]
     alpha = _fit_alpha(correlations)
-
-    keys: dict[str, Any] = {}
-    not_available = {}
-    if alpha is None:
-        not_available["alpha"] = f"no two phases share {MIN_SHARED_PAIRS} training pairs"
-    else:
-        keys["phase_alpha"] = _rounded(alpha)
-    known = {phase: _rounded(v) for phase, v in zip(PHASES, variances, strict=True) if v}
-    if len(known) > 1:
-        keys |= {"variance_phases": list(known), "variances": list(known.values())}
-    if None in variances:
-        not_available["variances"] = f"a phase needs {MIN_TWINS / TWINS_SHARE:.0f} training pairs"
-    if any(None in row for row in correlations):
-        not_available["correlations"] = f"two phases must share {MIN_SHARED_PAIRS} training pairs"
-    if not keys:
-        not_available["protocol"] = "there are too few training pairs to estimate anything"
-    return {
-        "n_supernovae": len(training),
-        "phases": list(PHASES),
-        "n_pairs": np.isfinite(delta_m).sum(axis=1).tolist(),
-        "variances": variances,
-        "correlations": correlations,
-        "alpha": alpha,
-        "protocol": keys or None,
-        "not_available": not_available,
-    }
+    return to_plain(
+        {
+            "n_supernovae": len(training),
+            "phases": PHASES,
+            "n_pairs": np.isfinite(delta_m).sum(axis=1),
+            "variances": variances,
+            "correlations": correlations,
+            "alpha": alpha,
+            "protocol": _protocol_keys(alpha, variances),
+        }
+    )
 
 
 def _pairs_at(
@@ -91,33 +76,50 @@ def _pairs_at(
     return np.stack([fits[:, 0], fits[:, 1] + magnitudes[a] - magnitudes[b]])
 
 
-def _best_twins(xi: Floats, delta_m: Floats) -> Floats:
+def _twins_variance(xi: Floats, delta_m: Floats) -> Number:
     known = np.isfinite(delta_m)
-    return delta_m[known][np.argsort(xi[known])[: int(TWINS_SHARE * known.sum())]]
+    twins = delta_m[known][np.argsort(xi[known])[: int(TWINS_SHARE * known.sum())]]
+    if len(twins) < MIN_TWINS:
+        return Unavailable(f"a phase needs {MIN_TWINS / TWINS_SHARE:.0f} training pairs")
+    return float(np.mean(twins**2) / 2)
 
 
-def _correlation(one: Floats, other: Floats) -> float | None:
+def _correlation(one: Floats, other: Floats) -> Number:
     """Taken about zero, because the order within a pair is arbitrary."""
     both = np.isfinite(one + other)
     x, y = one[both], other[both]
     if len(x) < MIN_SHARED_PAIRS or not (x.any() and y.any()):
-        return None
+        return Unavailable(f"two phases must share {MIN_SHARED_PAIRS} training pairs")
     return float(x @ y / np.sqrt((x @ x) * (y @ y)))
 
 
-def _fit_alpha(correlations: list[list[float | None]]) -> float | None:
+def _fit_alpha(correlations: list[list[Number]]) -> Number:
     """Least squares, on a grid over all that a protocol allows: finer than α is ever known."""
     measured = [
         (PHASES[k] - PHASES[i], correlations[i][k])
         for i, k in combinations(range(len(PHASES)), 2)
-        if correlations[i][k] is not None
+        if not isinstance(correlations[i][k], Unavailable)
     ]
     if not measured:
-        return None
+        return Unavailable(f"no two phases share {MIN_SHARED_PAIRS} training pairs")
     days, correlation = np.array(measured).T
     alphas = np.geomspace(ALPHA_MIN, ALPHA_MAX, 10_000)
     misfit = np.sum((np.exp(-np.outer(alphas, days)) - correlation) ** 2, axis=1)
     return float(alphas[misfit.argmin()])
+
+
+def _protocol_keys(alpha: Number, variances: Sequence[Number]) -> dict[str, Any] | Unavailable:
+    keys: dict[str, Any] = {}
+    if not isinstance(alpha, Unavailable):
+        keys["phase_alpha"] = _rounded(alpha)
+    known = {
+        phase: _rounded(variance)
+        for phase, variance in zip(PHASES, variances, strict=True)
+        if not isinstance(variance, Unavailable) and variance > 0
+    }
+    if len(known) > 1:
+        keys |= {"variance_phases": list(known), "variances": list(known.values())}
+    return keys or Unavailable("there are too few training pairs to estimate anything")
 
 
 def _rounded(value: float) -> float:

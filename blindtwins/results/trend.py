@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.results.unavailable import Number, Unavailable
+from blindtwins.analysis.unavailable import Number, Unavailable
 from blindtwins.supernova import Floats
 
 __all__ = ["sigmoid"]
