@@ -1,8 +1,8 @@
 """Bring a supernova to the rest frame, the common distance and the common grid."""
 
-import extinction
 import numpy as np
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import InputError
@@ -11,7 +11,6 @@ from blindtwins.supernova import Floats, Spectrum, Supernova
 
 # Any distance would do. One inside a nearby sample leaves normalised flux near 1.
 COMMON_REDSHIFT = 0.05
-MILKY_WAY_RV = 3.1
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
@@ -76,9 +75,8 @@ def prepare(supernova: Supernova, settings: Prepare) -> TimeSeries:
     flux, variance = np.empty((2, len(spectra), settings.bins))
     for epoch, spectrum in enumerate(spectra):
         _check(spectrum)
-        wave = np.array(spectrum.wave, dtype=np.float64)  # extinction refuses read-only arrays
-        dust = extinction.ccm89(wave, MILKY_WAY_RV * supernova.mwebv, MILKY_WAY_RV)
-        gain = factor * 10 ** (0.4 * dust)
+        wave = np.asarray(spectrum.wave, dtype=np.float64)
+        gain = factor * 10 ** (0.4 * extinction_mag(wave, supernova.mwebv))
         flux[epoch], variance[epoch] = rebin(
             wave / dilation, gain * spectrum.flux, (gain * spectrum.error) ** 2, edges
         )

@@ -3,7 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from blindtwins.supernova import Bools, Floats
+
+# Spectra this close in time are of one night.
+NIGHT_DAYS = 0.5
+
+
+def count_nights(days: Floats) -> int:
+    """How many nights hold spectra at these ascending times."""
+    return 1 + int(np.count_nonzero(np.diff(days) > NIGHT_DAYS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from statistics import median_low
 
 import numpy as np
 
+from blindtwins.analysis.series import count_nights
 from blindtwins.supernova import Floats, Spectrum, Supernova
 
 # Rest-frame Å. Spectra are compared where they overlap in this range.
@@ -66,26 +67,22 @@ def _exceeds(a: float, a_err: float, b: float, b_err: float, mag: float) -> bool
     return b > 0 and a - 5 * a_err > 10 ** (0.4 * mag) * (b + 5 * b_err)
 
 
-def _nights(days: Floats) -> int:
-    return 1 + int((np.diff(days) > 0.5).sum())
-
-
 def _never_fades(days: Floats, levels: Floats) -> bool:
     """Whether a well-sampled month passes within 0.4 mag."""
-    if _nights(days) < 4 or np.ptp(days) < 30 or np.diff(days).max() > 15:
+    if count_nights(days) < 4 or np.ptp(days) < 30 or np.diff(days).max() > 15:
         return False
     return bool(levels.max() < 10 ** (0.4 * 0.4) * levels.min())
 
 
 def _share_a_level(days: Floats, spectra: Sequence[Spectrum]) -> bool:
     """Whether most spectra, over 12 days or more, have one peak, mean or median to 1.5%."""
-    if _nights(days) < 4:
+    if count_nights(days) < 4:
         return False
     fluxes = [np.sort(spectrum.flux[~np.isnan(spectrum.flux)]) for spectrum in spectra]
     for levels in np.array([(f[-1], f.mean(), f[len(f) // 2]) for f in fluxes]).T:
         middle = median_low(levels)
         alike = days[np.abs(levels - middle) < 0.015 * middle]
-        enough = len(alike) >= 0.7 * len(days) and _nights(alike) >= 4
+        enough = len(alike) >= 0.7 * len(days) and count_nights(alike) >= 4
         # Spectra on the two sides of the peak may match by chance, but not with one between them.
         if enough and np.ptp(alike) >= 12 and np.diff(alike).max() < 0.7 * np.ptp(alike):
             return True

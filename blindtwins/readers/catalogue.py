@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.errors import InputError, Problem
+from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.readers.account import Account, Place
 from blindtwins.readers.columns import SETTINGS, SUPERNOVA, squash, understood
 from blindtwins.readers.facts import Fact, Facts
@@ -16,7 +17,7 @@ from blindtwins.readers.reading import Reading
 from blindtwins.readers.table import Table
 
 # The Sun moves at 369.82 km/s towards l = 264.021°, b = 48.253° (Planck 2018), here in J2000.
-_DIPOLE_BETA = 369.82 / 299_792.458
+_DIPOLE_BETA = 369.82 / LIGHT_KMS
 _DIPOLE_RA, _DIPOLE_DEC = np.radians([167.942, -6.944])
 # How far the headers of one supernova's files may differ. Telescopes point only roughly.
 _TOLERANCES = {"z_helio": 1e-5, "z_cmb": 1e-5, "ra": 1.0, "dec": 1.0, "t0": 0.05, "mwebv": 1e-3}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.readers.account import Account, Place
 from blindtwins.readers.catalogue import Entry, agreed, cmb_factor
 from blindtwins.readers.facts import Facts
@@ -200,13 +201,11 @@ def _dust(
     if not any(dereddened):
         return mwebv, spectra
 
-    import extinction
-
     restored = list(spectra)
     for index in np.flatnonzero(dereddened).tolist():
         reading, spectrum = readings[index], spectra[index]
         applied = reading.header["mwebv"].value() if "mwebv" in reading.header else mwebv
-        passed = 10 ** (-0.4 * extinction.ccm89(spectrum.wave, 3.1 * applied, 3.1))
+        passed = 10 ** (-0.4 * extinction_mag(spectrum.wave, applied))
         restored[index] = replace(
             spectrum, flux=spectrum.flux * passed, error=spectrum.error * passed
         )

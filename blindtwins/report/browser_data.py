@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.report.portrait import Portrait, dust
+from blindtwins.report.portrait import Portrait
 from blindtwins.supernova import Floats
 
 # The best pairs are in the page itself; the rest are fetched by the first search or sort.
@@ -55,7 +56,7 @@ def index(
         "training": list(training),
         "portraits": list(fitted),
         "wave": _packed(wave, "f4"),
-        "dust": _packed(dust(wave, settings.rv), "f4"),
+        "dust": _packed(extinction_mag(wave, rv=settings.rv), "f4"),
         "mode": settings.mode,
         "n_pairs": len(pairs),
         "pairs": pair_columns(pairs, error, slice(PAIRS_AT_ONCE)),

@@ -11,7 +11,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blindtwins.report.content import Plot
+from blindtwins.report.content import Plot, typeset
 from blindtwins.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
@@ -52,6 +52,11 @@ def literal(name: str) -> str:
     if len(text) > _NAME_CHARACTERS:
         text = f"{text[: _NAME_CHARACTERS // 2]}…{text[1 - _NAME_CHARACTERS // 2 :]}"
     return text.replace("$", r"\$")
+
+
+def mathtext(words: str) -> str:
+    """Our own words, with their subscripts."""
+    return typeset(words, str, r"$_\mathrm{%s}$")
 
 
 def panels(

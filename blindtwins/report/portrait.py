@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-import extinction
 import numpy as np
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.leave_one_out import Verdict
 from blindtwins.analysis.selection import SLACK_DAYS
@@ -89,11 +89,6 @@ def _in_words(verdict: Verdict | None) -> str:
     return " ".join([outcome or "Passes leave-one-out.", *dropped])
 
 
-def dust(wave: Floats, rv: float) -> Floats:
-    """Extinction in mag for E(B−V) = 1."""
-    return extinction.ccm89(np.array(wave, dtype=np.float64), rv, rv)
-
-
 def overlay(
     observed: Portrait, predicted: Portrait, delta_ebv: float, settings: Twinness
 ) -> tuple[Floats, Floats, Floats]:
@@ -104,7 +99,8 @@ def overlay(
     """
     phase, flux = observed.phase[~observed.dropped], observed.flux[~observed.dropped]
     first, last = predicted.reach(settings)
-    model = predicted.predict(phase) * 10 ** (-0.4 * delta_ebv * dust(observed.wave, settings.rv))
+    dust = extinction_mag(observed.wave, rv=settings.rv)
+    model = predicted.predict(phase) * 10 ** (-0.4 * delta_ebv * dust)
     model[(phase < first) | (phase > last)] = np.nan
     model[:, ~predicted.seen()] = np.nan
     both = np.isfinite(flux + model)

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from blindtwins.report.canvas import BLUE, GREY, VERMILION, panels
-from blindtwins.report.content import Missing, Plot, joint_status, measured, number, typeset
+from blindtwins.report.canvas import BLUE, GREY, VERMILION, mathtext, panels
+from blindtwins.report.content import Missing, Plot, joint_status, measured, number
 from blindtwins.results.trend import sigmoid
 from blindtwins.supernova import Floats
 
@@ -47,10 +47,6 @@ class Result:
         return next((reasons[key] for key in keys if key in reasons), "there are too few pairs")
 
 
-def _math(words: str) -> str:
-    return typeset(words, str, r"$_\mathrm{%s}$")
-
-
 def _column(rows: Sequence[Mapping[str, Any] | None], key: str) -> Floats:
     return np.array([row[key] if row else None for row in rows], dtype=float)
 
@@ -58,7 +54,7 @@ def _column(rows: Sequence[Mapping[str, Any] | None], key: str) -> Floats:
 def _sigmoid(axes: Axes, fit: Mapping[str, Any] | None, label: str, **look: Any) -> None:
     if fit:
         x = np.linspace(0, 100, 201)
-        axes.plot(x, sigmoid(x, fit["y0"], fit["y100"], fit["k"]), label=_math(label), **look)
+        axes.plot(x, sigmoid(x, fit["y0"], fit["y100"], fit["k"]), label=mathtext(label), **look)
 
 
 def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
@@ -70,7 +66,7 @@ def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
 
 def _finish(axes: Axes, result: Result) -> None:
     axes.set(xlabel="Twinness percentile (0 is the best)", ylabel="RMS of ΔM / √2 (mag)")
-    axes.set(title=_math(f"{result.sample.capitalize()} sample, {result.variant}"))
+    axes.set(title=mathtext(f"{result.sample.capitalize()} sample, {result.variant}"))
     axes.set(xlim=(0, 100), ylim=(0, 1.3 * axes.dataLim.y1 or None))
     axes.legend(loc="upper left", ncols=2, columnspacing=1, fontsize=7.5)
 
@@ -110,7 +106,7 @@ def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
 
     def draw(figure: Figure) -> None:
         (axes,) = panels(figure)
-        _bins(axes, values, _math(SALT2_FITS[fit]))
+        _bins(axes, values, mathtext(SALT2_FITS[fit]))
         twins = result.values["sigmoid"]
         _sigmoid(axes, twins, "the twins' sigmoid fit", color=VERMILION, linestyle="--")
         _finish(axes, result)
@@ -121,7 +117,7 @@ def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
 
 def _band(axes: Axes, x: Floats, rows: Sequence[Any], key: str, label: str, **look: Any) -> None:
     rms, error = _column(rows, key), _column(rows, f"{key}_err")
-    axes.plot(x, rms, marker=".", markersize=3, label=_math(label), **look)
+    axes.plot(x, rms, marker=".", markersize=3, label=mathtext(label), **look)
     axes.fill_between(x, rms - error, rms + error, color=look["color"], alpha=0.14, linewidth=0)
 
 
@@ -154,11 +150,11 @@ def rms_nw(result: Result) -> Plot | Missing:
             linestyle="-.",
             linewidth=0.9,
         )
-        left.set(title=_math(f"{result.sample.capitalize()} sample, {result.variant}"))
+        left.set(title=mathtext(f"{result.sample.capitalize()} sample, {result.variant}"))
         right.set(title="For a large sample" + ", without peculiar velocities" * int(moving))
         for axes in (left, right):
             axes.axvline(result.values["cutoff"]["percentile"], color=GREY, linestyle=":")
-            axes.set(xlabel="Cutoff in twinness percentile", ylabel=_math("RMS_nw (mag)"))
+            axes.set(xlabel="Cutoff in twinness percentile", ylabel=mathtext("RMS_nw (mag)"))
             axes.set(xlim=(0, 100), ylim=(0, 1.3 * left.dataLim.y1 or None))
             counts = axes.twinx()
             counts.plot(x, _column(rows, "n_supernovae"), "--", color=BLUE)

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from blindtwins.report.canvas import BLUE, ORANGE, panels
-from blindtwins.report.content import Missing, Plot, typeset
+from blindtwins.report.canvas import BLUE, ORANGE, mathtext, panels
+from blindtwins.report.content import Missing, Plot
 from blindtwins.supernova import Bools, Floats
 
 QUANTITIES = {
@@ -52,7 +52,7 @@ def _edges(values: Floats) -> Floats:
 
 
 def _label(axes: Axes, quantity: str) -> None:
-    axes.set(xlabel=typeset(quantity, str, r"$_\mathrm{%s}$"), ylabel="Supernovae")
+    axes.set(xlabel=mathtext(quantity), ylabel="Supernovae")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 

@@ -9,7 +9,7 @@ import numpy as np
 from blindtwins.analysis import salt2
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.prepare import COMMON_REDSHIFT, PrepareError, frame, prepare
-from blindtwins.analysis.selection import SLACK_DAYS, Member
+from blindtwins.analysis.selection import SLACK_DAYS, Member, redshift
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.stages import try_salt2
 from blindtwins.analysis.twinness.direction import compared
@@ -77,7 +77,7 @@ def measure_distance(
         σ_μ² = σ² (1 + 1/N) + Σ σ²_Δv,j / N²
     """
     settings = protocol.dispersion
-    z_cmb = _redshift(supernova)
+    z_cmb = _finite_redshift(supernova)
     found = Distance(supernova.name, z_cmb, notes=_notes(supernova, members))
     try:
         if supernova.t0 is None:
@@ -143,8 +143,8 @@ def measure_distance(
     )
 
 
-def _redshift(supernova: Supernova) -> float | None:
-    z = supernova.z_helio if supernova.z_cmb is None else supernova.z_cmb
+def _finite_redshift(supernova: Supernova) -> float | None:
+    z = redshift(supernova)
     return float(z) if z is not None and np.isfinite(z) else None
 
 
@@ -153,7 +153,7 @@ def _notes(supernova: Supernova, members: Sequence[Member]) -> tuple[str, ...]:
     if any(member.name == supernova.name for member in members):
         notes.append("the sample has a supernova of this name, which is not used as a twin")
     sample_has_z = any(member.z_cmb is not None for member in members)
-    if _redshift(supernova) is None:
+    if _finite_redshift(supernova) is None:
         notes.append("it has no redshift: taken as in the rest frame and in the sample's units")
     elif not sample_has_z:
         notes.append(

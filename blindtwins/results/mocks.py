@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.analysis.twinness.fit import Singles
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.ranks import bin_edges, bin_means
 from blindtwins.supernova import Floats, Ints
 
 # The rows of the data's pairs, from the mock's best twins to its worst, and their ΔM.
 Mock: TypeAlias = tuple[Ints | slice, Floats]
-Singles: TypeAlias = np.typing.NDArray[np.float32]
 
 _CELLS = 256
 _QUANTILES = 2048

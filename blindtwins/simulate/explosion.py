@@ -7,7 +7,7 @@ from typing import Self
 import extinction
 import numpy as np
 
-from blindtwins.simulate.parameters import C_KMS
+from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.supernova import Floats
 
 TRAITS = ("width", "velocity", "calcium", "iron")
@@ -41,7 +41,7 @@ _RIPPLE_RMS = 0.045
 _RIPPLE_KMS = 2500.0
 
 _STEP_KMS, _STEP_DAYS = 500.0, 0.25
-_LOG_WAVE = np.arange(np.log(1400.0), np.log(24_900.0), _STEP_KMS / C_KMS)
+_LOG_WAVE = np.arange(np.log(1400.0), np.log(24_900.0), _STEP_KMS / LIGHT_KMS)
 _WAVE = np.exp(_LOG_WAVE)
 _PHASE = np.arange(-16.0, 85.0, _STEP_DAYS)
 _CONTINUUM_KMS = 12_000.0
@@ -84,7 +84,7 @@ class Explosion:
 
     def _deformed(self, phase: Floats) -> Floats:
         continuum, lines = _template(phase / self.stretch)
-        blueshift = _VELOCITY_SCATTER_KMS * self.traits[1] / C_KMS
+        blueshift = _VELOCITY_SCATTER_KMS * self.traits[1] / LIGHT_KMS
         lines = np.array([np.interp(_LOG_WAVE + blueshift, _LOG_WAVE, row) for row in lines])
         depth = 1 + np.tanh(_FEATURES[:, 2:] @ self.traits @ _PROFILES)
         return continuum + depth * lines + self.ripple

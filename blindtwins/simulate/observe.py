@@ -8,8 +8,9 @@ import extinction
 import numpy as np
 
 from blindtwins.errors import InputError
+from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.simulate.explosion import TRAITS, Explosion, brightness, draw_traits, peak_continuum
-from blindtwins.simulate.parameters import C_KMS, SurveyParameters
+from blindtwins.simulate.parameters import SurveyParameters
 from blindtwins.simulate.schedule import draw_phases
 from blindtwins.simulate.survey import Survey
 from blindtwins.supernova import Floats, Spectrum, Supernova
@@ -45,7 +46,7 @@ def simulate_survey(
         raise InputError("a survey needs at least one supernova and a seed of 0 or more")
     parameters = parameters or SurveyParameters()
     blue, red = parameters.wave_range
-    pixels = round(np.log(red / blue) * C_KMS / parameters.pixel_kms)
+    pixels = round(np.log(red / blue) * LIGHT_KMS / parameters.pixel_kms)
     wave = np.geomspace(blue, red, pixels + 1).round(3)
     observed = [
         _observe(f"{parameters.prefix}{index:04d}", rng, wave.copy(), parameters)
@@ -65,7 +66,7 @@ def _observe(
     """F(λ) = F_rest(λ / (1 + z)) (10 pc / D_M)² / (1 + z)³, dimmed by dust, with z heliocentric."""
     explosion = Explosion.draw(rng, parameters.diversity)
     z_cmb = round(rng.uniform(*parameters.redshift), 6)
-    z_helio = round((1 + z_cmb) * (1 + rng.uniform(-1, 1) * _SUN_KMS / C_KMS) - 1, 6)
+    z_helio = round((1 + z_cmb) * (1 + rng.uniform(-1, 1) * _SUN_KMS / LIGHT_KMS) - 1, 6)
     mwebv = round(rng.exponential(parameters.mean_mwebv), 4)
     truth = _draw_truth(rng, explosion, z_cmb, z_helio, parameters)
     catalogue, mb = _draw_catalogue(rng, truth, parameters)
@@ -109,7 +110,7 @@ def _draw_truth(
     spectral = parameters.spectral_scatter * brightness(traits)
     unexplained = rng.normal(0, parameters.unexplained_scatter)
     velocity = parameters.velocity_kms * np.clip(rng.normal(), -5, 5)
-    z_cosmological = (1 + z_cmb) / (1 + velocity / C_KMS) - 1
+    z_cosmological = (1 + z_cmb) / (1 + velocity / LIGHT_KMS) - 1
     true_pc, assumed_pc = _cosmology().comoving_distance([z_cosmological, z_cmb]).to_value("pc")
     peculiar = 5 * np.log10(true_pc / assumed_pc)
     return {

@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass
 
 from blindtwins.errors import InputError
-
-C_KMS = 299_792.458
+from blindtwins.protocol.sample import LIGHT_KMS
 
 _NOT_NEGATIVE = (
     "diversity",
@@ -80,7 +79,7 @@ class SurveyParameters:
         )
         _require(self.diversity <= 2, "diversity must be at most 2")
         _require(
-            6 * self.velocity_kms / C_KMS < z_min <= z_max,
+            6 * self.velocity_kms / LIGHT_KMS < z_min <= z_max,
             "redshift must ascend, from well above the peculiar velocities",
         )
         _require(
@@ -94,7 +93,7 @@ class SurveyParameters:
             "wave_range must ascend within 1400 to 24000 Å in every rest frame",
         )
         _require(
-            10 <= self.pixel_kms <= C_KMS * math.log(red / blue) / 10,
+            10 <= self.pixel_kms <= LIGHT_KMS * math.log(red / blue) / 10,
             "pixel_kms must be 10 or more and leave at least ten pixels",
         )
 

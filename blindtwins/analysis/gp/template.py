@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR, read_learnt
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.errors import InputError, Refusal
 from blindtwins.protocol.gp import GP
+from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.supernova import Floats
 
-_C_KMS = 299792.458
-_RV = 3.1
 _MIRROR = "https://sncosmo.github.io/data"
 _FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
 
@@ -40,7 +40,7 @@ class Template:
     @property
     def bin_kms(self) -> float:
         """c times the step in ln λ."""
-        return _C_KMS * float(np.log(self.wave[-1] / self.wave[0])) / (len(self.wave) - 1)
+        return LIGHT_KMS * float(np.log(self.wave[-1] / self.wave[0])) / (len(self.wave) - 1)
 
 
 def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Template:
@@ -48,7 +48,6 @@ def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Te
 
     `learnt` is that model's file, unless it is a shipped one. Nothing is downloaded.
     """
-    from extinction import ccm89
     from scipy.interpolate import CubicSpline
 
     phase, native_wave, flux = _read_table(settings.template)
@@ -72,7 +71,7 @@ def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Te
 
     digest = hashlib.sha256(flux.astype("<f8").tobytes() + settings.learnt.encode()).hexdigest()
     on_grid = CubicSpline(native_wave, flux / flux.max(), axis=1)(wave)
-    depth = 0.4 * np.log(10) * ccm89(np.array(wave, dtype=float), _RV, _RV)
+    depth = 0.4 * np.log(10) * extinction_mag(wave)
     dust = depth - depth.mean()
     return Template(digest, wave, Surface.through(phase, on_grid), dust, correction, scatter, prior)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.analysis.salt2.files import load_source
-from blindtwins.analysis.series import TimeSeries
+from blindtwins.analysis.series import TimeSeries, count_nights
 from blindtwins.protocol.sample import Prepare
 from blindtwins.supernova import Bools, Floats, Ints, Supernova
 
@@ -182,8 +182,7 @@ class _Photometry:
         """Parameters and errors, with the phase cut and the covariance set by `previous`."""
         phase = self.phase[self.epoch] - previous[3]
         used = _between(phase, *PHASES)
-        nights = 1 + np.count_nonzero(np.diff(phase[used]) > 0.5)
-        if nights < MIN_NIGHTS or np.unique(self.band[used]).size < 2:
+        if count_nights(phase[used]) < MIN_NIGHTS or np.unique(self.band[used]).size < 2:
             return None
         expected = self.predict(source, previous)[used]
         relative = _model_covariance(source, previous, self.band[used], phase[used])

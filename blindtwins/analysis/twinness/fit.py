@@ -12,10 +12,10 @@ as fast and leaves ΔM good to 10⁻⁵ mag.
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-import extinction
 import numpy as np
 from numpy.typing import NDArray
 
+from blindtwins.analysis.dust import extinction_mag
 from blindtwins.supernova import Bools, Floats, Ints
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -70,7 +70,7 @@ def fit_comparisons(rows: Comparisons, wave: Floats, rv: float, gamma: float) ->
 
     The result is (pairs, 4): ξ, ΔM, ΔE and the error on ΔM, all NaN where there is no minimum.
     """
-    dust = extinction.ccm89(np.array(wave, dtype=np.float64), rv, rv) / MAG_PER_LN
+    dust = extinction_mag(wave, rv=rv) / MAG_PER_LN
     # The unknowns are ln α at the mean extinction and ΔE, which are nearly uncorrelated.
     pivot = dust.mean()
     basis = np.vander(pivot - dust, 3, increasing=True).astype(np.float32)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from blindtwins.analysis.series import NIGHT_DAYS
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Bools, Floats, Ints
-
-NIGHT_DAYS = 0.5
 
 
 def phase_weights(phase: Floats, pair: Ints, settings: Twinness) -> Floats:
