@@ -27,15 +27,15 @@ _USUAL_LEVEL = 6e-19
 
 def inconsistency(supernova: Supernova) -> tuple[int, str] | None:
     """The index of a spectrum that shows the flux scales to disagree, and how; or None."""
-    stretch = 1 + (supernova.z_helio or 0.0)
+    dilation = 1 + (supernova.z_helio or 0.0)
     spectra = supernova.spectra
-    days = np.array([spectrum.mjd for spectrum in spectra]) / stretch
-    steep_until = days[0] + 15 if supernova.t0 is None else supernova.t0 / stretch - 5
+    days = np.array([spectrum.mjd for spectrum in spectra]) / dilation
+    steep_until = days[0] + 15 if supernova.t0 is None else supernova.t0 / dilation - 5
     # Each spectrum's flux relative to the one before.
     steps = []
     for index, (before, after) in enumerate(pairwise(spectra), 1):
-        low = max(before.wave[0], after.wave[0], _BAND[0] * stretch)
-        high = min(before.wave[-1], after.wave[-1], _BAND[1] * stretch)
+        low = max(before.wave[0], after.wave[0], _BAND[0] * dilation)
+        high = min(before.wave[-1], after.wave[-1], _BAND[1] * dilation)
         if high - low < _LEAST_OVERLAP:
             steps.append(np.nan)
             continue

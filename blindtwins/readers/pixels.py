@@ -61,13 +61,13 @@ def check_no_doubt(name: str, reading: Reading) -> None:
 
 
 def physical(
-    reading: Reading, options: Facts, account: Account, stretch: float = 1.0
+    reading: Reading, options: Facts, account: Account, dilation: float = 1.0
 ) -> tuple[Floats, Floats, Floats]:
-    """Wavelength in Å times `stretch`, with flux per Å and its error; NaN where unusable."""
+    """Wavelength in Å times `dilation`, with flux per Å and its error; NaN where unusable."""
     check_no_doubt("columns", reading)
     file = reading.place.file
     with np.errstate(all="ignore"):
-        wave = _wavelengths(reading, options, account) * stretch
+        wave = _wavelengths(reading, options, account) * dilation
         unit = setting("flux_unit", reading, options, account)
         if unit is None:
             account.assume("flux with no unit is per Å, on one scale for all supernovae", file)

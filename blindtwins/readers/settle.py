@@ -73,14 +73,14 @@ def observed(reading: Reading, z_helio: float | None, options: Facts, account: A
         return Spectrum(np.nan, *physical(reading, options, account))
     # What the file's author divided by is the file's redshift, whatever the catalogue has now.
     own = reading.header["z_helio"].value() if "z_helio" in reading.header else 0.0
-    stretch = 1 + (own or z_helio)
+    dilation = 1 + (own or z_helio)
     moved = "rest-frame wavelengths were multiplied by 1 + z"
     if frame == "rest":
         account.assume(f"{moved}, and their flux taken to be as observed", reading.place.file)
-        return Spectrum(np.nan, *physical(reading, options, account, stretch))
+        return Spectrum(np.nan, *physical(reading, options, account, dilation))
     account.assume(f"{moved}, and their flux divided by it", reading.place.file)
     wave, flux, error = physical(reading, options, account)
-    return Spectrum(np.nan, wave * stretch, flux / stretch, error / stretch)
+    return Spectrum(np.nan, wave * dilation, flux / dilation, error / dilation)
 
 
 def _redshifts(
@@ -157,8 +157,8 @@ def _dates(
     account: Account,
 ) -> tuple[float | None, list[float]]:
     """The time of maximum and the date of each spectrum, on one clock."""
-    stretch = 1 + (z_helio or 0.0)
-    both = [mjd - phase * stretch for mjd, phase in times if None not in (mjd, phase)]
+    dilation = 1 + (z_helio or 0.0)
+    both = [mjd - phase * dilation for mjd, phase in times if None not in (mjd, phase)]
     if t0 is None and both:
         t0 = float(np.median(both))
         account.assume("t0 was worked out from the dates and phases of the spectra", parts.name)
@@ -172,7 +172,7 @@ def _dates(
     elif z_helio is None:
         t0, dates = 0.0, [mjd - t0 if phase is None else phase for mjd, phase in times]
     else:
-        dates = [t0 + phase * stretch if mjd is None else mjd for mjd, phase in times]
+        dates = [t0 + phase * dilation if mjd is None else mjd for mjd, phase in times]
     if np.ptp(dates if t0 is None else [t0, *dates]) > 3650:
         raise parts.place.error(
             f"t0 and the dates of {parts.name} are more than ten years apart",
