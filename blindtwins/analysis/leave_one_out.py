@@ -18,8 +18,6 @@ from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.supernova import Bools, Floats
 
-__all__ = ["Trial", "Verdict", "leave_one_out"]
-
 _SMOOTH_DAYS = 10.0
 
 

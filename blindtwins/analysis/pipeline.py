@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from blindtwins.analysis import salt2, stages
-from blindtwins.analysis.gp import GPFit, Template
+from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.leave_one_out import Verdict
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.selection import (
     Cadence,
-    Cut,
     Exclusion,
     Member,
     Selected,
@@ -25,8 +24,6 @@ from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Supernova
-
-__all__ = ["Cut", "Exclusion", "Member", "Selected", "pair", "select"]
 
 
 def select(
@@ -44,7 +41,7 @@ def select(
     if len(tally.supernovae) < len(supernovae):
         raise InputError("two supernovae have the same name", "give each a name of its own")
     shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
-    [template] = workers.map("template", stages.load_template, [shared], cache=True)
+    [template] = workers.map("template", load_template, [shared], cache=True)
     model = salt2.model_hash() if protocol.salt2.enabled else None
 
     cut_redshift(tally, protocol.selection)

@@ -7,8 +7,6 @@ import numpy as np
 
 from blindtwins.supernova import Bools, Floats, Subset, Supernova
 
-__all__ = ["balance", "balanced_halves"]
-
 QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
 
 # Means matter most; spreads, and how often a value is missing, count for less.

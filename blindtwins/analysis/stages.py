@@ -12,14 +12,7 @@ from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import BlindtwinsError
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Floats, Supernova
-
-
-def load_template(settings: GP, wave: Floats, learnt: bytes | None) -> gp.Template:
-    """The template that every fit of a run shares."""
-    if learnt is None:
-        return gp.load_template(settings, wave)
-    return gp.load_template(settings, wave, learnt=learnt)
+from blindtwins.supernova import Supernova
 
 
 def try_prepare(supernova: Supernova, settings: Prepare) -> TimeSeries | str:

@@ -17,8 +17,6 @@ from blindtwins.readers.files import gunzipped
 from blindtwins.readers.folder import snemo_list
 from blindtwins.text import decode
 
-__all__ = ["CDS_URL", "Fetched", "fetch_snemo"]
-
 # Over HTTPS, /ftp/ is the archive's pub/cats/.
 CDS_URL = "https://cdsarc.cds.unistra.fr/ftp/J/ApJ/869/167/"
 

@@ -20,8 +20,6 @@ from blindtwins.results.sample import Sample
 from blindtwins.results.stand_ins import calibrate
 from blindtwins.supernova import Floats, Supernova
 
-__all__ = ["Distance", "Twin", "measure_distance"]
-
 
 @dataclass(frozen=True)
 class Twin:

@@ -8,8 +8,6 @@ from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Floats
 
-__all__ = ["delta_m_error"]
-
 
 def velocity_variance(z_cmb: Floats, settings: Dispersion) -> Floats:
     """σ_Δv² = (5 / ln 10 × Δv / cz)² in mag², NaN where there is no positive redshift."""

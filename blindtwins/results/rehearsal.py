@@ -7,8 +7,6 @@ import numpy as np
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Floats
 
-__all__ = ["make_up"]
-
 # Round numbers of a plausible size, in mag, so that rehearsed figures look like real ones.
 _SHARED, _OWN, _PAIR, _SALT2 = 0.12, 0.06, 0.02, 0.07
 _TRIPP_SLOPES = (-0.14, 3.1)

@@ -13,8 +13,6 @@ from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import measure_scatter
 from blindtwins.results.tripp import compare_salt2
 
-__all__ = ["summarise"]
-
 
 def summarise(sample: Sample, settings: Dispersion) -> dict[str, Any]:
     """The sample's results as plain JSON; docs/statistics.md explains each key.

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-__all__ = ["table3"]
-
 _MODES = ("near-max", "time-series")
 _SAMPLES = ("training", "validation", "combined")
 _CELLS = ("rms", "rms_err", "rms_no_pv", "rms_no_pv_err")

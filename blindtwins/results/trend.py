@@ -7,8 +7,6 @@ import numpy as np
 from blindtwins.analysis.unavailable import Number, Unavailable
 from blindtwins.supernova import Floats
 
-__all__ = ["sigmoid"]
-
 # Per percentile. Beyond these the curve no longer changes: it is a line, or a step in bin one.
 _K_RANGE = (1e-3, 1.0)
 _K_STARTS = (0.005, 0.03, 0.2)

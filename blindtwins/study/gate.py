@@ -26,7 +26,7 @@ from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import unpack
 
 if TYPE_CHECKING:
-    from blindtwins.analysis.pipeline import Selected
+    from blindtwins.analysis.selection import Selected
 
 SAMPLES = ("training", "validation", "combined")
 

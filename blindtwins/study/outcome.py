@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.pipeline import Member, Selected
+from blindtwins.analysis.selection import Member, Selected
 from blindtwins.audit.state import VAULTS, Stored
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Bools, Floats

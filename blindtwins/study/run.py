@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from blindtwins.analysis import pipeline
+from blindtwins.analysis.selection import Selected
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.diff import differences
 from blindtwins.audit.state import Run, Sealed, State, Status, Stored
@@ -35,7 +36,7 @@ class RunSummary:
 
 def select(
     ledger: Ledger, state: State, stored: dict[str, Stored], protocol: Protocol, workers: Workers
-) -> pipeline.Selected:
+) -> Selected:
     """The sample and its GP fits, for these supernovae of the study."""
     learnt = {entry.details["record"] for entry in state.entries if entry.event == "learn"}
     model = ledger.store.get(protocol.gp.learnt) if protocol.gp.learnt in learnt else None
