@@ -80,7 +80,8 @@ def _unforeseen(what: str, error: Exception) -> str:
 
 
 def _raise_if_not_the_supernova(error: Exception) -> None:
-    """A broken installation or disk must stop the run, or the cache would remember it as a cut."""
+    """A fault of the machine must stop the run, or the cache would remember it as a cut."""
     about_its_data = isinstance(error, PrepareError | gp.FitError)
-    if isinstance(error, ImportError | OSError | BlindtwinsError) and not about_its_data:
+    stops = isinstance(error, ImportError | MemoryError | OSError | BlindtwinsError)
+    if stops and not about_its_data:
         raise error

@@ -195,9 +195,10 @@ def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module,
     assert not any(map(str.isdigit, reason))
 
 
-def test_a_broken_installation_is_not_blamed_on_a_supernova(monkeypatch):
-    failing_once(monkeypatch, gp, "fit_gp", ImportError("GPy"))
-    with pytest.raises(ImportError):
+@pytest.mark.parametrize("fault", [ImportError, MemoryError])
+def test_a_fault_of_the_machine_is_not_blamed_on_a_supernova(monkeypatch, fault):
+    failing_once(monkeypatch, gp, "fit_gp", fault())
+    with pytest.raises(fault):
         select([supernova("a")], Protocol())
 
 
