@@ -34,7 +34,7 @@ def read_listing(
     table: Table, files: Files, columns: str | None, found: Found, account: Account
 ) -> None:
     """Add the spectra that a table lists, or holds itself with a row for each pixel."""
-    if "flux" in table.known and "wave" in table.known:
+    if "flux" in table.known and table.known.keys() & {"wave", "loglam"}:
         found.readings += readings(table, account)
         return
     account.add(table.problems)

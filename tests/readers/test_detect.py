@@ -57,6 +57,15 @@ def test_a_long_table_may_take_its_values_from_a_catalogue(native):
     assert contents(dataset) == contents(clean)
 
 
+def test_the_table_of_spectra_may_hold_the_pixels_on_a_logarithmic_axis(native):
+    clean = read_dataset(native)
+    table = long_table(clean)[["name", "mjd", "wave", "flux", "error"]]
+    table.assign(loglam=np.log10(table.pop("wave"))).to_csv(native / "spectra.csv", index=False)
+    for read, given in zip(read_dataset(native).supernovae, clean.supernovae, strict=True):
+        np.testing.assert_allclose(read.spectra[0].wave, given.spectra[0].wave)
+        np.testing.assert_allclose(read.spectra[0].flux, given.spectra[0].flux)
+
+
 def test_a_long_table_must_agree_with_itself(native, tmp_path):
     table = long_table(read_dataset(native)).sort_values(["mjd", "wave"], ignore_index=True)
     table.loc[7, "z_cmb"] = 0.032
