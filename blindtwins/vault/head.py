@@ -18,7 +18,7 @@ _PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_BUSY")
 
 def connect(path: Path) -> sqlite3.Connection:
     """A connection that never creates the file. SQLite opens it read-only where it must."""
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", _WAIT_SECONDS, uri=True)
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", timeout=_WAIT_SECONDS, uri=True)
 
 
 def is_older(revision: str) -> bool:
