@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-__all__ = ["BlindtwinsError", "CheckFailed", "InputError", "Problem", "Refusal"]
-
 
 class BlindtwinsError(Exception):
     """Base of every error that blindtwins raises on purpose."""

@@ -12,8 +12,6 @@ from blindtwins.text import printable
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["export_table"]
-
 # Spreadsheets in many languages start a new cell at a semicolon too.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠])""")
 

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from blindtwins.errors import Refusal
+
 _DRAFTS = f".*.{'[0-9a-f]' * 12}.tmp"
 
 
@@ -23,6 +25,12 @@ def inherit_access(path: Path) -> None:
         os.chown(path, -1, parent.st_gid)
     with suppress(OSError):
         path.chmod(parent.st_mode & mask)
+
+
+def require_empty(path: Path) -> None:
+    """Refuse unless there is nothing at the path, or an empty folder."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise Refusal(f"{path} exists and is not an empty folder", "choose a new folder")
 
 
 def make_folder(path: Path) -> None:

@@ -11,8 +11,6 @@ from blindtwins.cli.options import choose_study
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import BlindtwinsError
 
-__all__ = ["main"]
-
 app = typer.Typer(
     name="blindtwins",
     no_args_is_help=True,

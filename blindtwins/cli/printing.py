@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
 from blindtwins.export import aligned, cell, export_table
@@ -55,8 +56,7 @@ def _print_nested(values: Mapping[str, Any], indent: str = "") -> None:
             show(f"{indent}{key}:")
             _print_nested(value, indent + "  ")
         elif value and isinstance(value, list) and isinstance(value[0], dict):
-            rows = [{k: v for k, v in row.items() if k != "not_available"} for row in value]
-            show(f"{indent}{key}:", *(f"{indent}  {line}" for line in aligned(rows)))
+            show(f"{indent}{key}:", *(f"{indent}  {line}" for line in aligned(value)))
         elif value and isinstance(value, list) and isinstance(value[0], str | list):
             show(f"{indent}{key}:", *(f"{indent}  {cell(item)}" for item in value))
         elif value is not None:
@@ -123,8 +123,7 @@ def print_run(run: "RunSummary") -> None:
     show(f"status: {run.status}")
     print_rows([{key: cut[key] for key in cut if key != "name"} for cut in run.cuts])
     size = sample_size(run.n_supernovae, run.n_pairs)
-    show(f"Run {run.id}, protocol {run.protocol[:12]}: {size}")
+    show(f"Run {run.id}, protocol {short(run.protocol)}: {size}")
     for reason, count in run.dropped_pairs.items():
-        if count:
-            show(f"Pairs dropped, {reason}: {count:,}")
+        show(f"Pairs dropped, {reason}: {count:,}")
     tell(*run.notes)

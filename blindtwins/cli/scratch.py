@@ -4,7 +4,7 @@ from itertools import count
 from pathlib import Path
 
 from blindtwins.cli.terminal import ProgressDisplay
-from blindtwins.errors import Refusal
+from blindtwins.files import require_empty
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.api import Study
 from blindtwins.study.identity import keygen
@@ -15,8 +15,7 @@ def claim_folder(folder: Path | None, default: str) -> Path:
     if folder is None:
         names = (default if number == 1 else f"{default}-{number}" for number in count(1))
         return next(path for path in map(Path, names) if not path.exists())
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise Refusal(f"{folder} exists and is not an empty folder", "choose a new folder")
+    require_empty(folder)
     return folder
 
 

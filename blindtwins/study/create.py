@@ -10,8 +10,8 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import State, study_id
-from blindtwins.errors import InputError, Refusal
-from blindtwins.files import make_folder, replace_file, sync_folder
+from blindtwins.errors import InputError
+from blindtwins.files import make_folder, replace_file, require_empty, sync_folder
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.write import to_toml
 from blindtwins.study.ledger import Ledger
@@ -74,8 +74,7 @@ def create(
     """Make the study in a new or empty folder. The first holder is the PI."""
     check_holders(holders, quorum)
     root, existed = ledger.root, ledger.root.exists()
-    if existed and (not root.is_dir() or any(root.iterdir())):
-        raise Refusal(f"{root} exists and is not an empty folder", "choose a new folder")
+    require_empty(root)
     root.mkdir(parents=True, exist_ok=True)
     try:
         if shared:

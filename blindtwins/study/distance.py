@@ -1,6 +1,7 @@
 """Distances of new supernovae against those of a study that are open."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from blindtwins.errors import Refusal
@@ -31,15 +32,13 @@ def _refuse_sealed(gate: Gate, supernovae: Sequence[Supernova]) -> None:
 def measure(gate: Gate, supernova: Supernova) -> dict[str, Any]:
     """One supernova against the widest open sample, less any member of the same name."""
     which = gate.widest_sample()
-    gate.require_open(which)
-    others = [
-        designation(name) != designation(supernova.name) for name in gate.outcome.sample.names
-    ]
-    sample = gate.whole.keep(gate.outcome.members(which) & others)
+    sample = gate.sample(which)
+    spelling = {designation(name): name for name in sample.names}
+    renamed = replace(supernova, name=spelling.get(designation(supernova.name), supernova.name))
     members = [member for member in gate.selected.members if member.name in sample.names]
     scales = gate.scales(sample.names)
-    distance = measure_distance(supernova, members, scales, sample, gate.protocol)
-    return {**distance.to_dict(), "sample": which}
+    distance = measure_distance(renamed, members, scales, sample, gate.protocol)
+    return {**distance.to_dict(), "name": supernova.name, "sample": which}
 
 
 def distances(gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:

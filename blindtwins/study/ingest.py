@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
-from blindtwins.errors import InputError, Problem, Refusal
+from blindtwins.errors import InputError, Refusal
 from blindtwins.readers import Dataset, ReadOptions, flux_unit_flags, read_dataset
 from blindtwins.readers.names import designation
 from blindtwins.study.copies import find_copies
@@ -52,6 +52,10 @@ def read(source: Any, options: Mapping[str, Any]) -> Dataset:
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
     """The supernovae, those already in the study with the name and half that they have there."""
+    counts = Counter(designation(sn.name) for sn in supernovae)
+    if twice := [sn.name for sn in supernovae if counts[designation(sn.name)] > 1]:
+        message = f"one supernova under two spellings: {listed(twice)}"
+        raise InputError(message, "give each supernova once, under one name")
     known = {designation(name): name for name in state.supernovae}
     again = [sn.name for sn in supernovae if designation(sn.name) in known]
     if again and not replace:
@@ -59,15 +63,12 @@ def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> lis
         raise Refusal(f"already in the study: {listed(again)}", remedy)
     placed = []
     for supernova in supernovae:
-        name = supernova.name
-        name = name if name in state.supernovae else known.get(designation(name), name)
+        name = known.get(designation(supernova.name), supernova.name)
         subset = state.supernovae[name].subset if name in state.supernovae else None
         if subset and supernova.subset not in (None, subset):
             message = f"{name} is in {subset}, and a supernova never changes halves"
             raise Refusal(message, "correct its subset, or leave that empty")
         placed.append(with_changes(supernova, name=name, subset=subset or supernova.subset))
-    if twice := [name for name, n in Counter(sn.name for sn in placed).items() if n > 1]:
-        raise InputError(f"replaced twice over: {listed(twice)}", "give each supernova once")
     return placed
 
 
@@ -82,7 +83,7 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
         other = unpack_supernova(ledger.store.get(state.supernovae[min(staying)].record))
         if (other.z_cmb is None) != (new[0].z_cmb is None):
             cause = "supernovae with and without redshifts cannot be brought to one distance"
-            raise InputError.of([Problem(new[0].name, None, cause, "use a separate study")])
+            raise InputError.at(new[0].name, None, cause, "use a separate study")
 
 
 def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:

@@ -28,7 +28,7 @@ def checkpoints_in(path: str | Path | None) -> list[Checkpoint]:
     return read_checkpoints(Path(path)) if path else []
 
 
-@dataclass
+@dataclass(eq=False)
 class StudyReader:
     """Wherever a method takes `run`, None is the latest run, or the primary of a later freeze."""
 

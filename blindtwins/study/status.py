@@ -31,9 +31,11 @@ def void_freeze(state: State) -> str:
     changed = state.voided_by(code_hash())
     if state.freeze is None or not changed:
         return ""
-    return (
-        f"The freeze of entry {state.freeze.seq} is void: the {' and the '.join(changed)} changed."
-    )
+    what = " and the ".join(changed)
+    void = f"The freeze of entry {state.freeze.seq} is void: the {what} changed."
+    if state.blind_freeze:
+        return f"{void} Opened results keep their status, and new ones are post-unblinding."
+    return void
 
 
 def interrupted(state: State) -> str | None:

@@ -87,7 +87,7 @@ def pairs(gate: Gate) -> pd.DataFrame:
 def bins(results: Mapping[str, Any]) -> pd.DataFrame:
     """The twinness bins of one sample's results."""
     rows = [{"bin": index, **row} for index, row in enumerate(results["bins"])]
-    return labelled(rows, results["status"]).drop(columns="not_available", errors="ignore")
+    return labelled(rows, results["status"])
 
 
 def table3(gate: Gate) -> pd.DataFrame:

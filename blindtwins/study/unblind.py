@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from blindtwins.analysis.workers import Serial
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import VAULTS, Sealed, State
+from blindtwins.audit.story import short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.study.gate import SAMPLES, Gate
 from blindtwins.study.ledger import Ledger
@@ -42,7 +43,7 @@ def _describe(state: State, vault: str) -> list[str]:
     if vault == "training":
         return [*lines, "This opens the training vault. It cannot be undone."]
     lines += [
-        f"Frozen: {run.entry.details['source']} (run {run.id}, protocol {run.entry.protocol[:12]})"
+        f"Frozen: {run.entry.details['source']}, run {run.id}, protocol {short(run.entry.protocol)}"
         for run in state.frozen_runs(state.freeze)
     ]
     return [*lines, "This opens both vaults for good. Anything not frozen will be post-unblinding."]

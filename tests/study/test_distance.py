@@ -94,3 +94,10 @@ def test_ingesting_a_supernova_whose_distance_was_seen_says_so_in_the_log(site_a
     warning = f"not blind, since `distance` has measured them: {NEW[0].name}"
     assert warning in study.ingest(NEW).warnings
     assert warning in state_of(study).entries[-1].details["notes"]
+
+
+def test_a_member_is_not_its_own_twin_and_is_told_so(site_at):
+    study = site_at("validation").study
+    found = study.distance(SURVEY[:1], study.run(LENIENT).id)
+    assert twins(found) and SURVEY[0].name not in twins(found)
+    assert "not used as a twin" in found["notes"][0][0]

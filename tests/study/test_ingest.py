@@ -162,3 +162,9 @@ def test_a_wrong_unit_is_flagged_to_the_custodian_and_not_logged(site_at):
     assert right.ingest(LATER[:1]).flags == ()
     assert wrong.ingest([brightened(LATER[0], 2.0**50)]).flags == (LATER[0].name,)
     assert right.log()[-1].details == wrong.log()[-1].details
+
+
+def test_two_spellings_of_one_name_cannot_enter_together(site_at):
+    pair = [replace(LATER[0], name="SN 2007co"), replace(LATER[1], name="2007co")]
+    with pytest.raises(InputError, match="two spellings"):
+        site_at("made").study.ingest(pair)
