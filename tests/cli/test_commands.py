@@ -161,6 +161,8 @@ def test_a_run_that_selects_nobody_can_be_looked_at(site_at):
 
 def test_what_is_learnt_changes_nothing_until_it_is_pinned(site_at):
     site = site_at("split")
+    site.study.ingest(small_survey(6, seed=2, prefix="MORE").supernovae)  # It takes ten to learn.
+    site.study.split()
     before = site.study.run(quick_protocol("default"))
     pin = site("learn").out.split('"')[1]
     assert site.study.run(quick_protocol("default")).notes[-1].endswith(f"run {before.id}.")
