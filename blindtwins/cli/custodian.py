@@ -51,10 +51,9 @@ def split(
 ) -> None:
     """Make balanced training and validation halves, once."""
     study = open_study(context)
-    assigned = study.split(seed=seed)
-    tell(
-        f"Split {supernovae(assigned)}." if assigned else "Kept the split that came with the data."
-    )
+    assigned, now = study.split(seed=seed), study.status()
+    done = f"Split {supernovae(assigned)}" if assigned else "Kept the split that came with the data"
+    tell(f"{done}: {now.n_training} are in training and {now.n_validation} in validation.")
     print_table(study.balance())
 
 
