@@ -16,7 +16,7 @@ from blindtwins.study.quorum import Decision, checked_reason, gather, own_share
 from blindtwins.study.status import interrupted, void_freeze
 from blindtwins.study.stored import require_split
 from blindtwins.study.verify import check_store
-from blindtwins.text import listed
+from blindtwins.text import counted, listed
 from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
 from blindtwins.vault.normalise import unpack_scale
@@ -36,9 +36,10 @@ def _check_allowed(state: State, vault: str) -> None:
 def _describe(state: State, vault: str) -> list[str]:
     """What the holder is about to approve."""
     subsets = [stored.subset for stored in state.supernovae.values()]
+    runs = counted(len(state.runs), "run")
     lines = [
         f"Study {state.study} has {subsets.count('training')} training and "
-        f"{subsets.count('validation')} validation supernovae, and {len(state.runs)} runs."
+        f"{subsets.count('validation')} validation supernovae, and {runs}."
     ]
     if vault == "training":
         return [*lines, "This opens the training vault. It cannot be undone."]
