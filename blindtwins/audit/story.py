@@ -7,7 +7,7 @@ from typing import Any
 from blindtwins.audit.diff import differences
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
-from blindtwins.audit.state import State
+from blindtwins.audit.state import VAULTS, State
 from blindtwins.text import counted, listed, printable, sample_size, supernovae
 
 _PLAIN_NAME = re.compile(r"\w[\w .'@-]{0,39}")
@@ -104,7 +104,7 @@ class _Teller:
 
     def split(self, entry: Entry) -> list[str]:
         halves = "{} training and {} validation".format(
-            *(len(entry.details[half]) for half in ("training", "validation"))
+            *(len(entry.details[half]) for half in VAULTS)
         )
         return [f"split the supernovae into {halves}, with seed {entry.details['seed']}"]
 

@@ -10,11 +10,11 @@ from blindtwins.cli.scratch import claim_folder, make_study
 from blindtwins.cli.terminal import ProgressDisplay, tell
 from blindtwins.export import export_table
 from blindtwins.protocol.load import load_protocol
+from blindtwins.protocol.twinness import MODES
 from blindtwins.readers import read_dataset
+from blindtwins.results.sample import SAMPLES
 from blindtwins.study.api import Study
-from blindtwins.study.gate import SAMPLES
 
-_MODES = ("near-max", "time-series")
 _TABLES = ("selection", "exclusions", "gp", "salt2", "pairs", "occupancy")
 
 
@@ -34,7 +34,7 @@ def paper(
 ) -> None:
     variants = {
         f"{mode}-rv{rv:g}": load_protocol(base, twinness={"mode": mode, "rv": rv})
-        for mode in _MODES
+        for mode in MODES
         for rv in rvs
     }
     folder = claim_folder(folder, "blindtwins-paper")

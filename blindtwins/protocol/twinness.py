@@ -1,7 +1,7 @@
 """Settings of the pair fits."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
@@ -9,11 +9,14 @@ from blindtwins.protocol.section import Section
 
 ALPHA_MIN, ALPHA_MAX = 1e-4, 10.0
 
+Mode: TypeAlias = Literal["near-max", "time-series"]
+MODES: tuple[Mode, ...] = get_args(Mode)
+
 
 class Twinness(Section):
     """How two supernovae are compared."""
 
-    mode: Literal["near-max", "time-series"] = Field(
+    mode: Mode = Field(
         default="near-max", description="Compare the spectrum nearest maximum, or all of them."
     )
     rv: float = Field(default=3.1, gt=0, le=10, description="R_V of the dust that is fitted out.")

@@ -8,6 +8,8 @@ import numpy as np
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.supernova import Bools, Floats
 
+SAMPLES = ("training", "validation", "combined")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:

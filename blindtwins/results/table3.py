@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-_MODES = ("near-max", "time-series")
-_SAMPLES = ("training", "validation", "combined")
+from blindtwins.protocol.twinness import MODES
+from blindtwins.results.sample import SAMPLES
+
 _CELLS = ("rms", "rms_err", "rms_no_pv", "rms_no_pv_err")
 _LARGE_SAMPLE = {
     "printed": "large-sample RMS_nw, as printed",
@@ -18,7 +19,7 @@ def table3(summaries: Mapping[tuple[str, float, str], Mapping[str, Any]]) -> lis
     Every summary gives its best bin; combined samples give RMS_nw and its large-sample limits too.
     A row has the summary's `status`, if that has one, and None in cells that are not available.
     """
-    keys = sorted(summaries, key=lambda key: (_MODES.index(key[0]), _SAMPLES.index(key[2]), key[1]))
+    keys = sorted(summaries, key=lambda key: (MODES.index(key[0]), SAMPLES.index(key[2]), key[1]))
 
     def row(
         key: tuple[str, float, str],

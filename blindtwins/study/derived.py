@@ -7,8 +7,9 @@ from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import blind_checks
 from blindtwins.analysis.gamma import scan_gamma
 from blindtwins.results.phase_weights import estimate_phase_weights
+from blindtwins.results.sample import SAMPLES
 from blindtwins.results.table3 import table3
-from blindtwins.study.gate import SAMPLES, Gate
+from blindtwins.study.gate import Gate
 
 
 def gamma(gate: Gate) -> dict[str, Any]:

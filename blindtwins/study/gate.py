@@ -15,7 +15,7 @@ from blindtwins.audit.state import VAULTS, Run, State, Status
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.provenance import code_hash
 from blindtwins.results.rehearsal import make_up
-from blindtwins.results.sample import Sample
+from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.results.summary import summarise
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.outcome import Outcome
@@ -27,8 +27,6 @@ from blindtwins.vault.records import unpack
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
-
-SAMPLES = ("training", "validation", "combined")
 
 
 def find_run(state: State, id: int | None) -> Run:

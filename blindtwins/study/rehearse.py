@@ -7,8 +7,9 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.export import export_table
+from blindtwins.results.sample import SAMPLES
 from blindtwins.study import derived, distance, tables
-from blindtwins.study.gate import SAMPLES, Gate
+from blindtwins.study.gate import Gate
 from blindtwins.study.report import draw_results
 from blindtwins.study.stored import load_supernovae
 from blindtwins.vault.envelope import seal, unseal
@@ -33,7 +34,6 @@ def _results(gate: Gate) -> None:
 
 def _tables(gate: Gate) -> None:
     export_table(tables.pairs(gate).head(1000), "csv")
-    derived.table3_of([gate])
 
 
 def _distance(gate: Gate) -> None:

@@ -19,9 +19,10 @@ from blindtwins.report.content import (
     number,
 )
 from blindtwins.results.errors import delta_m_error
+from blindtwins.results.sample import SAMPLES
 from blindtwins.study import derived
 from blindtwins.study.figures import Figures, result_of, split_plot
-from blindtwins.study.gate import SAMPLES, Gate
+from blindtwins.study.gate import Gate
 from blindtwins.supernova import Floats, Supernova
 
 # The percentiles at which the paper shows a good and a bad pair.

@@ -10,7 +10,8 @@ from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import VAULTS, Sealed, State
 from blindtwins.audit.story import short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.study.gate import SAMPLES, Gate
+from blindtwins.results.sample import SAMPLES
+from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.quorum import Decision, checked_reason, gather, own_share
 from blindtwins.study.status import interrupted, void_freeze

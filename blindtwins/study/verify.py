@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry, Entry
 from blindtwins.audit.state import State
-from blindtwins.audit.story import quoted
+from blindtwins.audit.story import quoted, short
 from blindtwins.audit.verdict import summary
 from blindtwins.errors import CheckFailed
 from blindtwins.study.ledger import Ledger
@@ -46,7 +46,7 @@ def check_store(ledger: Ledger, state: State) -> None:
         for record in _records(entry, shares):
             first.setdefault(record, entry.seq)
     for record in ledger.store.damaged(first):
-        cause = f"its record or envelope {record[:12]} was altered, swapped or lost in the store"
+        cause = f"its record or envelope {short(record)} was altered, swapped or lost in the store"
         raise BadEntry.at(first[record], cause)
     if not state.unblinded and ledger.store.holds("opened"):
         cause = "the log was cut or rolled back: the store holds values that were opened"
