@@ -5,30 +5,58 @@ arrays, and `blindtwins.simulate` makes surveys. Names outside an `__all__` of t
 internal.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from blindtwins.errors import BlindtwinsError, CheckFailed, InputError, Refusal
+from blindtwins.errors import BlindtwinsError, CheckFailed, InputError, Problem, Refusal
+from blindtwins.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from blindtwins.audit.story import Step
     from blindtwins.export import export_table
+    from blindtwins.protocol.dispersion import Dispersion
+    from blindtwins.protocol.gp import GP, LeaveOneOut
     from blindtwins.protocol.load import load_protocol
+    from blindtwins.protocol.salt2 import Salt2
+    from blindtwins.protocol.sample import Prepare, Selection
     from blindtwins.protocol.schema import Protocol
+    from blindtwins.protocol.twinness import Twinness
     from blindtwins.readers import ReadOptions, read_spectrum
+    from blindtwins.study.actions.freeze import Frozen
+    from blindtwins.study.actions.ingest import Ingested
+    from blindtwins.study.actions.run import RunSummary
     from blindtwins.study.api import Study
-    from blindtwins.study.identity import change_passphrase, keygen
+    from blindtwins.study.keys.keygen import change_passphrase, keygen
+    from blindtwins.study.keys.quorum import Decision
+    from blindtwins.study.status import StudyStatus
+    from blindtwins.study.views.verify import Verdict
     from blindtwins.supernova import Spectrum, Supernova
 
 __all__ = [
+    "GP",
     "BlindtwinsError",
     "CheckFailed",
+    "Decision",
+    "Dispersion",
+    "Frozen",
+    "Ingested",
     "InputError",
+    "LeaveOneOut",
+    "Prepare",
+    "Problem",
     "Protocol",
     "ReadOptions",
     "Refusal",
+    "RunSummary",
+    "Salt2",
+    "Selection",
     "Spectrum",
+    "Step",
     "Study",
+    "StudyStatus",
     "Supernova",
+    "Twinness",
+    "Verdict",
+    "__version__",
     "change_passphrase",
     "export_table",
     "keygen",
@@ -36,25 +64,32 @@ __all__ = [
     "read_spectrum",
 ]
 
-# Imported on first use, so that the command line starts quickly.
-_HOMES = {
-    "Protocol": "protocol.schema",
-    "ReadOptions": "readers",
-    "Spectrum": "supernova",
-    "Study": "study.api",
-    "Supernova": "supernova",
-    "change_passphrase": "study.identity",
-    "export_table": "export",
-    "keygen": "study.identity",
-    "load_protocol": "protocol.load",
-    "read_spectrum": "readers",
-}
+__version__ = "0.2.0"
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'blindtwins' has no attribute {name!r}")
-    return getattr(import_module(f"blindtwins.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "audit.story": "Step",
+        "export": "export_table",
+        "protocol.dispersion": "Dispersion",
+        "protocol.gp": "GP LeaveOneOut",
+        "protocol.load": "load_protocol",
+        "protocol.salt2": "Salt2",
+        "protocol.sample": "Prepare Selection",
+        "protocol.schema": "Protocol",
+        "protocol.twinness": "Twinness",
+        "readers": "ReadOptions read_spectrum",
+        "study.actions.freeze": "Frozen",
+        "study.actions.ingest": "Ingested",
+        "study.actions.run": "RunSummary",
+        "study.api": "Study",
+        "study.keys.keygen": "change_passphrase keygen",
+        "study.keys.quorum": "Decision",
+        "study.status": "StudyStatus",
+        "study.views.verify": "Verdict",
+        "supernova": "Spectrum Supernova",
+    },
+)
 
 
 def __dir__() -> list[str]:

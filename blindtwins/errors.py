@@ -66,6 +66,18 @@ class InputError(BlindtwinsError):
         return cls.of([Problem(str(file), line, cause, remedy)])
 
 
+class ArrayError(InputError, ValueError):
+    """An array has the wrong shape or values. It is a ValueError too, as numpy's would be."""
+
+
+def require_types(**given: tuple[object, type]) -> None:
+    """Refuse an argument that is not of its type; each keyword is a value and that type."""
+    for name, (value, kind) in given.items():
+        if not isinstance(value, kind):
+            message = f"{name} must be a {kind.__name__}, not a {type(value).__name__}"
+            raise InputError(message, "help() of the function describes its arguments")
+
+
 class NewerFormat(Refusal):
     """A later release wrote this."""
 

@@ -3,34 +3,38 @@
 The names here work on plain arrays, with no study.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from blindtwins.lazy import on_first_use
+
 if TYPE_CHECKING:
-    from blindtwins.analysis.gp import FitError, GPFit, fit_gp
+    from blindtwins.analysis.gp import FitError, GPFit, Template, fit_gp, load_template
     from blindtwins.analysis.series import TimeSeries
     from blindtwins.analysis.twinness.arrays import TwinFit, fit_twinness
     from blindtwins.analysis.twinness.pairing import fit_pair
 
-__all__ = ["FitError", "GPFit", "TimeSeries", "TwinFit", "fit_gp", "fit_pair", "fit_twinness"]
+__all__ = [
+    "FitError",
+    "GPFit",
+    "Template",
+    "TimeSeries",
+    "TwinFit",
+    "fit_gp",
+    "fit_pair",
+    "fit_twinness",
+    "load_template",
+]
 
-# Loaded on first use, so that commands that fit nothing do not pay for scipy.
-_MODULES = {
-    "FitError": "gp",
-    "GPFit": "gp",
-    "TimeSeries": "series",
-    "TwinFit": "twinness.arrays",
-    "fit_gp": "gp",
-    "fit_pair": "twinness.pairing",
-    "fit_twinness": "twinness.arrays",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "gp": "FitError GPFit Template fit_gp load_template",
+        "series": "TimeSeries",
+        "twinness.arrays": "TwinFit fit_twinness",
+        "twinness.pairing": "fit_pair",
+    },
+)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return __all__

@@ -18,13 +18,11 @@ from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.unavailable import Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.schema import Protocol
-from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Floats, Ints
 
 OFFSETS_DAYS = (0.4, 1.0)
 # The offsets fit every pair five times over, so a large sample is thinned to this many supernovae.
 OFFSET_SUPERNOVAE = {"near-max": 150, "time-series": 60}
-TWINS_SHARE = 0.2
 
 
 def blind_checks(
@@ -42,7 +40,7 @@ def blind_checks(
             "n_supernovae": len(members),
             "n_pairs": len(pairs),
             "global_fit": _global_residuals(pairs, len(members)),
-            "phase_offsets": _phase_offsets(members, protocol.twinness, workers),
+            "phase_offsets": _phase_offsets(members, protocol, workers),
             "colour": _colour(members, pairs),
             "occupancy": _represented(pairs, len(members), protocol.dispersion.bins),
         }
@@ -120,13 +118,14 @@ def _global_residuals(pairs: Pairs, n_supernovae: int) -> dict[str, float] | Una
 
 
 def _phase_offsets(
-    members: Sequence[Member], settings: Twinness, workers: Workers
+    members: Sequence[Member], protocol: Protocol, workers: Workers
 ) -> list[dict[str, Any]] | Unavailable:
     """An error in one date of maximum makes one direction's prediction late and the other's early.
 
     Offsetting both the same way would cancel in their average. Each pair is taken in both orders,
     so that either supernova is the late one in turn.
     """
+    settings = protocol.twinness
     size = min(len(members), OFFSET_SUPERNOVAE[settings.mode])
     sample = [members[index * len(members) // size] for index in range(size)]
 
@@ -142,7 +141,7 @@ def _phase_offsets(
         used = paired & np.isfinite(shift) & np.isfinite(shift.T)
         if not used.any():
             return Unavailable("there are no pairs")
-        twins = used & (xi <= np.quantile(xi[used], TWINS_SHARE))
+        twins = used & (xi <= np.quantile(xi[used], protocol.dispersion.twin_percentile / 100))
         rows.append(
             {
                 "days": days,

@@ -15,6 +15,7 @@ from blindtwins.analysis.gp import FitError, GPFit, Template, fit_gp
 from blindtwins.analysis.gp.fit import refit
 from blindtwins.analysis.gp.surface import spline_basis
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.nights import starts_night
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.supernova import Bools, Floats
 
@@ -42,7 +43,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verdict:
+class LeaveOneOutResult:
     """What the cut made of one supernova.
 
     `series` and `fit` are without the dropped nights. `dropped` has the phase of each spectrum
@@ -64,7 +65,7 @@ def leave_one_out(
     thresholds: LeaveOneOut,
     template: Template,
     covered: Callable[[TimeSeries], str | None],
-) -> Verdict:
+) -> LeaveOneOutResult:
     """Apply the cut. `covered` says why a thinned series fails the coverage cuts, or None."""
     failed: list[Trial] = []
     trials: list[Trial] = []
@@ -92,17 +93,12 @@ def leave_one_out(
         for phase in trial.phase
     )
     in_order = sorted([*trials, *failed], key=lambda trial: trial.phase[0])
-    return Verdict(series, fit, tuple(dropped), rejection, tuple(in_order))
+    return LeaveOneOutResult(series, fit, tuple(dropped), rejection, tuple(in_order))
 
 
 def interior_nights(phase: Floats, night_days: float) -> list[Bools]:
     """A mask of the spectra of each night but the first and the last."""
-    night = np.zeros(len(phase), dtype=int)
-    began = 0
-    for i in range(1, len(phase)):
-        if phase[i] - phase[began] > night_days:
-            began = i
-            night[i:] += 1
+    night = np.cumsum(starts_night(phase, night_days)) - 1
     return [night == n for n in range(1, night.max(initial=0))]
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from blindtwins.analysis import salt2, stages
+from blindtwins.analysis import per_supernova, salt2
 from blindtwins.analysis.gp import GPFit, Template, load_template
-from blindtwins.analysis.leave_one_out import Verdict
+from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.selection import (
@@ -104,7 +104,9 @@ def _fit_light_curves(
     if model is None or not names:
         return dict.fromkeys(names)
     tasks = [(_observed(supernova), protocol.prepare, model) for supernova in supernovae]
-    return dict(zip(names, workers.map("SALT2", stages.try_salt2, tasks, cache=True), strict=True))
+    return dict(
+        zip(names, workers.map("SALT2", per_supernova.try_salt2, tasks, cache=True), strict=True)
+    )
 
 
 def _observed(supernova: Supernova) -> Supernova:
@@ -114,7 +116,7 @@ def _observed(supernova: Supernova) -> Supernova:
 
 def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
     tasks = [(_observed(supernova), protocol.prepare) for supernova in tally.supernovae.values()]
-    results = workers.map("prepare", stages.try_prepare, tasks, cache=True)
+    results = workers.map("prepare", per_supernova.try_prepare, tasks, cache=True)
     failures = {}
     for name, result in zip(tally.supernovae, results, strict=True):
         if isinstance(result, str):
@@ -126,21 +128,23 @@ def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
 
 def _interpolate(
     tally: Tally, template: Template, cadence: Cadence, protocol: Protocol, workers: Workers
-) -> tuple[dict[str, GPFit], dict[str, Verdict]]:
+) -> tuple[dict[str, GPFit], dict[str, LeaveOneOutResult]]:
     """Fit the Gaussian processes, and apply leave-one-out if the protocol asks for it."""
     tasks = [(series, protocol.gp, template) for series in tally.series.values()]
-    results: Sequence[GPFit | Verdict | str]
+    results: Sequence[GPFit | LeaveOneOutResult | str]
     if protocol.selection.leave_one_out:
         tested = [(*task, protocol.leave_one_out, cadence) for task in tasks]
-        results = workers.map("GP and leave-one-out", stages.try_fit_and_test, tested, cache=True)
+        results = workers.map(
+            "GP and leave-one-out", per_supernova.try_fit_and_test, tested, cache=True
+        )
     else:
-        results = workers.map("GP", stages.try_fit, tasks, cache=True)
+        results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
 
     fits, verdicts, failures = {}, {}, {}
     for name, result in zip(tally.series, results, strict=True):
         if isinstance(result, str):
             failures[name] = result
-        elif isinstance(result, Verdict):
+        elif isinstance(result, LeaveOneOutResult):
             verdicts[name], fits[name] = result, result.fit
         else:
             fits[name] = result
@@ -171,7 +175,7 @@ def _members(
     light_curves = light_curves | _fit_light_curves(unfitted, model, protocol, workers)
     starts = {name: fit for name in tally.series if (fit := light_curves[name]) is not None}
     tasks = [(tally.series[name], start, model) for name, start in starts.items()]
-    results = workers.map("SALT2 on spectra", stages.try_salt2_spectra, tasks, cache=True)
+    results = workers.map("SALT2 on spectra", per_supernova.try_salt2_spectra, tasks, cache=True)
     spectral = dict(zip(starts, results, strict=True))
 
     def member(name: str, supernova: Supernova) -> Member:

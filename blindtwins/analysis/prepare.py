@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.dust import extinction_mag
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import Prepare
 from blindtwins.supernova import Floats, Spectrum, Supernova

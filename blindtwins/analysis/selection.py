@@ -12,7 +12,7 @@ from blindtwins.supernova import Bools, Subset, Supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.gp import GPFit
-    from blindtwins.analysis.leave_one_out import Verdict
+    from blindtwins.analysis.leave_one_out import LeaveOneOutResult
     from blindtwins.analysis.salt2 import Salt2Fit
 
 # Keeps a phase that is at a limit from falling on the wrong side of it by rounding.
@@ -69,7 +69,7 @@ class Selected:
     template_hash: str
     salt2_hash: str | None
     notes: tuple[str, ...] = ()
-    verdicts: "dict[str, Verdict]" = field(default_factory=dict)
+    verdicts: "dict[str, LeaveOneOutResult]" = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from blindtwins.atomic_files import replace_file
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry, Entry, sign
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
-from blindtwins.files import replace_file
+from blindtwins.json_checks import parse_object
 from blindtwins.provenance import code_hash
-from blindtwins.shapes import parse_object
 
 _PROTOCOL_DEPTH = 8
 

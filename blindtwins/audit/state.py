@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from blindtwins.audit.entry import Entry
-from blindtwins.shapes import canonical
+from blindtwins.json_checks import canonical
 
 Status: TypeAlias = Literal["blind", "training", "post-unblinding", "rehearsal"]
 Vault: TypeAlias = Literal["training", "validation"]

@@ -10,11 +10,11 @@ import typer
 from blindtwins.audit.story import frozen_line
 from blindtwins.cli.options import CheckpointOption, KeyOption, KeysOption, ReasonOption, open_study
 from blindtwins.cli.terminal import ask_new_passphrase, ask_passphrase, confirm, show, tell
-from blindtwins.study import identity
+from blindtwins.study.keys import keygen as key_files
 from blindtwins.text import counted
 
 if TYPE_CHECKING:
-    from blindtwins.study.quorum import Decision
+    from blindtwins.study.keys.quorum import Decision
 
 app = typer.Typer()
 key = typer.Typer(
@@ -50,7 +50,7 @@ def keygen(
     no_passphrase: _NoPassphrase = False,
 ) -> None:
     """Make a key holder's key: KEY to keep, and KEY.pub to hand out."""
-    public = identity.keygen(path, name, passphrase=None if no_passphrase else ask_new_passphrase)
+    public = key_files.keygen(path, name, passphrase=None if no_passphrase else ask_new_passphrase)
     tell(f"Wrote {path}. Back it up: without enough keys, nobody can ever unblind.")
     tell(f"Give {public} to whoever makes the study.")
 
@@ -114,7 +114,7 @@ def passphrase(
 ) -> None:
     """Write the same key under a new passphrase."""
     new = None if no_passphrase else partial(ask_new_passphrase, "BLINDTWINS_NEW_PASSPHRASE")
-    identity.change_passphrase(key, out, old=ask_passphrase, new=new)
+    key_files.change_passphrase(key, out, old=ask_passphrase, new=new)
     tell(f"Wrote {out}. Try it with `blindtwins key check`, then delete {key} and its copies.")
 
 

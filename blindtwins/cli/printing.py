@@ -14,7 +14,7 @@ from blindtwins.text import sample_size
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from blindtwins.study.run import RunSummary
+    from blindtwins.study.actions.run import RunSummary
 
 _SCREENFUL = 200
 _BIN_COLUMNS = ("percentile", "xi_max", "n_pairs", "n_supernovae", "rms", "rms_err", "rms_no_pv")
@@ -70,7 +70,7 @@ def print_values(values: Mapping[str, Any], format: Format = Format.table) -> No
     elif format is Format.table:
         _print_nested(values)
     else:
-        from blindtwins.study.tables import labelled
+        from blindtwins.study.views.tables import labelled
 
         print_table(labelled(_leaves(values), values["status"], ["key", "value"]), format)
 
@@ -96,7 +96,7 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
     if format is Format.json:
         return print_values(results, format)
     if format is not Format.table:
-        from blindtwins.study.tables import bins
+        from blindtwins.study.views.tables import bins
 
         return print_table(bins(results), format)
     size = sample_size(results["n_supernovae"], results["n_pairs"])

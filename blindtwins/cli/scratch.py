@@ -3,11 +3,11 @@
 from itertools import count
 from pathlib import Path
 
+from blindtwins.atomic_files import require_empty
 from blindtwins.cli.terminal import ProgressDisplay
-from blindtwins.files import require_empty
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.api import Study
-from blindtwins.study.identity import keygen
+from blindtwins.study.keys.keygen import keygen
 
 
 def claim_folder(folder: Path | None, default: str) -> Path:

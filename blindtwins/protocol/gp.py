@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from blindtwins.nights import NIGHT_DAYS
 from blindtwins.protocol.section import Section
 
 
@@ -44,7 +45,7 @@ class LeaveOneOut(Section):
     """Thresholds of the leave-one-out cut."""
 
     night_days: float = Field(
-        default=0.5, ge=0, description="Spectra within this many days are left out together."
+        default=NIGHT_DAYS, ge=0, description="Spectra within this many days are left out together."
     )
     mismatch_max: float = Field(
         default=0.21,

@@ -11,9 +11,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from blindtwins.errors import InputError, NewerFormat, Problem
+from blindtwins.json_checks import is_newer
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import PACKAGE
-from blindtwins.shapes import is_newer
 from blindtwins.text import read_typed
 
 # In a wheel the folder is inside the package; in a checkout it is beside it.

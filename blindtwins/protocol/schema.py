@@ -3,8 +3,7 @@
 import hashlib
 from typing import Literal
 
-import rfc8785
-
+from blindtwins.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.salt2 import Salt2
@@ -27,7 +26,7 @@ class Protocol(Section):
 
     def canonical(self) -> bytes:
         """The resolved values as RFC 8785 JSON."""
-        return rfc8785.dumps(self.model_dump(mode="json"))
+        return canonical(self.model_dump(mode="json"))
 
     @property
     def hash(self) -> str:

@@ -7,22 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from blindtwins.readers import archives
-from blindtwins.readers.account import Account, Place
-from blindtwins.readers.assemble import Found, assemble
-from blindtwins.readers.columns import SETTINGS
+from blindtwins.readers.assembly.assemble import Found, assemble
+from blindtwins.readers.assembly.raw_spectrum import readings
+from blindtwins.readers.assembly.supernova import observed
 from blindtwins.readers.dataset import Dataset
-from blindtwins.readers.facts import Facts, stated
-from blindtwins.readers.files import Files, gunzipped, read_file
-from blindtwins.readers.folder import read_folder
-from blindtwins.readers.formats import has_suffix, parse, read_spectra
-from blindtwins.readers.native import named_table, read_catalogue, read_listing
-from blindtwins.readers.objects import from_columns, read_supernovae
+from blindtwins.readers.datasets.folder import read_folder
+from blindtwins.readers.datasets.in_memory import from_columns, read_supernovae
+from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
+from blindtwins.readers.datasets.snfactory import read_release
+from blindtwins.readers.formats.parse import has_suffix, parse, read_spectra
+from blindtwins.readers.io import archives
+from blindtwins.readers.io.files import Files, gunzipped, read_file
 from blindtwins.readers.options import ReadOptions
-from blindtwins.readers.reading import readings
-from blindtwins.readers.settle import observed
-from blindtwins.readers.snfactory import read_release
-from blindtwins.readers.table import from_object
+from blindtwins.readers.tables.columns import SETTINGS
+from blindtwins.readers.tables.diagnostics import Account, Place
+from blindtwins.readers.tables.metadata import Facts, stated
+from blindtwins.readers.tables.table import from_object
 from blindtwins.supernova import Spectrum
 
 DATASET_FORMATS = {

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from blindtwins.errors import BlindtwinsError, InputError
 from blindtwins.readers import limits
-from blindtwins.readers.account import Place
-from blindtwins.readers.files import gunzipped
-from blindtwins.readers.folder import snemo_list
+from blindtwins.readers.datasets.folder import snemo_list
+from blindtwins.readers.io.files import gunzipped
+from blindtwins.readers.tables.diagnostics import Place
 from blindtwins.text import decode
 
 # Over HTTPS, /ftp/ is the archive's pub/cats/.

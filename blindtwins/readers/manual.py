@@ -6,9 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from blindtwins.readers import archives, columns, detect, fits, formats, limits, snfactory
-from blindtwins.readers.facts import RANGES
+from blindtwins.readers import detect, limits
+from blindtwins.readers.datasets import snfactory
+from blindtwins.readers.formats import fits
+from blindtwins.readers.formats import parse as formats
+from blindtwins.readers.io import archives
 from blindtwins.readers.options import ReadOptions
+from blindtwins.readers.tables import columns
+from blindtwins.readers.tables.metadata import RANGES
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blindtwins.analysis.dust import extinction_mag
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.dust import extinction_mag
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.report.portrait import Portrait
+from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.supernova import Floats
 
 # The best pairs are in the page itself; the rest are fetched by the first search or sort.
@@ -49,12 +49,12 @@ def index(
     wave: Floats | None,
     settings: Twinness,
 ) -> dict[str, Any]:
-    """What the page needs at once. `fitted` have portraits: none, or `names` and then others."""
+    """What the page needs at once. `fitted` have views: none, or `names` and then others."""
     wave = np.empty(0) if wave is None else wave
     return {
         "names": list(names),
         "training": list(training),
-        "portraits": list(fitted),
+        "views": list(fitted),
         "wave": _packed(wave, "f4"),
         "dust": _packed(extinction_mag(wave, rv=settings.rv), "f4"),
         "mode": settings.mode,
@@ -63,7 +63,7 @@ def index(
     }
 
 
-def portrait(drawn: Portrait, settings: Twinness) -> dict[str, Any]:
+def view(drawn: SupernovaView, settings: Twinness) -> dict[str, Any]:
     """One supernova's panels, and its GP on a grid of phases for overlays."""
     first, last = drawn.reach(settings)
     # A generous `extrapolate_max` must not make the grid huge.

@@ -18,7 +18,7 @@ ABSENT = "n/a"
 _SUBSCRIPT = re.compile(r"_([^\W_]+)")
 
 
-class Label(str):
+class Words(str):
     """A cell in our own words, typeset like a heading."""
 
 
@@ -94,7 +94,7 @@ Block: TypeAlias = Plot | Table | Missing | Lines | Timeline | Explorer
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     blocks: Sequence[Block]
 
@@ -109,7 +109,7 @@ class Report:
     title: str
     status: str
     facts: Mapping[str, str]
-    sections: Sequence[Section]
+    sections: Sequence[Chapter]
     index: Mapping[str, Any] | None = None
     details: Iterable[tuple[str, Mapping[str, Any]]] = ()
     formats: Sequence[str] = ("png",)

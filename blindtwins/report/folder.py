@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from blindtwins.atomic_files import inherit_access, locked
 from blindtwins.errors import InputError
-from blindtwins.files import inherit_access, locked
 from blindtwins.text import listed
 
 # The hash and path of each file that a report wrote. It is also the folder's lock.

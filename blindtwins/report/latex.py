@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from blindtwins.report.content import ABSENT, Label, Number, Table, typeset
+from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
 from blindtwins.text import printable
 
 _MATH = {
@@ -58,7 +58,7 @@ def _words(words: str) -> str:
 def _cell(cell: str) -> str:
     if isinstance(cell, Number) and cell == ABSENT:
         return r"\nodata"
-    return _words(cell) if isinstance(cell, Label) else escape(cell)
+    return _words(cell) if isinstance(cell, Words) else escape(cell)
 
 
 def deluxetable(table: Table) -> str:

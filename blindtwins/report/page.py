@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
-from blindtwins.report.content import Label, Plot, Report, Table, typeset
+from blindtwins.report.content import Plot, Report, Table, Words, typeset
 from blindtwins.report.latex import deluxetable
 from blindtwins.text import printable
 
@@ -42,7 +42,7 @@ def _words(words: str) -> Markup:
 
 
 def _text(text: str) -> Markup:
-    return _words(text) if isinstance(text, Label) else escape(printable(text))
+    return _words(text) if isinstance(text, Words) else escape(printable(text))
 
 
 def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> bytes:

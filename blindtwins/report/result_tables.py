@@ -5,11 +5,11 @@ from typing import Any
 
 from blindtwins.report.content import (
     ABSENT,
-    Label,
     Lines,
     Missing,
     Number,
     Table,
+    Words,
     count,
     joint_status,
     measured,
@@ -30,7 +30,7 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
         each = ", ".join(f"{status} ({rv:g})" for rv, status in statuses.items())
         cells.append(
             [
-                Label(statistic.replace("large-sample RMS_nw", "RMS_nw limit")),
+                Words(statistic.replace("large-sample RMS_nw", "RMS_nw limit")),
                 mode,
                 sample,
                 number(next(iter(by_rv.values()))["percentile"], ".0f"),
@@ -94,7 +94,7 @@ def salt2(result: Result) -> Table | Missing:
     methods = {"Twins": result.values} | {SALT2_FITS[k]: fits[k] for k in SALT2_FITS if fits[k]}
     cells = [
         [
-            Label(method),
+            Words(method),
             count(values["n_supernovae"]),
             number(values.get("alpha")),
             number(values.get("beta"), ".2f"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from blindtwins.analysis.checks import occupancy as count_pairs
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.report.content import Label, Missing, Number, Table, count, number
+from blindtwins.report.content import Missing, Number, Table, Words, count, number
 from blindtwins.report.pair_plots import NO_PAIRS
 from blindtwins.report.sample_plots import QUANTITIES, hyperparameter_labels
 from blindtwins.supernova import Floats, Ints
@@ -53,7 +53,7 @@ def balance(rows: Rows, status: str) -> Table:
 
     cells = [
         [
-            Label(QUANTITIES[row["quantity"]]),
+            Words(QUANTITIES[row["quantity"]]),
             *half(row, "training"),
             *half(row, "validation"),
             number(row["standardised_difference"], "+.2f"),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.report.canvas import BLUE, GREY, SKY, VERMILION, literal, panels
 from blindtwins.report.content import Plot, number
-from blindtwins.report.portrait import Portrait, overlay
+from blindtwins.report.supernova_view import SupernovaView, overlay
 from blindtwins.supernova import Floats
 
 # Each spectrum is divided by its own mean, and is then about 2.5 high.
@@ -44,41 +44,39 @@ def _height(n_spectra: int) -> float:
     return float(np.clip(1.6 + 0.4 * n_spectra, 4.2, 10))
 
 
-def _light_curve(axes: Axes, portrait: Portrait) -> None:
-    (days, mean, error), points, dropped = portrait.curve, portrait.points(), portrait.dropped
+def _light_curve(axes: Axes, view: SupernovaView) -> None:
+    (days, mean, error), points, dropped = view.curve, view.points(), view.dropped
     axes.fill_between(days, mean - error, mean + error, color=SKY, alpha=0.35, linewidth=0)
     axes.plot(days, mean, color=BLUE, label="GP, with its mean error")
-    axes.plot(portrait.phase[~dropped], points[~dropped], "ko", label="spectra")
+    axes.plot(view.phase[~dropped], points[~dropped], "ko", label="spectra")
     if dropped.any():
-        axes.plot(
-            portrait.phase[dropped], points[dropped], "X", color=VERMILION, ms=7, label="dropped"
-        )
+        axes.plot(view.phase[dropped], points[dropped], "X", color=VERMILION, ms=7, label="dropped")
     axes.set(xlabel="Phase (days)", ylabel="Mean flux over wavelength / peak", ylim=(0, None))
     axes.legend(loc="lower left")
 
 
-def supernova(portrait: Portrait, status: str) -> Plot:
+def supernova(view: SupernovaView, status: str) -> Plot:
     """The light curve, the spectra with their GP, and each night predicted from the others."""
-    tested = bool(np.isfinite(portrait.trial).any())
+    tested = bool(np.isfinite(view.trial).any())
 
     def draw(figure: Figure) -> None:
         curve, *stacks = panels(figure, 1, 2 + tested, margins=(0.7, 0.65, 0.55, 0.55), gap=0.85)
-        _light_curve(curve, portrait)
-        curve.set(title=literal(portrait.name), box_aspect=1, anchor="N")
-        marks = ["dropped" if dropped else "" for dropped in portrait.dropped]
-        models = {"GP": portrait.predict(portrait.phase), "from the other nights": portrait.trial}
+        _light_curve(curve, view)
+        curve.set(title=literal(view.name), box_aspect=1, anchor="N")
+        marks = ["dropped" if dropped else "" for dropped in view.dropped]
+        models = {"GP": view.predict(view.phase), "from the other nights": view.trial}
         for axes, label in zip(stacks, models, strict=False):
-            _stack(axes, portrait.wave, portrait.phase, portrait.flux, models[label], marks)
+            _stack(axes, view.wave, view.phase, view.flux, models[label], marks)
             _key(axes, "observed", label)
             axes.set(title="Spectra" if label == "GP" else "Leave-one-out")
 
-    caption = portrait.verdict + " The first and last nights, in grey, are never left out." * tested
-    size = (10.8, _height(len(portrait.phase)))
+    caption = view.verdict + " The first and last nights, in grey, are never left out." * tested
+    size = (10.8, _height(len(view.phase)))
     return Plot("supernova", "One supernova", caption, status, draw, size)
 
 
 def pair(
-    portraits: tuple[Portrait, Portrait],
+    views: tuple[SupernovaView, SupernovaView],
     xi: float,
     percentile: float,
     delta_ebv: float,
@@ -90,7 +88,7 @@ def pair(
     def draw(figure: Figure) -> None:
         grid = panels(figure, 1, 2, margins=(0.5, 0.7, 0.55, 0.55), gap=1.1)
         for axes, sign in zip(grid, (1, -1), strict=True):
-            observed, predicted = portraits[::sign]
+            observed, predicted = views[::sign]
             phase, flux, model = overlay(observed, predicted, sign * delta_ebv, settings)
             marks = [""] * len(phase)
             if settings.mode == "near-max":
@@ -106,5 +104,5 @@ def pair(
         "Each prediction is reddened by the pair's ΔE(B−V) and brought to the level of the spectra "
         "that were compared. Spectra in grey lie outside the other supernova's phases."
     )
-    size = (10.8, _height(max(len(portrait.phase) for portrait in portraits)))
+    size = (10.8, _height(max(len(view.phase) for view in views)))
     return Plot("pair", "One pair", caption, status, draw, size)

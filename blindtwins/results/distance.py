@@ -8,16 +8,16 @@ import numpy as np
 
 from blindtwins.analysis import salt2
 from blindtwins.analysis.checks import global_fit
+from blindtwins.analysis.per_supernova import try_salt2
 from blindtwins.analysis.prepare import COMMON_REDSHIFT, PrepareError, frame, prepare
 from blindtwins.analysis.selection import SLACK_DAYS, Member, redshift
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.stages import try_salt2
 from blindtwins.analysis.twinness.direction import compared
 from blindtwins.analysis.twinness.pairing import match
 from blindtwins.protocol.schema import Protocol
-from blindtwins.results.errors import velocity_variance
+from blindtwins.results.error_budget import velocity_variance
 from blindtwins.results.sample import Sample
-from blindtwins.results.stand_ins import calibrate
+from blindtwins.results.twin_calibration import calibrate
 from blindtwins.supernova import Floats, Supernova
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from blindtwins.analysis.unavailable import to_plain
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.bins import describe_bins
-from blindtwins.results.phi import choose_cutoffs, describe_phi
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import measure_scatter
 from blindtwins.results.tripp import compare_salt2
+from blindtwins.results.twin_means import choose_cutoffs, describe_phi
 
 
 def summarise(sample: Sample, settings: Dispersion) -> dict[str, Any]:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from blindtwins.errors import InputError
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.reading import StudyReader, checkpoints_in
+from blindtwins.study.queries import StudyReader, checkpoints_in
 from blindtwins.vault.keys import Passphrase, SecretKey, read_public_key, read_secret_key
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from blindtwins.protocol.schema import Protocol
-    from blindtwins.study.freeze import Frozen
-    from blindtwins.study.ingest import Ingested
-    from blindtwins.study.quorum import Decision
-    from blindtwins.study.run import RunSummary
-    from blindtwins.study.workers import Progress
+    from blindtwins.study.actions.freeze import Frozen
+    from blindtwins.study.actions.ingest import Ingested
+    from blindtwins.study.actions.run import RunSummary
+    from blindtwins.study.compute.workers import Progress
+    from blindtwins.study.keys.quorum import Decision
 
 Location: TypeAlias = str | Path
 Keys: TypeAlias = Location | Sequence[Location]
@@ -69,8 +69,8 @@ class Study(StudyReader):
 
         With `shared`, everyone in the folder's group can write to it.
         """
-        from blindtwins.study.create import create
-        from blindtwins.study.stored import chosen_protocol
+        from blindtwins.study.actions.create import create
+        from blindtwins.study.load import chosen_protocol
 
         study = cls(path, progress=progress, analyst=analyst)
         keys = [read_public_key(Path(key)) for key in (pi, *holders)]
@@ -84,14 +84,14 @@ class Study(StudyReader):
 
         `reading` settles what the files leave open; docs/formats.md lists its keywords.
         """
-        from blindtwins.study.ingest import ingest, read
+        from blindtwins.study.actions.ingest import ingest, read
 
         self._ledger.state()
         return ingest(self._ledger, read(source, reading), replace=replace, dry_run=dry_run)
 
     def split(self, *, seed: int = 0) -> int:
         """Put each supernova that is in neither half into one, and return how many there were."""
-        from blindtwins.study.split import split
+        from blindtwins.study.actions.split import split
 
         return split(self._ledger, seed)
 
@@ -107,8 +107,8 @@ class Study(StudyReader):
 
         The work goes to `jobs` processes (all cores by default), or to a Dask `scheduler`.
         """
-        from blindtwins.study.run import run
-        from blindtwins.study.stored import chosen_protocol
+        from blindtwins.study.actions.run import run
+        from blindtwins.study.load import chosen_protocol
 
         self._ledger.require_log()
         chosen, source = chosen_protocol(self._ledger, protocol)
@@ -116,9 +116,9 @@ class Study(StudyReader):
 
     def learn(self, run: int | None = None) -> str:
         """Teach the interpolator from a run's training half; return the `gp.learnt` to set."""
-        from blindtwins.study.learn import learn
+        from blindtwins.study.actions.learn import learn
 
-        return learn(self._gate(run))
+        return learn(self._ledger, self._gate(run))
 
     def freeze(
         self,
@@ -129,9 +129,9 @@ class Study(StudyReader):
         checkpoint: Location | None = None,
     ) -> Frozen:
         """Rehearse, then pin data, split, code and protocols; the first protocol is the primary."""
-        from blindtwins.study.freeze import freeze
-        from blindtwins.study.quorum import logging_refusals
-        from blindtwins.study.stored import chosen_protocol
+        from blindtwins.study.actions.freeze import freeze
+        from blindtwins.study.keys.quorum import logging_refusals
+        from blindtwins.study.load import chosen_protocol
 
         with logging_refusals(self._ledger, "freeze") as keys:
             keys += _unlock(key, passphrase)
@@ -154,8 +154,8 @@ class Study(StudyReader):
 
         `confirm` is given a description of what is about to happen, and can stop it.
         """
-        from blindtwins.study.quorum import logging_refusals
-        from blindtwins.study.unblind import unblind
+        from blindtwins.study.actions.unblind import unblind
+        from blindtwins.study.keys.quorum import logging_refusals
 
         with logging_refusals(self._ledger, f"unblind {vault}") as keys:
             keys += _unlock(key, passphrase)
@@ -163,7 +163,7 @@ class Study(StudyReader):
 
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
         """The holder's name if the key works for this study. Nothing is opened or written."""
-        from blindtwins.study.holders import check_key
+        from blindtwins.study.keys.holders import check_key
 
         (holder,) = _unlock(key, passphrase)
         check_key(self._ledger, holder)
@@ -173,8 +173,8 @@ class Study(StudyReader):
         self, name: str, new: Location, key: Keys, *, reason: str, passphrase: Passphrase = None
     ) -> Decision:
         """Approve giving the named holder's place to the `.pub` key `new`. It takes a quorum."""
-        from blindtwins.study.holders import replace_holder
-        from blindtwins.study.quorum import logging_refusals
+        from blindtwins.study.keys.holders import replace_holder
+        from blindtwins.study.keys.quorum import logging_refusals
 
         with logging_refusals(self._ledger, f"replace {name}") as keys:
             keys += _unlock(key, passphrase)
@@ -182,10 +182,11 @@ class Study(StudyReader):
 
     def distance(self, source: Any, run: int | None = None, **reading: Any) -> DataFrame:
         """The twins and distance of each new supernova, from the supernovae that are open."""
-        from blindtwins.study.distance import distances
-        from blindtwins.study.ingest import read
-        from blindtwins.study.tables import labelled
+        from blindtwins.study.actions.distance import distances
+        from blindtwins.study.actions.ingest import read
+        from blindtwins.study.views.tables import labelled
 
         gate = self._gate(run)
         gate.require_open(sample := gate.widest_sample())
-        return labelled(distances(gate, read(source, reading).supernovae), gate.status(sample))
+        found = distances(self._ledger, gate, read(source, reading).supernovae)
+        return labelled(found, gate.status(sample))

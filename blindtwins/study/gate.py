@@ -1,9 +1,10 @@
 """The one way from the store to anything that is shown or exported.
 
-A gate holds no key. It reads only the records that the log says were opened, and refuses the rest.
+A gate holds no key and writes nothing. It reads only the records that the log says were opened,
+and refuses the rest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.audit.diff import differences
 from blindtwins.audit.state import VAULTS, Run, State, Status
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.provenance import code_hash
@@ -18,10 +20,9 @@ from blindtwins.results.rehearsal import make_up
 from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.results.summary import summarise
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.outcome import Outcome
-from blindtwins.study.run import select
-from blindtwins.study.stored import logged_protocol
-from blindtwins.supernova import Floats
+from blindtwins.study.load import load_supernovae, logged_protocol, select
+from blindtwins.study.run_record import Outcome
+from blindtwins.supernova import Floats, Supernova
 from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import unpack
 
@@ -44,27 +45,38 @@ class Gate:
     """One run, as far as the log allows it to be seen."""
 
     def __init__(self, ledger: Ledger, state: State, run: Run, workers: Workers) -> None:
-        self.ledger, self.state, self.run, self.workers = ledger, state, run, workers
+        self._ledger, self.state, self.run, self.workers = ledger, state, run, workers
         self.protocol = logged_protocol(ledger, run.entry.protocol)
         self._summaries: dict[str, dict[str, Any]] = {}
 
     def of(self, run: Run) -> "Gate":
         """The same kind of gate on another run."""
-        return self if run is self.run else type(self)(self.ledger, self.state, run, self.workers)
+        return self if run is self.run else type(self)(self._ledger, self.state, run, self.workers)
 
     @cached_property
     def outcome(self) -> Outcome:
         """The run's blind tables."""
-        return Outcome.unpack(self.ledger.store.get(self.run.record), self.run.supernovae)
+        return Outcome.unpack(self._ledger.store.get(self.run.record), self.run.supernovae)
 
     @cached_property
     def selected(self) -> "Selected":
         """The run's spectra and GP fits, which are not stored: from the cache, or fitted again."""
-        selected = select(self.ledger, self.state, self.run.supernovae, self.protocol, self.workers)
+        selected = select(
+            self._ledger, self.state, self.run.supernovae, self.protocol, self.workers
+        )
         if tuple(member.name for member in selected.members) != self.outcome.sample.names:
             message = f"this installation selects another sample than run {self.run.id} did"
             raise Refusal(message, "make a new run, or install the code and models that made it")
         return selected
+
+    def supernovae(self, names: Iterable[str]) -> list[Supernova]:
+        """These of the run's supernovae, normalised, in order of name."""
+        return load_supernovae(self._ledger, {name: self.run.supernovae[name] for name in names})
+
+    def protocol_changes(self, later: "Gate") -> list[str]:
+        """How another run's protocol differs from this one's."""
+        hashes = (self.run.entry.protocol, later.run.entry.protocol)
+        return differences(*map(self._ledger.log.protocol, hashes))
 
     def status(self, sample: str = "combined", *, stored: bool = False) -> Status:
         """The status of something that the run `stored`, or that today's code derives from it."""
@@ -89,7 +101,7 @@ class Gate:
     def scales(self, names: Sequence[str]) -> Floats:
         """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
         records = [self.state.opened.get(self.run.supernovae[name].envelope) for name in names]
-        opened = self.ledger.store.read([record for record in records if record])
+        opened = self._ledger.store.read([record for record in records if record])
         scales = np.full(len(names), np.nan)
         scales[[bool(record) for record in records]] = [unpack_scale(b).scale for b in opened]
         return -2.5 * np.log10(scales)
@@ -99,7 +111,7 @@ class Gate:
         if record != self.outcome.magnitudes[vault]:
             message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
             raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
-        return unpack("pairs", self.ledger.store.get(record))["delta_m"]
+        return unpack("pairs", self._ledger.store.get(record))["delta_m"]
 
     @cached_property
     def whole(self) -> Sample:
@@ -136,7 +148,7 @@ class Gate:
         self.require_open(sample)
         if stored := self._stored_results(sample):
             record, code = stored
-            summary = unpack("results", self.ledger.store.get(record))
+            summary = unpack("results", self._ledger.store.get(record))
             status = self.state.status(self.run, sample, code)
         else:
             summary, status = self.summary(sample), self.status(sample)

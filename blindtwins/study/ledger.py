@@ -12,14 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.atomic_files import locked, remove_drafts
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
-from blindtwins.files import locked, remove_drafts
-from blindtwins.study.identity import analyst_key
-from blindtwins.vault.head import is_older, read_head
+from blindtwins.study.keys.keygen import analyst_key
+from blindtwins.vault.head import Head, is_older, read_head
 from blindtwins.vault.keys import SecretKey
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Ledger:
         _, head = read_head(self.database)
         if head is None:
             raise CheckFailed(f"{self.database} was altered", "restore it from a backup")
-        return head
+        return Checkpoint(*head)
 
     def state(self, *, upgrade: bool = True) -> State:
         """The state that the log gives, once it is verified and agrees with the store's head.
@@ -120,5 +120,9 @@ class Ledger:
         entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
         # The change is made. A head that lags is allowed, and the next change brings it up.
         with suppress(BlindtwinsError, OSError):
-            self.store.advance(Checkpoint.of(state), state.key_records())
+            self.advance(state)
         return entry
+
+    def advance(self, state: State) -> None:
+        """Tell the store of the log's last entry, and of the shares that it must still keep."""
+        self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())

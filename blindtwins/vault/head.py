@@ -7,13 +7,21 @@ the `head` table, which is read before any is applied.
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
-from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.errors import BlindtwinsError, CheckFailed, NewerFormat
 
 REVISION = "0001"
 _WAIT_SECONDS = 300
 _PASSING = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_BUSY")
+
+
+class Head(NamedTuple):
+    """A study's identifier, and the number and hash of an entry of its log."""
+
+    study: str
+    seq: int
+    hash: str
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -35,7 +43,7 @@ def store_error(path: Path, error: BaseException | None) -> BlindtwinsError:
     return CheckFailed(message, "check your permissions, or restore it from a backup")
 
 
-def read_head(path: Path) -> tuple[str, Checkpoint | None]:
+def read_head(path: Path) -> tuple[str, Head | None]:
     """The store's revision, and the head of the log when the store was last written."""
     try:
         with closing(connect(path)) as connection:
@@ -43,6 +51,6 @@ def read_head(path: Path) -> tuple[str, Checkpoint | None]:
             if str(revision) > REVISION:
                 raise NewerFormat.of(path)
             row = connection.execute("SELECT study, seq, hash FROM head").fetchone()
-        return str(revision), Checkpoint(str(row[0]), int(row[1]), str(row[2])) if row else None
+        return str(revision), Head(str(row[0]), int(row[1]), str(row[2])) if row else None
     except (sqlite3.Error, TypeError, ValueError) as error:
         raise store_error(path, error) from None

@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
 from blindtwins.errors import InputError, NewerFormat, Refusal
-from blindtwins.shapes import HASH, canonical, fits, is_newer, parse_object
+from blindtwins.json_checks import HASH, canonical, fits, is_newer, parse_object
 from blindtwins.text import read_typed
 
 # A function is asked only if the key turns out to need a passphrase.

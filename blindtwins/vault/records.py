@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.errors import CheckFailed, NewerFormat
-from blindtwins.shapes import is_newer, parse_object
+from blindtwins.json_checks import is_newer, parse_object
 
 VERSION = 1
 _TYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}

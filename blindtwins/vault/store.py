@@ -8,15 +8,13 @@ import hashlib
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.atomic_files import replace_file
 from blindtwins.errors import CheckFailed
-from blindtwins.files import replace_file
-from blindtwins.vault.head import connect, store_error
+from blindtwins.vault.head import Head, connect, store_error
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 METADATA = sa.MetaData()
@@ -127,10 +125,10 @@ class Store:
         with self._transaction() as connection:
             return bool(connection.scalar(sa.select(sa.exists().where(RECORDS.c.kind == kind))))
 
-    def advance(self, head: Checkpoint, key_records: Collection[str]) -> None:
+    def advance(self, head: Head, key_records: Collection[str]) -> None:
         """Note the head of the log, and erase every share but those still needed."""
         with self._change() as connection:
             connection.execute(HEAD.delete())
-            connection.execute(HEAD.insert().values(asdict(head)))
+            connection.execute(HEAD.insert().values(head._asdict()))
             spent = (RECORDS.c.kind == "share") & RECORDS.c.hash.not_in(key_records)
             connection.execute(RECORDS.delete().where(spent))

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from blindtwins import load_protocol
 from blindtwins.analysis.checks import blind_checks, delta_m_shift, global_fit, occupancy
 from blindtwins.analysis.pipeline import pair
 from blindtwins.protocol.schema import Protocol
@@ -42,6 +43,20 @@ def test_a_phase_offset_moves_delta_m_along_the_light_curve(mode):
     rows = check(members, mode)["phase_offsets"]
     assert [(row["days"], row["n_pairs"]) for row in rows] == [(0.4, 3), (1.0, 3)]
     assert [row["rms_shift"] for row in rows] == pytest.approx([0.02, 0.05], abs=1e-5)
+
+
+def test_the_twins_of_the_phase_offsets_are_the_protocols():
+    members = [
+        toy(str(i), fade=lambda phase, i=i: 0.02 * i * phase, line=0.01 * i**2) for i in range(6)
+    ]
+
+    def shifts(percentile):
+        protocol = load_protocol("paper", dispersion={"twin_percentile": percentile})
+        row = blind_checks(members, pair(members, protocol)[0], protocol)["phase_offsets"][1]
+        return row["rms_shift"], row["rms_shift_twins"]
+
+    assert shifts(100)[1] == shifts(100)[0] == shifts(20)[0]
+    assert shifts(20)[1] != pytest.approx(shifts(20)[0], rel=0.01)
 
 
 def test_colour_against_dust_skips_supernovae_without_a_colour():

@@ -9,6 +9,7 @@ from blindtwins.analysis import gp
 from blindtwins.analysis.leave_one_out import interior_nights, leave_one_out, wiggle
 from blindtwins.analysis.pipeline import select
 from blindtwins.analysis.prepare import prepare
+from blindtwins.nights import count_nights
 from blindtwins.protocol.gp import LeaveOneOut
 from blindtwins.protocol.load import load_protocol
 from blindtwins.readers import read_dataset
@@ -32,8 +33,10 @@ def planted(series, phase, factor):
 
 
 def test_spectra_within_half_a_day_go_together():
-    nights = interior_nights(np.array([-3.0, -2.9, 0.0, 0.0, 0.4, 0.8, 5.0, 9.0, 9.1]), 0.5)
-    assert [np.flatnonzero(night).tolist() for night in nights] == [[2, 3, 4], [5], [6]]
+    days = np.array([-3.0, -2.9, 0.0, 0.0, 0.4, 0.8, 5.0, 9.0, 9.1])
+    nights = interior_nights(days, 0.5)
+    assert [np.flatnonzero(night).tolist() for night in nights] == [[2, 3, 4, 5], [6]]
+    assert count_nights(days) == len(nights) + 2
 
 
 @pytest.mark.parametrize(

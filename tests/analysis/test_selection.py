@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blindtwins.analysis import gp, salt2, stages
-from blindtwins.analysis.leave_one_out import Verdict
+from blindtwins.analysis import gp, per_supernova, salt2
+from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pipeline import pair, select
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
@@ -39,7 +39,9 @@ def reasons(selected):
 @pytest.fixture(autouse=True)
 def _stand_ins(monkeypatch):
     monkeypatch.setattr(gp, "fit_gp", lambda series, *_: series.phase)
-    monkeypatch.setattr(stages, "leave_one_out", lambda s, fit, *_: Verdict(s, fit, (), None, ()))
+    monkeypatch.setattr(
+        per_supernova, "leave_one_out", lambda s, fit, *_: LeaveOneOutResult(s, fit, (), None, ())
+    )
 
 
 @pytest.fixture
@@ -156,9 +158,11 @@ def test_names_must_differ():
 def test_leave_one_out_verdicts_are_carried_out(monkeypatch):
     def drop_second(series, fit, settings, thresholds, template, covered):
         thinned = series.keep(np.arange(len(series.phase)) != 1)
-        return Verdict(thinned, "refit", ((series.phase[1], "odd"),), covered(thinned), ())
+        return LeaveOneOutResult(
+            thinned, "refit", ((series.phase[1], "odd"),), covered(thinned), ()
+        )
 
-    monkeypatch.setattr(stages, "leave_one_out", drop_second)
+    monkeypatch.setattr(per_supernova, "leave_one_out", drop_second)
     selected = select([supernova("a", (-6, *PHASES)), supernova("b")], Protocol())
     [member] = selected.members
     assert (member.series.phase.round().tolist(), member.fit) == ([-6, 0, 4, 9, 15], "refit")
@@ -181,9 +185,9 @@ def failing_once(monkeypatch, module, name, error):
 @pytest.mark.parametrize(
     ("module", "name", "cut"),
     [
-        (stages, "prepare", "prepare"),
+        (per_supernova, "prepare", "prepare"),
         (gp, "fit_gp", "gp"),
-        (stages, "leave_one_out", "leave_one_out"),
+        (per_supernova, "leave_one_out", "leave_one_out"),
     ],
 )
 def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module, name, cut):

@@ -9,8 +9,8 @@ import pytest
 
 from blindtwins import Refusal
 from blindtwins.audit.log import AuditLog
-from blindtwins.study import verify
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.views import verify
 from tests.audit import forge
 from tests.audit.verifiers import by_standalone
 from tests.studies import command

@@ -6,7 +6,7 @@ from pathlib import Path
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.verify import verify
+from blindtwins.study.views.verify import verify
 from blindtwins.vault.keys import PublicKey
 
 FOLDER = Path(__file__).parents[2] / "audit_log"

@@ -18,7 +18,7 @@ from blindtwins import Study
 from blindtwins.analysis import pipeline
 from blindtwins.audit.state import State
 from blindtwins.readers import read_dataset
-from blindtwins.study import ingest
+from blindtwins.study.actions import ingest
 from blindtwins.vault.normalise import normalise
 from blindtwins.vault.records import pack
 from tests.blind.commands import WITHOUT_A_STUDY, choices_of, invocations, leaves

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from blindtwins.readers import columns, manual
+from blindtwins.readers import manual
+from blindtwins.readers.tables import columns
 
 
 def test_the_page_is_up_to_date():

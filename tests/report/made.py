@@ -7,7 +7,7 @@ import numpy as np
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.report.portrait import Portrait
+from blindtwins.report.supernova_view import SupernovaView
 
 HOSTILE_NAMES = (
     "</script><img src=x onerror=a=1>",
@@ -40,8 +40,8 @@ def fitted(factor=1.0, phase=(-6, -1, 3, 8, 14, 20)):
     return TimeSeries(WAVE, phase, *fit.predict(phase)), fit
 
 
-def portrait(name="SN", *args, **kwargs):
-    return Portrait.of(name, *fitted(*args, **kwargs), None)
+def view(name="SN", *args, **kwargs):
+    return SupernovaView.of(name, *fitted(*args, **kwargs), None)
 
 
 def ranked(xi, magnitudes):

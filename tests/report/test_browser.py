@@ -12,12 +12,12 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.report import browser_data
-from blindtwins.report.content import Explorer, Report, Section
+from blindtwins.report.content import Chapter, Explorer, Report
 from blindtwins.report.folder import publish
 from blindtwins.report.page import files
-from blindtwins.report.portrait import overlay
-from blindtwins.study.figures import Figures
-from tests.report.made import HOSTILE_NAMES, HOSTILE_REASON, WAVE, portrait, random_pairs
+from blindtwins.report.supernova_view import overlay
+from blindtwins.study.page.figures import Figures
+from tests.report.made import HOSTILE_NAMES, HOSTILE_REASON, WAVE, random_pairs, view
 
 
 class Page:
@@ -147,7 +147,7 @@ def test_the_browser_draws_the_same_overlay_as_the_figure(page, hostile, mode):
         const drawn = overlay(await load(`supernova-${a}`), await load(`supernova-${b}`), 0.15);
         return drawn.model.map(row => [...row].map(value => isNaN(value) ? null : value));"""
     drawn = np.array(page.browser.execute_script(script, a, b, mode), dtype=float)
-    both = (figures.portrait(figures.names[i]) for i in (a, b))
+    both = (figures.view(figures.names[i]) for i in (a, b))
     assert_allclose(drawn, overlay(*both, 0.15, Twinness(mode=mode))[2], atol=0.01)
 
 
@@ -156,10 +156,10 @@ def test_two_million_pairs_open_without_being_loaded_and_still_sort(browser, tmp
     pairs = random_pairs(len(names))
     pairs = replace(pairs, delta_m=pairs.delta_m.astype(np.float32))
     index = browser_data.index(names, [True] * 2000, pairs, pairs.fit_err, names, WAVE, settings)
-    drawn = browser_data.portrait(portrait(), settings)
+    drawn = browser_data.view(view(), settings)
     details = [("pairs", browser_data.pair_columns(pairs, pairs.fit_err))]
     details += [(f"supernova-{i}", drawn) for i in (0, pairs.a[0], pairs.b[0])]
-    section = Section("All", [Explorer(name, "blind", "blind") for name in ("supernovae", "pairs")])
+    section = Chapter("All", [Explorer(name, "blind", "blind") for name in ("supernovae", "pairs")])
     path = publish(tmp_path, files(Report("Large", "blind", {}, [section], index, details)))
     assert path.stat().st_size < 1_000_000
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from blindtwins.report.content import Label, Table, measured, number
+from blindtwins.report.content import Table, Words, measured, number
 from blindtwins.report.latex import deluxetable, escape
 from tests.report.made import HOSTILE_NAMES, HOSTILE_REASON
 
@@ -28,7 +28,7 @@ def test_no_text_becomes_a_command(text):
 
 
 def test_only_our_own_words_get_subscripts():
-    rows = [[Label("RMS_nw"), "SN_1", measured({"rms": 0.083, "rms_err": 0.012}), number(None)]]
+    rows = [[Words("RMS_nw"), "SN_1", measured({"rms": 0.083, "rms_err": 0.012}), number(None)]]
     text = deluxetable(Table("t", "Title", "Note", "rehearsal", ["a", "b", "R_V", "d"], rows))
     assert r"RMS\textsubscript{nw} & SN\_1 & 0.083 \ensuremath{\pm} 0.012 & \nodata" in text
     assert r"\begin{deluxetable*}{llrr}" in text

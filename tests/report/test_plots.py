@@ -20,8 +20,8 @@ from blindtwins.report.result_plots import Result
 from blindtwins.results.sample import Sample
 from blindtwins.results.summary import summarise
 from blindtwins.results.table3 import table3
-from blindtwins.study.report import FIGURES
-from tests.report.made import HOSTILE_NAMES, portrait, random_pairs, ranked
+from blindtwins.study.page.report import FIGURES
+from tests.report.made import HOSTILE_NAMES, random_pairs, ranked, view
 
 
 def texts(figure):
@@ -86,7 +86,7 @@ def test_what_cannot_be_drawn_says_why(hostile, name, choices, error, words):
 @pytest.mark.parametrize("name", [*HOSTILE_NAMES[1:4], r"\$x$ \\$y^$", "_hidden"])
 def test_a_name_is_never_mathtext_or_latex(name):
     with matplotlib.rc_context({"text.usetex": True, "text.parse_math": False}):
-        both = (portrait(name, phase=[0]), portrait("other", phase=[0]))
+        both = (view(name, phase=[0]), view("other", phase=[0]))
         figure = draw(spectrum_plots.pair(both, 0.3, 5, 0, Twinness(), "blind"))
     label = figure.axes[0].get_legend().get_texts()[0]
     shown, is_math = label._preprocess_math(label.get_text())

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from blindtwins import BlindtwinsError, Study, keygen
-from blindtwins.study import freeze
+from blindtwins.study.actions import freeze
 from blindtwins.vault.normalise import normalise
 from tests.studies import Site, quick_protocol, small_survey
 from tests.study import mishaps

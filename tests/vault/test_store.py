@@ -9,7 +9,6 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from blindtwins import CheckFailed
-from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.vault import head
 from blindtwins.vault import store as module
 from blindtwins.vault.store import METADATA, MIGRATIONS, Store, digest
@@ -57,7 +56,7 @@ def test_a_spent_share_leaves_no_byte_behind(store):
     spent, kept = b"spent share" * 9, b"kept share" * 9
     store.put([("share", spent), ("share", kept), ("run", b"body")])
     store.put([("share", spent)])
-    store.advance(Checkpoint("study", 1, "hash"), {digest(kept)})
+    store.advance(head.Head("study", 1, "hash"), {digest(kept)})
     (written,) = contents(store.path.parent).values()
     assert (spent in written, kept in written, b"body" in written) == (False, True, True)
 

@@ -13,6 +13,7 @@ from blindtwins.analysis.gp.ratio import RatioKernel
 from blindtwins.analysis.gp.result import FitError, GPFit
 from blindtwins.analysis.gp.template import Template, load_template
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.errors import ArrayError, require_types
 from blindtwins.protocol.gp import GP
 from blindtwins.supernova import Floats
 
@@ -30,6 +31,7 @@ def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None 
     Multiplying flux and error by a factor multiplies the predictions by it and changes nothing
     else. Raises `FitError` with a reason if the series cannot be fitted.
     """
+    require_types(series=(series, TimeSeries), settings=(settings, GP))
     template = template or load_template(settings, series.wave)
     with _solvable():
         kernel = _KERNELS[settings.kernel](usable(series, template), template)
@@ -54,7 +56,7 @@ def refit(
 def usable(series: TimeSeries, template: Template) -> TimeSeries:
     """The series without its empty spectra, and with NaN wherever flux or variance is no use."""
     if series.wave.shape != template.wave.shape or not np.allclose(series.wave, template.wave):
-        raise ValueError("the template was loaded for another wavelength grid")
+        raise ArrayError("the template was loaded for another wavelength grid", "leave it out")
     good = np.isfinite(series.flux) & np.isfinite(series.variance) & (series.variance >= 0)
     flux, variance = (np.where(good, x, np.nan) for x in (series.flux, series.variance))
     if not good.any():

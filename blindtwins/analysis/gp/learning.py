@@ -10,7 +10,7 @@ import numpy as np
 
 from blindtwins.analysis.gp.alignment import TYPICAL_SCATTER, Alignment
 from blindtwins.analysis.gp.fit import usable
-from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR, Learnt
+from blindtwins.analysis.gp.model_file import UNLEARNT_PRIOR, Learnt
 from blindtwins.analysis.gp.optimise import maximise
 from blindtwins.analysis.gp.ratio import RatioKernel
 from blindtwins.analysis.gp.result import FitError

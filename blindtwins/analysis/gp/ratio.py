@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from blindtwins.analysis.gp.alignment import Alignment
 from blindtwins.analysis.gp.banded import UNOBSERVED, smooth
-from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR
 from blindtwins.analysis.gp.likelihood import Data, Posterior
+from blindtwins.analysis.gp.model_file import UNLEARNT_PRIOR
 from blindtwins.analysis.gp.optimise import Prior
 from blindtwins.analysis.gp.result import GPFit
 from blindtwins.analysis.gp.surface import Surface

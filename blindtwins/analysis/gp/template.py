@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from blindtwins.analysis.dust import extinction_mag
-from blindtwins.analysis.gp.learnt import UNLEARNT_PRIOR, read_learnt
+from blindtwins.analysis.gp.model_file import UNLEARNT_PRIOR, read_learnt
 from blindtwins.analysis.gp.surface import Surface
-from blindtwins.errors import InputError, Refusal
+from blindtwins.analysis.series import as_floats, check_grid
+from blindtwins.dust import extinction_mag
+from blindtwins.errors import InputError, Refusal, require_types
 from blindtwins.protocol.gp import GP
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.supernova import Floats
@@ -50,6 +51,8 @@ def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Te
     """
     from scipy.interpolate import CubicSpline
 
+    require_types(settings=(settings, GP))
+    check_grid(wave := as_floats("wave", wave))
     phase, native_wave, flux = _read_table(settings.template)
     if len(wave) < 2 or wave[0] < native_wave[0] or wave[-1] > native_wave[-1]:
         raise InputError(

@@ -13,7 +13,8 @@ import numpy as np
 
 from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.analysis.salt2.files import load_source
-from blindtwins.analysis.series import TimeSeries, count_nights
+from blindtwins.analysis.series import TimeSeries
+from blindtwins.nights import count_nights
 from blindtwins.protocol.sample import Prepare
 from blindtwins.supernova import Bools, Floats, Ints, Supernova
 

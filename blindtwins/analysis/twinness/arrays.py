@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blindtwins.analysis.series import as_floats
 from blindtwins.analysis.twinness.fit import (
     BATCH_SPECTRA,
     Comparisons,
@@ -47,8 +48,9 @@ def fit_twinness(
     `wave` is (bins,), rest-frame Å. The other arrays broadcast to (..., bins), with NaN in missing
     bins, and each of the four results has shape (...).
     """
-    wave = np.asarray(wave, dtype=np.float64)
-    arrays = [np.asarray(x, dtype=np.float64) for x in (flux, variance, model, model_variance)]
+    wave = as_floats("wave", wave)
+    given = {"flux": flux, "variance": variance, "model": model, "model_variance": model_variance}
+    arrays = [as_floats(name, values) for name, values in given.items()]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:

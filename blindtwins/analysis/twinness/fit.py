@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from blindtwins.analysis.dust import extinction_mag
+from blindtwins.dust import extinction_mag
 from blindtwins.supernova import Bools, Floats, Ints
 
 Singles: TypeAlias = NDArray[np.float32]

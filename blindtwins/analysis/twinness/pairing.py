@@ -11,7 +11,7 @@ from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.arrays import TwinFit
 from blindtwins.analysis.twinness.direction import DROPPED, Observed, Predictor, compare
 from blindtwins.analysis.workers import Workers
-from blindtwins.errors import InputError
+from blindtwins.errors import InputError, require_types
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Floats, Ints
 
@@ -98,6 +98,13 @@ def fit_pair(
     settings: Twinness = _PAPER,
 ) -> TwinFit:
     """The twinness of two supernovae, both directions averaged; NaN if they cannot be compared."""
+    require_types(
+        series_a=(series_a, TimeSeries),
+        fit_a=(fit_a, GPFit),
+        series_b=(series_b, TimeSeries),
+        fit_b=(fit_b, GPFit),
+        settings=(settings, Twinness),
+    )
     fits = _one_to_many(series_a, fit_a, [(series_b, fit_b)], settings)
     return TwinFit(*np.where(fits[:, :1] < 0, np.nan, fits).reshape(4))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blindtwins.analysis.series import NIGHT_DAYS
+from blindtwins.nights import starts_night
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Bools, Floats, Ints
 
@@ -22,10 +22,10 @@ def phase_weights(phase: Floats, pair: Ints, settings: Twinness) -> Floats:
     """
     if not len(phase):
         return np.empty(0)
-    starts_night = np.r_[True, (np.diff(pair) != 0) | (np.diff(phase) > NIGHT_DAYS)]
-    night = np.cumsum(starts_night) - 1
+    first = starts_night(phase) | (np.diff(pair, prepend=-1) != 0)
+    night = np.cumsum(first) - 1
     spectra = np.bincount(night)
-    night_phase, night_pair = np.bincount(night, phase) / spectra, pair[starts_night]
+    night_phase, night_pair = np.bincount(night, phase) / spectra, pair[first]
     precision = _variance(night_phase, settings) ** -0.5
 
     kept = np.ones(len(spectra), dtype=bool)

@@ -3,17 +3,17 @@
 const PAGE_ROWS = 15;
 
 // The GP at one phase, by a cubic through the four nearest phases of its grid.
-function predict(portrait, phase) {
-  const [first, last] = portrait.reach;
+function predict(view, phase) {
+  const [first, last] = view.reach;
   if (phase < first || phase > last) return study.wave.map(() => NaN);
-  const position = (phase - first) / portrait.grid_days;
+  const position = (phase - first) / view.grid_days;
   const t = position % 1;
-  const [p, q, r, s] = rowsOf(portrait.grid).slice(Math.floor(position));
+  const [p, q, r, s] = rowsOf(view.grid).slice(Math.floor(position));
   const [u, v, w] = [t + 1, t - 1, t - 2];
   return p.map((_, j) => (u * t * v * s[j] - t * v * w * p[j]) / 6 + (v * q[j] - t * r[j]) * u * w / 2);
 }
 
-// As `overlay` in portrait.py.
+// As `overlay` in supernova_view.py.
 function overlay(observed, predicted, deltaEbv) {
   const kept = (_, i) => !observed.dropped[i];
   const [phase, flux] = [observed.phase.filter(kept), rowsOf(observed.flux).filter(kept)];
@@ -92,16 +92,16 @@ function explorePairs(explorer) {
   ];
 
   const showOverlay = (i) => present(async () => {
-    if (!study.portraits.length) return [""];
+    if (!study.views.length) return [""];
     const both = [pairs.a[i], pairs.b[i]];
-    const portraits = await Promise.all(both.map((each) => load(`supernova-${each}`)));
+    const views = await Promise.all(both.map((each) => load(`supernova-${each}`)));
     const names = both.map((each) => study.names[each]);
     const direction = (one, other, sign) => stack({
       title: `ξ = ${pairs.xi[i].toFixed(3)}, percentile ${percentile(i)}`,
       status: explorer.dataset.status,
       width: 540,
       key: [["#000", names[one]], [SKY, `GP of ${names[other]}, reddened and rescaled`]],
-      ...overlay(portraits[one], portraits[other], sign * pairs.delta_ebv[i]),
+      ...overlay(views[one], views[other], sign * pairs.delta_ebv[i]),
     });
     return ["", direction(0, 1, 1), direction(1, 0, -1)];
   });

@@ -1,9 +1,9 @@
 // One supernova at a time: its light curve, its spectra and the leave-one-out test.
 
-function lightCurve(portrait, status) {
-  const [days, mean, error] = rowsOf(portrait.curve, portrait.curve.length / 3);
+function lightCurve(view, status) {
+  const [days, mean, error] = rowsOf(view.curve, view.curve.length / 3);
   const [upper, lower] = [1, -1].map((sign) => mean.map((m, i) => Math.max(m + sign * error[i], 0)));
-  const top = 1.05 * Math.max(...upper, ...portrait.points);
+  const top = 1.05 * Math.max(...upper, ...view.points);
   const chart = new Chart({
     title: "Light curve",
     status,
@@ -16,10 +16,10 @@ function lightCurve(portrait, status) {
   const around = [...days, ...days.slice().reverse()];
   chart.line(around, [...upper, ...lower.reverse()], { fill: SKY, "fill-opacity": 0.35 });
   chart.line(days, mean, { stroke: BLUE, "stroke-width": 1.8 });
-  portrait.points.forEach((point, i) => {
-    const [cx, cy] = [chart.x(portrait.phase[i]), chart.y(point)];
+  view.points.forEach((point, i) => {
+    const [cx, cy] = [chart.x(view.phase[i]), chart.y(point)];
     const cross = { d: `M${cx - 4},${cy - 4}l8,8m0,-8l-8,8`, stroke: VERMILION, "stroke-width": 2.5 };
-    shape(chart.svg, ...(portrait.dropped[i] ? ["path", cross] : ["circle", { cx, cy, r: 3 }]));
+    shape(chart.svg, ...(view.dropped[i] ? ["path", cross] : ["circle", { cx, cy, r: 3 }]));
   });
   return chart.svg;
 }
@@ -30,24 +30,24 @@ function exploreSupernovae(explorer) {
   const present = presenter(explorer);
 
   const show = () => present(async () => {
-    const portrait = await load(`supernova-${select.selectedIndex}`);
+    const view = await load(`supernova-${select.selectedIndex}`);
     const panel = (title, model, words) => stack({
       title,
       status,
-      width: portrait.trial ? 380 : 600,
-      phase: portrait.phase,
-      marks: portrait.dropped.map((dropped) => (dropped ? "dropped" : "")),
-      flux: rowsOf(portrait.flux),
+      width: view.trial ? 380 : 600,
+      phase: view.phase,
+      marks: view.dropped.map((dropped) => (dropped ? "dropped" : "")),
+      flux: rowsOf(view.flux),
       model: rowsOf(model),
       key: [["#000", "observed"], [SKY, words]],
     });
-    const charts = [lightCurve(portrait, status), panel("Spectra", portrait.model, "GP")];
-    if (portrait.trial) charts.push(panel("Leave-one-out", portrait.trial, "from the other nights"));
-    return [portrait.verdict, ...charts];
+    const charts = [lightCurve(view, status), panel("Spectra", view.model, "GP")];
+    if (view.trial) charts.push(panel("Leave-one-out", view.trial, "from the other nights"));
+    return [view.verdict, ...charts];
   });
 
   const label = (name, i) => (i < study.names.length ? name : `${name} (not in the sample)`);
-  select.append(...study.portraits.map((name, i) => make("option", label(name, i))));
+  select.append(...study.views.map((name, i) => make("option", label(name, i))));
   select.onchange = show;
   for (const [name, step] of [["previous", -1], ["next", 1]]) {
     explorer.querySelector(`[name=${name}]`).onclick = () => {

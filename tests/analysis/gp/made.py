@@ -7,7 +7,7 @@ import extinction
 import numpy as np
 
 from blindtwins.analysis import gp
-from blindtwins.analysis.gp.learnt import shipped
+from blindtwins.analysis.gp.model_file import shipped
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.gp import GP
 

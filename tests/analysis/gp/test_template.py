@@ -10,7 +10,7 @@ import pytest
 import sncosmo
 
 from blindtwins.analysis import gp
-from blindtwins.analysis.gp.learnt import shipped
+from blindtwins.analysis.gp.model_file import shipped
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.protocol.gp import GP
 from tests.analysis.gp.made import PAPER, RATIO, SNEMO_PIN, WAVE, template

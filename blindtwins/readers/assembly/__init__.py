@@ -1,0 +1,1 @@
+"""From tables to supernovae: units, frames, dust, the catalogue and the checks on them."""

@@ -1,0 +1,1 @@
+"""One reader for each layout of a data set: which files belong to which supernova."""

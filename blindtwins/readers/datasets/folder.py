@@ -1,0 +1,55 @@
+"""A folder of spectra that describe themselves, of which the SNEMO release is one."""
+
+import re
+from collections.abc import Collection
+from pathlib import PurePosixPath
+
+from blindtwins.readers.assembly.assemble import Found
+from blindtwins.readers.formats.parse import has_suffix, read_spectra
+from blindtwins.readers.io.files import Files
+from blindtwins.readers.tables.diagnostics import Account
+from blindtwins.text import decode
+
+_ABOUT = re.compile(r"(?i)readme|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+# The release's list of spectra and its table of model parameters.
+_SNEMO_TABLES = ("list.dat", "table3.dat")
+_LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$")
+
+
+def read_folder(
+    files: Files, skip: Collection[str], columns: str | None, found: Found, account: Account
+) -> None:
+    """Add every spectrum in a folder and its subfolders."""
+    for name in files.names:
+        base = PurePosixPath(name).name
+        if name in skip or _ABOUT.match(base) or base.removesuffix(".gz") in _SNEMO_TABLES:
+            continue
+        if not has_suffix(name):
+            account.warn("files that are not named like spectra were passed over", name)
+            continue
+        with account.collecting():
+            found.readings += read_spectra(files.read(name), name, columns, account)
+    if found.readings and all(reading.table.format == "snemo" for reading in found.readings):
+        found.format = "snemo"
+        if listing := files.find("list.dat"):
+            _compare_with_list(decode(files.read(listing)), found, account)
+
+
+def snemo_list(text: str) -> dict[str, float]:
+    """The phase of each file in the release's list.dat."""
+    return {file: float(phase) for phase, file in _LIST_LINE.findall(text)}
+
+
+def _compare_with_list(text: str, found: Found, account: Account) -> None:
+    phases = snemo_list(text)
+    present = set()
+    for reading in found.readings:
+        file = PurePosixPath(reading.place.file).name.removesuffix(".gz")
+        present.add(file)
+        if file in phases and "phase" in reading.header:
+            with account.collecting():
+                if abs(reading.header["phase"].value() - phases[file]) > 0.0015:
+                    what = "list.dat and the header give different phases; the header's is used"
+                    account.warn(what, reading.place.file)
+    for file in phases.keys() - present:
+        account.warn("list.dat names files that are absent", file)

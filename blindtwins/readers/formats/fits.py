@@ -1,0 +1,174 @@
+"""Spectra in FITS files: images on a linear or logarithmic axis, and tables."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from blindtwins.errors import InputError
+from blindtwins.readers import limits
+from blindtwins.readers.tables import values
+from blindtwins.readers.tables.columns import PIXEL, recognise
+from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.tables.metadata import stated
+from blindtwins.readers.tables.table import Table, from_arrays
+from blindtwins.supernova import Floats
+
+# FITS has its own list, since DATE, FRAME or ID mean something else there.
+KEYWORDS = {
+    "name": ("OBJECT", "OBJNAME", "TARGNAME", "SNID"),
+    "mjd": ("MJD", "MJD-OBS", "MJD_OBS", "JD", "DATE-OBS"),
+    "phase": ("PHASE",),
+    "z_helio": ("ZHELIO", "Z_HELIO", "ZHEL", "REDSHIFT", "Z"),
+    "z_cmb": ("ZCMB", "Z_CMB"),
+    "ra": ("RA",),
+    "dec": ("DEC",),
+    "mwebv": ("MWEBV",),
+    "t0": ("T0", "PKMJD", "PEAKMJD", "DAYMAX"),
+    "x1": ("X1",),
+    "subset": ("SUBSET",),
+    "wave_unit": ("CUNIT1", "WAVEUNIT"),
+    "flux_unit": ("BUNIT", "FLUXUNIT"),
+    "rest_frame": ("RESTFRAM", "RESTFRM"),
+    "dereddened": ("DEREDDEN", "MWCORR"),
+}
+_NO_AXIS = "give CRVAL1 and CDELT1, or save the spectrum as a table"
+
+
+def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> Table:
+    """The table in a FITS file. With `variance_follows`, an unnamed HDU 1 is the variance."""
+    from astropy.io import fits
+
+    place = Place(file)
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
+            _check_whole(hdus, data, place)
+            return _table(list(hdus), place, variance_follows)
+    except InputError:
+        raise
+    except Exception:
+        raise place.error("the FITS file is damaged", "get a fresh copy") from None
+
+
+def _check_whole(hdus: Any, data: bytes, place: Place) -> None:
+    """astropy passes over a last HDU that is cut short, and the errors would be lost with it."""
+    end = 0
+    for hdu in hdus:
+        info = hdu.fileinfo()
+        end = info["datLoc"] + info["datSpan"]
+        if hdu.is_image and np.prod(hdu.shape, dtype=float) > 8 * limits.PIXELS:
+            raise place.error("the image is too large for a spectrum", "extract the spectrum")
+    if len(data) <= end - 2880 or data[end:].strip(b"\0 \r\n"):
+        raise place.error("the FITS file is cut short or damaged", "get a fresh copy")
+
+
+def _table(hdus: list[Any], place: Place, variance_follows: bool) -> Table:
+    images = [hdu for hdu in hdus if hdu.is_image and hdu.size]
+    tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
+    spectra = [hdu for hdu in tables if "flux" in {recognise(n).name for n in hdu.columns.names}]
+    if len(spectra) > 1 and spectra[0].name != "COADD":
+        raise place.error("several extensions hold a spectrum", "save each in a file of its own")
+    if not (images or tables):
+        raise place.error("the FITS file holds no data", "get a fresh copy")
+    hdu = (spectra or [h for h in images if h.name in ("FLUX", "SCI")] or images or tables)[0]
+    header = hdus[0].header.copy()
+    header.extend(hdu.header, update=True, strip=False)
+    if hdu.is_image:
+        table = _from_images(hdu, images, header, place, variance_follows)
+    else:
+        table = _from_columns(hdu, place)
+    table.format = "fits"
+    _read_keywords(header, table, snfactory=any(h.name == "VARIANCE" for h in images))
+    return table
+
+
+def _from_columns(hdu: Any, place: Place) -> Table:
+    # Some archives put the whole spectrum in one row of vectors.
+    vectors = len(hdu.data) == 1 and any(np.ndim(cell) for cell in hdu.data[0])
+    arrays, units = [], []
+    for column in hdu.columns:
+        array = hdu.data[column.name][0] if vectors else hdu.data[column.name]
+        if np.ndim(array) == 1:
+            arrays.append((column.name, np.asarray(array)))
+            units.append(column.unit)
+    table = from_arrays(place, arrays)
+    table.labels = [x._replace(unit=u or x.unit) for x, u in zip(table.labels, units, strict=True)]
+    return table
+
+
+def _from_images(
+    hdu: Any, images: list[Any], header: Any, place: Place, variance_follows: bool
+) -> Table:
+    rows = np.asarray(hdu.data).reshape(-1, hdu.shape[-1])
+    bands = [str(header.get(f"BANDID{i + 1}", "")) for i in range(min(len(rows), 99))]
+    if len(rows) > 1 and not (all(bands) and len(rows) == hdu.shape[0]):
+        cause = "the image has several rows, and nothing says what they are"
+        raise place.error(cause, "save the spectrum as a 1-D image or a table")
+    arrays = {"flux": rows[0]}
+    for row, band in zip(rows[1:], bands[1:], strict=False):
+        if band.startswith("sigma"):
+            arrays["error"] = row
+    others = [other for other in images if other is not hdu and other.shape[-1] == rows.shape[1]]
+    for other in others:
+        name = recognise(other.name).name
+        if name in PIXEL and name not in arrays:
+            arrays[str(name)] = np.ravel(other.data)
+    if others and not arrays.keys() & {"error", "variance", "ivar"}:
+        if variance_follows:
+            arrays["variance"] = np.ravel(others[0].data)
+        elif any(recognise(other.name).name not in PIXEL for other in others):
+            cause = "an extension may hold the errors, but its name does not say so"
+            raise place.error(cause, "name it ERROR, VARIANCE or IVAR, or remove it")
+    if not arrays.keys() & {"wave", "loglam"}:
+        arrays["wave"] = _axis(header, rows.shape[1], place)
+    return from_arrays(place, list(arrays.items()))
+
+
+def _axis(header: Any, n_pixels: int, place: Place) -> Floats:
+    kind = str(header.get("CTYPE1", "")).upper()
+    if "COEFF0" in header and "COEFF1" in header:
+        return 10 ** (header["COEFF0"] + header["COEFF1"] * np.arange(n_pixels))
+    step = header.get("CD1_1") or header.get("CDELT1", 0) * header.get("PC1_1", 1)
+    if "CRVAL1" not in header or not step:
+        raise place.error("the header has no wavelength axis", _NO_AXIS)
+    if re.search(r"MULTISPE|FREQ|VELO|VRAD|VOPT|ENER|WAVN|-TAB|-GR|-.2.", kind):
+        raise place.error("the wavelength axis is neither linear nor logarithmic", _NO_AXIS)
+    start = float(header["CRVAL1"])
+    offset = step * (np.arange(n_pixels) + 1.0 - header.get("CRPIX1", 1.0))
+    # Under the FITS standard CRVAL1 is a wavelength even on a logarithmic axis. Under IRAF's
+    # convention, and often in spite of the standard, it is the logarithm.
+    in_angstrom = str(header.get("CUNIT1", "A")).upper().startswith("A")
+    if header.get("DC-FLAG") == 1 or ("LOG" in kind and in_angstrom and 3 < start < 4.5):
+        return 10 ** (start + offset)
+    return start * np.exp(offset / start) if kind.endswith("-LOG") else start + offset
+
+
+def _read_keywords(header: Any, table: Table, *, snfactory: bool) -> None:
+    said = {
+        name: next((header[k] for k in keywords if header.get(k) not in (None, "")), None)
+        for name, keywords in KEYWORDS.items()
+    }
+    if unit := re.search(r"units=(\w+)", str(header.get("WAT1_001", ""))):
+        said["wave_unit"] = said["wave_unit"] or unit[1]
+    if str(header.get("SPECSYS", "")).upper() == "SOURCE":
+        said["frame"] = "rest"
+    elif str(header.get("FRAME", "")).lower().startswith(("rest", "obs")):
+        said["frame"] = header["FRAME"]
+    # TMAX is the phase in SNfactory's files, and the date of maximum in some others.
+    if values.is_number(tmax := str(header.get("TMAX", ""))):
+        name = "phase" if abs(values.number(tmax)) < 1000 else "t0"
+        said[name] = tmax if said[name] is None else said[name]
+    table.header = stated(table.place, **said)
+    # IRAF notes a Doppler correction, which may be the redshift or only the Earth's motion.
+    if "DOPCOR" in header or "DOPCOR01" in header:
+        table.doubts["frame"] = table.place
+    if said["mwebv"]:
+        remark = header.comments["MWEBV"].lower()
+        if re.search(r"\bnot\b|uncorrected", remark):
+            table.implied = stated(table.place, dust="present")
+        elif snfactory or re.search(r"applied|corrected|removed|dereddened", remark):
+            table.implied = stated(table.place, dust="removed")
+        else:
+            table.doubts["dust"] = table.place

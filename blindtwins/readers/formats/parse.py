@@ -1,0 +1,82 @@
+"""Tell the format of one file from its contents, and parse it."""
+
+import re
+from pathlib import PurePosixPath
+
+from blindtwins.readers.assembly.raw_spectrum import Reading, readings
+from blindtwins.readers.formats.excel import parse_workbook
+from blindtwins.readers.formats.fits import parse_fits
+from blindtwins.readers.formats.snana import is_snana, parse_snana
+from blindtwins.readers.formats.text import parse_table
+from blindtwins.readers.tables.diagnostics import Account, Place
+from blindtwins.readers.tables.metadata import stated
+from blindtwins.readers.tables.table import Table
+from blindtwins.text import decode
+
+FILE_FORMATS = {
+    "Text, CSV": "Wavelength, flux and perhaps errors, under headings or without; "
+    "`# key: value` lines above",
+    "CfA, Berkeley `.flm`": "The same, with the name and UT date in the file's name, "
+    "as in `sn2007co-20070618.35-fast.flm`",
+    "CSP": "Text with a `JDate_of_observation` header; its wavelengths are in the rest frame",
+    "SNEMO": "Text with `#@Key value` headers; `Train_` and `Test_` give the subset",
+    "ECSV": "Units from its columns, the rest from its metadata",
+    "Excel `.xlsx`": "The only sheet with a table, or the one named like the file",
+    "FITS image": "A linear or logarithmic axis; errors in an extension named like a column, "
+    "or in an IRAF `sigma` band",
+    "FITS table": "A row for each pixel, or one row of vectors",
+    "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are passed over",
+}
+SUFFIXES = (
+    ".dat",
+    ".txt",
+    ".flm",
+    ".asc",
+    ".ascii",
+    ".spec",
+    ".csv",
+    ".tsv",
+    ".ecsv",
+    ".xlsx",
+    ".fits",
+    ".fit",
+    ".fts",
+    ".snana",
+)
+
+_DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
+
+
+def parse(data: bytes, file: str, columns: str | None = None) -> list[Table]:
+    """The tables in a file: one, but for SNANA."""
+    if data.startswith(b"SIMPLE  ="):
+        return [parse_fits(data, file)]
+    if data.startswith(b"PK\x03\x04"):
+        return [parse_workbook(data, file, columns)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        cause = "is an old or password-protected Excel file"
+        raise Place(file).error(cause, "save it as .xlsx or CSV, with no password")
+    text = decode(data)
+    if is_snana(text):
+        return parse_snana(text, file)
+    table = parse_table(text, file, columns)
+    names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
+    names.update(fact.text for name, fact in table.header.items() if name == "name")
+    # UTF-16 and UTF-32 hold zero bytes. Any other encoding but UTF-8 was a guess.
+    if b"\0" not in data and any(not n.isascii() and n.encode() not in data for n in names):
+        table.assumptions.append("names that are not in UTF-8 are in Windows-1252")
+    return [table]
+
+
+def read_spectra(data: bytes, file: str, columns: str | None, account: Account) -> list[Reading]:
+    """The spectra in a file, with what its name says where its contents do not."""
+    found = [one for table in parse(data, file, columns) for one in readings(table, account)]
+    if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
+        for reading in found:
+            reading.from_file_name = stated(Place(file), name=match[1], mjd=match[2])
+    return found
+
+
+def has_suffix(name: str) -> bool:
+    """Whether a file in a folder is named like a spectrum or a table."""
+    return name.lower().removesuffix(".gz").endswith(SUFFIXES)

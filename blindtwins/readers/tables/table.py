@@ -1,0 +1,179 @@
+"""A table of any origin: pixel columns as numbers, the others as the text that they held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from blindtwins.errors import Problem
+from blindtwins.readers import limits
+from blindtwins.readers.tables import values
+from blindtwins.readers.tables.columns import PIXEL, Label, in_context, preferred, recognise
+from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.tables.metadata import Fact, Facts, gather
+from blindtwins.supernova import Floats, Ints
+from blindtwins.text import printable
+
+
+@dataclass(repr=False, eq=False)
+class Table:
+    """Columns of one length, with all that their file says about them.
+
+    `lines` numbers the rows in their file. `implied` holds what a format means unless told
+    otherwise, and `doubts` what a file hints at without saying it. Rows that could not be read are
+    left out, and are in `problems`.
+    """
+
+    place: Place
+    labels: list[Label]
+    columns: list[Any]
+    lines: Ints | None = None
+    decimal: str = "."
+    header: Facts = field(default_factory=dict)
+    implied: Facts = field(default_factory=dict)
+    doubts: dict[str, Place] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    format: str = "text"
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @cached_property
+    def known(self) -> dict[str, int]:
+        """The index of each column that is understood."""
+        return preferred(self.labels)
+
+    @cached_property
+    def unknown(self) -> dict[str, int]:
+        """The index of each other column, by a heading that no other has."""
+        found: dict[str, int] = {}
+        for index, label in enumerate(self.labels):
+            heading = printable(label.text)
+            if index not in self.known.values() and (heading or any(self.columns[index])):
+                unique = heading and heading not in found and not values.is_number(heading)
+                found[heading if unique else f"column {index + 1}"] = index
+        return found
+
+    def at(self, row: int) -> Place:
+        """Where a row came from."""
+        if self.lines is None:
+            return Place(f"{self.place.file}, row {row + 1}")
+        return Place(self.place.file, int(self.lines[row]))
+
+    def facts(self, row: int) -> Facts:
+        """What one row says in the known columns."""
+        place = self.at(row)
+        return gather(
+            Fact(self.labels[index], self.columns[index][row], place, self.decimal)
+            for name, index in self.known.items()
+            if name not in PIXEL
+        )
+
+    def sealed(self, row: int) -> dict[str, str]:
+        """What one row holds in the other columns."""
+        return {heading: str(self.columns[index][row]) for heading, index in self.unknown.items()}
+
+
+def check_labels(labels: Sequence[Label], place: Place) -> None:
+    """Refuse too many columns, or two with one known name."""
+    if len(labels) > limits.COLUMNS:
+        raise place.error(f"has more than {limits.COLUMNS:,} columns", "keep those that you need")
+    seen = set()
+    for label in labels:
+        if label.name and label.alias in seen:
+            raise place.error(f"two columns are named {label.name}", "remove or rename one")
+        seen.add(label.alias)
+
+
+def header_facts(meta: Mapping[Any, Any], place: Place) -> Facts:
+    """What a table's metadata says; only single values count."""
+    return gather(
+        Fact(recognise(str(key)), _text(value), place)
+        for key, value in meta.items()
+        if not isinstance(value, dict | list | tuple | set)
+    )
+
+
+def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> Table:
+    """A table from named arrays, which may be masked or carry astropy units."""
+    labels, columns = [], []
+    named = in_context([recognise(heading) for heading, _ in arrays])
+    for label, (_, array) in zip(named, arrays, strict=True):
+        label = label._replace(unit=str(getattr(array, "unit", None) or label.unit))
+        numeric = label.name in PIXEL
+        try:
+            columns.append(_floats(array) if numeric else _texts(array))
+        except (TypeError, ValueError, values.Unreadable):
+            cause = f"the {label.name or 'other'} column is not a plain list of values"
+            raise place.error(cause, "give one number in each row") from None
+        labels.append(label)
+    check_labels(labels, place)
+    if len({len(column) for column in columns}) > 1:
+        raise place.error("the columns differ in length", "give one value in each for every pixel")
+    return Table(place, labels, columns)
+
+
+def from_object(source: Any, place: Place) -> Table | None:
+    """A table from a DataFrame, an astropy table, a record array or a mapping of arrays."""
+    if hasattr(source, "reset_index") and hasattr(source, "columns"):
+        frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
+        arrays = [(str(heading), column) for heading, column in frame.items()]
+        meta = source.attrs
+    elif hasattr(source, "colnames"):
+        arrays, meta = [(name, source[name]) for name in source.colnames], source.meta
+    elif isinstance(source, np.ndarray) and source.dtype.names:
+        arrays, meta = [(name, source[name]) for name in source.dtype.names], {}
+    elif isinstance(source, Mapping):
+        single = {key for key, value in source.items() if not _has_length(value)}
+        arrays = [(str(key), value) for key, value in source.items() if key not in single]
+        meta = {key: source[key] for key in single}
+    else:
+        return None
+    table = from_arrays(place, arrays)
+    table.header = header_facts(meta, place)
+    return table
+
+
+def _has_length(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))
+
+
+def _floats(array: Any) -> Floats:
+    plain = np.asarray(getattr(array, "unmasked", array))
+    if plain.ndim != 1 or plain.dtype.kind in "cmMV":
+        raise ValueError
+    if plain.dtype.kind in "OSUT":
+        return np.array([values.number(cell) for cell in _texts(array)], dtype=float)
+    with np.errstate(invalid="ignore"):
+        return np.where(_masked(array), np.nan, plain.astype(float))
+
+
+def _masked(array: Any) -> Any:
+    mask = getattr(array, "mask", False)
+    return mask if isinstance(mask, np.ndarray) and mask.ndim == 1 else False
+
+
+def _texts(array: Any) -> list[str]:
+    if hasattr(array, "mjd") and hasattr(array, "utc"):
+        array = array.utc.mjd
+    plain = np.asarray(getattr(array, "unmasked", array))
+    # Long tables repeat a few values very often, so equal cells share one string.
+    shared: dict[str, str] = {}
+    cells = [shared.setdefault(text, text) for text in map(_text, plain)]
+    for row in np.flatnonzero(_masked(array)):
+        cells[row] = ""
+    return cells
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    if isinstance(value, str):
+        return str(value).strip()
+    if hasattr(value, "utc") and hasattr(value, "mjd"):
+        value = value.utc.mjd
+    text = str(getattr(value, "value", value) if hasattr(value, "to_value") else value)
+    return "" if text in ("None", "nan", "<NA>", "NaT") else text

@@ -1,0 +1,1 @@
+"""What changes a study, one module for each command, and the rehearsal before a freeze."""

@@ -1,0 +1,19 @@
+"""Teaching the interpolator from the shapes of a study's training supernovae."""
+
+from blindtwins.analysis import gp
+from blindtwins.errors import Refusal
+from blindtwins.study.gate import Gate
+from blindtwins.study.ledger import Ledger
+from blindtwins.vault.store import digest
+
+
+def learn(ledger: Ledger, gate: Gate) -> str:
+    """Store and log a model from the run's training supernovae; return the hash that pins it."""
+    series = [member.series for member in gate.selected.members if member.subset == "training"]
+    if not series:
+        raise Refusal(f"run {gate.run.id} has no training supernovae", "loosen its cuts")
+    model = gp.learn(series, gate.protocol.gp)
+    with ledger.writing() as state:
+        details = {"record": digest(model), "n_supernovae": len(series)}
+        ledger.commit(state, "learn", details, [("learnt", model)])
+    return digest(model)

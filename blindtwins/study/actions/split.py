@@ -1,0 +1,32 @@
+"""Assigning supernovae to the training and validation halves, once each."""
+
+from dataclasses import replace
+
+from blindtwins.analysis.split import balanced_halves
+from blindtwins.audit.state import VAULTS, data_hash
+from blindtwins.errors import InputError, Refusal
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.load import load_supernovae, require_supernovae
+
+
+def split(ledger: Ledger, seed: int) -> int:
+    """Split the supernovae that are in neither half, and return how many there were."""
+    if not 0 <= seed < 2**53:
+        raise InputError("the seed is out of range", "use a whole number from 0 to 2^53 − 1")
+    with ledger.writing() as state:
+        require_supernovae(state)
+        if not state.unassigned():
+            if any(entry.event == "split" for entry in state.entries):
+                remedy = "it is made once; `blindtwins show balance` shows its balance"
+                raise Refusal("the study is already split", remedy)
+            return 0
+        halves = balanced_halves(load_supernovae(ledger, state.supernovae), seed)
+        after = {
+            name: replace(stored, subset=halves.get(name, stored.subset))
+            for name, stored in state.supernovae.items()
+        }
+        names: dict[str, list[str]] = {
+            half: sorted(name for name in halves if halves[name] == half) for half in VAULTS
+        }
+        ledger.commit(state, "split", {"seed": seed, **names}, data=data_hash(after))
+    return len(halves)

@@ -1,0 +1,153 @@
+"""Opening a vault: check everything, log, and only then decrypt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+
+from blindtwins.analysis.workers import Serial
+from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.state import VAULTS, Sealed, State
+from blindtwins.audit.story import short
+from blindtwins.errors import BlindtwinsError, InputError, Refusal
+from blindtwins.results.sample import SAMPLES
+from blindtwins.study.gate import Gate
+from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.load import require_split
+from blindtwins.study.status import interrupted, void_freeze
+from blindtwins.study.views.verify import check_store
+from blindtwins.text import counted, listed
+from blindtwins.vault.envelope import unseal
+from blindtwins.vault.keys import SecretKey
+from blindtwins.vault.normalise import unpack_scale
+from blindtwins.vault.records import pack
+from blindtwins.vault.store import digest
+
+
+def _check_allowed(state: State, vault: str) -> None:
+    require_split(state)
+    if vault == "validation" and state.freeze is None:
+        message = "validation opens only after a freeze"
+        raise Refusal(message, "a key holder runs `blindtwins freeze --key KEY` first")
+    if vault == "validation" and (void := void_freeze(state)):
+        raise Refusal(void, "freeze again, or go back to the code that was frozen")
+
+
+def _describe(state: State, vault: str) -> list[str]:
+    """What the holder is about to approve."""
+    subsets = [stored.subset for stored in state.supernovae.values()]
+    runs = counted(len(state.runs), "run")
+    lines = [
+        f"Study {state.study} has {subsets.count('training')} training and "
+        f"{subsets.count('validation')} validation supernovae, and {runs}."
+    ]
+    if vault == "training":
+        return [*lines, "This opens the training vault. It cannot be undone."]
+    lines += [
+        f"Frozen: {run.entry.details['source']}, run {run.id}, protocol {short(run.entry.protocol)}"
+        for run in state.frozen_runs(state.freeze)
+    ]
+    return [*lines, "This opens both vaults for good. Anything not frozen will be post-unblinding."]
+
+
+def _results(ledger: Ledger, state: State) -> tuple[dict[tuple[int, str], bytes], list[str]]:
+    """The records of the results that have just become visible, and notes on any that failed."""
+    runs = [*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze)]
+    records, notes = {}, []
+    for run in {run.id: run for run in (*runs, state.latest_run) if run}.values():
+        try:
+            gate = Gate(ledger, state, run, Serial())
+            for sample in SAMPLES:
+                if gate.is_open(sample) and (run.id, sample) not in state.results:
+                    records[run.id, sample] = pack("results", gate.summary(sample))
+        except Exception:  # The values are out by now, and one bad run must not lock the others.
+            command = f"`blindtwins show results --run {run.id}`"
+            notes.append(f"The results of run {run.id} could not be stored; {command} says why.")
+    return records, notes
+
+
+def _decrypt(
+    sealed: bytes, place: Sealed, state: State, vault: str, secret: X25519PrivateKey
+) -> bytes | None:
+    """An envelope's contents, or None if it is unsound or does not belong in this vault."""
+    try:
+        contents = unseal(sealed, secret, place.binding(state.study))
+        subset = unpack_scale(contents).subset if place.purpose == "scale" else None
+    except (BlindtwinsError, LookupError, TypeError, ValueError):
+        return None  # Anyone can log an envelope, and one bad one must not lock the rest.
+    # A rewritten log cannot move a supernova whose half came with the data.
+    return None if (vault, subset) == ("training", "validation") else contents
+
+
+def _open(
+    ledger: Ledger, state: State, vault: str, key: SecretKey, secret: X25519PrivateKey
+) -> list[str]:
+    """Decrypt the vault into the store and log that; return notes for the holder."""
+    plain, opened, unreadable = [], {}, []
+    for envelope in state.sealed_in(vault):
+        contents = _decrypt(
+            ledger.store.get(envelope), state.envelopes[envelope], state, vault, secret
+        )
+        if contents is None:
+            unreadable.append(envelope)
+        else:
+            plain.append(("opened", contents))
+            opened[envelope] = digest(contents)
+    ledger.store.put(plain)
+    results, notes = _results(ledger, replace(state, opened=state.opened | opened))
+    details = {
+        "opened": [{"envelope": envelope, "record": record} for envelope, record in opened.items()],
+        "unreadable": unreadable,
+        "results": [
+            {"run": run, "sample": sample, "record": digest(record)}
+            for (run, sample), record in results.items()
+        ],
+    }
+    records = [("results", record) for record in results.values()]
+    ledger.commit(state, "open", details, records, holder=key)
+    if unreadable:
+        places = [state.envelopes[envelope] for envelope in unreadable]
+        names = [p.label if p.purpose == "scale" else f"a run's {p.label} pairs" for p in places]
+        notes.append(f"Still sealed, being damaged or logged in the wrong place: {listed(names)}.")
+    return notes
+
+
+def unblind(
+    ledger: Ledger,
+    vault: str,
+    keys: Sequence[SecretKey],
+    reason: str,
+    checkpoints: Sequence[Checkpoint],
+    confirm: Callable[[Sequence[str]], bool] | None,
+) -> Decision:
+    """Approve opening the vault, and open it if that completes the quorum."""
+    if vault not in VAULTS:
+        raise InputError(f"there is no vault {vault!r}", "choose training or validation")
+    reason = checked_reason(reason)
+    seen = ledger.state()
+    for key in keys:
+        own_share(ledger, seen, key)
+    for checkpoint in checkpoints:
+        checkpoint.check(seen)
+    if vault in seen.unblinded and not seen.sealed_in(vault) and interrupted(seen) != vault:
+        return Decision((), 0, str(Checkpoint.of(seen)), (f"The {vault} vault was already open.",))
+    _check_allowed(seen, vault)
+    # Asked before the lock is taken, so that a holder who hesitates holds nobody up.
+    if confirm and not confirm(_describe(seen, vault)):
+        raise Refusal("not confirmed; nothing was opened", "answer yes, or give --yes")
+
+    with ledger.writing() as state:
+        for checkpoint in checkpoints:
+            checkpoint.check(state)
+        check_store(ledger, state)
+        request = state.request(vault)
+        if (request, state.data) != (seen.request(vault), seen.data):
+            raise Refusal("the data or the freeze changed just now", "look again, then repeat")
+        quorum = gather(ledger, state, keys, request, reason)
+        if not quorum.completed:
+            return quorum.decision(state)
+        key, secret = quorum.completed
+        ledger.commit(state, "unblind", {"request": request, "reason": reason}, holder=key)
+        notes = _open(ledger, state, vault, key, secret)
+        return quorum.decision(state, notes)

@@ -1,0 +1,1 @@
+"""Doing the analysis's tasks: in the cache, on this machine or on a cluster."""

@@ -1,0 +1,1 @@
+"""Key files, the holders of a study, and their approvals."""

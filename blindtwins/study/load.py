@@ -1,0 +1,63 @@
+"""Loading what anyone may read: normalised supernovae, their fits and logged protocols."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from blindtwins.analysis.workers import Workers
+from blindtwins.audit.state import State, Stored
+from blindtwins.errors import Refusal
+from blindtwins.protocol.load import find_protocol, load_protocol, validate
+from blindtwins.protocol.schema import Protocol
+from blindtwins.study.ledger import Ledger
+from blindtwins.supernova import Supernova
+from blindtwins.vault.normalise import unpack_supernova
+
+if TYPE_CHECKING:
+    from blindtwins.analysis.selection import Selected
+
+
+def require_supernovae(state: State) -> None:
+    if not state.supernovae:
+        raise Refusal("the study has no supernovae yet", "add some with `blindtwins ingest PATH`")
+
+
+def require_split(state: State) -> None:
+    require_supernovae(state)
+    if state.unassigned():
+        message = "some supernovae are in neither the training nor the validation half"
+        raise Refusal(message, "run `blindtwins split`")
+
+
+def load_supernovae(ledger: Ledger, stored: dict[str, Stored]) -> list[Supernova]:
+    """The normalised supernovae in order of name, with the names and halves that the log gives."""
+    names = sorted(stored)
+    records = ledger.store.read([stored[name].record for name in names])
+    return [
+        replace(unpack_supernova(record), name=name, subset=stored[name].subset)
+        for name, record in zip(names, records, strict=True)
+    ]
+
+
+def select(
+    ledger: Ledger, state: State, stored: dict[str, Stored], protocol: Protocol, workers: Workers
+) -> "Selected":
+    """The sample and its GP fits, for these supernovae of the study."""
+    from blindtwins.analysis import pipeline
+
+    learnt = {entry.details["record"] for entry in state.entries if entry.event == "learn"}
+    model = ledger.store.get(protocol.gp.learnt) if protocol.gp.learnt in learnt else None
+    return pipeline.select(load_supernovae(ledger, stored), protocol, workers, learnt=model)
+
+
+def logged_protocol(ledger: Ledger, hash: str) -> Protocol:
+    return validate(ledger.log.protocol(hash))
+
+
+def chosen_protocol(ledger: Ledger, choice: Protocol | str | Path | None) -> tuple[Protocol, str]:
+    """The protocol that a user means, and a name for it. None is the study's main.toml."""
+    if isinstance(choice, Protocol):
+        return validate(choice.model_dump()), "from Python"
+    choice = ledger.protocols / "main.toml" if choice is None else choice
+    path = find_protocol(choice, ledger.protocol_folders)
+    return load_protocol(path or choice), Path(path or choice).name

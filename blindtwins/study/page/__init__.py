@@ -1,0 +1,1 @@
+"""Gathering the report's sections and figures from a run's gate."""

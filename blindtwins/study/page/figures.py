@@ -1,0 +1,163 @@
+"""A run's figures, each made from what its gate lets through."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from blindtwins.errors import InputError
+from blindtwins.report import pair_plots, result_plots, sample_plots, spectrum_plots
+from blindtwins.report.content import Missing, Plot
+from blindtwins.report.result_plots import SALT2_FITS, Result
+from blindtwins.report.supernova_view import SupernovaView
+from blindtwins.study.gate import Gate
+from blindtwins.study.views import derived
+from blindtwins.supernova import Floats, Ints, Supernova
+from blindtwins.text import listed
+
+
+def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
+    """The halves in each harmless catalogue quantity. It needs no run."""
+    values = {
+        key: np.array([getattr(supernova, key) for supernova in supernovae], dtype=float)
+        for key in sample_plots.QUANTITIES
+    }
+    return sample_plots.split(values, [sn.subset or "" for sn in supernovae], status)
+
+
+def result_of(gate: Gate, sample: str | None) -> Result:
+    """The results of a sample, by default the widest that is open. A sealed one is a Refusal."""
+    settings = gate.protocol.twinness
+    return Result(settings.mode, settings.rv, gate.results(sample or gate.widest_sample()))
+
+
+class Figures:
+    """There is a method for each name in `study.report.FIGURES`; its keywords are the choices."""
+
+    def __init__(self, gate: Gate) -> None:
+        self.gate, self.status = gate, gate.status(stored=True)
+        self.names, self.pairs = gate.outcome.sample.names, gate.outcome.sample.pairs
+
+    @cached_property
+    def supernovae(self) -> list[Supernova]:
+        """All that the run began with. Any variant's SALT2 fit gives a missing x1 or c."""
+        fits = {
+            name: (float(x1), float(c))
+            for sample in (gate.outcome.sample for gate in reversed(self.variants))
+            for name, (_, x1, c) in zip(sample.names, sample.salt2, strict=True)
+            if np.isfinite(x1 + c)
+        }
+
+        def filled(sn: Supernova) -> Supernova:
+            x1, c = fits.get(sn.name, (None, None))
+            return replace(sn, x1=x1 if sn.x1 is None else sn.x1, c=c if sn.c is None else sn.c)
+
+        return [filled(sn) for sn in self.gate.supernovae(self.gate.run.supernovae)]
+
+    @cached_property
+    def variants(self) -> list[Gate]:
+        return derived.variants(self.gate)
+
+    @cached_property
+    def order(self) -> Ints:
+        return pair_plots.family_order(self.pairs, len(self.names))
+
+    @cached_property
+    def _fitted(self) -> dict[str, tuple[Any, ...]]:
+        selected = self.gate.selected
+        others = {name: (v.series, v.fit, v) for name, v in selected.verdicts.items()}
+        members = {
+            m.name: (m.series, m.fit, selected.verdicts.get(m.name)) for m in selected.members
+        }
+        return members | {name: others[name] for name in others if name not in members}
+
+    def fitted_names(self) -> list[str]:
+        """The sample, then the others that reached leave-one-out."""
+        return list(self._fitted)
+
+    def view(self, name: str) -> SupernovaView:
+        if name not in self._fitted:
+            remedy = f"choose from {listed(self.fitted_names())}"
+            raise InputError(f"run {self.gate.run.id} has no GP fit of {name!r}", remedy)
+        return SupernovaView.of(name, *self._fitted[name])
+
+    def _width_and_colour(self, names: Sequence[str]) -> Floats:
+        """x1 and c, (2, names); NaN where unknown."""
+        known = {supernova.name: (supernova.x1, supernova.c) for supernova in self.supernovae}
+        return np.array([known[name] for name in names], dtype=float).reshape(-1, 2).T
+
+    def split(self) -> Plot | Missing:
+        return split_plot(self.supernovae, self.status)
+
+    def salt2_parameters(self) -> Plot | Missing:
+        late = [row["name"] for row in self.gate.outcome.exclusions if row["cut"] == "near_max"]
+        x1, c = self._width_and_colour([*self.names, *late])
+        inside = np.arange(len(x1)) < len(self.names)
+        return sample_plots.salt2_parameters(x1, c, inside, self.status)
+
+    def hyperparameters(self) -> Plot | Missing:
+        return sample_plots.hyperparameters(self.gate.outcome.gp, self.status)
+
+    def supernova(self, supernova: str | None = None) -> Plot | Missing:
+        if supernova is None and not self._fitted:
+            return Missing("One supernova", "no supernova was fitted")
+        name = self.fitted_names()[0] if supernova is None else supernova
+        return spectrum_plots.supernova(self.view(name), self.gate.status())
+
+    def xi(self) -> Plot | Missing:
+        return pair_plots.xi(self.pairs, self.gate.protocol.dispersion.twin_percentile, self.status)
+
+    def matrix(self) -> Plot | Missing:
+        return pair_plots.matrix(self.pairs, self.names, self.order, self.status)
+
+    def _rank(self, pair: int | Sequence[str]) -> int:
+        if isinstance(pair, int | np.integer):
+            ranks = [int(pair)] * (0 <= pair < len(self.pairs))
+        else:
+            chosen = np.isin(self.names, pair) & (np.size(pair) == 2)
+            ranks = np.flatnonzero(chosen[self.pairs.a] & chosen[self.pairs.b]).tolist()
+        if not ranks:
+            remedy = f"give two names from the pair table, or a rank up to {len(self.pairs) - 1}"
+            raise InputError(f"run {self.gate.run.id} has no pair {pair!r}", remedy)
+        return ranks[0]
+
+    def pair(self, pair: int | Sequence[str] = 0) -> Plot | Missing:
+        if not len(self.pairs):
+            return Missing("One pair", pair_plots.NO_PAIRS)
+        rank, pairs = self._rank(pair), self.pairs
+        return spectrum_plots.pair(
+            (self.view(self.names[pairs.a[rank]]), self.view(self.names[pairs.b[rank]])),
+            pairs.xi[rank],
+            100 * rank / len(pairs),
+            pairs.delta_ebv[rank],
+            self.gate.protocol.twinness,
+            self.gate.status(),
+        )
+
+    def gamma(self) -> Plot | Missing:
+        return pair_plots.gamma(derived.gamma(self.gate))
+
+    def colour(self) -> Plot | Missing:
+        return pair_plots.colour(self.pairs, self._width_and_colour(self.names)[1], self.status)
+
+    def dispersion(self, sample: str | None = None) -> Plot | Missing:
+        return result_plots.dispersion(result_of(self.gate, sample))
+
+    def salt2(self, sample: str | None = None, fit: str = "tripp") -> Plot | Missing:
+        if fit not in SALT2_FITS:
+            raise InputError(f"there is no fit {fit!r}", f"choose from {', '.join(SALT2_FITS)}")
+        return result_plots.salt2(result_of(self.gate, sample), fit)
+
+    def rms_nw(self, sample: str | None = None) -> Plot | Missing:
+        return result_plots.rms_nw(result_of(self.gate, sample))
+
+    def named(self, name: str, choices: dict[str, Any]) -> Plot | Missing:
+        method: Callable[..., Plot | Missing] = getattr(self, name)
+        known = list(inspect.signature(method).parameters)
+        if unknown := [key for key in choices if key not in known]:
+            remedy = f"it takes {', '.join(known) or 'no choices'}"
+            raise InputError(f"the figure {name!r} has no choice {unknown[0]!r}", remedy)
+        return method(**choices)

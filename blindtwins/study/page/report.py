@@ -1,0 +1,135 @@
+"""Gathering a report, for whatever state a study is in.
+
+Figures are imported where they are used, so that a reviewer's page needs no matplotlib.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from blindtwins.analysis.workers import Workers
+from blindtwins.audit.state import State
+from blindtwins.audit.story import short, story
+from blindtwins.errors import CheckFailed, InputError, Refusal
+from blindtwins.report.content import Chapter, Lines, Missing, Plot, Report, Table, Timeline
+from blindtwins.report.folder import publish
+from blindtwins.report.latex import deluxetable
+from blindtwins.report.page import files
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.status import study_status
+from blindtwins.study.views.verify import Verdict, verified_state, verify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from blindtwins.study.gate import Gate
+
+FIGURES = (
+    "split",
+    "salt2_parameters",
+    "hyperparameters",
+    "supernova",
+    "xi",
+    "matrix",
+    "pair",
+    "gamma",
+    "colour",
+    "dispersion",
+    "salt2",
+    "rms_nw",
+)
+
+
+def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
+    """The part that a reviewer can make."""
+    status = study_status(state)
+    facts = {
+        "Training vault": status.vaults["training"],
+        "Validation vault": status.vaults["validation"],
+        "Ingested": f"{status.n_supernovae:,}",
+    }
+    blocks = (
+        Lines("Verdict", verdict.checks),
+        Lines("What was decided, and when", verdict.summary),
+        Timeline(story(ledger.log, state)),
+    )
+    title = f"Twins study {short(state.study)}"
+    return Report(title, status.status, facts, [Chapter("Audit", blocks)])
+
+
+def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
+    sections = [Chapter("No run yet", [Lines("Next step", [study_status(state).next_step])])]
+    if state.supernovae:
+        from blindtwins.study.load import load_supernovae
+        from blindtwins.study.page.sections import split_blocks
+
+        supernovae = load_supernovae(ledger, state.supernovae)
+        sections.append(Chapter("Sample", split_blocks(supernovae, audit.status)))
+    return replace(audit, sections=[*sections, *audit.sections])
+
+
+def _of_run(gate: "Gate", audit: Report) -> Report:
+    from blindtwins.study.page.sections import RunPage
+
+    page = RunPage(gate)
+    sections = [*page.sections(), *audit.sections]
+    facts = {**audit.facts, **page.facts()}
+    # PDFs double the time, and are wanted once there is a paper to write.
+    formats = ("png", "pdf") if gate.is_open("training") else ("png",)
+    return Report(audit.title, page.status, facts, sections, page.index(), page.details(), formats)
+
+
+def write_report(
+    ledger: Ledger, out: Path, workers: Workers, *, run: int | None = None, rehearsal: bool = False
+) -> Path:
+    """Write the report in `out`, in place of any earlier one, and return its index.html.
+
+    A log that fails verification gets a page that says so, and then raises CheckFailed.
+    """
+    shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
+    try:
+        verdict, state = verify(ledger, (), None), verified_state(ledger)
+    except CheckFailed as error:
+        verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
+        failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
+        page = publish(out, files(failure), shared=shared)
+        raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
+
+    report, of_a_run = _from_log(ledger, state, verdict), run is not None or rehearsal
+    if not ledger.database.exists():
+        if of_a_run:
+            remedy = "leave out --run and --rehearsal, or name the whole study with -C STUDY"
+            raise Refusal("the audit log alone holds no run's data", remedy)
+    elif state.runs or of_a_run:
+        from blindtwins.study.gate import Gate, RehearsalGate, find_run
+
+        kind = RehearsalGate if rehearsal else Gate
+        report = _of_run(kind(ledger, state, find_run(state, run), workers), report)
+    else:
+        report = _before_a_run(ledger, state, report)
+    return publish(out, files(report), shared=shared)
+
+
+def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
+    """One of FIGURES, with its status on it; docs/report.md lists the choices that each takes."""
+    from blindtwins.report.canvas import draw
+    from blindtwins.study.page.figures import Figures
+
+    if name not in FIGURES:
+        raise InputError(f"there is no figure {name!r}", f"choose from {', '.join(FIGURES)}")
+    plot = Figures(gate).named(name, choices)
+    if isinstance(plot, Missing):
+        raise Refusal(f"the figure {name!r} is not available: {plot.reason}")
+    return draw(plot)
+
+
+def draw_results(gate: "Gate") -> None:
+    """Make every figure and table that follows unblinding, and keep none."""
+    from blindtwins.report.canvas import render
+    from blindtwins.study.page.sections import result_blocks
+
+    for block in result_blocks([gate]):
+        if isinstance(block, Plot):
+            render(block, ["pdf"])
+        elif isinstance(block, Table):
+            deluxetable(block)

@@ -1,0 +1,189 @@
+"""The report's sections about one run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from blindtwins.analysis.split import balance
+from blindtwins.errors import BlindtwinsError, CheckFailed
+from blindtwins.report import browser_data, result_plots, result_tables, sample_tables
+from blindtwins.report.content import (
+    Block,
+    Chapter,
+    Explorer,
+    Lines,
+    Missing,
+    Plot,
+    measured,
+    number,
+)
+from blindtwins.results.error_budget import delta_m_error
+from blindtwins.results.sample import SAMPLES
+from blindtwins.study.gate import Gate
+from blindtwins.study.page.figures import Figures, result_of, split_plot
+from blindtwins.study.views import derived
+from blindtwins.supernova import Floats, Supernova
+
+# The percentiles at which the paper shows a good and a bad pair.
+_EXAMPLE_PAIRS = {"good": 6, "bad": 77}
+
+
+def split_blocks(supernovae: Sequence[Supernova], status: str) -> list[Block]:
+    if any(supernova.subset is None for supernova in supernovae):
+        return [Missing("Balance of the split", "some supernovae are in neither half yet")]
+    return [split_plot(supernovae, status), sample_tables.balance(balance(supernovae), status)]
+
+
+def result_blocks(gates: Sequence[Gate]) -> list[Block]:
+    """Every result of the first gate's open samples, and those of the variants that follow it."""
+    gate, *variants = gates
+    results = [result_of(gate, sample) for sample in reversed(SAMPLES) if gate.is_open(sample)]
+    widest = results[0]
+    varied = [result_of(other, widest.sample) for other in variants if other.is_open(widest.sample)]
+    blocks: list[Block] = [
+        *map(result_plots.dispersion, results),
+        *(result_plots.dispersion(result, widest) for result in varied),
+        result_tables.dispersion(derived.table3_of(gates)),
+        result_tables.significance([*results, *varied]),
+        *map(result_plots.rms_nw, results),
+        result_tables.forecast(widest),
+        result_tables.salt2(widest),
+    ]
+    if any(widest.values["salt2"].values()):
+        blocks += [result_plots.salt2(widest, fit) for fit in result_plots.SALT2_FITS]
+        blocks += [result_plots.salt2(result) for result in results[1:]]
+    return [*blocks, *map(result_tables.bins, results), result_tables.reasons([*results, *varied])]
+
+
+def _renamed(block: Plot | Missing, name: str, title: str) -> Plot | Missing:
+    return replace(block, name=name, title=title) if isinstance(block, Plot) else block
+
+
+class RunPage:
+    """What the page shows of one run. What the run stored appears even if its fits do not."""
+
+    def __init__(self, gate: Gate) -> None:
+        self.gate, self.figures = gate, Figures(gate)
+        self.status, self.names = self.figures.status, self.figures.names
+        self.subsets = {name: stored.subset for name, stored in gate.run.supernovae.items()}
+        self.fitted: list[str] = []
+        self.unfitted: str | None = None
+        try:
+            self.fitted = self.figures.fitted_names()
+        except CheckFailed:
+            raise
+        except BlindtwinsError as error:
+            self.unfitted = "; ".join(filter(None, [error.message, error.remedy]))
+
+    @cached_property
+    def _errors(self) -> Floats:
+        return delta_m_error(self.gate.whole, self.gate.protocol.dispersion)
+
+    def facts(self) -> dict[str, str]:
+        settings = self.gate.protocol.twinness
+        facts = {
+            "Run": str(self.gate.run.id),
+            "Mode": settings.mode,
+            "R_V": f"{settings.rv:g}",
+            "Selected": f"{len(self.names):,}",
+            "Pairs": f"{len(self.figures.pairs):,}",
+        }
+        if self.gate.is_open("training"):
+            result = result_of(self.gate, None)
+            about = f"{result.sample} sample, status {result.status}"
+            facts[f"Best bin ({about})"] = f"{measured(result.values['bins'][0])} mag"
+            facts["All pairs"] = f"{measured(result.values, 'rms_all')} mag"
+            facts["ΔBIC"] = number(result.values["delta_bic"], ".1f")
+        return facts
+
+    def sections(self) -> list[Chapter]:
+        return [
+            Chapter("Results", self._results()),
+            Chapter("Sample", self._sample()),
+            Chapter("Supernovae", self._supernovae()),
+            Chapter("Pairs", self._pairs()),
+            Chapter("Checks", self._checks()),
+        ]
+
+    def _results(self) -> list[Block]:
+        if self.gate.is_open("training"):
+            return result_blocks(self.figures.variants)
+        reason = (
+            "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
+        )
+        return [Missing("Brightness dispersion", reason)]
+
+    def _sample(self) -> list[Block]:
+        outcome = self.gate.outcome
+        return [
+            sample_tables.cuts(outcome.cuts, outcome.dropped_pairs, self.status),
+            sample_tables.exclusions(outcome.exclusions, self.status),
+            Lines("Notes", () if self.unfitted else self.gate.selected.notes),
+            *split_blocks(self.figures.supernovae, self.status),
+            self.figures.salt2_parameters(),
+        ]
+
+    def _supernovae(self) -> list[Block]:
+        figures, blocks = self.figures, list[Block]()
+        if self.fitted:
+            verdicts = self.gate.selected.verdicts
+            failed = [name for name in verdicts if verdicts[name].rejection]
+            failed += [name for name in verdicts if verdicts[name].dropped]
+            clean = [name for name in self.fitted if name not in failed]
+            examples = {"passes": clean, "fails": failed}
+            titles = {"passes": "An example", "fails": "An example of a failure in leave-one-out"}
+            blocks = [Explorer("supernovae", self.gate.status(), self.gate.status())]
+            blocks += [
+                _renamed(figures.supernova(names[0]), f"supernova-{kind}", titles[kind])
+                for kind, names in examples.items()
+                if names
+            ]
+        elif self.unfitted:
+            blocks = [Missing("What needs the GP fits", self.unfitted)]
+        halves = [self.subsets[name] or "" for name in self.names]
+        gp = self.gate.outcome.gp
+        table = sample_tables.supernovae(self.names, halves, gp, figures.order, self.status)
+        return [*blocks, figures.hyperparameters(), table]
+
+    def _pairs(self) -> list[Block]:
+        figures, pairs = self.figures, self.gate.whole.pairs
+        if not len(pairs):
+            return [figures.xi()]
+        examples = [
+            _renamed(figures.pair(len(pairs) * percentile // 100), f"pair-{kind}", f"A {kind} twin")
+            for kind, percentile in _EXAMPLE_PAIRS.items()
+            if self.fitted
+        ]
+        bins = self.gate.protocol.dispersion.bins
+        return [
+            figures.xi(),
+            figures.matrix(),
+            Explorer("pairs", self.status, self.gate.status()),
+            *examples,
+            sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
+            sample_tables.occupancy(self.names, pairs, bins, self.status),
+        ]
+
+    def _checks(self) -> list[Block]:
+        if self.unfitted:
+            return [self.figures.colour(), Missing("Every other check", self.unfitted)]
+        table = sample_tables.checks(derived.checks(self.gate))
+        return [table, self.figures.colour(), self.figures.gamma()]
+
+    def index(self) -> dict[str, Any]:
+        """The data that the browser needs at once."""
+        wave = self.figures.view(self.fitted[0]).wave if self.fitted else None
+        training = [self.subsets[name] == "training" for name in self.names]
+        pairs, settings = self.gate.whole.pairs, self.gate.protocol.twinness
+        return browser_data.index(
+            self.names, training, pairs, self._errors, self.fitted, wave, settings
+        )
+
+    def details(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The data that it asks for later, a piece at a time."""
+        pairs, settings = self.gate.whole.pairs, self.gate.protocol.twinness
+        if len(pairs) > browser_data.PAIRS_AT_ONCE:
+            yield "pairs", browser_data.pair_columns(pairs, self._errors)
+        for index, name in enumerate(self.fitted):
+            yield f"supernova-{index}", browser_data.view(self.figures.view(name), settings)

@@ -1,0 +1,97 @@
+"""A run's tables as DataFrames. Each has a `status` column."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from blindtwins.analysis.checks import occupancy as bin_occupancy
+from blindtwins.results.error_budget import delta_m_error
+from blindtwins.study.gate import Gate
+from blindtwins.study.views.derived import table3_of, variants
+
+
+def labelled(rows: Any, status: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """The rows with the status beside each, and in `attrs` for a table without rows."""
+    frame = pd.DataFrame(rows, columns=columns).assign(status=status)
+    frame.attrs["status"] = status
+    return frame
+
+
+def selection(gate: Gate) -> pd.DataFrame:
+    """What is left after each cut, and the supernovae that it excluded."""
+    excluded = defaultdict(list)
+    for row in gate.outcome.exclusions:
+        if row["phase"] is None:
+            excluded[row["cut"]].append(f"{row['name']}: {row['reason']}")
+    rows = [{**cut, "excluded": "; ".join(excluded[cut["name"]])} for cut in gate.outcome.cuts]
+    return labelled(rows, gate.status(stored=True)).rename(columns={"name": "cut"})
+
+
+def exclusions(gate: Gate) -> pd.DataFrame:
+    """Every supernova and spectrum left out, with the reason. A whole supernova has no phase."""
+    columns = ["name", "phase", "cut", "reason"]
+    frame = labelled(gate.outcome.exclusions, gate.status(stored=True), columns)
+    return frame.astype({"phase": float})
+
+
+def _members(gate: Gate, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    named = [
+        {"name": name, "subset": gate.run.supernovae[name].subset, **row}
+        for name, row in zip(gate.outcome.sample.names, rows, strict=True)
+    ]
+    return labelled(named, gate.status(stored=True), None if named else ["name", "subset"])
+
+
+def gp(gate: Gate) -> pd.DataFrame:
+    """Each supernova's hyperparameters; amplitudes are in normalised flux."""
+    return _members(gate, gate.outcome.gp)
+
+
+def salt2(gate: Gate) -> pd.DataFrame:
+    """Each supernova's SALT2 width and colour, from photometry and from whole spectra."""
+    sample = gate.outcome.sample
+    values = np.hstack([sample.salt2[:, 1:], sample.salt2_spectral[:, 1:]])
+    columns = ("x1", "c", "x1_spectral", "c_spectral")
+    return _members(gate, [dict(zip(columns, row, strict=True)) for row in values])
+
+
+def occupancy(gate: Gate) -> pd.DataFrame:
+    """How many of each supernova's pairs are in each twinness bin."""
+    sample = gate.outcome.sample
+    counts = bin_occupancy(sample.pairs, len(sample.names), gate.protocol.dispersion.bins)
+    return _members(gate, [{f"bin{i}": count for i, count in enumerate(row)} for row in counts])
+
+
+def pairs(gate: Gate) -> pd.DataFrame:
+    """The pairs, best twins first. ΔM and its error are NaN while the pair's vault is sealed."""
+    sample = gate.whole
+    names, fits = np.array(sample.names, dtype=object), sample.pairs
+    error = delta_m_error(sample, gate.protocol.dispersion)
+    vaults = np.array(["validation", "training"], dtype=object)
+    columns = {
+        "sn_a": names[fits.a],
+        "sn_b": names[fits.b],
+        "xi": fits.xi,
+        "percentile": np.linspace(0, 100, len(fits), endpoint=False),
+        "delta_ebv": fits.delta_ebv,
+        "vault": vaults[gate.outcome.rows("training").astype(int)],
+        "delta_m": fits.delta_m,
+        "delta_m_err": np.where(np.isnan(fits.delta_m), np.nan, error),
+    }
+    return labelled(columns, gate.status(stored=True))
+
+
+def bins(results: Mapping[str, Any]) -> pd.DataFrame:
+    """The twinness bins of one sample's results."""
+    rows = [{"bin": index, **row} for index, row in enumerate(results["bins"])]
+    return labelled(rows, results["status"])
+
+
+def table3(gate: Gate) -> pd.DataFrame:
+    """The paper's table of dispersions. Each row has the status of its own run and sample."""
+    frame = pd.DataFrame(table3_of(variants(gate)))
+    frame.attrs["status"] = ", ".join(frame["status"].unique())
+    return frame
