@@ -10,7 +10,20 @@ from typing import Self
 
 
 class BlindtwinsError(Exception):
-    """Base of every error that blindtwins raises on purpose."""
+    """The base of every error that blindtwins raises on purpose.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong. It never holds a flux or a magnitude.
+    remedy : str, optional
+        What to do about it.
+
+    Attributes
+    ----------
+    exit_code : int
+        What the command line exits with: 2 for an `InputError`, and otherwise 1.
+    """
 
     exit_code = 1
 
@@ -24,16 +37,44 @@ class BlindtwinsError(Exception):
 
 
 class Refusal(BlindtwinsError):
-    """The request is understood, and the state of the study does not allow it."""
+    """The request makes sense, but the study's state does not allow it, as with a sealed vault.
+
+    Parameters
+    ----------
+    message : str
+        What was refused.
+    remedy : str, optional
+        What would make it possible.
+    """
 
 
 class CheckFailed(BlindtwinsError):
-    """The log, the store or an envelope is not what it should be."""
+    """The audit log or the stored data has been damaged or altered.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong, and in which entry or file.
+    remedy : str, optional
+        What to do about it.
+    """
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing wrong with one file."""
+    """One thing wrong with one file: an item of `InputError.problems`.
+
+    Attributes
+    ----------
+    file : str
+        The file's path or, for data in memory, a description such as "supernova 3".
+    line : int or None
+        The line, counted from 1, if the problem has one.
+    cause : str
+        What is wrong.
+    remedy : str
+        What to do about it.
+    """
 
     file: str
     line: int | None
@@ -46,14 +87,38 @@ class Problem:
 
 
 class InputError(BlindtwinsError):
-    """A file or an argument cannot be used."""
+    """A file or an argument cannot be used.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong.
+    remedy : str, optional
+        What to do about it.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        Each fault that was found in the files. It is empty for a bad argument.
+    """
 
     exit_code = 2
     problems: tuple[Problem, ...] = ()
 
     @classmethod
     def of(cls, problems: Iterable[Problem]) -> Self:
-        """One error for all the problems found in a pass."""
+        """Make one error that reports several problems.
+
+        Parameters
+        ----------
+        problems : iterable of Problem
+            The faults, in the order in which to report them.
+
+        Returns
+        -------
+        InputError
+            The error, to be raised.
+        """
         found = tuple(problems)
         heading = [f"{len(found)} problems"] if len(found) > 1 else []
         error = cls("\n".join([*heading, *map(str, found)]))
@@ -62,7 +127,24 @@ class InputError(BlindtwinsError):
 
     @classmethod
     def at(cls, file: object, line: int | None, cause: str, remedy: str) -> Self:
-        """An error for one place in one file."""
+        """Make an error for one place in one file.
+
+        Parameters
+        ----------
+        file : str or Path
+            The file.
+        line : int or None
+            The line, counted from 1, or None for the file as a whole.
+        cause : str
+            What is wrong.
+        remedy : str
+            What to do about it.
+
+        Returns
+        -------
+        InputError
+            The error, to be raised.
+        """
         return cls.of([Problem(str(file), line, cause, remedy)])
 
 

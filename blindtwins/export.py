@@ -63,9 +63,32 @@ def _ecsv(frame: "DataFrame") -> str:
 
 
 def export_table(table: "DataFrame", format: str = "csv") -> str:
-    """The table as "csv", "json" (a list of rows) or "ecsv", with every digit of every number.
+    """Turn a table into text for another program, keeping every digit of every number.
 
-    In CSV and ECSV, text that a spreadsheet would take for a formula gets a leading apostrophe.
+    In CSV and ECSV, text that a spreadsheet would take for a formula gets a leading apostrophe,
+    and a cell that holds a list is written as JSON.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Any table, such as `Study.pairs` returns. Its index is not written.
+    format : {"csv", "json", "ecsv"}, default "csv"
+        JSON is a list of rows, with null for a missing value. ECSV is astropy's CSV with types.
+
+    Returns
+    -------
+    str
+        The text. No file is written.
+
+    Raises
+    ------
+    InputError
+        If there is no such format.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> written = Path("pairs.ecsv").write_text(export_table(study.pairs(), "ecsv"))
     """
     if format == "json":
         return json.dumps(table.astype(object).where(table.notna(), None).to_dict("records")) + "\n"

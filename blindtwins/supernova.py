@@ -14,10 +14,21 @@ Subset: TypeAlias = Literal["training", "validation"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
-    """Flux per Å and its 1σ error at ascending observed wavelengths, in Å.
+    """One spectrum, as it was observed.
 
-    A pixel with no usable value has NaN flux and error; every other error is positive. There is no
-    repr, so that raw flux cannot reach a message.
+    Its repr shows no values, so that raw flux cannot reach a message. The arrays are checked when
+    a study reads them; `read_spectrum` makes a `Spectrum` from other units or from a file.
+
+    Parameters
+    ----------
+    mjd : float
+        The modified Julian date. For a supernova with no redshift, the phase in days.
+    wave : array, shape (pixels,)
+        Ascending wavelengths in Å, in the observer's frame.
+    flux : array, shape (pixels,)
+        Flux per Å, such as erg/s/cm²/Å, in one unit for the whole study. NaN marks a bad pixel.
+    error : array, shape (pixels,)
+        The 1σ error of `flux`: positive, or NaN for a bad pixel.
     """
 
     mjd: float
@@ -28,10 +39,33 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Supernova:
-    """Spectra in order of time, and the catalogue values that say nothing of brightness.
+    """One supernova's spectra, and the catalogue values that do not give its brightness away.
 
-    Data that is already in the rest frame and at a common distance has no redshifts; its `t0` is 0
-    and its `mjd` are phases. `mwebv` is the Milky Way reddening that is still in the flux.
+    For spectra that are already in the rest frame and at a common distance, leave out both
+    redshifts, set `t0` to 0, and give each spectrum's phase as its `mjd`.
+
+    Parameters
+    ----------
+    name : str
+        Its name, unique in the study.
+    spectra : tuple of Spectrum
+        Its spectra, in order of time.
+    z_helio : float, optional
+        The heliocentric redshift, which sets rest-frame wavelengths and phases.
+    z_cmb : float, optional
+        The redshift in the CMB frame, which sets the distance. Give both redshifts or neither.
+    mwebv : float, default 0
+        The Milky Way E(B−V) that is still in the flux, mag.
+    t0 : float, optional
+        The modified Julian date of maximum light. Without it, a run takes it from a SALT2 fit.
+    t0_err : float, optional
+        The 1σ error of `t0`, days.
+    x1, c : float, optional
+        The SALT2 light-curve width and colour, used to balance the split and in checks.
+    host_logmass : float, optional
+        log₁₀ of the host's stellar mass in solar masses, used to balance the split.
+    subset : {"training", "validation"}, optional
+        Its subset, if that is already decided. Otherwise `Study.split` chooses.
     """
 
     name: str

@@ -15,7 +15,24 @@ _PLAIN_NAME = re.compile(r"\w[\w .'@-]{0,39}")
 
 @dataclass(frozen=True)
 class Step:
-    """One entry as a sentence, with its particulars. Each text is one printable line."""
+    """One entry of the audit log in words, as `Study.log` returns it.
+
+    Attributes
+    ----------
+    seq : int
+        The entry's number, counted from 1.
+    time : str
+        When it was signed, by the signer's clock, in UTC: "2015-12-10T09:30:00Z".
+    event : str
+        "init", "ingest", "split", "learn", "protocol", "run", "freeze", "approve", "unblind",
+        "open", "replace", "refusal" or "distance".
+    who : str
+        Who signed it.
+    what : str
+        What they did, in one line.
+    details : tuple of str
+        More lines, such as a reason or the settings that changed.
+    """
 
     seq: int
     time: str

@@ -8,7 +8,7 @@ from blindtwins.protocol.section import Section
 
 
 class Dispersion(Section):
-    """Bins, error terms, mocks and distances."""
+    """A protocol's `[dispersion]` table: twinness bins, errors, mock samples and distances."""
 
     bins: int = Field(default=17, ge=1, le=200, description="Number of twinness bins.")
     seed: int = Field(default=0, ge=0, description="Seed of the mocks and of rehearsals.")
@@ -21,8 +21,8 @@ class Dispersion(Section):
 
     covariance: Literal["paper", "resample"] = Field(
         default="paper",
-        description="Mocks behind the errors: Appendix C's, or magnitudes drawn from the "
-        "sample's with every pair kept at its rank.",
+        description="How the mock samples that give the errors are made: as in the paper's "
+        "Appendix C, or by redrawing each supernova's magnitude while every pair keeps its rank.",
     )
     mocks: int = Field(default=1000, ge=10, le=1_000_000, description="Number of mocks.")
     mock_pairs_max: int = Field(
@@ -41,16 +41,26 @@ class Dispersion(Section):
         default=0.2,
         gt=0,
         le=10,
-        description="Appendix C: width σ_t of the kernel in twinness, over the median ξ.",
+        description="Appendix C: width σ_t of the kernel in ξ, as a fraction of the median ξ.",
     )
     tilt_width: float = Field(
-        default=0.75, ge=0, le=100, description="Appendix C: width of the Gaussian tilts, in σ_t."
+        default=0.75,
+        ge=0,
+        le=100,
+        description="Appendix C: a tilt is a random amount added to the ξ of all one mock "
+        "supernova's pairs. This is the width of the Gaussian tilts, in σ_t.",
     )
     tilt_flat_max: float = Field(
-        default=10.0, ge=0, le=1000, description="Appendix C: end of the flat tilts, in σ_t."
+        default=10.0,
+        ge=0,
+        le=1000,
+        description="Appendix C: upper limit of the uniform tilts, in σ_t.",
     )
     tilt_flat_share: float = Field(
-        default=0.1, ge=0, le=1, description="Appendix C: share of the tilts that are flat."
+        default=0.1,
+        ge=0,
+        le=1,
+        description="Appendix C: share of the tilts that are uniform, not Gaussian.",
     )
 
     twin_percentile: float = Field(
@@ -83,8 +93,8 @@ class Dispersion(Section):
     sample_phase_err_days: float = Field(
         default=0.28,
         ge=0,
-        description="Typical error on the sample's dates of maximum. What a new supernova has "
-        "beyond it is added to the stand-ins.",
+        description="Typical error on the sample's dates of maximum, days. If a new supernova's "
+        "is larger, the stand-ins' phases get the excess as noise.",
     )
 
     @model_validator(mode="after")

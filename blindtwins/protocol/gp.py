@@ -10,7 +10,7 @@ from blindtwins.protocol.section import Section
 
 
 class GP(Section):
-    """The interpolator."""
+    """A protocol's `[gp]` table: the Gaussian process that interpolates spectra in phase."""
 
     kernel: Literal["paper", "ratio"] = Field(
         default="paper",
@@ -42,10 +42,13 @@ class GP(Section):
 
 
 class LeaveOneOut(Section):
-    """Thresholds of the leave-one-out cut."""
+    """A protocol's `[leave_one_out]` table: how well each night must be predicted by the rest."""
 
     night_days: float = Field(
-        default=NIGHT_DAYS, ge=0, description="Spectra within this many days are left out together."
+        default=NIGHT_DAYS,
+        ge=0,
+        description="Spectra that follow one another within this many days are one night, and are "
+        "left out together.",
     )
     mismatch_max: float = Field(
         default=0.21,

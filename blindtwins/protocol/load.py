@@ -189,8 +189,32 @@ def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol
 
 
 def load_protocol(source: str | Path = "default", **changes: Mapping[str, Any]) -> Protocol:
-    """A shipped protocol or a TOML file, resolved, with any changes to its tables.
+    """Read a protocol, and optionally change some of its settings.
 
+    Parameters
+    ----------
+    source : str or Path, default "default"
+        A TOML file, or a shipped name: "paper" for the published analysis, "default" for the
+        best that we know, or "slit" for nearby supernovae with slit spectra.
+    **changes : dict
+        For any of the tables `prepare`, `selection`, `leave_one_out`, `gp`, `twinness`, `salt2`
+        and `dispersion`, the keys to change and their new values. `Protocol` names the class
+        whose `help()` describes each table's keys.
+
+    Returns
+    -------
+    Protocol
+        Every setting. One that neither the file nor what it `extends` gives is the paper's.
+
+    Raises
+    ------
+    InputError
+        If there is no such protocol, a key is unknown or a value is not allowed.
+    Refusal
+        If the file is in the format of a later release.
+
+    Examples
+    --------
     >>> load_protocol("paper", twinness={"rv": 2.8}).twinness.rv
     2.8
     """

@@ -12,7 +12,7 @@ MIN_BINS, MAX_BINS = 10, 5000
 
 
 class Prepare(Section):
-    """The common rest-frame grid and distance."""
+    """A protocol's `[prepare]` table: the common wavelength grid and the cosmology."""
 
     wave_min: float = Field(
         default=3300.0, ge=1000, le=25_000, description="Blue edge of the grid, rest-frame Å."
@@ -40,7 +40,7 @@ class Prepare(Section):
 
 
 class Selection(Section):
-    """The cuts. A value exactly at a limit passes."""
+    """A protocol's `[selection]` table: the cuts. A value exactly at a limit passes."""
 
     z_min: float = Field(default=0.03, ge=0, le=10, description="Lowest CMB-frame redshift.")
     z_max: float = Field(default=0.10, gt=0, le=10, description="Highest CMB-frame redshift.")

@@ -3,6 +3,8 @@
 import hashlib
 from typing import Literal
 
+from pydantic import Field
+
 from blindtwins.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
@@ -13,22 +15,36 @@ from blindtwins.protocol.twinness import Twinness
 
 
 class Protocol(Section):
-    """Every choice of an analysis. `Protocol()` is the shipped `paper`."""
+    """Every choice of an analysis, in tables of settings.
 
-    version: Literal[1] = 1
-    prepare: Prepare = Prepare()
-    selection: Selection = Selection()
-    leave_one_out: LeaveOneOut = LeaveOneOut()
-    gp: GP = GP()
-    twinness: Twinness = Twinness()
-    salt2: Salt2 = Salt2()
-    dispersion: Dispersion = Dispersion()
+    `Protocol()` is the shipped `paper` protocol. A protocol cannot be changed: make a variant with
+    `load_protocol`.
+    """
+
+    version: Literal[1] = Field(default=1, description="The version of the protocol format.")
+    prepare: Prepare = Field(default=Prepare(), description="The wavelength grid and cosmology.")
+    selection: Selection = Field(default=Selection(), description="The cuts.")
+    leave_one_out: LeaveOneOut = Field(
+        default=LeaveOneOut(), description="The thresholds of the leave-one-out cut."
+    )
+    gp: GP = Field(default=GP(), description="How spectra are interpolated in phase.")
+    twinness: Twinness = Field(default=Twinness(), description="How pairs are compared.")
+    salt2: Salt2 = Field(default=Salt2(), description="The SALT2 fits.")
+    dispersion: Dispersion = Field(
+        default=Dispersion(), description="The statistics computed after unblinding."
+    )
 
     def canonical(self) -> bytes:
-        """The resolved values as RFC 8785 JSON."""
+        """Give every setting in the one form that is hashed and logged.
+
+        Returns
+        -------
+        bytes
+            Canonical JSON (RFC 8785): equal protocols give equal bytes.
+        """
         return canonical(self.model_dump(mode="json"))
 
     @property
     def hash(self) -> str:
-        """SHA-256 of the canonical form."""
+        """The SHA-256 of `canonical()` in hexadecimal, by which the log names this protocol."""
         return hashlib.sha256(self.canonical()).hexdigest()

@@ -14,7 +14,7 @@ MODES: tuple[Mode, ...] = get_args(Mode)
 
 
 class Twinness(Section):
-    """How two supernovae are compared."""
+    """A protocol's `[twinness]` table: how two supernovae are compared."""
 
     mode: Mode = Field(
         default="near-max", description="Compare the spectrum nearest maximum, or all of them."
@@ -53,7 +53,7 @@ class Twinness(Section):
         description="Error floors that the γ scan tries.",
     )
     scan_best_pairs: int = Field(
-        default=50, ge=2, description="How many of the best pairs the γ scan sets against all."
+        default=50, ge=2, description="How many best pairs the γ scan compares with all pairs."
     )
 
     @model_validator(mode="after")

@@ -1,1 +1,1 @@
-"""Figures, tables and the HTML page, made from plain data. Nothing here can reach a study."""
+"""Figures, tables and the HTML page, from the fits and results given. It cannot reach a study."""

@@ -37,10 +37,33 @@ class _Observed:
 def simulate_survey(
     n_supernovae: int = 50, *, seed: int = 0, parameters: SurveyParameters | None = None
 ) -> Survey:
-    """A survey of `n_supernovae`, counted before any cut.
+    """Simulate a spectrophotometric survey of Type Ia supernovae whose truth is known.
 
-    Each supernova has its own random stream, so a larger survey begins with the smaller one, and
-    two surveys that should be independent need different seeds.
+    Parameters
+    ----------
+    n_supernovae : int, default 50
+        How many supernovae to make. A run's cuts will remove some.
+    seed : int, default 0
+        The random seed, 0 or more. With one seed, a larger survey begins with the supernovae of
+        a smaller one, so independent surveys need different seeds.
+    parameters : SurveyParameters, optional
+        The population, schedule and spectrograph. The default resembles the paper's sample.
+
+    Returns
+    -------
+    Survey
+        The `supernovae`, ready for `Study.ingest`, and the `truth` that went into them.
+
+    Raises
+    ------
+    InputError
+        If `n_supernovae` is below 1, or the seed is negative.
+
+    Examples
+    --------
+    >>> survey = simulate_survey(3, seed=1)
+    >>> survey.supernovae[0].name, survey.truth["magnitude"].shape
+    ('SIM0000', (3,))
     """
     if n_supernovae < 1 or seed < 0:
         raise InputError("a survey needs at least one supernova and a seed of 0 or more")

@@ -21,51 +21,86 @@ _NOT_NEGATIVE = (
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyParameters:
-    """The population, the schedule and the spectrograph. The defaults resemble SNfactory."""
+    """The population, schedule and spectrograph of a simulated survey.
+
+    The defaults resemble the Nearby Supernova Factory. Give every value by keyword.
+
+    Parameters
+    ----------
+    prefix : str, default "SIM"
+        The start of every supernova's name.
+    redshift : (float, float), default (0.03, 0.08)
+        The range from which the catalogue's z_cmb is drawn, uniformly.
+    diversity : float, default 1
+        Multiplies every difference in spectral shape and stretch, up to 2; 0 makes exact twins.
+    spectral_scatter : float, default 0.11
+        The scatter in brightness that follows from the spectrum, mag.
+    twin_effect : bool, default True
+        If false, that scatter keeps its size but is unrelated to the spectrum, so twins agree
+        no better than other pairs.
+    unexplained_scatter : float, default 0.045
+        The scatter in brightness that even exact twins have, mag.
+    mean_ebv : float, default 0.08
+        The mean of the exponential distribution of host E(B−V), mag.
+    rv : float, default 3.1
+        R_V of the host's dust.
+    mean_mwebv : float, default 0.04
+        The mean of the exponential distribution of Milky Way E(B−V), mag.
+    velocity_kms : float, default 300
+        The scatter of peculiar velocities, km/s.
+    first_phase : (float, float), default (-12, 5)
+        The range of phases at which follow-up starts, in rest-frame days from −13 on.
+    last_phase : float, default 32
+        The phase at which it ends, up to 60 days.
+    cadence_days : float, default 2.5
+        The mean time between scheduled nights, in the observer's frame; at least 1. It is three
+        times as long after +25 days.
+    weather : float, default 0.2
+        The fraction of nights lost at random. It is also the chance that a supernova's
+        follow-up has a gap of 6 to 14 days.
+    single_spectrum : bool, default False
+        If true, each supernova has just one spectrum, within two days of maximum.
+    wave_range : (float, float), default (3300, 9700)
+        The observed wavelengths, Å.
+    pixel_kms : float, default 600
+        The width of a pixel, km/s.
+    signal_to_noise : float, default 35
+        The typical value in 1000 km/s at maximum light, in the middle of the wavelength range.
+        It does not depend on redshift or brightness.
+    grey_scatter : float, default 0.025
+        The 1σ calibration error of a spectrum, the same at all wavelengths, mag.
+    t0_err : float, default 0.3
+        The 1σ error of the catalogue's date of maximum, days.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range. The message gives the range.
+    """
 
     prefix: str = "SIM"
-    """Start of every name."""
     redshift: tuple[float, float] = (0.03, 0.08)
-    """Range of the catalogue's z_cmb."""
 
     diversity: float = 1.0
-    """Multiplies every difference in spectral shape and stretch; 0 makes exact twins."""
     spectral_scatter: float = 0.11
-    """Scatter in brightness that follows from the spectrum, mag."""
     twin_effect: bool = True
-    """If false, that scatter keeps its size and has nothing to do with the spectrum."""
     unexplained_scatter: float = 0.045
-    """Scatter in brightness that even exact twins have, mag."""
     mean_ebv: float = 0.08
-    """Mean of the exponential distribution of host E(B−V)."""
     rv: float = 3.1
-    """R_V of host dust."""
     mean_mwebv: float = 0.04
-    """Mean of the exponential distribution of Milky Way E(B−V)."""
     velocity_kms: float = 300.0
-    """Scatter of peculiar velocities."""
 
     first_phase: tuple[float, float] = (-12.0, 5.0)
-    """Range of the phase at which follow-up starts, rest-frame days."""
     last_phase: float = 32.0
-    """Phase at which it ends."""
     cadence_days: float = 2.5
-    """Mean time between scheduled nights, observer frame; three times this after +25 days."""
     weather: float = 0.2
-    """Share of nights lost singly, and chance that a supernova meets a long closure."""
     single_spectrum: bool = False
-    """If true, the schedule is one spectrum within two days of maximum."""
 
     wave_range: tuple[float, float] = (3300.0, 9700.0)
-    """Observed wavelengths, Å."""
     pixel_kms: float = 600.0
-    """Width of a pixel."""
     signal_to_noise: float = 35.0
-    """Typical value in 1000 km/s at maximum, in the middle of the range."""
     grey_scatter: float = 0.025
-    """Calibration error of a spectrum, mag."""
     t0_err: float = 0.3
-    """Error of the catalogue's date of maximum, days."""
 
     def __post_init__(self) -> None:
         (z_min, z_max), (blue, red) = self.redshift, self.wave_range

@@ -13,15 +13,29 @@ _COLUMNS = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "hos
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
-    """Supernovae with raw, observer-frame flux in erg/s/cm²/Å, and what was put into them.
+    """A simulated survey and the truth behind it, as `simulate_survey` returns them.
 
-    `truth` maps each term to a (supernovae,) array. Its `magnitude` is what a perfect,
-    dust-corrected measurement at the catalogue redshift would see, positive for fainter:
+    Attributes
+    ----------
+    supernovae : tuple of Supernova
+        The supernovae, with raw flux in erg/s/cm²/Å in the observer's frame.
+    truth : dict of str to array, shape (supernovae,)
+        What was put into each supernova. For magnitudes, positive is fainter.
 
-        magnitude = intrinsic + peculiar,    intrinsic = spectral + unexplained
-
-    `grey` holds the calibration error of every spectrum in mag, and `truth["grey"]` that of the
-    one nearest maximum. `mb` is the catalogue's peak B magnitude, which gives brightness away.
+        - `magnitude`: `intrinsic` + `peculiar`. A perfect, dust-corrected measurement that
+          took the distance from the catalogue's redshift would find this.
+        - `intrinsic`: `spectral` + `unexplained`, in mag from M_B = −19.3.
+        - `spectral`, `unexplained`: the part that follows from the spectrum, and the rest.
+        - `peculiar`, `peculiar_velocity_kms`: the peculiar velocity, in mag and in km/s.
+        - `grey`: the calibration error of the spectrum nearest maximum, mag.
+        - `distance_modulus`: the true one, for H₀ = 70 km/s/Mpc and Ω_m = 0.28.
+        - `ebv`: the host galaxy's E(B−V), mag.
+        - `t0`, `stretch`: the modified Julian date of maximum, and the light curve's stretch.
+        - `width`, `velocity`, `calcium`, `iron`: the four traits that shape the spectrum.
+    grey : tuple of arrays, each of shape (spectra,)
+        For each supernova, the calibration error of each of its spectra, mag.
+    mb : array, shape (supernovae,)
+        The catalogue's peak B magnitudes. They give brightness away, so an ingest seals them.
     """
 
     supernovae: tuple[Supernova, ...]
@@ -30,7 +44,18 @@ class Survey:
     mb: Floats
 
     def write(self, folder: Path | str) -> None:
-        """Write the native format, without the truth, to a new or empty folder."""
+        """Write the survey as files that `Study.ingest` reads. The truth is not written.
+
+        Parameters
+        ----------
+        folder : str or Path
+            A new or empty folder. It gets `supernovae.csv`, `spectra.csv` and `spectra/`.
+
+        Raises
+        ------
+        InputError
+            If the folder is not empty, or cannot be written to.
+        """
         folder = Path(folder)
         try:
             if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

@@ -33,10 +33,39 @@ def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
 
 
 class Study(StudyReader):
-    """A study's folder, or an `audit_log` folder alone. Every change is logged.
+    """A blind analysis, kept in one folder. Every change to it is logged.
 
-    `progress(stage, done, total, cached)` is called as work goes on. `analyst` is an unprotected
-    key file to sign with, in place of the one in your configuration folder.
+    `Study(path)` opens a study that exists, and `Study.create` makes one. The usual order is
+    `ingest`, `split`, `run` as often as you like, `freeze`, `unblind` and `results`. A method that
+    reads the log raises `InputError` if the folder is not a study, and `CheckFailed` if the log or
+    the stored data has been damaged or altered.
+
+    Parameters
+    ----------
+    path : str or Path, default "."
+        The study's folder. A copy of its `audit_log` folder alone is enough for `log`, `diff`,
+        `checkpoint`, `verify` and `report`.
+    progress : callable, optional
+        Called as `progress(stage, done, total, cached)` during long work, with the name of the
+        stage and its numbers of tasks: finished, in all, and answered from the cache.
+    analyst : str or Path, optional
+        A secret key file with no passphrase, with which to sign your log entries. The default is
+        a key that is made in your configuration folder on first use. It opens no vault.
+
+    Examples
+    --------
+    >>> from blindtwins import Study, keygen, load_protocol
+    >>> from blindtwins.simulate import simulate_survey
+    >>> quick = load_protocol(prepare={"bin_kms": 4000}, selection={"leave_one_out": False})
+    >>> study = Study.create("trial", keygen("me.key", "PI", passphrase=None), protocol=quick)
+    >>> study.ingest(simulate_survey(8).supernovae).n_supernovae
+    8
+    >>> study.split()
+    8
+    >>> study.run().status
+    'blind'
+    >>> study.pairs()["delta_m"].dropna().empty  # sealed
+    True
     """
 
     def __init__(
@@ -65,9 +94,43 @@ class Study(StudyReader):
         progress: Progress | None = None,
         analyst: Location | None = None,
     ) -> Self:
-        """Make a study that any `quorum` of the PI and `holders` (`.pub` files) can open.
+        """Make a new, empty study, and name the people who can unblind it.
 
-        With `shared`, everyone in the folder's group can write to it.
+        The PI should call this: the study's secret key is in this process's memory for a moment.
+
+        Parameters
+        ----------
+        path : str or Path
+            A folder that is new or empty.
+        pi : str or Path
+            The PI's public key: the `.pub` file that `keygen` returns.
+        holders : sequence of str or Path, optional
+            The `.pub` files of up to 15 more key holders. Their number cannot change later.
+        quorum : int, default 1
+            How many key holders, the PI included, must approve an unblinding. It cannot change
+            later, so name more holders than this, in case a key is lost.
+        protocol : Protocol, str or Path, default "default"
+            The protocol to write out as `protocols/main.toml`: an object, a TOML file, or one of
+            the shipped names "default", "paper" and "slit".
+        shared : bool, default False
+            Let everyone in the folder's Unix group write to the study.
+        progress : callable, optional
+            Called as `progress(stage, done, total, cached)` during long work; see `Study`.
+        analyst : str or Path, optional
+            A secret key file with no passphrase, to sign with in place of your own; see `Study`.
+
+        Returns
+        -------
+        Study
+            The new study.
+
+        Raises
+        ------
+        InputError
+            If a key or the protocol cannot be read, two holders share a name or a key, or the
+            quorum is not between 1 and the number of holders.
+        Refusal
+            If the folder is not empty.
         """
         from blindtwins.study.actions.create import create
         from blindtwins.study.load import chosen_protocol
@@ -80,9 +143,44 @@ class Study(StudyReader):
     def ingest(
         self, source: Any, *, replace: bool = False, dry_run: bool = False, **reading: Any
     ) -> Ingested:
-        """Read a path, a table or `Supernova` objects, and seal their brightness.
+        """Add supernovae to the study, and seal their brightness.
 
-        `reading` settles what the files leave open; docs/formats.md lists its keywords.
+        Each supernova's flux is divided by one number, its scale, which is then encrypted. Either
+        all the supernovae are added or none is. An ingest voids an earlier freeze.
+
+        Parameters
+        ----------
+        source : str, Path, DataFrame, astropy Table or iterable of Supernova
+            A folder, archive or file in a format that the manual's "Input formats" describes; a
+            table with a row for each pixel of each spectrum; or `Supernova` objects.
+        replace : bool, default False
+            Replace the data of supernovae that are already in the study. Each keeps its subset.
+        dry_run : bool, default False
+            Read and check everything, and store nothing.
+        **reading
+            What the files do not say themselves: `catalogue`, `columns`, `wave_unit`,
+            `flux_unit`, `frame`, `dust` and `trust_calibration`. See `ReadOptions`.
+
+        Returns
+        -------
+        Ingested
+            What was read, what was assumed, and any warnings.
+
+        Raises
+        ------
+        InputError
+            If the data cannot be read, or a keyword is unknown. Its `problems` name each file
+            and line at fault.
+        Refusal
+            If a supernova is already there and `replace` is false, is a copy of a stored one
+            under another name, or would change its subset.
+
+        Examples
+        --------
+        >>> from blindtwins.simulate import SurveyParameters, simulate_survey
+        >>> simulate_survey(2, seed=5, parameters=SurveyParameters(prefix="NEW")).write("more")
+        >>> study.ingest("more", dry_run=True).n_supernovae
+        2
         """
         from blindtwins.study.actions.ingest import ingest, read
 
@@ -90,7 +188,28 @@ class Study(StudyReader):
         return ingest(self._ledger, read(source, reading), replace=replace, dry_run=dry_run)
 
     def split(self, *, seed: int = 0) -> int:
-        """Put each supernova that is in neither half into one, and return how many there were."""
+        """Put each supernova that has no subset yet into training or validation.
+
+        The two subsets are made as equal as they can be in size, and in the catalogue's x1, c,
+        redshift and host mass. A supernova never changes its subset afterwards.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            Seed of the random assignment, from 0 to 2⁵³ − 1.
+
+        Returns
+        -------
+        int
+            How many supernovae were assigned: 0 if the data came with its own subsets.
+
+        Raises
+        ------
+        Refusal
+            If the study has no supernovae, or was split before and has none that are new.
+        InputError
+            If the seed is out of range.
+        """
         from blindtwins.study.actions.split import split
 
         return split(self._ledger, seed)
@@ -103,9 +222,34 @@ class Study(StudyReader):
         scheduler: str | None = None,
         cache: bool = True,
     ) -> RunSummary:
-        """Select, interpolate and pair, under protocols/main.toml by default. It needs no key.
+        """Select the sample, interpolate each supernova and fit every pair. It needs no key.
 
-        The work goes to `jobs` processes (all cores by default), or to a Dask `scheduler`.
+        The run and its protocol are logged. The pairs' ΔM are sealed, unless their vault is open.
+
+        Parameters
+        ----------
+        protocol : Protocol, str or Path, optional
+            An object, a shipped name or a TOML file. A file is looked for in the current folder,
+            then in the study's `protocols` folder, then in the study's own. The default is the
+            study's `protocols/main.toml`.
+        jobs : int, optional
+            How many processes to use. The default is one for each core.
+        scheduler : str, optional
+            The address of a Dask scheduler to send the work to. It needs the `cluster` extra.
+        cache : bool, default True
+            Reuse each supernova's fits from earlier runs, and keep new ones for later runs.
+
+        Returns
+        -------
+        RunSummary
+            The run's number, the size of its sample, and what each cut left.
+
+        Raises
+        ------
+        Refusal
+            If the study has no supernovae, some are not yet split, or the data changes meanwhile.
+        InputError
+            If the protocol cannot be found or is not valid.
         """
         from blindtwins.study.actions.run import run
         from blindtwins.study.load import chosen_protocol
@@ -115,7 +259,27 @@ class Study(StudyReader):
         return run(self._ledger, chosen, source, self._workers(jobs, scheduler, cache))
 
     def learn(self, run: int | None = None) -> str:
-        """Teach the interpolator from a run's training half; return the `gp.learnt` to set."""
+        """Train the `ratio` interpolator on the spectral shapes of a run's training supernovae.
+
+        The model is stored in the study and logged. It needs nothing unblinded, and no protocol
+        uses it until you set that protocol's `gp.learnt`.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        str
+            The model's SHA-256, to give as `learnt` under `[gp]`, with `kernel = "ratio"`.
+
+        Raises
+        ------
+        BlindtwinsError
+            If there is no such run, or its sample has fewer than ten training supernovae.
+        """
         from blindtwins.study.actions.learn import learn
 
         return learn(self._ledger, self._gate(run))
@@ -128,7 +292,41 @@ class Study(StudyReader):
         passphrase: Passphrase = None,
         checkpoint: Location | None = None,
     ) -> Frozen:
-        """Rehearse, then pin data, split, code and protocols; the first protocol is the primary."""
+        """Declare the analysis final: record the data, split, code and protocols that are blind.
+
+        Validation can be opened only after a freeze. Each protocol is run if it has no run with
+        today's data and code, and is then rehearsed on made-up magnitudes. One key holder is
+        enough, and nothing is opened. A later ingest, split or change of code voids the freeze.
+
+        Parameters
+        ----------
+        key : str or Path
+            A key holder's secret key file.
+        protocols : sequence of Protocol, str or Path, optional
+            Every protocol whose result should count as blind, each as `run` takes it. The first
+            is the primary one. The default is `protocols/main.toml` alone.
+        passphrase : str or callable, optional
+            Unlocks the key. A function of no arguments is called once for each key that is
+            protected, so `getpass.getpass` keeps the passphrase out of a notebook.
+        checkpoint : str or Path, optional
+            A text file with checkpoints that were kept outside the study. The log must agree
+            with all of them.
+
+        Returns
+        -------
+        Frozen
+            The frozen runs, what changed since the last freeze, and a checkpoint to keep.
+
+        Raises
+        ------
+        Refusal
+            If the key is not a holder's, the passphrase is wrong, or the study is not split. Every
+            failed attempt is logged.
+        CheckFailed
+            If a rehearsal fails, or the log disagrees with a checkpoint or with the stored data.
+        InputError
+            If the key, a protocol or the checkpoint file cannot be read.
+        """
         from blindtwins.study.actions.freeze import freeze
         from blindtwins.study.keys.quorum import logging_refusals
         from blindtwins.study.load import chosen_protocol
@@ -150,9 +348,40 @@ class Study(StudyReader):
         checkpoint: Location | None = None,
         confirm: Callable[[Sequence[str]], bool] | None = None,
     ) -> Decision:
-        """Approve opening "training" or "validation"; the approval that makes a quorum opens it.
+        """Approve opening a vault. The approval that completes the quorum opens it, for good.
 
-        `confirm` is given a description of what is about to happen, and can stop it.
+        Parameters
+        ----------
+        vault : {"training", "validation"}
+            The vault to open. Validation needs a freeze, and opens training with it.
+        key : str, Path or a sequence of them
+            A key holder's secret key file, or several holders' files to approve at once.
+        reason : str
+            Why now, in up to 10,000 characters. It goes in the log, for reviewers.
+        passphrase : str or callable, optional
+            Unlocks the key. A function of no arguments is called once for each key that is
+            protected, so `getpass.getpass` keeps the passphrase out of a notebook.
+        checkpoint : str or Path, optional
+            A text file with checkpoints that were kept outside the study. The log must agree
+            with all of them.
+        confirm : callable, optional
+            Called with lines of text that say what is about to happen. Unless it returns true,
+            nothing is approved. By default nothing is asked.
+
+        Returns
+        -------
+        Decision
+            Its `done` is true if the vault is now open; `missing` counts the approvals to come.
+
+        Raises
+        ------
+        Refusal
+            If a key is not a holder's, the passphrase is wrong, validation has no valid freeze,
+            or `confirm` says no. The attempt is logged.
+        CheckFailed
+            If the log disagrees with a checkpoint or with the stored data.
+        InputError
+            If there is no such vault, the reason is empty, or a file cannot be read.
         """
         from blindtwins.study.actions.unblind import unblind
         from blindtwins.study.keys.quorum import logging_refusals
@@ -162,7 +391,28 @@ class Study(StudyReader):
             return unblind(self._ledger, vault, keys, reason, checkpoints_in(checkpoint), confirm)
 
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
-        """The holder's name if the key works for this study. Nothing is opened or written."""
+        """Check that a key holder's key and passphrase still work. Nothing is opened or written.
+
+        Parameters
+        ----------
+        key : str or Path
+            The holder's secret key file.
+        passphrase : str or callable, optional
+            Unlocks the key. A function of no arguments is called once for each key that is
+            protected, so `getpass.getpass` keeps the passphrase out of a notebook.
+
+        Returns
+        -------
+        str
+            The holder's name.
+
+        Raises
+        ------
+        Refusal
+            If the passphrase is wrong, or the key is not that of a holder of this study.
+        InputError
+            If the file is not a secret key.
+        """
         from blindtwins.study.keys.holders import check_key
 
         (holder,) = _unlock(key, passphrase)
@@ -172,7 +422,34 @@ class Study(StudyReader):
     def replace_holder(
         self, name: str, new: Location, key: Keys, *, reason: str, passphrase: Passphrase = None
     ) -> Decision:
-        """Approve giving the named holder's place to the `.pub` key `new`. It takes a quorum."""
+        """Approve replacing a key holder, as after a lost key. It needs a quorum, like `unblind`.
+
+        Parameters
+        ----------
+        name : str
+            The holder to replace, as listed in `status().holders`.
+        new : str or Path
+            The `.pub` file of the key that takes their place.
+        key : str, Path or a sequence of them
+            A key holder's secret key file, or several holders' files to approve at once.
+        reason : str
+            Why, in up to 10,000 characters. It goes in the log, for reviewers.
+        passphrase : str or callable, optional
+            Unlocks the key. A function of no arguments is called once for each key that is
+            protected, so `getpass.getpass` keeps the passphrase out of a notebook.
+
+        Returns
+        -------
+        Decision
+            Its `done` is true if the holder is now replaced.
+
+        Raises
+        ------
+        Refusal
+            If a key is not a holder's, or the passphrase is wrong. The attempt is logged.
+        InputError
+            If no holder has that name, the new key is already a holder's, or the reason is empty.
+        """
         from blindtwins.study.keys.holders import replace_holder
         from blindtwins.study.keys.quorum import logging_refusals
 
@@ -181,7 +458,48 @@ class Study(StudyReader):
             return replace_holder(self._ledger, name, read_public_key(Path(new)), keys, reason)
 
     def distance(self, source: Any, run: int | None = None, **reading: Any) -> DataFrame:
-        """The twins and distance of each new supernova, from the supernovae that are open."""
+        """Measure the distances of new supernovae from their twins in the opened sample.
+
+        The new supernovae are not added to the study, but their names are logged. Each needs
+        calibrated flux and a date of maximum; one spectrum near maximum is enough.
+
+        Parameters
+        ----------
+        source : str, Path, DataFrame, astropy Table or iterable of Supernova
+            The new supernovae, in any form that `ingest` takes.
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+        **reading
+            What the files do not say themselves, as for `ingest`. See `ReadOptions`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each new supernova. What could not be measured is None or NaN.
+
+            - `name`, `z_cmb`: the supernova, and its redshift in the CMB frame.
+            - `mu`, `mu_err`: its distance modulus minus that at z = 0.05, and the 1σ error, mag.
+            - `residual`, `residual_err`: `mu` minus what the protocol's cosmology predicts, mag;
+              positive is farther. This error includes the supernova's own peculiar velocity.
+            - `problem`: why there is no distance, if there is none.
+            - `twins`, `n_twins`: a list with each twin's `name`, `xi`, `delta_m` and `delta_ebv`
+              (the new supernova minus the twin, mag), and its length.
+            - `xi_cutoff`: the largest ξ that counts as a twin of this supernova.
+            - `bias`: the offset that was subtracted from the twins' mean ΔM, mag.
+            - `phases`, `coverage`: the phases of the spectra used, in rest-frame days, and the
+              fraction of the wavelength bins that they cover.
+            - `notes`: a list of cautions, such as an arbitrary zero point.
+            - `sample`: "training" or "combined", whichever supplied the twins.
+            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If no vault is open, or one of these supernovae is still sealed in this study.
+        InputError
+            If the data cannot be read, a keyword is unknown, or there is no such run.
+        """
         from blindtwins.study.actions.distance import distances
         from blindtwins.study.actions.ingest import read
         from blindtwins.study.views.tables import labelled

@@ -9,7 +9,39 @@ from blindtwins.provenance import code_hash
 
 @dataclass(frozen=True)
 class StudyStatus:
-    """`vaults` says of each whether it is "sealed", "open" or "partly open"."""
+    """Where a study stands, as `Study.status` returns it.
+
+    Attributes
+    ----------
+    study : str
+        The study's identifier: 32 hexadecimal digits.
+    status : {"blind", "training", "post-unblinding"}
+        How blind the latest run is. Every table, result and figure has such a status.
+
+        - "blind": nothing is open yet, or the run was frozen before validation was opened.
+        - "training": the training vault is open, and validation is sealed or is not used.
+        - "post-unblinding": validation is open, and this protocol, data or code was not frozen
+          before that.
+    holders : tuple of str
+        The key holders' names, the PI's first.
+    quorum : int
+        How many of them must approve an unblinding.
+    n_supernovae, n_training, n_validation : int
+        How many supernovae were ingested, and how many are in each subset, before any cut.
+    n_runs : int
+        How many runs there have been.
+    latest_run : int or None
+        The run that methods use by default: the latest, or the primary run of a later freeze.
+    freeze : str
+        "not frozen", or a sentence on who froze what, or on why the freeze is void.
+    vaults : dict of str to str
+        For "training" and "validation": "sealed", "open", or "partly open" if it was unblinded
+        but some of its supernovae, such as those ingested since, are still sealed.
+    approvals : tuple of str
+        A sentence for each approval that is waiting for a quorum.
+    next_step : str
+        What to do next, in words.
+    """
 
     study: str
     status: Status

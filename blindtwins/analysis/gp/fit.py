@@ -26,10 +26,50 @@ _KERNELS: dict[str, type[PaperKernel | RatioKernel]] = {"paper": PaperKernel, "r
 
 
 def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None = None) -> GPFit:
-    """Fit the hyperparameters, and return what predicts the spectrum at any phase.
+    """Fit a Gaussian process to one supernova's spectra, to predict them at any phase.
 
-    Multiplying flux and error by a factor multiplies the predictions by it and changes nothing
-    else. Raises `FitError` with a reason if the series cannot be fitted.
+    The unit of flux does not matter: multiplying flux and error by a factor multiplies the
+    predictions by it, and changes nothing else.
+
+    Parameters
+    ----------
+    series : TimeSeries
+        The spectra. Bins whose flux or variance is not finite are ignored.
+    settings : GP, optional
+        The kernel, template and solver. The default is the paper's; `load_protocol("default").gp`
+        is more accurate.
+    template : Template, optional
+        The result of `load_template` for these settings and this grid. Giving it saves loading
+        it again for each supernova.
+
+    Returns
+    -------
+    GPFit
+        The fit, with `predict` and `hyperparameters`.
+
+    Raises
+    ------
+    FitError
+        If there is no usable spectrum, the total flux is not positive, or the covariance is
+        singular.
+    InputError
+        If an argument has the wrong type, or the grid does not suit the template.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from blindtwins.analysis import TimeSeries, fit_gp
+    >>> from blindtwins.simulate import simulate_survey
+    >>> sn = simulate_survey(1).supernovae[0]
+    >>> series = TimeSeries(
+    ...     wave=sn.spectra[0].wave / (1 + sn.z_helio),
+    ...     phase=np.array([(s.mjd - sn.t0) / (1 + sn.z_helio) for s in sn.spectra]),
+    ...     flux=np.array([s.flux for s in sn.spectra]),
+    ...     variance=np.array([s.error**2 for s in sn.spectra]),
+    ... )
+    >>> mean, variance = fit_gp(series).predict(np.array([0.0, 5.0]))
+    >>> mean.shape
+    (2, 540)
     """
     require_types(series=(series, TimeSeries), settings=(settings, GP))
     template = template or load_template(settings, series.wave)

@@ -19,9 +19,22 @@ from blindtwins.supernova import Floats
 
 
 class TwinFit(NamedTuple):
-    """ξ, ΔM and ΔE(B−V) of the first supernova less the second, and the fit's error on ΔM.
+    """How alike two supernovae are, and how they differ in brightness and dust.
 
-    All four are NaN where there is no fit.
+    Each field is one number for one comparison, or an array for many. All four are NaN where no
+    fit is possible.
+
+    Attributes
+    ----------
+    xi : float or array
+        The twinness ξ, a reduced χ². Smaller is more alike.
+    delta_m : float or array
+        The first supernova's magnitude minus the second's, with the difference in dust removed.
+        Positive means that the first is fainter.
+    delta_ebv : float or array
+        The first supernova's E(B−V) minus the second's, mag. Positive means the first is redder.
+    fit_err : float or array
+        The fit's 1σ error on `delta_m`, mag, without calibration errors or peculiar velocities.
     """
 
     xi: Floats
@@ -40,13 +53,55 @@ def fit_twinness(
     rv: float = 3.1,
     gamma: float = 0.12,
 ) -> TwinFit:
-    """Fit spectra with scaled and reddened models of the same phase, in that one direction.
+    """Measure how well a spectrum f matches a model g, once g is scaled and reddened to fit.
 
         ξ = min Σ (f − α g)² / (σ²_f + α² σ²_g + γ² f²) / (bins − 2)
         α = 10^(−0.4 (ΔM + ΔE A(λ, R_V)))
 
-    `wave` is (bins,), rest-frame Å. The other arrays broadcast to (..., bins), with NaN in missing
-    bins, and each of the four results has shape (...).
+    The model is usually another supernova's spectrum at the same phase. This is one direction of
+    a pair's comparison; `fit_pair` averages both. The four arrays after `wave` are broadcast
+    against each other, so many spectra can be fitted in one call.
+
+    Parameters
+    ----------
+    wave : array, shape (bins,)
+        Rest-frame wavelengths, Å.
+    flux : array, shape (..., bins)
+        The spectra f, per Å in any unit. NaN marks a missing bin.
+    variance : array, shape (..., bins), or float
+        The squared 1σ error of `flux`.
+    model : array, shape (..., bins)
+        The models g, in the unit of `flux`. NaN marks a missing bin.
+    model_variance : array, shape (..., bins), or float, default 0
+        The squared 1σ error of `model`.
+    rv : float, default 3.1
+        R_V of the dust law A, which is that of Cardelli, Clayton & Mathis (1989).
+    gamma : float, default 0.12
+        The error floor γ, as a fraction of the flux.
+
+    Returns
+    -------
+    TwinFit
+        `xi`, `delta_m`, `delta_ebv` and `fit_err`, each of shape (...). The differences are the
+        spectrum minus the model. All are NaN where fewer than five bins are in both, or the fit
+        finds no minimum.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not match, a variance or `gamma` is negative, or `rv` or a wavelength
+        is not positive.
+
+    Examples
+    --------
+    A spectrum half as bright as its model is 0.753 mag fainter:
+
+    >>> import numpy as np
+    >>> wave = np.geomspace(3300, 8600, 288)
+    >>> model = (wave / 5000) ** -2
+    >>> fit = fit_twinness(wave, 0.5 * model, (0.01 * model) ** 2, model)
+    >>> print(f"{fit.delta_m:.3f}")
+    0.753
     """
     wave = as_floats("wave", wave)
     given = {"flux": flux, "variance": variance, "model": model, "model_variance": model_variance}

@@ -97,7 +97,33 @@ def fit_pair(
     fit_b: GPFit,
     settings: Twinness = _PAPER,
 ) -> TwinFit:
-    """The twinness of two supernovae, both directions averaged; NaN if they cannot be compared."""
+    """Measure the twinness of two supernovae, A and B, as a run does.
+
+    A's spectra are compared with B's prediction at the same phases, then B's with A's, and the
+    two results are averaged. For ΔM to compare luminosities, both must be at one distance.
+
+    Parameters
+    ----------
+    series_a, series_b : TimeSeries
+        Each supernova's spectra, on the same grid and in the same unit of flux.
+    fit_a, fit_b : GPFit
+        The result of `fit_gp` for each.
+    settings : Twinness, optional
+        The mode, R_V and error floor. The default is the paper's, which compares the spectrum
+        nearest maximum.
+
+    Returns
+    -------
+    TwinFit
+        `xi`, `delta_m`, `delta_ebv` and `fit_err`, each one number. The differences are A minus
+        B, in mag. All are NaN if the two have too few phases or bins in common, or the fit finds
+        no minimum.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type, the grids differ, or A has no spectrum.
+    """
     require_types(
         series_a=(series_a, TimeSeries),
         fit_a=(fit_a, GPFit),

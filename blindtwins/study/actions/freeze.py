@@ -24,7 +24,24 @@ from blindtwins.vault.keys import SecretKey
 
 @dataclass(frozen=True)
 class Frozen:
-    """A freeze: its runs, the primary first, and what changed since the last freeze."""
+    """What `Study.freeze` recorded.
+
+    Attributes
+    ----------
+    runs : tuple of int
+        The numbers of the frozen runs, the primary one first.
+    protocols : tuple of str
+        The SHA-256 of each of those runs' protocols.
+    status : str
+        "blind", unless validation is already open: then it is the primary run's status, since a
+        later freeze makes nothing blind.
+    first : bool
+        Whether this is the study's first freeze.
+    changes : tuple of str
+        What differs from the last freeze or, for the first, from the study's original protocol.
+    checkpoint : str
+        A line to keep outside the study; see `Study.checkpoint`.
+    """
 
     runs: tuple[int, ...]
     protocols: tuple[str, ...]

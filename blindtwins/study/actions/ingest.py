@@ -31,9 +31,27 @@ from blindtwins.vault.store import digest
 
 @dataclass(frozen=True)
 class Ingested:
-    """What an ingest found.
+    """What `Study.ingest` read.
 
-    `flags` names supernovae whose flux seems to be in the wrong unit. It is not logged.
+    Attributes
+    ----------
+    format : str
+        The layout that was recognised, such as "native", or "python" for `Supernova` objects.
+    n_supernovae, n_spectra : int
+        How many were read.
+    replaced : tuple of str
+        The supernovae that were already in the study.
+    kept_columns : tuple of str
+        The catalogue columns that have values, and that analysts can see.
+    sealed_columns : tuple of str
+        All other columns. They might give brightness away, so they are encrypted.
+    assumptions : tuple of str
+        What was assumed where the files were silent, such as units and frame. Check these.
+    warnings : tuple of str
+        What looked wrong, but did not stop the ingest.
+    flags : tuple of str
+        Notes on supernovae whose flux seems to be in the wrong unit. They hint at brightness,
+        so they are not logged: keep them from the analysts.
     """
 
     format: str

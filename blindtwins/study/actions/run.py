@@ -20,7 +20,28 @@ from blindtwins.vault.store import digest
 
 @dataclass(frozen=True)
 class RunSummary:
-    """What a run did. `changes` are those of its protocol since the one used before."""
+    """What `Study.run` did.
+
+    Attributes
+    ----------
+    id : int
+        The run's number, which other methods take as `run`.
+    status : {"blind", "training", "post-unblinding"}
+        How blind the run is; see `StudyStatus`.
+    protocol : str
+        The SHA-256 of its protocol.
+    n_supernovae, n_pairs : int
+        The supernovae that passed every cut, and the pairs that could be fitted.
+    cuts : list of dict
+        For each cut in order, its `name` and `requirement`, whether it was `applied`, and the
+        `n_supernovae` and `n_spectra` left after it.
+    dropped_pairs : dict of str to int
+        How many pairs could not be fitted, by reason.
+    changes : tuple of str
+        The settings that differ from those of the protocol used before.
+    notes : tuple of str
+        Anything else to know, such as that SALT2 was skipped.
+    """
 
     id: int
     status: Status

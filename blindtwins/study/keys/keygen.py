@@ -42,9 +42,35 @@ def _write_pair(path: Path, key: SecretKey, passphrase: Passphrase) -> None:
 
 
 def keygen(path: str | Path, name: str, *, passphrase: Passphrase) -> Path:
-    """Write a holder's secret key to `path`, and return the path of its public half.
+    """Make a key holder's pair of key files.
 
-    `passphrase=None` leaves the secret key unprotected.
+    Parameters
+    ----------
+    path : str or Path
+        Where to write the secret key, outside any study. The public key goes beside it, with
+        `.pub` added to the name.
+    name : str
+        The holder's name as the log will show it: 1 to 100 printable characters.
+    passphrase : str, callable or None
+        Encrypts the secret key. It may be a function of no arguments, such as `getpass.getpass`.
+        None leaves the key unprotected. A lost passphrase cannot be recovered.
+
+    Returns
+    -------
+    Path
+        The public key's file, to give to `Study.create`.
+
+    Raises
+    ------
+    Refusal
+        If either file exists, or `path` is inside a study.
+    InputError
+        If the name is not usable, or the passphrase is empty.
+
+    Examples
+    --------
+    >>> keygen("deputy.key", "Deputy", passphrase="only an example").name
+    'deputy.key.pub'
     """
     name = name.strip()
     if not (0 < len(name) <= MAX_NAME and name.isprintable()):
@@ -56,7 +82,25 @@ def keygen(path: str | Path, name: str, *, passphrase: Passphrase) -> Path:
 def change_passphrase(
     path: str | Path, out: str | Path, *, old: Passphrase, new: Passphrase
 ) -> None:
-    """Write the same key to `out` under a new passphrase. The old file is left as it is."""
+    """Write a copy of a secret key with another passphrase. The old file is left as it is.
+
+    Parameters
+    ----------
+    path : str or Path
+        The secret key file.
+    out : str or Path
+        Where to write the copy, outside any study. Its `.pub` file goes beside it.
+    old, new : str, callable or None
+        The present and the new passphrase, or functions of no arguments that return them. None
+        stands for no passphrase.
+
+    Raises
+    ------
+    Refusal
+        If `old` is wrong, or `out` exists or is inside a study.
+    InputError
+        If `path` is not a secret key, or `new` is empty.
+    """
     _write_pair(Path(out), read_secret_key(Path(path), old), new)
 
 

@@ -30,7 +30,19 @@ _BRIEF = 1_000
 
 @dataclass(frozen=True)
 class Decision:
-    """What came of a holder's request. It is `done` once no approval is `missing`."""
+    """What came of `Study.unblind` or `Study.replace_holder`.
+
+    Attributes
+    ----------
+    approved_by : tuple of str
+        The key holders who have approved so far. It is empty if the vault was already open.
+    missing : int
+        How many more must approve.
+    checkpoint : str
+        A line to keep outside the study; see `Study.checkpoint`.
+    notes : tuple of str
+        Anything else to know, such as that a damaged value stayed sealed.
+    """
 
     approved_by: tuple[str, ...]
     missing: int
@@ -39,6 +51,7 @@ class Decision:
 
     @property
     def done(self) -> bool:
+        """Whether enough holders have approved, so that the request has been carried out."""
         return self.missing == 0
 
 

@@ -35,7 +35,7 @@ def result_of(gate: Gate, sample: str | None) -> Result:
 
 
 class Figures:
-    """There is a method for each name in `study.report.FIGURES`; its keywords are the choices."""
+    """There is a method for each name in `page.report.FIGURES`; its keywords are the choices."""
 
     def __init__(self, gate: Gate) -> None:
         self.gate, self.status = gate, gate.status(stored=True)

@@ -16,7 +16,15 @@ from blindtwins.vault.keys import PublicKey
 
 @dataclass(frozen=True)
 class Verdict:
-    """A sound log: what it was checked against, and what it says."""
+    """What `Study.verify` found in a log that passed. `print` shows it as text.
+
+    Attributes
+    ----------
+    checks : tuple of str
+        Sentences on what the log was checked against, and what could not be checked.
+    summary : tuple of str
+        Lines on who froze and opened what, which runs are blind, and what changed afterwards.
+    """
 
     checks: tuple[str, ...]
     summary: tuple[str, ...]
