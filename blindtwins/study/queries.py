@@ -77,7 +77,7 @@ class StudyReader:
         Returns
         -------
         DataFrame
-            A row for each quantity. What too few known values cannot give is None or NaN.
+            A row for each quantity. A statistic is None or NaN if too few values are known.
 
             - `quantity`: "x1", "c", "z_cmb" or "host_logmass".
             - `n_training`, `n_validation`: how many supernovae have a value.
