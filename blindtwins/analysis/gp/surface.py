@@ -1,7 +1,8 @@
 """A function of phase in every wavelength bin, as a cubic spline with evenly spaced knots."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,9 +11,15 @@ from blindtwins.supernova import Floats
 
 def spline_basis(phase: Floats, first: float, last: float, size: int) -> Floats:
     """`size` cubic B-splines that span first to last, held constant outside: (phases, size)."""
-    knot = (np.clip(phase, first, last) - first) / (last - first) * (size - 3)
-    distance = np.abs(knot[:, None] + 1 - np.arange(size))
-    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+    return _splines(size)((np.clip(phase, first, last) - first) / (last - first) * (size - 3))
+
+
+@cache
+def _splines(size: int) -> Any:
+    """The B-splines on knots at the integers. Kept, since making them costs more than a call."""
+    from scipy.interpolate import BSpline
+
+    return BSpline(np.arange(-3.0, size + 1), np.eye(size), 3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +33,8 @@ class Surface:
     @classmethod
     def through(cls, phase: Floats, values: Floats) -> Self:
         """The not-a-knot spline through values (phases, bins) at evenly spaced phases."""
+        # scipy's make_interp_spline gives this curve on other knots. A Surface, like a model file,
+        # has no knots but even ones, so here the third derivative's jump is set to zero instead.
         first, last, size = float(phase[0]), float(phase[-1]), len(phase) + 2
         ends = np.zeros((2, size))
         ends[0, :5] = ends[1, -5:] = (1, -4, 6, -4, 1)
