@@ -1,6 +1,6 @@
 """One supernova's fit by the banded engine against GPy's, on one core.
 
-    python benchmarks/gp.py SNEMO_FOLDER [NAME ...]
+    python benchmarks/gp.py [SNEMO_FOLDER [NAME ...]]
 
 Both engines start from the same hyperparameters and end with all that predictions need. They must
 reach the same optimum. The ratio kernel's fit and the leave-one-out cut are timed beside them.
@@ -11,6 +11,7 @@ import time
 
 import GPy  # noqa: F401  (so that its import is not timed)
 import numpy as np
+from public_data import require
 from sampled import sampled
 from threadpoolctl import threadpool_limits
 
@@ -58,10 +59,10 @@ def measure(series, covered):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("snemo")
+    parser.add_argument("snemo", nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
     parser.add_argument("names", nargs="*", default=["Test_SN12", "Train_SN3", "Train_SN37"])
     arguments = parser.parse_args()
-    sample, covered = sampled(arguments.snemo, load_protocol("paper"))
+    sample, covered = sampled(arguments.snemo or require("snemo"), load_protocol("paper"))
     for name in arguments.names:
         print(f"{name}, {len(sample[name].phase)} spectra")
         measure(sample[name], covered)

@@ -1,6 +1,6 @@
 """How the time and peak memory of an ingest grow from SNEMO to ten times SNEMO.
 
-python benchmarks/ingest.py DATA    # the folder that holds snemo/
+python benchmarks/ingest.py [DATA]    # the folder that holds snemo/; by default BLINDTWINS_DATA
 """
 
 import argparse
@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from public_data import DATA, require
 
 
 def write_copies(snemo: Path, folder: Path, copies: int) -> None:
@@ -49,8 +50,8 @@ def measure(folder: Path) -> tuple[int, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    snemo = parser.parse_args().data / "snemo"
+    parser.add_argument("data", type=Path, nargs="?", default=DATA)
+    snemo = require("snemo", parser.parse_args().data)
     results = []
     for copies in (1, 10):
         with tempfile.TemporaryDirectory() as folder:

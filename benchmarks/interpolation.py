@@ -1,7 +1,7 @@
 """How well each kernel predicts spectra that it has not seen.
 
-    python benchmarks/interpolation.py SNEMO_FOLDER [--subset validation]
-    python benchmarks/interpolation.py SNEMO_FOLDER --learn FILE
+    python benchmarks/interpolation.py [SNEMO_FOLDER] [--subset validation]
+    python benchmarks/interpolation.py [SNEMO_FOLDER] --learn FILE
 
 Every interior night is left out in turn and the rest fitted from cold. A spectrum's error is
 RMS(prediction − flux) / RMS(flux). A pull is (flux − prediction) over the predicted and measured
@@ -15,6 +15,7 @@ import hashlib
 from pathlib import Path
 
 import numpy as np
+from public_data import require
 from sampled import sampled
 from threadpoolctl import threadpool_limits
 
@@ -69,12 +70,13 @@ def compare(sample):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("snemo", type=Path)
+    parser.add_argument("snemo", type=Path, nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
     parser.add_argument("--subset", choices=["training", "validation"], default="validation")
     parser.add_argument("--learn", type=Path, metavar="FILE")
     arguments = parser.parse_args()
     paper = load_protocol("paper")
-    series, _ = sampled(arguments.snemo, paper, "training" if arguments.learn else arguments.subset)
+    snemo = arguments.snemo or require("snemo")
+    series, _ = sampled(snemo, paper, "training" if arguments.learn else arguments.subset)
     if arguments.learn:
         content = gp.learn(list(series.values()), paper.gp, SOURCE)
         arguments.learn.write_bytes(content)

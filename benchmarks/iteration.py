@@ -1,6 +1,6 @@
 """What an analyst waits for: a cold run, a run after one change, and the quick commands.
 
-    python benchmarks/iteration.py DATA [--protocol default]
+    python benchmarks/iteration.py [FOLDER] [--protocol default]
 
 Times are wall-clock seconds of whole commands, start-up included, so use an idle machine.
 """
@@ -13,6 +13,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+from public_data import require
 
 from blindtwins import Study, keygen, load_protocol
 from blindtwins.results.scatter import measure_scatter
@@ -73,14 +75,15 @@ def mocks(study: Study, base: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
     parser.add_argument("--protocol", default="default")
     arguments = parser.parse_args()
+    data = arguments.data or require("snemo")
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["XDG_CONFIG_HOME"] = scratch
         pi = keygen(Path(scratch, "pi.key"), "PI", passphrase=None)
         study = Study.create(Path(scratch, "study"), pi, protocol=arguments.protocol)
-        print(f"ingest: {timed(study, 'ingest', arguments.data.resolve()):.1f} s")
+        print(f"ingest: {timed(study, 'ingest', data.resolve()):.1f} s")
         study.split()
         warm_runs(study, cold_runs(study))
         mocks(study, arguments.protocol)

@@ -1,6 +1,6 @@
 """Choose the thresholds of the leave-one-out cut, and count what they remove.
 
-    python benchmarks/leave_one_out.py FOLDER [--protocol default]
+    python benchmarks/leave_one_out.py [FOLDER] [--protocol default]
 
 The rule is Tukey's fences, on the training supernovae before any night is dropped. A night's
 mismatch may reach Q3 + 1.5 IQR. Losing a whole supernova costs more, so its largest shift and its
@@ -13,6 +13,7 @@ import time
 from collections import Counter
 
 import numpy as np
+from public_data import require
 from sampled import sampled
 from threadpoolctl import threadpool_limits
 
@@ -28,12 +29,13 @@ def fence(values, widths):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder")
+    parser.add_argument("folder", nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
     parser.add_argument("--protocol", default="default")
     arguments = parser.parse_args()
     protocol = load_protocol(arguments.protocol)
-    sample, covered = sampled(arguments.folder, protocol)
-    training, _ = sampled(arguments.folder, protocol, "training")
+    folder = arguments.folder or require("snemo")
+    sample, covered = sampled(folder, protocol)
+    training, _ = sampled(folder, protocol, "training")
     template = gp.load_template(protocol.gp, next(iter(sample.values())).wave)
 
     def cut(name, fit, thresholds):

@@ -1,6 +1,6 @@
 """Pair fits against a loop of Minuit fits, on one core, and their growth with the sample.
 
-    python benchmarks/pairs.py SNEMO_FOLDER [--supernovae 2000] [--mode time-series]
+    python benchmarks/pairs.py [SNEMO_FOLDER] [--supernovae 2000] [--mode time-series]
 
 Both fitters get the same spectra and predictions, and make the same two fits, without and with the
 error floor. Minuit's cost function is vectorised, with everything constant worked out beforehand.
@@ -15,6 +15,7 @@ from pathlib import Path
 import extinction
 import numpy as np
 from iminuit import Minuit
+from public_data import require
 from threadpoolctl import threadpool_limits
 
 from blindtwins.analysis import fit_twinness
@@ -95,7 +96,7 @@ def growth(members, largest, mode):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="the SNEMO release")
+    parser.add_argument("folder", type=Path, nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
     parser.add_argument("--supernovae", type=int, default=500, help="largest sample to pair")
     parser.add_argument("--mode", choices=["near-max", "time-series"], default="near-max")
     arguments = parser.parse_args()
@@ -103,7 +104,9 @@ def main():
         {"selection": {"leave_one_out": False}, "salt2": {"enabled": False}}
     )
     with threadpool_limits(1):
-        members = select(read_dataset(arguments.folder).supernovae, protocol).members
+        members = select(
+            read_dataset(arguments.folder or require("snemo")).supernovae, protocol
+        ).members
         against_minuit(members, protocol)
         growth(members, arguments.supernovae, arguments.mode)
 

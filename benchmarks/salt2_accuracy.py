@@ -1,6 +1,8 @@
 """SALT2 fits to synthetic photometry against the catalogues' fits, starting without their t0.
 
-Usage: python benchmarks/salt2_accuracy.py DATA, a folder that holds lowz/ and snemo/.
+Usage: python benchmarks/salt2_accuracy.py [DATA]
+
+DATA holds lowz/ and snemo/, and is BLINDTWINS_DATA by default.
 """
 
 import sys
@@ -8,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from public_data import DATA, require
 
 from blindtwins.analysis import salt2
 from blindtwins.protocol.sample import Prepare
@@ -19,7 +22,7 @@ GRIDS = {"lowz": Prepare(wave_min=3800.0, wave_max=7000.0), "snemo": Prepare()}
 def main(data: Path) -> None:
     model = salt2.model_hash() or sys.exit(f"SALT2.4 is missing: {salt2.HOW_TO_GET}")
     for name, grid in GRIDS.items():
-        supernovae = read_dataset(data / name).supernovae
+        supernovae = read_dataset(require(name, data)).supernovae
         fits = [(sn, salt2.fit_salt2(replace(sn, t0=None), grid, model)) for sn in supernovae]
         fits = [(sn, fit) for sn, fit in fits if fit is not None]
         print(f"{name}: {len(fits)} of {len(supernovae)} fitted; |fit − catalogue|")
@@ -31,4 +34,6 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))
+    if len(sys.argv) > 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]) if sys.argv[1:] else DATA)

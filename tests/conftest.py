@@ -1,16 +1,17 @@
 """Keeps every test off the network and out of the real home folder."""
 
 import os
+import shutil
 import socket
 import tempfile
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.studies"]
+from benchmarks import public_data
+from tests.reference import SNEMO_FILES
 
-SHARED = Path(os.environ.get("BLINDTWINS_SHARED", Path(__file__).parents[2] / "shared"))
+pytest_plugins = ["tests.studies"]
 
 # Set on import, since astropy and sncosmo read these as they are imported.
 _home = tempfile.TemporaryDirectory(prefix="blindtwins-home-")
@@ -18,7 +19,7 @@ os.environ["HOME"] = _home.name
 for _name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "MPLCONFIGDIR"):
     os.environ.pop(_name, None)
 for _name in [name for name in os.environ if name.startswith(("BLINDTWINS_", "SNCOSMO_"))]:
-    if _name != "BLINDTWINS_SHARED":
+    if _name not in ("BLINDTWINS_DATA", "BLINDTWINS_SHARED"):
         del os.environ[_name]
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -41,15 +42,46 @@ def _loopback_only():
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of public data and reference values. CI must have it."""
-    if not (SHARED / "data").is_dir():
-        reason = "needs the public data: point BLINDTWINS_SHARED at its folder"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    return SHARED
+def data():
+    """`data("snemo")` is that data set's folder. Without it a test is skipped, or fails in CI."""
+
+    def folder(name):
+        try:
+            return public_data.find(name)
+        except FileNotFoundError as error:
+            reason = str(error)
+        in_ci = os.environ.get("CI", "").lower() not in ("", "0", "false")
+        (pytest.fail if in_ci else pytest.skip)(reason)
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared(data):
+    return data("formats").parents[1]
+
+
+@pytest.fixture(scope="session")
+def reference_spectra(data, tmp_path_factory):
+    """A folder of just those SNEMO spectra that the reference tables were computed from."""
+    source, folder = data("snemo") / "sp", tmp_path_factory.mktemp("reference") / "sp"
+    folder.mkdir()
+    for name, count in SNEMO_FILES.items():
+        for index in range(count):
+            shutil.copy(source / f"{name}_{index}.dat", folder)
+    return folder
 
 
 @pytest.fixture
-def salt2_files(shared, monkeypatch):
-    """Makes SALT2.4 and the full Hsiao template available, which they otherwise are not."""
-    monkeypatch.setenv("SNCOSMO_DATA_DIR", str(shared / "data" / "sncosmo"))
+def use_model(data, monkeypatch):
+    """`use_model("salt2")` makes that model's files available, which they otherwise are not."""
+
+    def use(name):
+        monkeypatch.setenv("SNCOSMO_DATA_DIR", str(data(f"sncosmo/models/{name}").parents[1]))
+
+    return use
+
+
+@pytest.fixture
+def salt2_files(use_model):
+    use_model("salt2")

@@ -58,7 +58,7 @@ def test_commands(page, tmp_path, request):
     if "demo/" in script:
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
     if "snemo" in script:
-        (tmp_path / "snemo").symlink_to(request.getfixturevalue("shared") / "data" / "snemo")
+        (tmp_path / "snemo").symlink_to(request.getfixturevalue("data")("snemo"))
     run(["bash", "-eux", "-c", script], tmp_path)
 
 

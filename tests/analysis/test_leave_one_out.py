@@ -54,9 +54,9 @@ def test_a_miscalibrated_night_is_dropped_and_no_other(protocol, factor):
     assert [trial.phase[0] for trial in verdict.trials] == list(PHASES[1:-1])
 
 
-def test_a_night_planted_in_real_data(protocol, shared):
+def test_a_night_planted_in_real_data(protocol, reference_spectra):
     [supernova] = [
-        sn for sn in read_dataset(shared / "data" / "snemo").supernovae if sn.name == "Train_SN3"
+        sn for sn in read_dataset(reference_spectra).supernovae if sn.name == "Train_SN3"
     ]
     series = prepare(supernova, protocol.prepare)
     series = series.keep(series.phase < 25)

@@ -19,6 +19,7 @@ from blindtwins.protocol.twinness import Twinness
 from blindtwins.readers import read_dataset
 from blindtwins.supernova import Spectrum, Supernova
 from tests.analysis.toys import ExactFit, toy
+from tests.reference import REFERENCE
 
 PAPER = Protocol(selection=Selection(leave_one_out=False))
 
@@ -33,12 +34,11 @@ COPIES = np.array(
 )
 
 
-def test_the_reference_pairs(shared):
-    with (shared / "reference" / "snemo_pairs.csv").open() as file:
+def test_the_reference_pairs(reference_spectra):
+    with (REFERENCE / "snemo_pairs.csv").open() as file:
         expected = list(csv.DictReader(file))
-    wanted = {row[side] for row in expected for side in ("sn_a", "sn_b")}
-    supernovae = read_dataset(shared / "data" / "snemo").supernovae
-    members = select([sn for sn in supernovae if sn.name in wanted], PAPER).members
+    supernovae = read_dataset(reference_spectra).supernovae
+    members = select(supernovae, PAPER).members
 
     pairs, _ = pair(members, PAPER)
 

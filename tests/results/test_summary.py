@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.summary import summarise
+from tests.reference import REFERENCE
 from tests.results.made import sample_of, toy
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -50,17 +51,15 @@ def test_rms_of_all_pairs_is_the_standard_deviation_of_the_magnitudes():
     assert summary["rms_all"] == pytest.approx(magnitudes.std(ddof=1))
 
 
-def test_the_papers_best_pairs_give_its_rms(shared):
-    table = np.genfromtxt(
-        shared / "reference" / "paper_best_pairs.csv", delimiter=",", names=True, dtype=None
-    )
+def test_the_papers_best_pairs_give_its_rms():
+    table = np.genfromtxt(REFERENCE / "paper_best_pairs.csv", delimiter=",", names=True, dtype=None)
     names, index = np.unique([table["sn_a"], table["sn_b"]], return_inverse=True)
     summary = checked(sample_of(*index, table["xi"], table["delta_m"], len(names)))
     assert summary["rms_all"] == pytest.approx(0.0889, abs=5e-5)
 
 
-def test_bins_are_filled_as_in_the_papers_occupancy_table(shared):
-    path = shared / "reference" / "paper_occupancy.csv"
+def test_bins_are_filled_as_in_the_papers_occupancy_table():
+    path = REFERENCE / "paper_occupancy.csv"
     occupancy = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 18))
     sample = toy(49)
     summary = checked(replace(sample, pairs=sample.pairs.keep(np.arange(1009))))

@@ -1,12 +1,11 @@
 """Whole life cycles on public spectra. The manual's tutorial, a test too, takes all of SNEMO."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from blindtwins import Study, keygen, load_protocol
+from tests.reference import REFERENCE
 
 
 def opened(folder, data, protocol):
@@ -21,13 +20,9 @@ def opened(folder, data, protocol):
     return study
 
 
-def test_sealed_and_opened_pairs_are_those_of_the_reference(shared, tmp_path):
-    reference = pd.read_csv(shared / "reference" / "snemo_pairs.csv")
-    (spectra := tmp_path / "sp").mkdir()
-    for name in {*reference["sn_a"], *reference["sn_b"]}:
-        for path in (shared / "data" / "snemo" / "sp").glob(f"{name}_*.dat"):
-            shutil.copy(path, spectra)
-    ours = opened(tmp_path, spectra, "paper").pairs()
+def test_sealed_and_opened_pairs_are_those_of_the_reference(reference_spectra, tmp_path):
+    reference = pd.read_csv(REFERENCE / "snemo_pairs.csv")
+    ours = opened(tmp_path, reference_spectra, "paper").pairs()
     both = reference.merge(ours, on=["sn_a", "sn_b"], suffixes=("_reference", ""))
     assert len(both) == len(reference) == len(ours)
     np.testing.assert_allclose(both["xi"], both["xi_reference"], rtol=0.02)
@@ -35,8 +30,8 @@ def test_sealed_and_opened_pairs_are_those_of_the_reference(shared, tmp_path):
     np.testing.assert_allclose(both["delta_ebv"], both["delta_ebv_reference"], atol=0.0015)
 
 
-def test_slit_spectra_with_redshifts_show_the_twin_effect(shared, tmp_path):
-    study = opened(tmp_path, shared / "data" / "lowz", "slit")
+def test_slit_spectra_with_redshifts_show_the_twin_effect(data, tmp_path):
+    study = opened(tmp_path, data("lowz"), "slit")
     assert list(study.selection()["n_supernovae"][-2:]) == [49, 43]
     assert "mb" in study.log()[1].details[0]
     assert study.checks()["colour"]["pearson"] == pytest.approx(0.95, abs=0.02)

@@ -102,9 +102,9 @@ def miss_in_mag(errors, scale, odds):
 
 
 @pytest.fixture(scope="module")
-def lowz(shared):
+def lowz(data):
     """Its files give flux to five digits and errors to three."""
-    supernovae = read_dataset(shared / "data" / "lowz").supernovae
+    supernovae = read_dataset(data("lowz")).supernovae
     return [(supernova, *normalise(supernova)) for supernova in supernovae]
 
 
@@ -142,8 +142,8 @@ def test_flux_printed_more_coarsely_than_it_is_stored_does_give_the_scale_away(s
     assert evidence(*normalise(one_spectrum(supernova, flux, np.full(1000, 0.05))), 3) > 100
 
 
-def test_the_snemo_release_has_no_such_lattice(shared):
-    for path in sorted((shared / "data" / "snemo" / "sp").iterdir())[::20]:
+def test_the_snemo_release_has_no_such_lattice(data):
+    for path in sorted((data("snemo") / "sp").iterdir())[::20]:
         values = np.abs(np.loadtxt(path)[:, 1:]).ravel()
         values = values[values > 0]
         seventh = values / 10 ** (np.floor(np.log10(values)) - 6)

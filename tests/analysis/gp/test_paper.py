@@ -14,6 +14,7 @@ from blindtwins.protocol.sample import Selection
 from blindtwins.protocol.schema import Protocol
 from blindtwins.readers import read_dataset
 from tests.analysis.gp.made import WAVE, fit, ragged, template
+from tests.reference import REFERENCE
 
 PHASES = np.array([-9.0, -2.0, 0.3, 1.0, 8.0, 30.0])
 
@@ -44,13 +45,13 @@ def test_the_engines_find_the_same_fit():
     np.testing.assert_allclose(dense.predict(PHASES)[1], banded.predict(PHASES)[1], 1e-2)
 
 
-def test_the_reference_hyperparameters(shared):
-    with (shared / "reference" / "snemo_gp.csv").open() as file:
+def test_the_reference_hyperparameters(reference_spectra):
+    with (REFERENCE / "snemo_gp.csv").open() as file:
         expected = {row["name"]: row for row in csv.DictReader(file)}
-    supernovae = read_dataset(shared / "data" / "snemo").supernovae
+    supernovae = read_dataset(reference_spectra).supernovae
     protocol = Protocol(selection=Selection(leave_one_out=False))
 
-    members = select([sn for sn in supernovae if sn.name in expected], protocol).members
+    members = select(supernovae, protocol).members
 
     assert len(members) == 12
     for member in members:

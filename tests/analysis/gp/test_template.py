@@ -25,7 +25,8 @@ def test_the_template_is_sncosmos():
     np.testing.assert_allclose(ratio, ratio[2, 0], rtol=1e-8)
 
 
-def test_the_hash_follows_the_template_and_the_pin_but_not_the_grid(salt2_files):
+def test_the_hash_follows_the_template_and_the_pin_but_not_the_grid(use_model):
+    use_model("hsiao")
     assert gp.load_template(PAPER, WAVE[:9]).hash == template().hash
     assert len({gp.load_template(one, WAVE).hash for one in (PAPER, RATIO, FULL)}) == 3
 
@@ -53,9 +54,9 @@ def mirror(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_the_full_template_is_downloaded_only_when_asked(mirror, shared, capsys):
+def test_the_full_template_is_downloaded_only_when_asked(mirror, data, capsys):
     (mirror / "redirects.json").write_text("{}")
-    (mirror / "models").symlink_to(shared / "data" / "sncosmo" / "models")
+    (mirror / "models").symlink_to(data("sncosmo/models/hsiao").parent)
     with pytest.raises(Refusal, match="blindtwins fetch hsiao"):
         gp.load_template(FULL, WAVE)
 
@@ -100,7 +101,8 @@ def test_a_pinned_file_in_another_format(old, new):
         gp.load_template(settings, WAVE, content)
 
 
-def test_a_model_learnt_on_another_template(salt2_files):
+def test_a_model_learnt_on_another_template(use_model):
+    use_model("hsiao")
     with pytest.raises(Refusal, match="corrects the template 'hsiao-subsampled'"):
         gp.load_template(GP(kernel="ratio", template="hsiao", learnt=SNEMO_PIN), WAVE)
 

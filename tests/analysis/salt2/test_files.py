@@ -23,10 +23,10 @@ def data_dir(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def install(shared):
+def install(data):
     def copy_to(root):
         (root / FOLDER).mkdir(parents=True)
-        for file in (shared / "data" / "sncosmo" / FOLDER).iterdir():
+        for file in data(f"sncosmo/{FOLDER}").iterdir():
             shutil.copyfile(file, root / FOLDER / file.name)
 
     return copy_to

@@ -24,8 +24,8 @@ def model(salt2_files):
 
 
 @pytest.fixture(scope="module")
-def source(shared):
-    return sncosmo.SALT2Source(modeldir=str(shared / "data/sncosmo/models/salt2/salt2-4"))
+def source(data):
+    return sncosmo.SALT2Source(modeldir=str(data("sncosmo/models/salt2/salt2-4")))
 
 
 def common_distance_mag(z_helio, z_cmb):
@@ -170,8 +170,8 @@ def test_spectra_without_a_supernova_give_no_fit(source, model):
         assert fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model) is None
 
 
-def test_real_spectra_agree_with_fits_to_published_photometry(shared, model):
-    dataset = read_dataset(shared / "data" / "lowz")
+def test_real_spectra_agree_with_fits_to_published_photometry(data, model):
+    dataset = read_dataset(data("lowz"))
     slit = Prepare(wave_min=3800.0, wave_max=7000.0)
     differences = []
     for sn in [sn for sn in dataset.supernovae if len(sn.spectra) >= 8][:30]:

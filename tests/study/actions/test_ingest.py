@@ -144,8 +144,8 @@ def test_huge_errors_do_not_make_strangers_copies():
     assert find_copies(SURVEY, [normalise(vague)[0]]) == {}
 
 
-def test_real_supernovae_are_copies_of_themselves_and_of_no_other(shared):
-    supernovae = read_dataset(shared / "data" / "lowz").supernovae
+def test_real_supernovae_are_copies_of_themselves_and_of_no_other(data):
+    supernovae = read_dataset(data("lowz")).supernovae
     stored = [normalise(supernova)[0] for supernova in supernovae]
     assert find_copies(supernovae, stored) == {}
     renamed = [replace(sn, name=f"{sn.name}b", spectra=sn.spectra[:1]) for sn in supernovae]
