@@ -67,7 +67,7 @@ def fetch(
     url: Annotated[str | None, typer.Option(help="A mirror of the SNEMO release.")] = None,
 ) -> None:
     """Download public data. No other command uses the network unasked."""
-    from blindtwins.analysis import gp, salt2
+    from blindtwins.analysis.sncosmo_models import MODELS
     from blindtwins.readers.fetch import CDS_URL, fetch_snemo
 
     if what is Download.snemo:
@@ -77,7 +77,7 @@ def fetch(
             tell(f"warning: listed, but not on the server: {listed(got.absent)}")
         tell(f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} new.")
     else:
-        (salt2.download if what is Download.salt2 else gp.download_template)()
+        MODELS[what.value].fetch()
         tell(f"The {what.value} model is installed.")
 
 

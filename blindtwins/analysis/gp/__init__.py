@@ -3,6 +3,6 @@
 from blindtwins.analysis.gp.fit import fit_gp
 from blindtwins.analysis.gp.learning import learn
 from blindtwins.analysis.gp.result import FitError, GPFit
-from blindtwins.analysis.gp.template import Template, download_template, load_template
+from blindtwins.analysis.gp.template import Template, load_template
 
-__all__ = ["FitError", "GPFit", "Template", "download_template", "fit_gp", "learn", "load_template"]
+__all__ = ["FitError", "GPFit", "Template", "fit_gp", "learn", "load_template"]

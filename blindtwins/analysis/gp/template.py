@@ -1,33 +1,49 @@
 """All that a fit needs besides the series, on one wavelength grid."""
 
 import hashlib
-import sys
-from contextlib import redirect_stdout
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from blindtwins.analysis.gp.model_file import UNLEARNT_PRIOR, read_learnt
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.analysis.series import as_floats, check_grid
+from blindtwins.analysis.sncosmo_models import MODELS, subsampled_hsiao
 from blindtwins.dust import extinction_mag
 from blindtwins.errors import InputError, Refusal, require_types
 from blindtwins.protocol.gp import GP
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.supernova import Floats
 
-_MIRROR = "https://sncosmo.github.io/data"
-_FULL_TEMPLATE = "models/hsiao/Hsiao_SED_V3.fits"
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Template:
-    """The template of Hsiao et al. 2007 at the bin centres `wave`, with a peak of 1.
+    """The template of Hsiao et al. 2007 on one wavelength grid, as `fit_gp` needs it.
 
-    The rest is for the ratio kernel. `dust` is the optical depth for unit E(B−V), less its mean.
-    `correction`, `scatter` and `prior` are as in `learnt.Learnt`; with nothing learnt the first two
-    are zero. `hash` covers the template's own table and the pin, and is the same on every grid.
+    Make one with `load_template`. `flux`, `correction` and `scatter` are functions of phase: called
+    with an array of rest-frame days from maximum, shape (phases,), each returns an array of shape
+    (phases, bins). Beyond the phases that it covers, each keeps its value at the nearer end.
+
+    Attributes
+    ----------
+    hash : str
+        SHA-256 of the template's own table and of the learnt model's pin. It is the same on every
+        grid.
+    wave : ndarray, shape (bins,)
+        Rest-frame bin centres in Å, evenly spaced in ln λ.
+    flux : callable
+        Flux per Å, divided by the largest value in the template's own table.
+    dust : ndarray, shape (bins,)
+        Optical depth of CCM89 dust for E(B−V) = 1 mag, less its mean over the bins. This and the
+        attributes below are used only by the ratio kernel.
+    correction : callable
+        ln of the mean training supernova's flux over `flux`. Zero if nothing was learnt.
+    scatter : callable
+        ln of the relative size of supernovae's differences from that mean. Zero if nothing was
+        learnt.
+    prior : dict of str to (float, float)
+        For each hyperparameter θ, its typical value and the standard deviation of ln θ. A name
+        ends in its unit (`theta_t_days`, `theta_lambda_kms`), or else θ is a fraction.
     """
 
     hash: str
@@ -40,14 +56,47 @@ class Template:
 
     @property
     def bin_kms(self) -> float:
-        """c times the step in ln λ."""
+        """The width of a bin in km/s: c times the step in ln λ."""
         return LIGHT_KMS * float(np.log(self.wave[-1] / self.wave[0])) / (len(self.wave) - 1)
 
 
 def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Template:
-    """The template on the grid `wave`, with the model that `settings.learnt` pins.
+    """Put the template on a wavelength grid, with what was learnt for it. Nothing is downloaded.
 
-    `learnt` is that model's file, unless it is a shipped one. Nothing is downloaded.
+    Parameters
+    ----------
+    settings : GP
+        A protocol's `gp` section. Its `template` is "hsiao-subsampled", which comes with sncosmo,
+        or "hsiao", which needs `blindtwins fetch hsiao`. Its `learnt` is the SHA-256 (the pin) of
+        a learnt model's file, or "" for none.
+    wave : array_like, shape (bins,)
+        Rest-frame bin centres in Å, usually a `TimeSeries.wave`: at least two, ascending, evenly
+        spaced in ln λ, and between 1,000 and 25,000 Å.
+    learnt : bytes, optional
+        The content of the pinned file. Not needed for a model that comes with blindtwins.
+
+    Returns
+    -------
+    Template
+        For `fit_gp`, with any time series on this grid.
+
+    Raises
+    ------
+    InputError
+        If `wave` is not such a grid, or a file is damaged.
+    Refusal
+        If the template or the pinned model is absent, or the model was learnt for the other
+        template.
+    CheckFailed
+        If `learnt` is not the file that `settings` pins.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from blindtwins import load_protocol
+    >>> template = load_template(load_protocol("default").gp, np.geomspace(3300, 8600, 288))
+    >>> template.flux(np.array([-5.0, 0.0, 10.0])).shape
+    (3, 288)
     """
     from scipy.interpolate import CubicSpline
 
@@ -79,40 +128,16 @@ def load_template(settings: GP, wave: Floats, learnt: bytes | None = None) -> Te
     return Template(digest, wave, Surface.through(phase, on_grid), dust, correction, scatter, prior)
 
 
-def download_template() -> None:
-    """Have sncosmo fetch the full `hsiao` template, unless it has it."""
-    if _full_template().is_file():
-        return
-    from sncosmo.builtins import get_rootdir
-    from sncosmo.utils import DataMirror
-
-    try:
-        with redirect_stdout(sys.stderr):
-            DataMirror(get_rootdir, _MIRROR).abspath(_FULL_TEMPLATE)
-    except Exception as error:  # sncosmo raises bare Exceptions as well as urllib's
-        raise Refusal(
-            f"cannot download the hsiao template: {error}",
-            f"check the network, or point SNCOSMO_DATA_DIR at a folder with {_FULL_TEMPLATE}",
-        ) from None
-
-
-def _full_template() -> Path:
-    from sncosmo.builtins import get_rootdir
-
-    return Path(get_rootdir(), _FULL_TEMPLATE)
-
-
 def _read_table(name: str) -> tuple[Floats, Floats, Floats]:
     """Phases, wavelengths and flux, read by path since `sncosmo.get_source` may download."""
     import sncosmo
 
     if name == "hsiao-subsampled":
-        path = Path(sncosmo.__file__).parent / "data/models/Hsiao_SED_V3_subsampled.fits"
-    elif not (path := _full_template()).is_file():
+        path = subsampled_hsiao()
+    elif not (path := MODELS[name].path()).is_file():
         raise Refusal(
             "the full hsiao template is not installed",
-            "run `blindtwins fetch hsiao`, or point SNCOSMO_DATA_DIR at a folder with "
-            f'{_FULL_TEMPLATE}; template = "hsiao-subsampled" needs neither',
+            f'{MODELS[name].how_to_get}; template = "hsiao-subsampled" needs neither',
         )
     try:
         phase, wave, flux = (np.array(x, float) for x in sncosmo.read_griddata_fits(str(path)))

@@ -1,9 +1,6 @@
-"""Templates, their download, and the pin on what was learnt."""
+"""Templates, and the pin on what was learnt."""
 
 import hashlib
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
@@ -36,40 +33,21 @@ def test_a_grid_outside_the_template():
         gp.load_template(PAPER, np.geomspace(500, 5000, 50))
 
 
-@pytest.fixture
-def mirror(tmp_path, monkeypatch):
-    """An empty folder served in place of sncosmo's site, and nothing installed."""
-    served, installed = tmp_path / "served", tmp_path / "installed"
-    served.mkdir()
-    installed.mkdir()
-    monkeypatch.setenv("SNCOSMO_DATA_DIR", str(installed))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served)
-    ) as server:
-        address = f"http://127.0.0.1:{server.server_port}"
-        monkeypatch.setattr("blindtwins.analysis.gp.template._MIRROR", address)
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield served
-        server.shutdown()
-
-
-def test_the_full_template_is_downloaded_only_when_asked(mirror, data, capsys):
-    (mirror / "redirects.json").write_text("{}")
-    (mirror / "models").symlink_to(data("sncosmo/models/hsiao").parent)
+def test_the_full_template_is_never_downloaded_unasked(monkeypatch):
+    monkeypatch.setattr(sncosmo, "get_source", lambda *_, **__: pytest.fail("asked to download"))
     with pytest.raises(Refusal, match="blindtwins fetch hsiao"):
         gp.load_template(FULL, WAVE)
 
-    gp.download_template()
 
-    assert capsys.readouterr().out == ""
-    ratio = gp.load_template(FULL, WAVE).flux(np.zeros(1)) / template().flux(np.zeros(1))
-    assert 0 < ratio.std() < 0.02
+def test_the_full_template_is_close_to_the_subsampled_one(use_model):
+    use_model("hsiao")
+    full = gp.load_template(FULL, WAVE)
+    assert 0 < (full.flux(np.zeros(1)) / template().flux(np.zeros(1))).std() < 0.02
+    assert full.hash == "17697d721734aea0981bd7d4241d54fb79ac24838a4b351fd27f47660c618cd7"
 
 
-def test_a_download_that_fails(mirror):
-    with pytest.raises(Refusal, match="cannot download"):
-        gp.download_template()
+def test_the_hash_is_the_one_that_earlier_runs_recorded():
+    assert template().hash == "557cdeb8b7bd49dfb57670fdf56340a95042e0200a2362f88ccc850ee3101bd0"
 
 
 def test_a_damaged_template(tmp_path, monkeypatch):
