@@ -92,7 +92,22 @@ _SALT2 = Model(
         "salt2_template_1.dat",
     ),
 )
-MODELS = {model.name: model for model in (_HSIAO, _SALT2)}
+_SALT3 = Model(
+    "salt3",
+    "2.0",
+    "SALT3",
+    "models/salt3/salt3-f22",
+    (
+        "salt3_color_correction.dat",
+        "salt3_color_dispersion.dat",
+        "salt3_lc_covariance_01.dat",
+        "salt3_lc_variance_0.dat",
+        "salt3_lc_variance_1.dat",
+        "salt3_template_0.dat",
+        "salt3_template_1.dat",
+    ),
+)
+MODELS = {model.name: model for model in (_HSIAO, _SALT2, _SALT3)}
 
 
 def subsampled_hsiao() -> Path:

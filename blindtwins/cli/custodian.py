@@ -18,6 +18,7 @@ app = typer.Typer()
 class Download(StrEnum):
     snemo = "snemo"
     salt2 = "salt2"
+    salt3 = "salt3"
     hsiao = "hsiao"
 
 

@@ -1,4 +1,4 @@
-"""SALT2.4: its model files, and fits to synthetic photometry and to whole spectra."""
+"""SALT2.4 and SALT3: their model files, and fits to synthetic photometry and to whole spectra."""
 
 from blindtwins.analysis.salt2.files import HOW_TO_GET, model_hash
 from blindtwins.analysis.salt2.fit import Salt2Fit, fit_salt2, fit_salt2_spectra

@@ -1,4 +1,4 @@
-"""SALT2.4 fits, to synthetic photometry and to whole spectra.
+"""SALT2.4 or SALT3 fits, to synthetic photometry and to whole spectra.
 
     F(p, λ) = x0 (M0(p, λ) + x1 M1(p, λ)) 10^(−0.4 c CL(λ))
 
@@ -52,8 +52,9 @@ class Salt2Fit:
 def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit | None:
     """Fit x0, x1, c and t0 to top-hat B, V and R of the prepared spectra.
 
-    `model` is `model_hash()`. A catalogue t0 is only where the search starts. The result is None
-    with fewer than three nights or two bands, or when the data do not settle the parameters.
+    `model` is `model_hash(name)`, and so chooses SALT2 or SALT3. A catalogue t0 is only where the
+    search starts. The result is None with fewer than three nights or two bands, or when the data do
+    not settle the parameters.
     """
     if not supernova.spectra:
         return None

@@ -6,9 +6,8 @@ import pytest
 import sncosmo
 
 from blindtwins.analysis.salt2.files import load_source, model_hash
+from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.errors import BlindtwinsError
-
-FOLDER = "models/salt2/salt2-4"
 
 
 @pytest.fixture(autouse=True)
@@ -20,25 +19,34 @@ def data_dir(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def install(data):
-    def copy_to(root):
-        (root / FOLDER).mkdir(parents=True)
-        for file in data(f"sncosmo/{FOLDER}").iterdir():
-            shutil.copyfile(file, root / FOLDER / file.name)
+def install(data, data_dir):
+    def copy(name):
+        (folder := data_dir / MODELS[name].place).mkdir(parents=True)
+        for file in data(f"sncosmo/{MODELS[name].place}").iterdir():
+            shutil.copyfile(file, folder / file.name)
+        return folder
 
-    return copy_to
+    return copy
 
 
-def test_the_hash_follows_the_files(data_dir, install):
-    assert model_hash() is None
-    install(data_dir)
-    whole = model_hash()
-    (data_dir / FOLDER / "salt2_template_1.dat").write_text("not a template")
-    assert model_hash() not in (whole, None)
-    with pytest.raises(BlindtwinsError, match="damaged"):
-        load_source(model_hash())
-    (data_dir / FOLDER / "salt2_template_1.dat").unlink()
-    assert model_hash() is None
+@pytest.mark.parametrize("name", ["salt2", "salt3"])
+def test_the_hash_follows_the_files(install, name):
+    assert model_hash(name) is None
+    template = install(name) / f"{name}_template_1.dat"
+    whole = model_hash(name)
+    template.write_text("not a template")
+    assert model_hash(name) not in (whole, None)
+    with pytest.raises(BlindtwinsError, match=f"(?s)damaged.*fetch {name}"):
+        load_source(model_hash(name))
+    template.unlink()
+    assert model_hash(name) is None
+
+
+def test_the_hash_chooses_between_installed_models(install):
+    install("salt2")
+    install("salt3")
+    assert type(load_source(model_hash())) is sncosmo.SALT2Source
+    assert type(load_source(model_hash("salt3"))) is sncosmo.SALT3Source
 
 
 def test_the_hash_is_the_one_that_earlier_runs_recorded_and_needs_no_slow_import(salt2_files):
@@ -50,7 +58,7 @@ def test_the_hash_is_the_one_that_earlier_runs_recorded_and_needs_no_slow_import
     assert found == "cfd36cec1b830e29b7ca954a3f1c3aff2b65c636563e578a462d761f03da9b03 set()\n"
 
 
-def test_a_worker_with_other_files_refuses(data_dir, install):
-    install(data_dir)
+def test_a_worker_with_other_files_refuses(install):
+    install("salt2")
     with pytest.raises(BlindtwinsError, match="fetch salt2"):
         load_source("0" * 64)

@@ -91,6 +91,14 @@ def test_both_fits_reach_the_edges_of_the_population(source, model, x1, c):
     assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model), x1, c)
 
 
+def test_both_fits_give_back_salt3s_own_parameters(data, use_model):
+    use_model("salt3")
+    source = sncosmo.SALT3Source(modeldir=str(data("sncosmo/models/salt3/salt3-f22")))
+    supernova, model = observed(source), model_hash("salt3")
+    assert_recovers(fit_salt2(replace(supernova, t0=None), PAPER, model))
+    assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model))
+
+
 def test_holes_and_a_grid_wider_than_the_model_bias_neither_fit(source, model):
     supernova, wide = observed(source), Prepare(wave_min=1800.0, wave_max=11_000.0)
     for epoch, spectrum in enumerate(supernova.spectra):
