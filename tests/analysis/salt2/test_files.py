@@ -1,17 +1,13 @@
-import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
-from urllib.error import URLError
 
 import pytest
 import sncosmo
 
-from blindtwins.analysis.salt2.files import download, load_source, model_hash
+from blindtwins.analysis.salt2.files import load_source, model_hash
+from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.errors import BlindtwinsError
-
-FOLDER = "models/salt2/salt2-4"
 
 
 @pytest.fixture(autouse=True)
@@ -23,82 +19,46 @@ def data_dir(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def install(shared):
-    def copy_to(root):
-        (root / FOLDER).mkdir(parents=True)
-        for file in (shared / "data" / "sncosmo" / FOLDER).iterdir():
-            shutil.copyfile(file, root / FOLDER / file.name)
+def install(data, data_dir):
+    def copy(name):
+        (folder := data_dir / MODELS[name].place).mkdir(parents=True)
+        for file in data(f"sncosmo/{MODELS[name].place}").iterdir():
+            shutil.copyfile(file, folder / file.name)
+        return folder
 
-    return copy_to
-
-
-def test_the_hash_follows_the_files(data_dir, install):
-    assert model_hash() is None
-    install(data_dir)
-    whole = model_hash()
-    (data_dir / FOLDER / "salt2_template_1.dat").write_text("not a template")
-    assert model_hash() not in (whole, None)
-    with pytest.raises(BlindtwinsError, match="damaged"):
-        load_source(model_hash())
-    (data_dir / FOLDER / "salt2_template_1.dat").unlink()
-    assert model_hash() is None
+    return copy
 
 
-@pytest.mark.parametrize("place", ["default", "xdg", "configured"])
-def test_files_are_found_where_sncosmo_puts_them_without_importing_it(tmp_path, install, place):
-    environment = {"HOME": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
-    if place == "xdg":
-        (tmp_path / "xdg" / "astropy").mkdir(parents=True)
-        environment["XDG_CACHE_HOME"] = str(tmp_path / "xdg")
-    if place == "configured":
-        config = tmp_path / ".astropy" / "config" / "sncosmo.cfg"
-        config.parent.mkdir(parents=True)
-        config.write_text(f"# data_dir = /not/this\ndata_dir = '{tmp_path}/configured'  # ours\n")
+@pytest.mark.parametrize("name", ["salt2", "salt3"])
+def test_the_hash_follows_the_files(install, name):
+    assert model_hash(name) is None
+    template = install(name) / f"{name}_template_1.dat"
+    whole = model_hash(name)
+    template.write_text("not a template")
+    assert model_hash(name) not in (whole, None)
+    with pytest.raises(BlindtwinsError, match=f"(?s)damaged.*fetch {name}"):
+        load_source(model_hash(name))
+    template.unlink()
+    assert model_hash(name) is None
 
-    def python(script):
-        return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
 
-    root = Path(python("from sncosmo.builtins import get_rootdir; print(get_rootdir())").strip())
-    assert place == "default" or place in root.parts
-    install(root)
-    found = python(
+def test_the_hash_chooses_between_installed_models(install):
+    install("salt2")
+    install("salt3")
+    assert type(load_source(model_hash())) is sncosmo.SALT2Source
+    assert type(load_source(model_hash("salt3"))) is sncosmo.SALT3Source
+
+
+def test_the_hash_is_the_one_that_earlier_runs_recorded_and_needs_no_slow_import(salt2_files):
+    script = (
         "import sys; from blindtwins.analysis.salt2 import model_hash; "
-        "print(len(model_hash()), {'sncosmo', 'astropy'} & set(sys.modules))"
+        "print(model_hash(), {'sncosmo', 'astropy'} & set(sys.modules))"
     )
-    assert found == "64 set()\n"
+    found = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert found == "cfd36cec1b830e29b7ca954a3f1c3aff2b65c636563e578a462d761f03da9b03 set()\n"
 
 
-def test_a_worker_with_other_files_refuses(data_dir, install):
-    install(data_dir)
+def test_a_worker_with_other_files_refuses(install):
+    install("salt2")
     with pytest.raises(BlindtwinsError, match="fetch salt2"):
         load_source("0" * 64)
-
-
-def test_download_asks_sncosmo_once_and_keeps_stdout_clean(data_dir, install, monkeypatch, capsys):
-    asked = []
-
-    def get_source(name, version):
-        print("Downloading")
-        asked.append((name, version, data_dir.is_dir()))
-        install(data_dir)
-
-    monkeypatch.setattr(sncosmo, "get_source", get_source)
-    download()
-    download()
-    assert asked == [("salt2", "2.4", True)]
-    assert capsys.readouterr().out == ""
-
-
-def test_without_a_network_download_says_what_to_do(monkeypatch):
-    def get_source(name, version):
-        raise URLError("no route")
-
-    monkeypatch.setattr(sncosmo, "get_source", get_source)
-    with pytest.raises(BlindtwinsError, match=r"(?s)no route.*SNCOSMO_DATA_DIR"):
-        download()
-
-
-def test_an_interrupted_download_is_named(data_dir):
-    (data_dir / FOLDER).mkdir(parents=True)
-    with pytest.raises(BlindtwinsError, match="incomplete"):
-        download()

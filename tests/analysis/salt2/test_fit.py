@@ -24,8 +24,8 @@ def model(salt2_files):
 
 
 @pytest.fixture(scope="module")
-def source(shared):
-    return sncosmo.SALT2Source(modeldir=str(shared / "data/sncosmo/models/salt2/salt2-4"))
+def source(data):
+    return sncosmo.SALT2Source(modeldir=str(data("sncosmo/models/salt2/salt2-4")))
 
 
 def common_distance_mag(z_helio, z_cmb):
@@ -89,6 +89,14 @@ def test_both_fits_reach_the_edges_of_the_population(source, model, x1, c):
     supernova = observed(source, x1=x1, c=c)
     assert_recovers(fit_salt2(replace(supernova, t0=None), PAPER, model), x1, c)
     assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model), x1, c)
+
+
+def test_both_fits_give_back_salt3s_own_parameters(data, use_model):
+    use_model("salt3")
+    source = sncosmo.SALT3Source(modeldir=str(data("sncosmo/models/salt3/salt3-f22")))
+    supernova, model = observed(source), model_hash("salt3")
+    assert_recovers(fit_salt2(replace(supernova, t0=None), PAPER, model))
+    assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model))
 
 
 def test_holes_and_a_grid_wider_than_the_model_bias_neither_fit(source, model):
@@ -170,8 +178,8 @@ def test_spectra_without_a_supernova_give_no_fit(source, model):
         assert fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model) is None
 
 
-def test_real_spectra_agree_with_fits_to_published_photometry(shared, model):
-    dataset = read_dataset(shared / "data" / "lowz")
+def test_real_spectra_agree_with_fits_to_published_photometry(data, model):
+    dataset = read_dataset(data("lowz"))
     slit = Prepare(wave_min=3800.0, wave_max=7000.0)
     differences = []
     for sn in [sn for sn in dataset.supernovae if len(sn.spectra) >= 8][:30]:
