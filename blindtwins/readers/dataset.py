@@ -8,7 +8,7 @@ from blindtwins.supernova import Supernova
 
 @dataclass(frozen=True)
 class Dataset:
-    """Supernovae with their raw flux, and an account of how they were read.
+    """Supernovae with their raw flux, and notes on how they were read.
 
     `sealed` maps a supernova's name to its catalogue values that are not known to be harmless, as
     text. `assumptions` and `warnings` are shown and logged, so they never depend on brightness.

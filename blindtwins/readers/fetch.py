@@ -13,8 +13,8 @@ from pathlib import Path
 from blindtwins.errors import BlindtwinsError, InputError
 from blindtwins.readers import limits
 from blindtwins.readers.datasets.folder import snemo_list
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.files import gunzipped
-from blindtwins.readers.tables.diagnostics import Place
 from blindtwins.text import decode
 
 # Over HTTPS, /ftp/ is the archive's pub/cats/.
@@ -29,7 +29,7 @@ _AGAIN = "run the same command again; it carries on where it stopped"
 
 @dataclass(frozen=True)
 class Fetched:
-    """How many spectra came now and were already there, and which the server does not have."""
+    """How many spectra were downloaded, how many were there already, and which the server lacks."""
 
     downloaded: int
     kept: int
@@ -100,7 +100,7 @@ def _fetch(folder: Path, url: str, name: str) -> bool:
 
 
 def _get(url: str) -> bytes | None:
-    """The whole body, or None if there is no such file. Passing failures are tried again."""
+    """The whole body, or None if there is no such file. Temporary failures are tried again."""
     for pause in (*_PAUSES_S, None):
         try:
             request = urllib.request.Request(url, headers={"User-Agent": "blindtwins"})

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from blindtwins.readers import detect, limits
-from blindtwins.readers.datasets import snfactory
+from blindtwins.readers import limits
+from blindtwins.readers.datasets import detect, snfactory
 from blindtwins.readers.formats import fits
 from blindtwins.readers.formats import parse as formats
 from blindtwins.readers.io import archives
@@ -25,7 +25,7 @@ def _code(words: Iterable[str]) -> str:
     return ", ".join(f"`{word}`" for word in words)
 
 
-def _columns(known: dict[str, columns.Column]) -> str:
+def _columns(known: dict[str, columns.KnownColumn]) -> str:
     rows = []
     for name, column in known.items():
         span = ", {:,g} to {:,g}".format(*RANGES[name]).replace("-", "−") if name in RANGES else ""
@@ -54,7 +54,7 @@ def tables() -> dict[str, str]:
 
 
 def refreshed(page: str) -> str:
-    """The page with what stands between `<!-- NAME -->` and `<!-- end -->` made anew."""
+    """The page, with each part between `<!-- NAME -->` and `<!-- end -->` generated again."""
     parts = tables()
     return re.sub(
         r"(?s)<!-- (\w+) -->\n.*?<!-- end -->",

@@ -1,4 +1,4 @@
-"""What the custodian can say where the files do not."""
+"""Options for reading files that do not state their columns, units, frame or dust."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -6,7 +6,43 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Answers for a whole data set. A catalogue column or a file's own header comes first."""
+    """How to read spectra whose files do not say. Each option applies to the whole data set.
+
+    `wave_unit`, `flux_unit`, `frame` and `dust` only fill gaps: a column of that name in
+    spectra.csv or the catalogue is used first, then the file's own header, then the option.
+
+    Parameters
+    ----------
+    catalogue : str or path, optional
+        A table with a row for each supernova, and columns such as ``name``, ``z_helio``,
+        ``z_cmb``, ``mwebv`` (mag) and ``t0`` (MJD). It is used in place of a folder's own
+        supernovae.csv, and its values in place of those in file headers.
+    columns : str, optional
+        The columns, in order, of text files, workbooks and arrays that do not name them, such as
+        ``"wave,flux,-,variance"``. Choose from ``wave``, ``loglam``, ``flux``, ``error`` (1σ),
+        ``variance``, ``ivar``, ``mask`` and ``good``; ``-`` skips a column. By default, two or
+        three columns are wave, flux and error.
+    wave_unit : {"angstrom", "nm", "um", "m"}, optional
+        The unit of wavelength. By default, Å.
+    flux_unit : str, optional
+        The unit of flux and its error: ``"flam"`` (erg/s/cm²/Å), ``"fnu"`` (erg/s/cm²/Hz), or any
+        other flux density, such as ``"mJy"`` or ``"1e-17 erg/s/cm2/A"``. By default, flux is taken
+        to be per Å, on one scale for all supernovae.
+    frame : {"observer", "rest", "rest-conserved"}, optional
+        ``"rest"`` means that wavelengths were divided by 1 + z and the flux was left as observed.
+        ``"rest-conserved"`` means that flux per Å was also multiplied by 1 + z. By default,
+        ``"observer"``.
+    dust : {"present", "removed"}, optional
+        Whether Milky Way dust still dims the flux, or was already corrected for. By default,
+        ``"present"``.
+    trust_calibration : bool, default False
+        If the spectra of one supernova seem not to share a flux scale, warn and carry on, instead
+        of refusing the data set.
+
+    Examples
+    --------
+    >>> options = ReadOptions(columns="wave,flux,variance", wave_unit="nm", flux_unit="mJy")
+    """
 
     catalogue: Path | str | None = field(
         default=None,

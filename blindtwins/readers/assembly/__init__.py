@@ -1,1 +1,1 @@
-"""From tables to supernovae: units, frames, dust, the catalogue and the checks on them."""
+"""From raw spectra and settled answers to flux per Å, supernovae and a checked data set."""

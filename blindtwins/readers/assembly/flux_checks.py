@@ -1,4 +1,4 @@
-"""Plain failures of flux calibration. Subtle ones are for the leave-one-out cut.
+"""Gross failures of flux calibration. Subtle ones are for the leave-one-out cut.
 
 `inconsistency` uses only ratios within one supernova. `flux_unit_flags` alone looks at brightness.
 """
@@ -68,7 +68,7 @@ def _exceeds(a: float, a_err: float, b: float, b_err: float, mag: float) -> bool
 
 
 def _never_fades(days: Floats, levels: Floats) -> bool:
-    """Whether a well-sampled month passes within 0.4 mag."""
+    """Whether the flux stays within 0.4 mag over 30 days or more, with no gap over 15 days."""
     if count_nights(days) < 4 or np.ptp(days) < 30 or np.diff(days).max() > 15:
         return False
     return bool(levels.max() < 10 ** (0.4 * 0.4) * levels.min())

@@ -1,88 +1,63 @@
 """From a file's columns to flux per Å, with errors, at ascending observed wavelengths.
 
 Every step is linear in the flux or compares one flux with another, so that scaling a spectrum by a
-power of two scales the result exactly and changes nothing that is said.
+power of two scales the result exactly and changes no message.
 """
-
-from typing import Any
 
 import numpy as np
 
-from blindtwins.errors import InputError
 from blindtwins.readers import limits
-from blindtwins.readers.assembly.raw_spectrum import Reading
+from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.raw.spectrum import RawSpectrum
+from blindtwins.readers.settle.spectrum import Conventions
 from blindtwins.readers.tables import units
-from blindtwins.readers.tables.diagnostics import Account
-from blindtwins.readers.tables.metadata import Facts
 from blindtwins.readers.tables.values import Unreadable
-from blindtwins.supernova import Bools, Floats
+from blindtwins.supernova import Bools, Floats, Spectrum
 
 _POWERS = {"error": 1.0, "variance": 2.0, "ivar": -2.0}
 _SCATTER_WINDOW = 101
-_QUESTIONS = {
-    "frame": "whether the wavelengths are in the rest frame",
-    "dust": "whether Milky Way dust was already removed",
-    "flux_unit": "whether the flux is per unit frequency",
-    "columns": "whether a column holds variances",
-}
 
 
-def setting(name: str, reading: Reading, options: Facts, account: Account) -> Any:
-    """A unit, the frame or the state of the dust; None if nobody says.
-
-    The custodian's tables come first, then the file, the options and the format's convention.
-    """
-    if name in reading.listed:
-        return reading.listed[name].value()
-    if name in reading.header:
-        try:
-            value = reading.header[name].value()
-        except InputError:
-            if name not in options:
-                raise
-        else:
-            if name in options and options[name].value() != value:
-                what = f"the {name} option was not used where a file says otherwise"
-                account.warn(what, reading.place.file)
-            return value
-    if fact := options.get(name) or reading.table.implied.get(name):
-        return fact.value()
-    check_no_doubt(name, reading)
-    return None
+def observer_frame_spectrum(
+    raw: RawSpectrum, conventions: Conventions, z_helio: float | None, diagnostics: Diagnostics
+) -> Spectrum:
+    """An undated spectrum. A rest-frame one is moved to the observer's frame, given a redshift."""
+    frame = conventions.frame.get() or "observer"
+    if frame == "observer" or z_helio is None:
+        return Spectrum(np.nan, *to_flux(raw, conventions, diagnostics))
+    # The file's author divided by the redshift in the file, which may differ from the catalogue's.
+    dilation = 1 + (conventions.header_z.get() or z_helio)
+    moved = "rest-frame wavelengths were multiplied by 1 + z"
+    if frame == "rest":
+        diagnostics.assume(f"{moved}, and their flux taken to be as observed", raw.place.file)
+        return Spectrum(np.nan, *to_flux(raw, conventions, diagnostics, dilation))
+    diagnostics.assume(f"{moved}, and their flux divided by it", raw.place.file)
+    wave, flux, error = to_flux(raw, conventions, diagnostics)
+    return Spectrum(np.nan, wave * dilation, flux / dilation, error / dilation)
 
 
-def check_no_doubt(name: str, reading: Reading) -> None:
-    """Refuse a file that hints at something and does not state it."""
-    if name in reading.table.doubts:
-        raise reading.table.doubts[name].error(
-            f"the header leaves it open {_QUESTIONS[name]}",
-            f"say so with the {name} option"
-            + ("" if name == "columns" else f", or in a catalogue column named {name}"),
-        )
-
-
-def physical(
-    reading: Reading, options: Facts, account: Account, dilation: float = 1.0
+def to_flux(
+    raw: RawSpectrum, conventions: Conventions, diagnostics: Diagnostics, dilation: float = 1.0
 ) -> tuple[Floats, Floats, Floats]:
     """Wavelength in Å times `dilation`, with flux per Å and its error; NaN where unusable."""
-    check_no_doubt("columns", reading)
-    file = reading.place.file
+    conventions.columns.get()
+    file = raw.place.file
     with np.errstate(all="ignore"):
-        wave = _wavelengths(reading, options, account) * dilation
-        unit = setting("flux_unit", reading, options, account)
+        wave = _wavelengths(raw, conventions, diagnostics) * dilation
+        unit = conventions.flux_unit.get()
         if unit is None:
-            account.assume("flux with no unit is per Å, on one scale for all supernovae", file)
+            diagnostics.assume("flux with no unit is per Å, on one scale for all supernovae", file)
             unit = units.FluxUnit()
         elif unit.exponent:
-            account.assume("flux per unit frequency was converted to flux per Å", file)
-        flux = np.asarray(reading.column("flux")) * unit.to_flam(wave)
-        error = _errors(reading, wave, unit)
-        usable = _usable(reading, flux, error, account)
-        _check_sizes(reading, flux, error, usable, account)
+            diagnostics.assume("flux per unit frequency was converted to flux per Å", file)
+        flux = np.asarray(raw.column("flux")) * unit.to_flam(wave)
+        error = _errors(raw, wave, unit)
+        usable = _usable(raw, flux, error, diagnostics)
+        _check_sizes(raw, flux, error, usable, diagnostics)
         if error is None:
             error = np.full(len(flux), np.nan)
             error[usable] = scatter(flux[usable])
-            account.warn("no errors were given, so they are estimated from pixel scatter", file)
+            diagnostics.warn("no errors were given, so they are estimated from pixel scatter", file)
     flux, error = np.where(usable, flux, np.nan), np.where(usable, error, np.nan)
     if wave[0] > wave[-1]:
         return wave[::-1].copy(), flux[::-1].copy(), error[::-1].copy()
@@ -103,81 +78,83 @@ def scatter(flux: Floats) -> Floats:
     return np.maximum(np.pad(sigma, 2, mode="edge"), 1e-3 * np.median(np.abs(flux)))
 
 
-def _wavelengths(reading: Reading, options: Facts, account: Account) -> Floats:
-    wave = reading.column("wave")
+def _wavelengths(raw: RawSpectrum, conventions: Conventions, diagnostics: Diagnostics) -> Floats:
+    wave = raw.column("wave")
     if wave is None:
-        wave = 10 ** np.asarray(reading.column("loglam"))
+        wave = 10 ** np.asarray(raw.column("loglam"))
     if len(wave) > limits.PIXELS:
-        raise reading.place.error(f"has more than {limits.PIXELS:,} pixels", "rebin it")
+        raise raw.place.error(f"has more than {limits.PIXELS:,} pixels", "rebin it")
     valid = np.isfinite(wave) & (wave > 0)
     if not valid.all():
-        place = reading.at(int(valid.argmin()))
+        place = raw.at(int(valid.argmin()))
         raise place.error("the wavelength is missing or not positive", "correct or remove the row")
     steps = np.diff(wave)
     if not ((steps > 0).all() or (steps < 0).all()):
         first = int((steps * (1 if np.median(steps) >= 0 else -1) <= 0).argmax())
-        raise reading.at(first + 1).error(
+        raise raw.at(first + 1).error(
             "the wavelength is repeated or out of order",
             "merge overlapping arms; in a long table, tell spectra of one time apart in a column "
             "named spectrum",
         )
-    factor = setting("wave_unit", reading, options, account)
+    factor = conventions.wave_unit.get()
     reddest = max(wave[0], wave[-1]) * (factor or 1.0)
-    # An infrared spectrum in nm ends near 2,500.
+    # With no unit, a spectrum that ends below 2,600 could be an infrared one in nm.
     if not (1000 if factor else 2600) < reddest < 300_000:
-        raise reading.place.error(
+        raise raw.place.error(
             "the wavelengths do not suit their stated unit"
             if factor
             else "the wavelengths have no unit, and do not look like Å",
             "give wave_unit (angstrom, nm, um or m) as an option or a catalogue column",
         )
     if factor is None:
-        account.assume("wavelengths with no unit are in Å", reading.place.file)
+        diagnostics.assume("wavelengths with no unit are in Å", raw.place.file)
     return wave * (factor or 1.0)
 
 
-def _errors(reading: Reading, wave: Floats, unit: units.FluxUnit) -> Floats | None:
+def _errors(raw: RawSpectrum, wave: Floats, unit: units.FluxUnit) -> Floats | None:
     for name, power in _POWERS.items():
-        column = reading.column(name)
+        column = raw.column(name)
         # Some archives fill the column with zeros when they have no errors.
         if column is None or not (np.abs(column) > 0).any():
             continue
-        own = reading.label(name).unit
-        if own and own != reading.label("flux").unit and "sig" not in own and "σ" not in own:
+        own = raw.label(name).unit
+        if own and own != raw.label("flux").unit and "sig" not in own and "σ" not in own:
             try:
                 unit = units.flux_unit(own, power)
             except Unreadable as error:
                 cause = f"the unit of the {name} column {error.cause}"
-                raise reading.place.error(cause, "correct it, or remove it") from None
+                raise raw.place.error(cause, "correct it, or remove it") from None
         sigma = column if power == 1 else np.sqrt(column) if power == 2 else 1 / np.sqrt(column)
         return sigma * unit.to_flam(wave)
     return None
 
 
-def _usable(reading: Reading, flux: Floats, error: Floats | None, account: Account) -> Bools:
+def _usable(
+    raw: RawSpectrum, flux: Floats, error: Floats | None, diagnostics: Diagnostics
+) -> Bools:
     # Without errors, a flux of exactly 0 is the only sign of a gap.
     usable = np.isfinite(flux) & (flux != 0 if error is None else np.isfinite(error) & (error > 0))
-    if (mask := reading.column("mask")) is not None:
+    if (mask := raw.column("mask")) is not None:
         usable &= mask == 0
-    if (good := reading.column("good")) is not None:
+    if (good := raw.column("good")) is not None:
         usable &= good != 0
     if usable.sum() < (10 if error is None else 2) or not flux[usable].any():
-        raise reading.place.error(
+        raise raw.place.error(
             "has too few usable pixels", "check its flux, error and mask columns, or leave it out"
         )
     if not usable.all():
         what = "pixels that are flagged, or lack a flux or a positive error, are left out"
-        account.assume(what, reading.place.file)
+        diagnostics.assume(what, raw.place.file)
     return usable
 
 
 def _check_sizes(
-    reading: Reading, flux: Floats, error: Floats | None, usable: Bools, account: Account
+    raw: RawSpectrum, flux: Floats, error: Floats | None, usable: Bools, diagnostics: Diagnostics
 ) -> None:
     sizes = np.sort(np.abs(flux[usable & (flux != 0)]))
     typical = sizes[(len(sizes) - 1) * 9 // 10]
     if sizes[-1] > 1e6 * typical:
-        raise reading.at(int(np.where(usable, np.abs(flux), 0).argmax())).error(
+        raise raw.at(int(np.where(usable, np.abs(flux), 0).argmax())).error(
             "the flux is out of all proportion to the rest of the spectrum",
             "look for a line that was cut short; write nan for a missing value",
         )
@@ -186,11 +163,11 @@ def _check_sizes(
     noise = np.sort(error[usable])[usable.sum() // 2] / typical
     # For flux in erg/s/cm²/Å, a variance is some 1e-18 of the flux and an inverse variance 1e48.
     if not 1e-9 < noise < 1e25:
-        raise reading.place.error(
+        raise raw.place.error(
             "the errors are out of all proportion to the flux",
             "if they are variances or inverse variances, head the column variance or ivar, "
             "or give the columns option",
         )
     if noise > 100:
         what = "the errors dwarf the flux, so these spectra will carry no weight"
-        account.warn(what, reading.place.file)
+        diagnostics.warn(what, raw.place.file)

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
-from blindtwins.readers.assembly.assemble import Found
-from blindtwins.readers.formats.parse import has_suffix, read_spectra
+from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.formats.parse import has_suffix
 from blindtwins.readers.io.files import Files
-from blindtwins.readers.tables.diagnostics import Account
+from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import read_spectra
 from blindtwins.text import decode
 
 _ABOUT = re.compile(r"(?i)readme|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
@@ -17,7 +18,11 @@ _LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$
 
 
 def read_folder(
-    files: Files, skip: Collection[str], columns: str | None, found: Found, account: Account
+    files: Files,
+    skip: Collection[str],
+    columns: str | None,
+    contents: RawDataset,
+    diagnostics: Diagnostics,
 ) -> None:
     """Add every spectrum in a folder and its subfolders."""
     for name in files.names:
@@ -25,14 +30,14 @@ def read_folder(
         if name in skip or _ABOUT.match(base) or base.removesuffix(".gz") in _SNEMO_TABLES:
             continue
         if not has_suffix(name):
-            account.warn("files that are not named like spectra were passed over", name)
+            diagnostics.warn("files that are not named like spectra were passed over", name)
             continue
-        with account.collecting():
-            found.readings += read_spectra(files.read(name), name, columns, account)
-    if found.readings and all(reading.table.format == "snemo" for reading in found.readings):
-        found.format = "snemo"
+        with diagnostics.collecting():
+            contents.spectra += read_spectra(files.read(name), name, columns, diagnostics)
+    if contents.spectra and all(raw.table.format == "snemo" for raw in contents.spectra):
+        contents.format = "snemo"
         if listing := files.find("list.dat"):
-            _compare_with_list(decode(files.read(listing)), found, account)
+            _compare_with_list(decode(files.read(listing)), contents, diagnostics)
 
 
 def snemo_list(text: str) -> dict[str, float]:
@@ -40,16 +45,16 @@ def snemo_list(text: str) -> dict[str, float]:
     return {file: float(phase) for phase, file in _LIST_LINE.findall(text)}
 
 
-def _compare_with_list(text: str, found: Found, account: Account) -> None:
+def _compare_with_list(text: str, contents: RawDataset, diagnostics: Diagnostics) -> None:
     phases = snemo_list(text)
     present = set()
-    for reading in found.readings:
-        file = PurePosixPath(reading.place.file).name.removesuffix(".gz")
+    for raw in contents.spectra:
+        file = PurePosixPath(raw.place.file).name.removesuffix(".gz")
         present.add(file)
-        if file in phases and "phase" in reading.header:
-            with account.collecting():
-                if abs(reading.header["phase"].value() - phases[file]) > 0.0015:
+        if file in phases and "phase" in raw.header:
+            with diagnostics.collecting():
+                if abs(raw.header["phase"].value() - phases[file]) > 0.0015:
                     what = "list.dat and the header give different phases; the header's is used"
-                    account.warn(what, reading.place.file)
+                    diagnostics.warn(what, raw.place.file)
     for file in phases.keys() - present:
-        account.warn("list.dat names files that are absent", file)
+        diagnostics.warn("list.dat names files that are absent", file)

@@ -1,14 +1,14 @@
 """The native format: a table of supernovae, a table of spectra, and a file for each spectrum."""
 
 from blindtwins.errors import InputError
-from blindtwins.readers.assembly.assemble import Found
-from blindtwins.readers.assembly.catalogue import note_headings, require
-from blindtwins.readers.assembly.raw_spectrum import Reading, readings
-from blindtwins.readers.formats.parse import has_suffix, parse, read_spectra
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.formats.parse import has_suffix, parse
 from blindtwins.readers.io.files import Files, shown
-from blindtwins.readers.tables.diagnostics import Account, Place
+from blindtwins.readers.raw.catalogue import note_headings, require_columns
+from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
 from blindtwins.readers.tables.names import name_key
-from blindtwins.readers.tables.table import Table
+from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.text import printable
 
 
@@ -21,61 +21,67 @@ def named_table(files: Files, stem: str) -> str | None:
     return names[0] if names else None
 
 
-def read_catalogue(data: bytes, file: str, found: Found, account: Account) -> None:
+def read_catalogue(data: bytes, file: str, contents: RawDataset, diagnostics: Diagnostics) -> None:
     """Add a table of supernovae to what was found."""
     try:
-        found.catalogue.read(parse(data, file)[0], account)
+        contents.catalogue.read(parse(data, file)[0], diagnostics)
     except InputError as error:
-        account.add(error.problems)
-        found.catalogue.whole = False
+        diagnostics.add(error.problems)
+        contents.catalogue.complete = False
 
 
 def read_listing(
-    table: Table, files: Files, columns: str | None, found: Found, account: Account
+    table: ParsedTable,
+    files: Files,
+    columns: str | None,
+    contents: RawDataset,
+    diagnostics: Diagnostics,
 ) -> None:
     """Add the spectra that a table lists, or holds itself with a row for each pixel."""
     if "flux" in table.known and table.known.keys() & {"wave", "loglam"}:
-        found.readings += readings(table, account)
+        contents.spectra += split_spectra(table, diagnostics)
         return
-    account.add(table.problems)
-    require(table, "name", "file")
-    note_headings(table, account)
-    found.expected.update(map(name_key, table.columns[table.known["name"]]))
+    diagnostics.add(table.problems)
+    require_columns(table, "name", "file")
+    note_headings(table, diagnostics)
+    contents.expected.update(map(name_key, table.columns[table.known["name"]]))
     for row in range(len(table)):
-        with account.collecting():
-            found.readings += _listed(table, row, files, columns, account)
+        with diagnostics.collecting():
+            contents.spectra += _listed(table, row, files, columns, diagnostics)
 
 
 def _listed(
-    table: Table, row: int, files: Files, columns: str | None, account: Account
-) -> list[Reading]:
-    facts, place = table.facts(row), table.at(row)
-    # A bad cell is named now, as its file may turn out to be missing as well.
+    table: ParsedTable, row: int, files: Files, columns: str | None, diagnostics: Diagnostics
+) -> list[RawSpectrum]:
+    metadata, place = table.metadata(row), table.at(row)
+    # Check the time first, or a missing file would hide a bad date in the same row.
     for name in ("mjd", "phase"):
-        if name in facts:
-            with account.collecting():
-                facts[name].value()
-    if "file" not in facts:
+        if name in metadata:
+            with diagnostics.collecting():
+                metadata[name].value()
+    if "file" not in metadata:
         raise place.error("the row names no file", "fill in the path of the spectrum")
-    path = files.find(facts["file"].text)
+    path = files.find(metadata["file"].text)
     if path is None:
         # Only what looks like a path is quoted, in case the columns are out of step.
-        typed = facts["file"].text[:200]
+        typed = metadata["file"].text[:200]
         named = printable(typed) if has_suffix(typed) or "/" in typed else "the file"
         raise place.error(f"{named} is missing", "give its path from this table's folder")
-    spectra = read_spectra(files.read(path), shown(path), columns, account)
-    if len(spectra) > 1 and facts.keys() & {"mjd", "phase"}:
-        spectra = [_of_that_date(spectra, facts["mjd"].value() if "mjd" in facts else None, place)]
-    for reading in spectra:
-        reading.listed = reading.listed | facts
-        reading.listed_at = place
-        reading.sealed |= table.sealed(row)
+    spectra = read_spectra(files.read(path), shown(path), columns, diagnostics)
+    if len(spectra) > 1 and metadata.keys() & {"mjd", "phase"}:
+        spectra = [
+            _of_that_date(spectra, metadata["mjd"].value() if "mjd" in metadata else None, place)
+        ]
+    for raw in spectra:
+        raw.listed = raw.listed | metadata
+        raw.listed_at = place
+        raw.sealed |= table.sealed(row)
     return spectra
 
 
-def _of_that_date(spectra: list[Reading], mjd: float | None, place: Place) -> Reading:
-    dated = [reading for reading in spectra if "mjd" in reading.facts and mjd is not None]
-    matches = [reading for reading in dated if abs(reading.facts["mjd"].value() - mjd) < 0.02]
+def _of_that_date(spectra: list[RawSpectrum], mjd: float | None, place: Place) -> RawSpectrum:
+    dated = [raw for raw in spectra if "mjd" in raw.metadata and mjd is not None]
+    matches = [raw for raw in dated if abs(raw.metadata["mjd"].value() - mjd) < 0.02]
     if len(matches) != 1:
         raise place.error(
             "the file holds several spectra, and the row's date does not pick out one",

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from blindtwins.readers.assembly.assemble import Found
-from blindtwins.readers.assembly.catalogue import Entry
-from blindtwins.readers.assembly.raw_spectrum import Reading, readings
+from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.fits import parse_fits
 from blindtwins.readers.io.files import Files, shown
 from blindtwins.readers.io.pickles import as_text, load_plain
-from blindtwins.readers.tables.diagnostics import Account, Place
-from blindtwins.readers.tables.metadata import stated
+from blindtwins.readers.raw.catalogue import CatalogueEntry
+from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import RawSpectrum, split_spectra
+from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.text import printable
 
@@ -32,12 +32,12 @@ _SPECTRUM_KEYS = ("obs.mjd", "idr.spec_merged", *_FLAG_KEYS)
 _HARMLESS_FLAGS = {"ARTIFICIAL_ARC"}
 
 
-def read_release(files: Files, meta: str, found: Found, account: Account) -> None:
+def read_release(files: Files, meta: str, contents: RawDataset, diagnostics: Diagnostics) -> None:
     """Add the training and validation supernovae of a release, without flagged spectra."""
     for key, target in _mapping(load_plain(files.read(meta), Place(meta)), Place(meta)).items():
-        with account.collecting():
+        with diagnostics.collecting():
             place = Place(f"{meta}, entry {key[:80]}")
-            _read_target(key, _mapping(target, place), place, files, found, account)
+            _read_target(key, _mapping(target, place), place, files, contents, diagnostics)
 
 
 def _mapping(value: Any, place: Place) -> dict[str, Any]:
@@ -47,48 +47,55 @@ def _mapping(value: Any, place: Place) -> dict[str, Any]:
 
 
 def _read_target(
-    key: str, target: dict[str, Any], place: Place, files: Files, found: Found, account: Account
+    key: str,
+    target: dict[str, Any],
+    place: Place,
+    files: Files,
+    contents: RawDataset,
+    diagnostics: Diagnostics,
 ) -> None:
     spectra = _mapping(target.pop("spectra", None) or {}, place)
     texts = {key: as_text(value, place) for key, value in target.items()}
     name = checked_name(texts.get("target.name") or key, place)
     if texts.get("idr.subset", "").casefold() not in ("training", "validation", ""):
-        account.warn("supernovae in neither training nor validation are left out", name)
+        diagnostics.warn("supernovae in neither training nor validation are left out", name)
         return
     if not spectra:
-        account.warn("supernovae with no spectra are left out", name)
+        diagnostics.warn("supernovae with no spectra are left out", name)
         return
-    facts = stated(place, **{KEYS[key]: text for key, text in texts.items() if key in KEYS})
+    metadata = metadata_from_values(
+        place, **{KEYS[key]: text for key, text in texts.items() if key in KEYS}
+    )
     sealed = {printable(key): text for key, text in texts.items() if key not in KEYS}
-    found.catalogue.add(Entry(name, place, facts, sealed), account)
+    contents.catalogue.add(CatalogueEntry(name, place, metadata, sealed), diagnostics)
     for exposure, spectrum in sorted(spectra.items()):
         at = Place(f"{place.file}, spectrum {exposure[:80]}")
-        with account.collecting():
+        with diagnostics.collecting():
             said = {key: as_text(value, at) for key, value in _mapping(spectrum, at).items()}
             flags = {flag for key in _FLAG_KEYS for flag in said.get(key, "").split()}
             if flags - _HARMLESS_FLAGS - {"0"}:
-                account.warn(
+                diagnostics.warn(
                     "spectra with processing flags are left out", f"{name} {exposure[:80]}"
                 )
             else:
-                found.readings.append(_read_spectrum(name, said, at, files, account))
+                contents.spectra.append(_read_spectrum(name, said, at, files, diagnostics))
 
 
 def _read_spectrum(
-    name: str, said: dict[str, str], place: Place, files: Files, account: Account
-) -> Reading:
+    name: str, said: dict[str, str], place: Place, files: Files, diagnostics: Diagnostics
+) -> RawSpectrum:
     typed = said.get("idr.spec_merged")
     path = files.find(typed) if typed else None
     if path is None:
         cause = f"{printable(typed[:200]) if typed else 'idr.spec_merged'} is missing"
         raise place.error(cause, "keep META.pkl at the top of the whole release")
     table = parse_fits(files.read(path), shown(path), variance_follows=True)
-    reading = readings(table, account)[0]
-    # META.pkl is the release's word on each supernova; FITS headers hold the telescope's.
-    reading.header = {k: v for k, v in reading.header.items() if k in ("wave_unit", "mjd")}
-    reading.listed = stated(
+    raw = split_spectra(table, diagnostics)[0]
+    # The FITS headers were written at the telescope. META.pkl has the release's final values.
+    raw.header = {k: v for k, v in raw.header.items() if k in ("wave_unit", "mjd")}
+    raw.listed = metadata_from_values(
         place, name=name, mjd=said.get("obs.mjd"), frame="observer", dust="present"
     )
-    reading.listed_at = place
-    reading.sealed = {printable(k): text for k, text in said.items() if k not in _SPECTRUM_KEYS}
-    return reading
+    raw.listed_at = place
+    raw.sealed = {printable(k): text for k, text in said.items() if k not in _SPECTRUM_KEYS}
+    return raw

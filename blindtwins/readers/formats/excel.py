@@ -9,15 +9,15 @@ from typing import Any
 
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.text import parse_table
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.table import Table
+from blindtwins.readers.tables.table import ParsedTable
 
 _MOST_CELLS = limits.WORKBOOK_BYTES // 8
 
 
-def parse_workbook(data: bytes, file: str, columns: str | None = None) -> Table:
-    """The one sheet that holds a table, or the one named like the file. Lines are its rows."""
+def parse_workbook(data: bytes, file: str, columns: str | None = None) -> ParsedTable:
+    """The only sheet with a table, or the one named like the file. A row counts as a line."""
     place = Place(file)
     try:
         sheets = _sheets(data, place)

@@ -9,14 +9,14 @@ import numpy as np
 
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import PIXEL, recognise
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.metadata import stated
-from blindtwins.readers.tables.table import Table, from_arrays
+from blindtwins.readers.tables.metadata import metadata_from_values
+from blindtwins.readers.tables.table import ParsedTable, from_arrays
 from blindtwins.supernova import Floats
 
-# FITS has its own list, since DATE, FRAME or ID mean something else there.
+# The usual column aliases are not used, since DATE, FRAME and ID mean other things in FITS.
 KEYWORDS = {
     "name": ("OBJECT", "OBJNAME", "TARGNAME", "SNID"),
     "mjd": ("MJD", "MJD-OBS", "MJD_OBS", "JD", "DATE-OBS"),
@@ -37,7 +37,7 @@ KEYWORDS = {
 _NO_AXIS = "give CRVAL1 and CDELT1, or save the spectrum as a table"
 
 
-def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> Table:
+def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> ParsedTable:
     """The table in a FITS file. With `variance_follows`, an unnamed HDU 1 is the variance."""
     from astropy.io import fits
 
@@ -64,7 +64,7 @@ def _check_whole(hdus: Any, data: bytes, place: Place) -> None:
         raise place.error("the FITS file is cut short or damaged", "get a fresh copy")
 
 
-def _table(hdus: list[Any], place: Place, variance_follows: bool) -> Table:
+def _table(hdus: list[Any], place: Place, variance_follows: bool) -> ParsedTable:
     images = [hdu for hdu in hdus if hdu.is_image and hdu.size]
     tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
     spectra = [hdu for hdu in tables if "flux" in {recognise(n).name for n in hdu.columns.names}]
@@ -84,7 +84,7 @@ def _table(hdus: list[Any], place: Place, variance_follows: bool) -> Table:
     return table
 
 
-def _from_columns(hdu: Any, place: Place) -> Table:
+def _from_columns(hdu: Any, place: Place) -> ParsedTable:
     # Some archives put the whole spectrum in one row of vectors.
     vectors = len(hdu.data) == 1 and any(np.ndim(cell) for cell in hdu.data[0])
     arrays, units = [], []
@@ -100,7 +100,7 @@ def _from_columns(hdu: Any, place: Place) -> Table:
 
 def _from_images(
     hdu: Any, images: list[Any], header: Any, place: Place, variance_follows: bool
-) -> Table:
+) -> ParsedTable:
     rows = np.asarray(hdu.data).reshape(-1, hdu.shape[-1])
     bands = [str(header.get(f"BANDID{i + 1}", "")) for i in range(min(len(rows), 99))]
     if len(rows) > 1 and not (all(bands) and len(rows) == hdu.shape[0]):
@@ -145,7 +145,7 @@ def _axis(header: Any, n_pixels: int, place: Place) -> Floats:
     return start * np.exp(offset / start) if kind.endswith("-LOG") else start + offset
 
 
-def _read_keywords(header: Any, table: Table, *, snfactory: bool) -> None:
+def _read_keywords(header: Any, table: ParsedTable, *, snfactory: bool) -> None:
     said = {
         name: next((header[k] for k in keywords if header.get(k) not in (None, "")), None)
         for name, keywords in KEYWORDS.items()
@@ -160,15 +160,15 @@ def _read_keywords(header: Any, table: Table, *, snfactory: bool) -> None:
     if values.is_number(tmax := str(header.get("TMAX", ""))):
         name = "phase" if abs(values.number(tmax)) < 1000 else "t0"
         said[name] = tmax if said[name] is None else said[name]
-    table.header = stated(table.place, **said)
+    table.header = metadata_from_values(table.place, **said)
     # IRAF notes a Doppler correction, which may be the redshift or only the Earth's motion.
     if "DOPCOR" in header or "DOPCOR01" in header:
         table.doubts["frame"] = table.place
     if said["mwebv"]:
         remark = header.comments["MWEBV"].lower()
         if re.search(r"\bnot\b|uncorrected", remark):
-            table.implied = stated(table.place, dust="present")
+            table.implied = metadata_from_values(table.place, dust="present")
         elif snfactory or re.search(r"applied|corrected|removed|dereddened", remark):
-            table.implied = stated(table.place, dust="removed")
+            table.implied = metadata_from_values(table.place, dust="removed")
         else:
             table.doubts["dust"] = table.place

@@ -1,16 +1,11 @@
 """Tell the format of one file from its contents, and parse it."""
 
-import re
-from pathlib import PurePosixPath
-
-from blindtwins.readers.assembly.raw_spectrum import Reading, readings
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.excel import parse_workbook
 from blindtwins.readers.formats.fits import parse_fits
 from blindtwins.readers.formats.snana import is_snana, parse_snana
 from blindtwins.readers.formats.text import parse_table
-from blindtwins.readers.tables.diagnostics import Account, Place
-from blindtwins.readers.tables.metadata import stated
-from blindtwins.readers.tables.table import Table
+from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.text import decode
 
 FILE_FORMATS = {
@@ -44,11 +39,9 @@ SUFFIXES = (
     ".snana",
 )
 
-_DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
 
-
-def parse(data: bytes, file: str, columns: str | None = None) -> list[Table]:
-    """The tables in a file: one, but for SNANA."""
+def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTable]:
+    """The tables in a file: just one, except that SNANA has one for each spectrum."""
     if data.startswith(b"SIMPLE  ="):
         return [parse_fits(data, file)]
     if data.startswith(b"PK\x03\x04"):
@@ -61,20 +54,11 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[Table]:
         return parse_snana(text, file)
     table = parse_table(text, file, columns)
     names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
-    names.update(fact.text for name, fact in table.header.items() if name == "name")
+    names.update(item.text for name, item in table.header.items() if name == "name")
     # UTF-16 and UTF-32 hold zero bytes. Any other encoding but UTF-8 was a guess.
     if b"\0" not in data and any(not n.isascii() and n.encode() not in data for n in names):
         table.assumptions.append("names that are not in UTF-8 are in Windows-1252")
     return [table]
-
-
-def read_spectra(data: bytes, file: str, columns: str | None, account: Account) -> list[Reading]:
-    """The spectra in a file, with what its name says where its contents do not."""
-    found = [one for table in parse(data, file, columns) for one in readings(table, account)]
-    if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
-        for reading in found:
-            reading.from_file_name = stated(Place(file), name=match[1], mjd=match[2])
-    return found
 
 
 def has_suffix(name: str) -> bool:

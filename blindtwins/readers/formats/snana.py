@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, recognise
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.metadata import Fact, gather
-from blindtwins.readers.tables.table import Table, from_arrays
+from blindtwins.readers.tables.metadata import MetadataItem, metadata_from_items
+from blindtwins.readers.tables.table import ParsedTable, from_arrays
 
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 
@@ -19,7 +19,7 @@ class _Block:
     """One spectrum, as far as it has been read."""
 
     place: Place
-    facts: list[Fact] = field(default_factory=list)
+    metadata: list[MetadataItem] = field(default_factory=list)
     promised: str = ""
     lines: list[int] = field(default_factory=list)
     rows: list[list[float]] = field(default_factory=list)
@@ -32,9 +32,9 @@ def is_snana(text: str) -> bool:
     return "SNID:" in start and re.search(keys, start) is not None
 
 
-def parse_snana(text: str, file: str) -> list[Table]:
+def parse_snana(text: str, file: str) -> list[ParsedTable]:
     """A table for each spectrum in the file."""
-    header: list[Fact] = []
+    header: list[MetadataItem] = []
     headings: list[str] = []
     blocks: list[_Block] = []
     promised = ""
@@ -60,15 +60,15 @@ def parse_snana(text: str, file: str) -> list[Table]:
         elif key == "SPECTRUM_NLAM" and blocks:
             blocks[-1].promised = cells[0]
         elif key == "SPECTRUM_MJD" and blocks:
-            blocks[-1].facts.append(Fact(recognise(key), cells[0], place))
+            blocks[-1].metadata.append(MetadataItem(recognise(key), cells[0], place))
         elif recognise(key).name in SUPERNOVA and not blocks:
-            header.append(Fact(recognise(key), cells[0], place))
+            header.append(MetadataItem(recognise(key), cells[0], place))
     if not blocks:
         raise Place(file).error("the SNANA file holds no spectra", "leave it out")
     if promised and promised != str(len(blocks)):
         raise Place(file).error("the number of spectra is not NSPECTRA", "get a fresh copy")
     # SNANA gives the spectrum of the host a negative date.
-    blocks = [b for b in blocks if not any(fact.text.startswith("-") for fact in b.facts)]
+    blocks = [b for b in blocks if not any(item.text.startswith("-") for item in b.metadata)]
     return [_table(block, headings, header) for block in blocks]
 
 
@@ -79,7 +79,7 @@ def _numbers(cells: list[str], place: Place) -> list[float]:
         raise place.error(f"a cell {error.cause}", error.remedy) from None
 
 
-def _table(block: _Block, headings: list[str], header: list[Fact]) -> Table:
+def _table(block: _Block, headings: list[str], header: list[MetadataItem]) -> ParsedTable:
     if not block.rows or (block.promised and block.promised != str(len(block.rows))):
         raise block.place.error("the number of rows is not SPECTRUM_NLAM", "get a fresh copy")
     columns = dict(zip(headings, np.array(block.rows).T, strict=True))
@@ -90,6 +90,6 @@ def _table(block: _Block, headings: list[str], header: list[Fact]) -> Table:
     pixels = [(name, column) for name, column in columns.items() if recognise(name).name in PIXEL]
     table = from_arrays(block.place, pixels)
     table.lines = np.array(block.lines)
-    table.header = gather(header + block.facts)
+    table.header = metadata_from_items(header + block.metadata)
     table.format = "snana"
     return table

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.text_header import read_header
 from blindtwins.readers.formats.text_layout import (
     COMMENT,
@@ -18,9 +19,8 @@ from blindtwins.readers.formats.text_layout import (
     split,
 )
 from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import PIXEL, Label, recognise
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.table import Table, check_labels
+from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, recognise
+from blindtwins.readers.tables.table import ParsedTable, check_labels
 
 _PIECE_CHARACTERS = 1 << 20
 _BATCH_ROWS = 10_000
@@ -28,12 +28,12 @@ _MOST_BAD_LINES = 1000
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 
 
-def parse_table(text: str, file: str, columns: str | None = None) -> Table:
+def parse_table(text: str, file: str, columns: str | None = None) -> ParsedTable:
     """The table in a text. `columns` names those of a spectrum that does not name its own."""
     pieces = _pieces(text, file)
     head = next(pieces)
     layout = find_layout(head, Place(file))
-    table = Table(Place(file), [], [])
+    table = ParsedTable(Place(file), [], [])
     table.labels = _labels(layout, columns, table)
     check_labels(table.labels, Place(file, layout.labels_line))
     # Twice the limit allows for empty lines; the rows themselves are counted later.
@@ -64,7 +64,7 @@ def _pieces(text: str, file: str) -> Iterator[list[str]]:
         start, line = end + 1, line + len(lines)
 
 
-def _labels(layout: Layout, columns: str | None, table: Table) -> list[Label]:
+def _labels(layout: Layout, columns: str | None, table: ParsedTable) -> list[ColumnLabel]:
     labels = layout.labels
     if labels is not None:
         names = {label.name for label in labels}
@@ -89,16 +89,18 @@ def _labels(layout: Layout, columns: str | None, table: Table) -> list[Label]:
     return list(map(recognise, names_in_order))
 
 
-def given_labels(columns: str) -> list[Label]:
+def given_labels(columns: str) -> list[ColumnLabel]:
     """The labels in the `columns` option."""
-    labels = [Label("") if name.strip() == "-" else recognise(name) for name in columns.split(",")]
+    labels = [
+        ColumnLabel("") if name.strip() == "-" else recognise(name) for name in columns.split(",")
+    ]
     if any(label.text and label.name not in PIXEL for label in labels):
         remedy = f"choose from {', '.join(PIXEL)} and -"
         raise Place("the columns option").error("names an unknown column", remedy)
     return labels
 
 
-def _read_plain(lines: list[str], layout: Layout, table: Table) -> bool:
+def _read_plain(lines: list[str], layout: Layout, table: ParsedTable) -> bool:
     """The quick way, for the usual spectrum: nothing but clean numbers on every line."""
     n_rows = len(lines) - (lines[-1:] == [""])
     if not n_rows or not lines[0].strip() or any(x.name not in PIXEL for x in table.labels):
@@ -115,7 +117,7 @@ def _read_plain(lines: list[str], layout: Layout, table: Table) -> bool:
     return True
 
 
-def _read_rows(lines: Iterator[str], layout: Layout, table: Table) -> None:
+def _read_rows(lines: Iterator[str], layout: Layout, table: ParsedTable) -> None:
     bad: dict[int, tuple[str, str]] = {}
     rows = _rows(lines, layout, bad)
     pixel = [label.name in PIXEL for label in table.labels]
@@ -180,8 +182,8 @@ def _with_rest_of_cell(line: str, numbered: Iterator[tuple[int, str]], delimiter
     return ""
 
 
-def _decimal_mark(rows: tuple[list[str], ...], labels: list[Label], delimiter: str) -> str:
-    # Sealed columns have no say, so that nothing depends on what they hold.
+def _decimal_mark(rows: tuple[list[str], ...], labels: list[ColumnLabel], delimiter: str) -> str:
+    # Sealed columns are not looked at, so that nothing depends on what they hold.
     read = [i for i, label in enumerate(labels) if label.name not in (None, "name", "file")]
     cells = [row[index] for row in rows[:1000] for index in read]
     if any(map(values.has_decimal_comma, cells)):
@@ -193,7 +195,7 @@ def _decimal_mark(rows: tuple[list[str], ...], labels: list[Label], delimiter: s
 def _floats(
     cells: tuple[str, ...],
     lines: tuple[int, ...],
-    label: Label,
+    label: ColumnLabel,
     decimal: str,
     bad: dict[int, tuple[str, str]],
 ) -> Any:

@@ -4,17 +4,22 @@ import re
 import warnings
 from functools import lru_cache
 
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.text_layout import Layout
-from blindtwins.readers.tables.columns import Label, recognise
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.metadata import Fact, gather, stated
-from blindtwins.readers.tables.table import Table, header_facts
+from blindtwins.readers.tables.columns import ColumnLabel, recognise
+from blindtwins.readers.tables.metadata import (
+    MetadataItem,
+    metadata_from_items,
+    metadata_from_values,
+)
+from blindtwins.readers.tables.table import ParsedTable, header_metadata
 from blindtwins.readers.tables.values import has_decimal_comma, is_number
 
 _KEY_AND_VALUE = re.compile(r"@(\S+)\s+(.*)|([^:=]{1,60})[:=](.*)")
 _AFTERTHOUGHT = re.compile(r"\s(?:/\s|#|\+-|\+/-|±).*")
 _SNEMO_NAME = re.compile(r"(Train|Test)_SN\d+")
-# Prose is not interpreted. Where it bears on one of these, the custodian is asked.
+# Prose is not interpreted. A remark that matches one of these makes the file ambiguous, until
+# an option or a column gives that setting.
 _HINTS = {
     "frame": r"rest[- ]?frame(?! (?:days?|phase))|de-?redshifted|redshift[- ]corrected",
     "dust": r"de-?reddened|corrected for [\w ]{0,20}(?:extinction|reddening|dust)"
@@ -25,7 +30,7 @@ _HINTS = {
 _DENIAL = re.compile(r"\b(?:not|no|never|phases?|atmospher\w+)\b", re.IGNORECASE)
 
 
-def read_header(lines: list[str], layout: Layout, table: Table, *, named: bool) -> None:
+def read_header(lines: list[str], layout: Layout, table: ParsedTable, *, named: bool) -> None:
     """Fill in a table's header, doubts and format from the lines above its rows."""
     if lines and lines[0].startswith("# %ECSV"):
         _read_ecsv(lines, table)
@@ -37,14 +42,14 @@ def read_header(lines: list[str], layout: Layout, table: Table, *, named: bool) 
         label, text, hints = _meaning(line)
         place = Place(table.place.file, number)
         if label.name:
-            found.append(Fact(label, text, place, "," if has_decimal_comma(text) else "."))
+            found.append(MetadataItem(label, text, place, "," if has_decimal_comma(text) else "."))
         table.doubts |= {hint: place for hint in hints if not (named and hint == "columns")}
-    table.header = gather(found)
+    table.header = metadata_from_items(found)
     _add_conventions(table, lines)
 
 
 @lru_cache(maxsize=256)
-def _meaning(line: str) -> tuple[Label, str, tuple[str, ...]]:
+def _meaning(line: str) -> tuple[ColumnLabel, str, tuple[str, ...]]:
     text = line.strip('#%!/ \t,;"')
     if match := _KEY_AND_VALUE.fullmatch(text):
         label = recognise(match[1] or match[3])
@@ -55,34 +60,34 @@ def _meaning(line: str) -> tuple[Label, str, tuple[str, ...]]:
         if (label.alias == "frame" and is_number(value)) or (
             label.name == "c" and not is_number(value)
         ):
-            return Label(""), "", ()
+            return ColumnLabel(""), "", ()
         if label.name not in (None, "wave", "flux", "error", "variance", "ivar"):
             return label, value, ()
     hints = tuple(name for name, hint in _HINTS.items() if re.search(hint, text, re.IGNORECASE))
-    return Label(""), "", () if _DENIAL.search(text) else hints
+    return ColumnLabel(""), "", () if _DENIAL.search(text) else hints
 
 
-def _add_conventions(table: Table, lines: list[str]) -> None:
+def _add_conventions(table: ParsedTable, lines: list[str]) -> None:
     header = table.header
     if "mjd" in header and header["mjd"].label.alias == "jdateofobservation":
         table.format = "csp"
-        table.header = stated(table.place, frame="rest") | header
+        table.header = metadata_from_values(table.place, frame="rest") | header
     name = header["name"].text if "name" in header else ""
     if (match := _SNEMO_NAME.fullmatch(name)) and any(line.startswith("#@") for line in lines):
         table.format = "snemo"
-        table.header = stated(table.place, subset=match[1]) | header
-        table.implied = stated(table.place, wave_unit="angstrom", flux_unit="flam")
+        table.header = metadata_from_values(table.place, subset=match[1]) | header
+        table.implied = metadata_from_values(table.place, wave_unit="angstrom", flux_unit="flam")
         table.assumptions.clear()
 
 
-def _read_ecsv(lines: list[str], table: Table) -> None:
+def _read_ecsv(lines: list[str], table: ParsedTable) -> None:
     from astropy.table.meta import get_header_from_yaml
 
     try:
         with warnings.catch_warnings(action="ignore"):
             header = get_header_from_yaml([x[2:] for x in lines[1:] if x.startswith("# ")])
         units = {column["name"]: str(column.get("unit", "")) for column in header["datatype"]}
-        table.header = header_facts(dict(header.get("meta") or {}), table.place)
+        table.header = header_metadata(dict(header.get("meta") or {}), table.place)
     except Exception:
         raise table.place.error("the ECSV header is damaged", "write the file again") from None
     table.labels = [x._replace(unit=units.get(x.text) or x.unit) for x in table.labels]

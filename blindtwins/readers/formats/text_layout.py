@@ -1,4 +1,4 @@
-"""Find where a table starts in a text file, what its columns are called and what parts them."""
+"""Find where a table starts in a text file, what its columns are called and what separates them."""
 
 import csv
 import re
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from blindtwins.readers import limits
-from blindtwins.readers.tables.columns import PIXEL, Label, in_context, recognise
-from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, recognise, without_stray_pixels
 from blindtwins.readers.tables.values import is_blank, is_number
 
 COMMENT = ("#", "%", "!", "//")
@@ -27,7 +27,7 @@ class Layout:
     start: int
     delimiter: str
     width: int
-    labels: list[Label] | None = None
+    labels: list[ColumnLabel] | None = None
     labels_line: int | None = None
 
 
@@ -53,7 +53,7 @@ def is_rule(line: str) -> bool:
 
 def find_layout(lines: list[str], place: Place) -> Layout:
     """Skip titles and comments; the last row of headings above the first row of data names it."""
-    headings: tuple[int, str, tuple[Label, ...]] | None = None
+    headings: tuple[int, str, tuple[ColumnLabel, ...]] | None = None
     above: int | None = None
     for index, line in enumerate(lines[: limits.HEADER_LINES]):
         if is_rule(line):
@@ -61,7 +61,7 @@ def find_layout(lines: list[str], place: Place) -> Layout:
         commented = line.lstrip().startswith(COMMENT)
         if headings and not commented and (delimiter := _fits(line, *headings[1:])):
             return _named(lines, headings[0], index, delimiter, headings[2])
-        # A comment cannot take the place of headings that were given outright.
+        # Headings in a comment never replace headings on an ordinary line.
         outright = headings is not None and not lines[headings[0]].lstrip().startswith(COMMENT)
         if not (commented and outright) and (found := _headings(line)):
             headings = (index, *found)
@@ -80,19 +80,19 @@ def find_layout(lines: list[str], place: Place) -> Layout:
     )
 
 
-def _headings(line: str) -> tuple[str, tuple[Label, ...]] | None:
+def _headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
     if line.lstrip().startswith(COMMENT):
         return _commented_headings(line)
     return _best_headings(line)
 
 
 @lru_cache(maxsize=256)
-def _commented_headings(line: str) -> tuple[str, tuple[Label, ...]] | None:
+def _commented_headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
     text = _LEAD_IN.sub("", line)
     return None if re.search(r"^@|[:=]", text) else _best_headings(text)
 
 
-def _best_headings(text: str) -> tuple[str, tuple[Label, ...]] | None:
+def _best_headings(text: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
     if text.lstrip()[:1].isdigit():
         return None
     best, most = None, 1
@@ -103,11 +103,11 @@ def _best_headings(text: str) -> tuple[str, tuple[Label, ...]] | None:
             cells = split(text, delimiter)
         else:
             continue
-        labels = tuple(in_context([recognise(cell) for cell in cells]))
+        labels = tuple(without_stray_pixels([recognise(cell) for cell in cells]))
         names = {label.name for label in labels} - {None}
         if len(names) < 3 and not names & {"name", "file", "wave", "loglam", "flux"}:
             continue
-        # One known name will do between delimiters; between spaces it may be a word of a title.
+        # One known name is enough in a delimited line. Between spaces, it may be part of a title.
         score = len(names) + (delimiter != SPACE and sum(map(bool, cells)) > 1)
         if score > most and sum(map(is_number, cells)) < len(names):
             best, most = (delimiter, labels), score
@@ -137,7 +137,7 @@ def _lined_up(text: str) -> bool:
     return "\t\t" in text.strip() and all(recognise(cell).name in PIXEL for cell in cells)
 
 
-def _surely(labels: tuple[Label, ...]) -> bool:
+def _surely(labels: tuple[ColumnLabel, ...]) -> bool:
     """Whether these are headings beyond doubt, and not a sentence about wavelength and flux."""
     named = [label for label in labels if label.text]
     known = sum(label.name is not None for label in named)
@@ -148,7 +148,7 @@ def _width(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _fits(line: str, delimiter: str, labels: tuple[Label, ...]) -> str | None:
+def _fits(line: str, delimiter: str, labels: tuple[ColumnLabel, ...]) -> str | None:
     """The delimiter with which this line is a row under these headings."""
     width = _width([label.text for label in labels])
     for candidate in (delimiter, *_DELIMITERS):
@@ -184,7 +184,7 @@ def _numeric(line: str) -> str | None:
 
 
 def _named(
-    lines: list[str], at: int, first: int, delimiter: str, found: tuple[Label, ...]
+    lines: list[str], at: int, first: int, delimiter: str, found: tuple[ColumnLabel, ...]
 ) -> Layout:
     labels = list(found[: _width([label.text for label in found])])
     start = first if lines[at].lstrip().startswith(COMMENT) else at + 1
@@ -199,7 +199,7 @@ def _named(
     return Layout(start, delimiter, len(labels), labels, at + 1)
 
 
-def _units(line: str, delimiter: str, labels: list[Label]) -> list[str] | None:
+def _units(line: str, delimiter: str, labels: list[ColumnLabel]) -> list[str] | None:
     """The cells of a row of units under the headings, if this is one."""
     text = _LEAD_IN.sub("", line) if line.lstrip().startswith(COMMENT) else line
     bracketed = _BRACKETS.findall(text)

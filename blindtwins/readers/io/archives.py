@@ -14,8 +14,8 @@ from typing import IO, Any, cast
 
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.files import Files, too_large
-from blindtwins.readers.tables.diagnostics import Place
 
 SUFFIXES = (".tar.gz", ".tgz", ".tar", ".tar.bz2", ".tar.xz", ".zip")
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {

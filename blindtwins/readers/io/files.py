@@ -12,11 +12,11 @@ from gzip import GzipFile
 from pathlib import Path
 
 from blindtwins.readers import limits
-from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.diagnostics import Place
 
 
 def is_hidden(name: str) -> bool:
-    """Whether a path is one that systems and editors leave about."""
+    """Whether a path is a hidden or temporary file, such as .DS_Store or ~$table.xlsx."""
     return any(part.startswith((".", "~$", "__MACOSX")) for part in name.split("/"))
 
 
@@ -102,7 +102,7 @@ class Files:
         return Files(self.root, inside)
 
     def find(self, typed: str) -> str | None:
-        """The file that a table means, though it be written for Windows or since gzipped."""
+        """The file at a path from a table, allowing for backslashes, letter case and a new .gz."""
         name = posixpath.normpath(typed.strip().replace("\\", "/"))
         if self._members is None:
             if os.path.exists(self.root / name):  # noqa: PTH110 (Path.exists raises on odd names)
@@ -150,5 +150,5 @@ class Files:
 
 
 def shown(name: str) -> str:
-    """A file's name for messages and the log, which keep the custodian's folders out."""
+    """A file's name for messages and the log, without any folders outside the data set."""
     return posixpath.basename(name) if name.startswith(("/", "../")) else name

@@ -14,8 +14,8 @@ import numpy as np
 
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.files import too_large
-from blindtwins.readers.tables.diagnostics import Place
 from blindtwins.text import printable
 
 _REMEDY = "save it again with only dicts, lists, strings, numbers and numpy values"

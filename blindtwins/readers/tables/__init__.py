@@ -1,1 +1,1 @@
-"""What all formats share: tables, column names, units, values, and notes on what went wrong."""
+"""What all formats share: the table, and its column names, units, values and metadata."""

@@ -1,15 +1,16 @@
 """What a cell or a header says of a spectrum or a supernova, and where it says it.
 
-A fact stays text until it is needed, so an odd header does no harm when the catalogue overrules it.
+A value stays text until it is needed, so a bad one in a header does no harm if the catalogue
+gives that value too.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import units, values
-from blindtwins.readers.tables.columns import PIXEL, Label, preferred, recognise, squash
-from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, best_indices, recognise, squash
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.values import Unreadable
 
@@ -34,20 +35,20 @@ WORDS = {
     },
     "dust": {"present": "uncorrected", "removed": "corrected dereddened"},
 }
-# What "yes" and "no" mean under headings that ask a question.
+# What "yes" and "no" mean under headings such as `dereddened` or `rest_frame`.
 _ANSWERS = dict.fromkeys(
     ("dustremoved", "dereddened", "mwcorrected", "mwebvcorrected"), ("removed", "present")
 ) | {"restframe": ("rest", "observer")}
 _YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
-# SNANA and its kin write these for "not measured".
+# SNANA and similar programs write these for "not measured".
 _SENTINELS = (-9.0, -99.0, -999.0, -9999.0)
 
 
 @dataclass(frozen=True, repr=False, slots=True)
-class Fact:
-    """One value as it was written."""
+class MetadataItem:
+    """One value as it was written, with its column heading or header key and its place."""
 
-    label: Label
+    label: ColumnLabel
     text: str
     place: Place
     decimal: str = "."
@@ -67,7 +68,7 @@ class Fact:
             return False
 
     def value(self) -> Any:
-        """What it means: a number, an MJD, a word, a name or a unit, as its column has it."""
+        """The parsed value: a number, an MJD, a word, a name or a unit, depending on the column."""
         try:
             return self._parsed(str(self.label.name))
         except Unreadable as error:
@@ -121,19 +122,19 @@ class Fact:
         return value
 
 
-Facts: TypeAlias = dict[str, Fact]
+Metadata: TypeAlias = dict[str, MetadataItem]
 
 
-def gather(candidates: Iterable[Fact]) -> Facts:
-    """The best-named fact for each known column, blanks left out."""
+def metadata_from_items(candidates: Iterable[MetadataItem]) -> Metadata:
+    """The items by column name, without blanks. Of two for one column, the better alias wins."""
     found = [f for f in candidates if f.label.name and f.label.name not in PIXEL and not f.blank]
-    return {name: found[i] for name, i in preferred([fact.label for fact in found]).items()}
+    return {name: found[i] for name, i in best_indices([item.label for item in found]).items()}
 
 
-def stated(place: Place, **said: object) -> Facts:
-    """Facts from Python values, by column name; None says nothing."""
-    return gather(
-        Fact(recognise(name), str(value), place)
+def metadata_from_values(place: Place, **said: object) -> Metadata:
+    """Metadata from Python values, by column name. A value of None is left out."""
+    return metadata_from_items(
+        MetadataItem(recognise(name), str(value), place)
         for name, value in said.items()
         if value is not None
     )

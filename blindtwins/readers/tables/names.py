@@ -1,10 +1,10 @@
-"""Supernova names: kept as typed, and compared as a reader would compare them."""
+"""Supernova names: kept as typed, and compared without regard to letter case or spacing."""
 
 import re
 import unicodedata
 
 from blindtwins.readers import limits
-from blindtwins.readers.tables.diagnostics import Place
+from blindtwins.readers.diagnostics import Place
 
 _INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 

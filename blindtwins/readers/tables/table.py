@@ -9,30 +9,36 @@ import numpy as np
 
 from blindtwins.errors import Problem
 from blindtwins.readers import limits
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import PIXEL, Label, in_context, preferred, recognise
-from blindtwins.readers.tables.diagnostics import Place
-from blindtwins.readers.tables.metadata import Fact, Facts, gather
+from blindtwins.readers.tables.columns import (
+    PIXEL,
+    ColumnLabel,
+    best_indices,
+    recognise,
+    without_stray_pixels,
+)
+from blindtwins.readers.tables.metadata import Metadata, MetadataItem, metadata_from_items
 from blindtwins.supernova import Floats, Ints
 from blindtwins.text import printable
 
 
 @dataclass(repr=False, eq=False)
-class Table:
+class ParsedTable:
     """Columns of one length, with all that their file says about them.
 
-    `lines` numbers the rows in their file. `implied` holds what a format means unless told
-    otherwise, and `doubts` what a file hints at without saying it. Rows that could not be read are
-    left out, and are in `problems`.
+    `lines` numbers the rows in their file. `implied` holds the format's defaults, such as SNEMO's
+    units. `doubts` has the place of each remark that only hints at a setting, such as "dereddened"
+    for dust. Rows that could not be read are left out, and are in `problems`.
     """
 
     place: Place
-    labels: list[Label]
+    labels: list[ColumnLabel]
     columns: list[Any]
     lines: Ints | None = None
     decimal: str = "."
-    header: Facts = field(default_factory=dict)
-    implied: Facts = field(default_factory=dict)
+    header: Metadata = field(default_factory=dict)
+    implied: Metadata = field(default_factory=dict)
     doubts: dict[str, Place] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
@@ -44,11 +50,11 @@ class Table:
     @cached_property
     def known(self) -> dict[str, int]:
         """The index of each column that is understood."""
-        return preferred(self.labels)
+        return best_indices(self.labels)
 
     @cached_property
     def unknown(self) -> dict[str, int]:
-        """The index of each other column, by a heading that no other has."""
+        """The index of each other column, by its heading, or as "column 3" if not unique."""
         found: dict[str, int] = {}
         for index, label in enumerate(self.labels):
             heading = printable(label.text)
@@ -63,11 +69,11 @@ class Table:
             return Place(f"{self.place.file}, row {row + 1}")
         return Place(self.place.file, int(self.lines[row]))
 
-    def facts(self, row: int) -> Facts:
+    def metadata(self, row: int) -> Metadata:
         """What one row says in the known columns."""
         place = self.at(row)
-        return gather(
-            Fact(self.labels[index], self.columns[index][row], place, self.decimal)
+        return metadata_from_items(
+            MetadataItem(self.labels[index], self.columns[index][row], place, self.decimal)
             for name, index in self.known.items()
             if name not in PIXEL
         )
@@ -77,7 +83,7 @@ class Table:
         return {heading: str(self.columns[index][row]) for heading, index in self.unknown.items()}
 
 
-def check_labels(labels: Sequence[Label], place: Place) -> None:
+def check_labels(labels: Sequence[ColumnLabel], place: Place) -> None:
     """Refuse too many columns, or two with one known name."""
     if len(labels) > limits.COLUMNS:
         raise place.error(f"has more than {limits.COLUMNS:,} columns", "keep those that you need")
@@ -88,19 +94,19 @@ def check_labels(labels: Sequence[Label], place: Place) -> None:
         seen.add(label.alias)
 
 
-def header_facts(meta: Mapping[Any, Any], place: Place) -> Facts:
+def header_metadata(meta: Mapping[Any, Any], place: Place) -> Metadata:
     """What a table's metadata says; only single values count."""
-    return gather(
-        Fact(recognise(str(key)), _text(value), place)
+    return metadata_from_items(
+        MetadataItem(recognise(str(key)), _text(value), place)
         for key, value in meta.items()
         if not isinstance(value, dict | list | tuple | set)
     )
 
 
-def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> Table:
+def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> ParsedTable:
     """A table from named arrays, which may be masked or carry astropy units."""
     labels, columns = [], []
-    named = in_context([recognise(heading) for heading, _ in arrays])
+    named = without_stray_pixels([recognise(heading) for heading, _ in arrays])
     for label, (_, array) in zip(named, arrays, strict=True):
         label = label._replace(unit=str(getattr(array, "unit", None) or label.unit))
         numeric = label.name in PIXEL
@@ -113,10 +119,10 @@ def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> Table:
     check_labels(labels, place)
     if len({len(column) for column in columns}) > 1:
         raise place.error("the columns differ in length", "give one value in each for every pixel")
-    return Table(place, labels, columns)
+    return ParsedTable(place, labels, columns)
 
 
-def from_object(source: Any, place: Place) -> Table | None:
+def from_object(source: Any, place: Place) -> ParsedTable | None:
     """A table from a DataFrame, an astropy table, a record array or a mapping of arrays."""
     if hasattr(source, "reset_index") and hasattr(source, "columns"):
         frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
@@ -133,7 +139,7 @@ def from_object(source: Any, place: Place) -> Table | None:
     else:
         return None
     table = from_arrays(place, arrays)
-    table.header = header_facts(meta, place)
+    table.header = header_metadata(meta, place)
     return table
 
 

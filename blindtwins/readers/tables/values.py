@@ -45,7 +45,7 @@ _DEGREES |= {"h": 15.0, "hour": 15.0, "hours": 15.0, "hourangle": 15.0, "rad": 1
 
 
 class Unreadable(Exception):
-    """What is wrong with a value, as the end of a sentence, and the remedy."""
+    """A bad value. `cause` follows the name of its column, as in "is not a number"."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
@@ -132,7 +132,7 @@ def _calendar(text: str) -> datetime | None:
 
 
 def degrees(text: str, decimal: str = ".", unit: str = "", *, hours: bool = False) -> float:
-    """An angle, decimal or sexagesimal. With `hours`, the latter is in hours unless marked."""
+    """An angle in degrees. With `hours`, "12:30:00" is in hours, though "12d30m00s" is not."""
     match = _SEXAGESIMAL.fullmatch(text.strip().lower().replace("−", "-"))
     if match is None:
         if unit.casefold() not in _DEGREES:

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blindtwins.errors import InputError
+from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.pickles import as_text, load_plain
-from blindtwins.readers.tables.diagnostics import Place
 
 HERE = Place("META.pkl")
 # Written by cPickle in Python 2.7.18 with numpy 1.16.6, in protocols 0 and 2.

@@ -26,8 +26,8 @@ class Place(NamedTuple):
         return InputError.at(printable(self.file), self.line, cause, remedy)
 
 
-class Account:
-    """Collects all that there is to say, so that the custodian hears it at once."""
+class Diagnostics:
+    """Collects problems, assumptions and warnings, so that all can be reported together."""
 
     def __init__(self) -> None:
         # Dictionaries serve as sets that keep their order.
@@ -69,8 +69,11 @@ class Account:
         """One line for each kind of warning."""
         return _lines(self._warnings)
 
-    def close(self) -> None:
-        """Raise all problems as one new error, which no library's exception is chained to."""
+    def raise_problems(self) -> None:
+        """Raise all problems so far, if any, as one error.
+
+        It is a new error, because a library's exception chained to it could quote a flux.
+        """
         problems = tuple(self._problems)
         if len(problems) > _SHOWN_IN_FULL:
             error = InputError(_summary(problems))

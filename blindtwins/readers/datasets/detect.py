@@ -1,0 +1,130 @@
+"""Tell which kind of data set a source is, and collect its raw spectra and catalogue."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from blindtwins.readers.datasets.folder import read_folder
+from blindtwins.readers.datasets.in_memory import from_columns, read_supernovae
+from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
+from blindtwins.readers.datasets.snfactory import read_release
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.formats.parse import has_suffix, parse
+from blindtwins.readers.io import archives
+from blindtwins.readers.io.files import Files, gunzipped, read_file
+from blindtwins.readers.options import ReadOptions
+from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
+from blindtwins.readers.tables.table import from_object
+
+DATASET_FORMATS = {
+    "native": "A folder with the tables `supernovae` and `spectra`, in any table format",
+    "long table": "One table with a row for each pixel, and columns for the name and the time",
+    "spectra": "One file, or a folder of files, that say whose they are and when they were taken",
+    "snemo": "The SNEMO release, whole or in part, with or without `list.dat`",
+    "snfactory": "An internal release of SNfactory: a folder with `META.pkl`",
+    "python": "`Supernova` objects",
+}
+
+
+def source_place(source: Any) -> Place:
+    """How messages name a source: by its path, or by its type."""
+    is_path = isinstance(source, str | os.PathLike)
+    return Place(str(source) if is_path else f"the {type(source).__name__}")
+
+
+def _read(path: Path) -> bytes:
+    return gunzipped(read_file(path, Place(str(path))), Place(path.name))
+
+
+def find_spectra(source: Any, columns: str | None, diagnostics: Diagnostics) -> list[RawSpectrum]:
+    """The raw spectra in one file, table or set of arrays."""
+    if isinstance(source, str | os.PathLike):
+        return read_spectra(_read(Path(source)), Path(source).name, columns, diagnostics)
+    table = from_object(source, source_place(source))
+    if table is None:
+        table = from_columns(source, columns, source_place(source))
+    return split_spectra(table, diagnostics)
+
+
+def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) -> RawDataset:
+    """The raw spectra and the catalogue of a source, whatever its layout."""
+    contents = RawDataset("spectra")
+    if options.catalogue is not None:
+        path = Path(options.catalogue).expanduser()
+        read_catalogue(_read(path), path.name, contents, diagnostics)
+    if isinstance(source, str | os.PathLike):
+        _find_at(Path(source).expanduser(), options, contents, diagnostics)
+    elif (table := from_object(source, source_place(source))) is not None:
+        contents.spectra = split_spectra(table, diagnostics)
+    elif isinstance(source, Iterable):
+        contents.format = "python"
+        read_supernovae(source, contents, diagnostics)
+    else:
+        remedy = "give a path, a long table or a list of Supernova objects"
+        raise source_place(source).error("is not a data set", remedy)
+    long = bool(contents.spectra) and all(raw.rows is not None for raw in contents.spectra)
+    if contents.format == "spectra" and long:
+        contents.format = "long table"
+    return contents
+
+
+def _find_at(
+    path: Path, options: ReadOptions, contents: RawDataset, diagnostics: Diagnostics
+) -> None:
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on odd names)
+        raise Place(str(path)).error("there is no such file or folder", "check the path")
+    name = path.name.casefold()
+    if path.is_dir():
+        _find_in(_unwrapped(Files(path)), options, contents, diagnostics)
+    elif name.endswith(archives.SUFFIXES) and path.is_file():
+        _find_in(_unwrapped(archives.open_archive(path)), options, contents, diagnostics)
+    elif name.endswith((".pkl", ".pkl.gz")):
+        contents.format = "snfactory"
+        read_release(Files(path.parent), path.name, contents, diagnostics)
+    elif name == "list.dat" or (name.split(".")[0] in ("supernovae", "spectra") and _is_list(path)):
+        # A path such as data/spectra.csv means the whole of data/.
+        _find_in(Files(path.parent), options, contents, diagnostics)
+    else:
+        contents.spectra = read_spectra(_read(path), path.name, options.columns, diagnostics)
+
+
+def _is_list(path: Path) -> bool:
+    return has_suffix(path.name) and "flux" not in parse(_read(path), path.name)[0].known
+
+
+def _unwrapped(files: Files) -> Files:
+    """Archives, and what is unpacked from them, often wrap a data set in a folder or two."""
+    while not any(has_suffix(name) or name.endswith(".pkl") for name in files.top):
+        folders = {name.partition("/")[0] for name in files.names if "/" in name}
+        if len(folders) != 1 or folders == {"sp"}:
+            break
+        files = files.within(folders.pop())
+    return files
+
+
+def _find_in(
+    files: Files, options: ReadOptions, contents: RawDataset, diagnostics: Diagnostics
+) -> None:
+    meta = [name for name in files.top if name.casefold().removesuffix(".gz") == "meta.pkl"]
+    supernovae, spectra = named_table(files, "supernovae"), named_table(files, "spectra")
+    if meta and not spectra:
+        contents.format = "snfactory"
+        read_release(files, meta[0], contents, diagnostics)
+        return
+    skip = {supernovae or ""}
+    if options.catalogue is not None:
+        skip.add(os.path.relpath(Path(options.catalogue).expanduser(), files.root))
+        if supernovae and len(skip) > 1:
+            diagnostics.warn("the catalogue option is used in place of this table", supernovae)
+    elif supernovae:
+        read_catalogue(files.read(supernovae), supernovae, contents, diagnostics)
+    if spectra:
+        contents.format = "native"
+        contents.catalogue_required = bool(supernovae or options.catalogue)
+        for table in parse(files.read(spectra), spectra):
+            with diagnostics.collecting():
+                read_listing(table, files, options.columns, contents, diagnostics)
+    else:
+        read_folder(files, skip, options.columns, contents, diagnostics)

@@ -1,0 +1,73 @@
+"""Sort raw spectra by the supernova that each is of."""
+
+from dataclasses import dataclass, field
+
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.raw.catalogue import CatalogueEntry
+from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import RawSpectrum
+from blindtwins.readers.tables.names import name_key
+
+
+@dataclass(repr=False)
+class RawSupernova:
+    """One supernova's catalogue entry, if it has one, and its raw spectra."""
+
+    name: str
+    entry: CatalogueEntry | None
+    spectra: list[RawSpectrum] = field(default_factory=list)
+
+    @property
+    def place(self) -> Place:
+        """Its catalogue row, or else its first spectrum."""
+        return self.entry.place if self.entry else self.spectra[0].place
+
+
+class Grouping:
+    """The supernovae of a data set: those in its catalogue, and any others that spectra name."""
+
+    def __init__(self, contents: RawDataset, diagnostics: Diagnostics) -> None:
+        self._contents, self._diagnostics = contents, diagnostics
+        entries = contents.catalogue.entries
+        self._groups = {key: RawSupernova(entry.name, entry) for key, entry in entries.items()}
+
+    def add(self, raw: RawSpectrum) -> bool:
+        """Give a spectrum to its supernova. False if it has none; the reason has been noted."""
+        with self._diagnostics.collecting():
+            if group := self._owner(raw):
+                group.spectra.append(raw)
+                return True
+        return False
+
+    def finish(self) -> list[RawSupernova]:
+        """The supernovae in order of name, without those that no spectrum is listed for."""
+        kept = []
+        for key, group in self._groups.items():
+            if not group.spectra:
+                self._diagnostics.warn("supernovae with no spectra are left out", group.name)
+            if group.spectra or key in self._contents.expected:
+                kept.append(group)
+        return sorted(kept, key=lambda group: group.name)
+
+    def _owner(self, raw: RawSpectrum) -> RawSupernova | None:
+        item = raw.metadata.get("name")
+        if item is None:
+            raise (raw.listed_at or raw.place).error(
+                "nothing says which supernova the spectrum is of",
+                "list it in spectra.csv, with name, mjd and file, or put its name in its header",
+            )
+        name, catalogue = item.value(), self._contents.catalogue
+        if entry := catalogue.find(name, self._diagnostics):
+            return self._groups[name_key(entry.name)]
+        if not catalogue.complete:
+            return None
+        if self._contents.catalogue_required:
+            cause = f"{name} is not in the table of supernovae"
+            raise item.place.error(cause, "add a row for it, or correct the name")
+        group = self._groups.setdefault(name_key(name), RawSupernova(name, None))
+        if group.name != name:
+            raise item.place.error(
+                f"duplicate name: {name} is spelled {group.name} at {group.place}",
+                "spell it one way, or list it once in a catalogue",
+            )
+        return group

@@ -1,0 +1,132 @@
+"""The settled answers for one supernova: its redshifts, its other values and its spectra."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blindtwins.protocol.sample import LIGHT_KMS
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.settle.grouping import RawSupernova
+from blindtwins.readers.settle.precedence import supernova_values
+from blindtwins.readers.settle.spectrum import SettledSpectrum, settle_spectrum
+from blindtwins.readers.tables.metadata import Metadata
+
+IN_CATALOGUE = "in supernovae.csv or in a table given as the catalogue option"
+# The Sun moves at 369.82 km/s towards l = 264.021°, b = 48.253° (Planck 2018), here in J2000.
+_DIPOLE_BETA = 369.82 / LIGHT_KMS
+_DIPOLE_RA, _DIPOLE_DEC = np.radians([167.942, -6.944])
+
+
+@dataclass(frozen=True, repr=False)
+class SettledSupernova:
+    """All that is known of a supernova, short of its flux.
+
+    `values` has t0, mwebv and so on by column name. It is None if one of them was refused. The
+    redshifts are both None then, and also for spectra that are already at a common distance.
+    """
+
+    name: str
+    place: Place
+    spectra: Sequence[SettledSpectrum]
+    values: dict[str, Any] | None
+    z_helio: float | None
+    z_cmb: float | None
+    sealed: dict[str, str]
+
+
+def settle_supernova(
+    group: RawSupernova, options: Metadata, diagnostics: Diagnostics
+) -> SettledSupernova:
+    """Answer every question about a supernova. Later steps see neither headers nor options."""
+    spectra = [settle_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
+    values = z_helio = z_cmb = None
+    with diagnostics.collecting():
+        given = supernova_values(group.entry, group.spectra)
+        z_helio, z_cmb = _redshifts(group, given, spectra, diagnostics)
+        values = given
+    return SettledSupernova(
+        group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group)
+    )
+
+
+def _redshifts(
+    group: RawSupernova,
+    values: dict[str, Any],
+    spectra: Sequence[SettledSpectrum],
+    diagnostics: Diagnostics,
+) -> tuple[float | None, float | None]:
+    z_helio, z_cmb = values.get("z_helio"), values.get("z_cmb")
+    if not z_helio and not z_cmb:
+        _check_at_rest(group, values, spectra, diagnostics)
+        return None, None
+    if z_helio is not None and z_cmb is not None:
+        # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
+        if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
+            cause = f"z_helio and z_cmb of {group.name} are too far apart to be one redshift"
+            raise group.place.error(cause, "correct the one that is wrong")
+        return z_helio, z_cmb
+    missing = "z_cmb" if z_cmb is None else "z_helio"
+    if "ra" in values and "dec" in values:
+        diagnostics.assume(
+            f"{missing} was computed from coordinates and the CMB dipole", group.name
+        )
+        factor = cmb_factor(values["ra"], values["dec"])
+        if z_cmb is None:
+            return z_helio, (1 + values["z_helio"]) * factor - 1
+        return (1 + z_cmb) / factor - 1, z_cmb
+    if z_cmb is None and not group.entry and not any("z_helio" in r.listed for r in group.spectra):
+        diagnostics.warn(
+            "a header's redshift stands in for z_cmb, which can be 0.09 mag wrong at z = 0.03; "
+            "give z_cmb or coordinates in a catalogue",
+            group.name,
+        )
+        return z_helio, z_helio
+    raise group.place.error(
+        f"{group.name} has no {missing}, and no coordinates to compute it from",
+        f"give {missing}, or ra and dec",
+    )
+
+
+def _check_at_rest(
+    group: RawSupernova,
+    values: dict[str, Any],
+    spectra: Sequence[SettledSpectrum],
+    diagnostics: Diagnostics,
+) -> None:
+    """Refuse a supernova with no redshift, unless its spectra seem to be in the rest frame."""
+    what = "with no redshift, spectra are in the rest frame and at a common distance"
+    frames = {spectrum.conventions.frame.get() for spectrum in spectra}
+    if 0 in (values.get("z_helio"), values.get("z_cmb")) or frames <= {"rest", "rest-conserved"}:
+        diagnostics.assume(what, group.name)
+    elif "observer" not in frames and (
+        values.get("t0") == 0 or not any("mjd" in raw.metadata for raw in group.spectra)
+    ):
+        diagnostics.warn(what, group.name)
+    else:
+        raise group.place.error(
+            f"{group.name} has no redshift",
+            f"give z_helio {IN_CATALOGUE}; for spectra that are already in the rest frame and at "
+            "a common distance, set frame to rest",
+        )
+
+
+def cmb_factor(ra: float, dec: float) -> float:
+    """(1 + z_cmb) / (1 + z_helio) = 1 / γ(1 − β cos θ), at an angle θ from the Sun's apex."""
+    ra, dec = np.radians([ra, dec])
+    cosine = np.sin(dec) * np.sin(_DIPOLE_DEC)
+    cosine += np.cos(dec) * np.cos(_DIPOLE_DEC) * np.cos(ra - _DIPOLE_RA)
+    return float(np.sqrt(1 - _DIPOLE_BETA**2) / (1 - _DIPOLE_BETA * cosine))
+
+
+def _sealed(group: RawSupernova) -> dict[str, str]:
+    """The columns that are not understood. One that differs among spectra becomes a JSON list."""
+    own = group.entry.sealed if group.entry else {}
+    sealed = dict(own)
+    for heading in dict.fromkeys(key for raw in group.spectra for key in raw.sealed):
+        cells = [raw.sealed.get(heading, "") for raw in group.spectra]
+        text = cells[0] if len(set(cells)) == 1 else json.dumps(cells, ensure_ascii=False)
+        sealed[f"spectra.{heading}" if heading in own else heading] = text
+    return sealed
