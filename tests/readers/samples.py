@@ -12,6 +12,7 @@ from blindtwins.readers import ReadOptions, read_dataset
 
 WAVE = np.arange(3500.0, 8000.0, 25.0)
 PHASES = (-6.0, 0.5, 9.0)
+NAMED = {"OBJECT": "SN2011fe", "MJD": 55815.0, "ZHELIO": 0.01, "ZCMB": 0.011}
 CATALOGUE = """\
 name,z_helio,z_cmb,mwebv,t0,x1,c,mb
 SNa,0.03,0.031,0.02,55000.5,1.233,-0.05,15.4321

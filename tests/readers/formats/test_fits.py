@@ -2,20 +2,17 @@
 
 import gzip
 
-import extinction
 import numpy as np
 import pytest
-from astropy.io import fits
 from astropy.table import Table
 from astropy.wcs import WCS
 
 from blindtwins.errors import InputError
 from blindtwins.readers import ReadOptions, read_dataset, read_spectrum
-from tests.readers.samples import assert_pixels, fits_bytes, pixels, refusal
+from tests.readers.samples import NAMED, assert_pixels, fits_bytes, pixels, refusal
 
 W, F, E = pixels()
 STEPS = np.arange(len(W))
-NAMED = {"OBJECT": "SN2011fe", "MJD": 55815.0, "ZHELIO": 0.01, "ZCMB": 0.011}
 
 
 @pytest.fixture
@@ -106,20 +103,3 @@ def test_any_other_mwebv_needs_the_custodians_word(tmp_path):
     assert "dust was already removed" in str(refusal(tmp_path))
     for dust, left in (("present", 0.05), ("removed", 0)):
         assert read_dataset(tmp_path, ReadOptions(dust=dust)).supernovae[0].mwebv == left
-
-
-def test_dust_is_put_back_where_only_some_spectra_lost_it(tmp_path):
-    clean = extinction.remove(extinction.ccm89(W, 0.31, 3.1), np.array([F, E]))
-    (tmp_path / "a.fits").write_bytes(fits_bytes(clean[0], clean[1] ** 2, MWEBV=0.1, **NAMED))
-    (tmp_path / "b.fits").write_bytes(fits_bytes(F, E**2, **NAMED))
-    (supernova,) = read_dataset(tmp_path).supernovae
-    assert supernova.mwebv == 0.1
-    for spectrum in supernova.spectra:
-        assert_pixels(spectrum, W, F, E)
-
-
-def test_headers_that_disagree_are_named(tmp_path):
-    (tmp_path / "a.fits").write_bytes(fits_bytes(F, E**2, **NAMED))
-    (tmp_path / "b.fits").write_bytes(fits_bytes(F * 1.1, E**2, **NAMED))
-    fits.setval(tmp_path / "b.fits", "ZHELIO", value=0.012)
-    assert "b.fits: z_helio differs from its value at a.fits" in str(refusal(tmp_path))
