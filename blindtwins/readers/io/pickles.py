@@ -6,9 +6,10 @@ so its values are rebuilt here from their bytes: scalars as Python values, array
 
 import io
 import pickle
+import pickletools
 import re
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from blindtwins.readers.io.files import too_large
 from blindtwins.text import printable
 
 _REMEDY = "save it again with only dicts, lists, strings, numbers and numpy values"
+_MEMO_SLACK = 1_000_000
 
 
 class _Dtype:
@@ -27,7 +29,7 @@ class _Dtype:
             raise ValueError
         self.code, self.order = code, "="
 
-    def fill(self, state: Any) -> None:
+    def __setstate__(self, state: Any) -> None:
         self.order = {"<": "<", ">": ">"}.get(state[1], "=")
 
     def values(self, data: Any) -> list[Any]:
@@ -41,7 +43,7 @@ class _Dtype:
 
 
 class _Array(list[Any]):
-    def fill(self, state: Any) -> None:
+    def __setstate__(self, state: Any) -> None:
         *_, dtype, _, data = state
         self[:] = dtype.values(data)
 
@@ -50,7 +52,7 @@ def _scalar(dtype: _Dtype, data: Any) -> Any:
     return dtype.values(data)[0] if data else ""
 
 
-# Functions, not classes, so that a file can call them and do nothing more.
+# What is called in place of each name that a pickle may use.
 _ALLOWED: dict[str, Callable[..., Any]] = {
     "numpy.dtype": lambda *args: _Dtype(*args),
     "numpy.ndarray": lambda: None,
@@ -66,43 +68,76 @@ _ALLOWED: dict[str, Callable[..., Any]] = {
 }
 
 
-# The pure-Python unpickler lets single opcodes be replaced, and does not size its memo by a number
-# in the file, as the C one does.
-class _Unpickler(pickle._Unpickler):
-    dispatch: ClassVar[dict[int, Any]] = dict(pickle._Unpickler.dispatch)
-    place: Place
-    stack: list[Any]
-    read: Callable[[int], bytes]
+class _Constructor:
+    """One of `_ALLOWED`, wrapped so that a pickle can call it but cannot set its attributes."""
 
-    def find_class(self, module: str, name: str) -> Any:
+    __slots__ = ("_build",)
+
+    def __init__(self, build: Callable[..., Any]) -> None:
+        self._build = build
+
+    def __call__(self, *args: Any) -> Any:
+        return self._build(*args)
+
+    def __setstate__(self, state: Any) -> None:
+        raise ValueError
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, data: bytes, place: Place) -> None:
+        super().__init__(io.BytesIO(data), encoding="latin-1")
+        self._place = place
+
+    def find_class(self, module: str, name: str) -> _Constructor:
         full = f"{module}.{name}"
         usual = full.replace("numpy._core.", "numpy.core.").replace("__builtin__.", "builtins.")
         if usual not in _ALLOWED:
             named = printable(full) if re.fullmatch(r"[A-Za-z_][\w.]{,80}", full) else "an object"
-            raise self.place.error(f"the pickle asks for {named}, which is not plain data", _REMEDY)
-        return _ALLOWED[usual]
+            raise self._place.error(
+                f"the pickle asks for {named}, which is not plain data", _REMEDY
+            )
+        return _Constructor(_ALLOWED[usual])
 
-    def _build(self) -> None:
-        state = self.stack.pop()
-        if not isinstance(self.stack[-1], _Dtype | _Array):
+
+class _AsciiLines(io.BytesIO):
+    """Hides escapes and non-ASCII bytes, as pickletools fails on Python 2's binary strings."""
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        return re.sub(rb"[\\\x80-\xff]", b"?", super().readline(size))
+
+
+def _vetted(data: bytes) -> bytes:
+    """The pickle, made safe for the unpickler, which allocates whatever sizes a file states.
+
+    Going through the opcodes first proves that each string is as long as it claims to be.
+    """
+    vetted, memo_size = bytearray(data), 0
+    for opcode, argument, position in pickletools.genops(_AsciiLines(data)):
+        assert position is not None
+        if opcode.name in ("PUT", "BINPUT", "LONG_BINPUT"):
+            # The memo is an array as long as its largest index. Picklers count up from 0 or 1.
+            memo_size += 1
+            if not isinstance(argument, int) or argument > memo_size + _MEMO_SLACK:
+                raise ValueError
+        elif opcode.name.startswith("EXT"):
+            # These fetch registered objects, and can do so without calling find_class.
             raise ValueError
-        self.stack[-1].fill(state)
-
-    def _bytearray(self) -> None:
-        self.stack.append(self.read(int.from_bytes(self.read(8), "little")))
-
-    dispatch[pickle.BUILD[0]] = _build
-    dispatch[pickle.BYTEARRAY8[0]] = _bytearray
+        elif opcode.name == "FRAME":
+            # Frames are only a hint for buffering, and one that ends inside an opcode would make
+            # the unpickler read other opcodes than were checked here. So each is made empty.
+            vetted[position + 1 : position + 9] = bytes(8)
+        elif opcode.name == "BYTEARRAY8":
+            # Load it as bytes, like every other binary value. The two have the same layout.
+            vetted[position] = pickle.BINBYTES8[0]
+    return bytes(vetted)
 
 
 def load_plain(data: bytes, place: Place) -> Any:
     """The object in a pickle of any protocol, from Python 2 or 3."""
     if len(data) > limits.PICKLE_BYTES:
         raise too_large(place, limits.PICKLE_BYTES)
-    unpickler = _Unpickler(io.BytesIO(data), encoding="latin-1")
-    unpickler.place = place
     try:
-        return unpickler.load()
+        return _Unpickler(_vetted(data), place).load()
     except InputError:
         raise
     except Exception:
@@ -110,7 +145,7 @@ def load_plain(data: bytes, place: Place) -> Any:
 
 
 def as_text(value: Any, place: Place) -> str:
-    """A loaded value as text. Lists may hold themselves, so the length is watched as it grows."""
+    """A loaded value as text. Its length is limited, since a list may contain itself."""
     words, length, pending = [], 0, [value]
     while pending:
         item = pending.pop()

@@ -1,7 +1,9 @@
 """The unpickler takes plain data and numpy values, and nothing else."""
 
 import base64
+import copyreg
 import pickle
+import tracemalloc
 from collections import OrderedDict
 from pathlib import Path
 
@@ -100,3 +102,46 @@ def test_a_list_that_holds_itself_has_an_end():
     endless.append(endless)
     with pytest.raises(InputError, match="characters long"):
         as_text(load_plain(pickle.dumps(endless), HERE), HERE)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"Np2000000\n.",
+        b"N" + pickle.LONG_BINPUT + (2_000_000).to_bytes(4, "little") + b".",
+        pickle.BYTEARRAY8 + (2_000_000).to_bytes(8, "little") + b".",
+    ],
+    ids=["memo index as text", "memo index", "bytearray"],
+)
+def test_a_size_that_a_pickle_only_claims_is_not_allocated(data):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="damaged"):
+            load_plain(data, HERE)
+        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_frame_that_ends_inside_an_opcode_does_not_change_what_is_loaded():
+    data = pickle.dumps(["abcdef", 2.5], 4)
+    assert data[2:3] == pickle.FRAME
+    for length in range(len(data)):
+        reframed = data[:3] + length.to_bytes(8, "little") + data[11:]
+        assert load_plain(reframed, HERE) == ["abcdef", 2.5]
+
+
+def test_a_registered_extension_is_refused():
+    copyreg.add_extension(Path.__module__, "Path", 240)
+    try:
+        data = pickle.dumps(Path, 2)
+        # This leaves the class in a cache that unpicklers consult before find_class.
+        assert pickle.loads(data) is Path
+        with pytest.raises(InputError, match="plain data"):
+            load_plain(data, HERE)
+    finally:
+        copyreg.remove_extension(Path.__module__, "Path", 240)
+
+
+def test_a_bytearray_loads_as_bytes():
+    assert as_text(load_plain(pickle.dumps(bytearray(b"ab"), 5), HERE), HERE) == "ab"
