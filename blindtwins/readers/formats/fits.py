@@ -127,6 +127,10 @@ def _from_images(
 
 
 def _axis(header: Any, n_pixels: int, place: Place) -> Floats:
+    """The wavelength of each pixel, in the header's own unit."""
+    # astropy's WCS misreads real headers in silence: it ignores DC-FLAG and COEFF0, takes a missing
+    # CRPIX1 for 0 where IRAF means 1, and gives metres for some CTYPE1 and not for others. It also
+    # refuses CUNIT1 = 'Angstroms'. On standard headers the two agree, which is tested.
     kind = str(header.get("CTYPE1", "")).upper()
     if "COEFF0" in header and "COEFF1" in header:
         return 10 ** (header["COEFF0"] + header["COEFF1"] * np.arange(n_pixels))

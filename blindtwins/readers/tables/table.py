@@ -162,9 +162,22 @@ def _masked(array: Any) -> Any:
     return mask if isinstance(mask, np.ndarray) and mask.ndim == 1 else False
 
 
+def _is_time(value: Any) -> bool:
+    # Merely asking an astropy Time whether it has `utc` would convert it.
+    return hasattr(value, "mjd") and hasattr(value, "scale")
+
+
+def _utc_mjd(time: Any) -> Any:
+    """The MJD in UTC of an astropy Time, using only the tables that are installed with astropy."""
+    from astropy.utils import iers
+
+    with iers.conf.set_temp("auto_download", False):
+        return time.utc.mjd
+
+
 def _texts(array: Any) -> list[str]:
-    if hasattr(array, "mjd") and hasattr(array, "utc"):
-        array = array.utc.mjd
+    if _is_time(array):
+        array = _utc_mjd(array)
     plain = np.asarray(getattr(array, "unmasked", array))
     # Long tables repeat a few values very often, so equal cells share one string.
     shared: dict[str, str] = {}
@@ -179,7 +192,7 @@ def _text(value: Any) -> str:
         return value.decode(errors="replace").strip()
     if isinstance(value, str):
         return str(value).strip()
-    if hasattr(value, "utc") and hasattr(value, "mjd"):
-        value = value.utc.mjd
+    if _is_time(value):
+        value = _utc_mjd(value)
     text = str(getattr(value, "value", value) if hasattr(value, "to_value") else value)
     return "" if text in ("None", "nan", "<NA>", "NaT") else text

@@ -100,6 +100,8 @@ def has_decimal_comma(text: str) -> bool:
 
 def mjd(text: str, decimal: str = ".") -> float:
     """An MJD from an MJD, a JD, or a calendar date in UTC that may have a fraction of a day."""
+    # astropy's Time reads no time zones or fractions of a day, accepts 08:24:61, and warns of years
+    # outside its table of leap seconds. So the calendar is left to datetime.
     text = text.strip()
     if is_number(text):
         value = number(text, decimal)
@@ -133,6 +135,8 @@ def _calendar(text: str) -> datetime | None:
 
 def degrees(text: str, decimal: str = ".", unit: str = "", *, hours: bool = False) -> float:
     """An angle in degrees. With `hours`, "12:30:00" is in hours, though "12d30m00s" is not."""
+    # astropy's Angle takes "12:30:45s" for 12.5 seconds of time, only warns of 60 minutes, and
+    # refuses decimal commas and '' for arcseconds.
     match = _SEXAGESIMAL.fullmatch(text.strip().lower().replace("−", "-"))
     if match is None:
         if unit.casefold() not in _DEGREES:

@@ -34,9 +34,10 @@ def test_units_are_honoured(read):
     assert_pixels(read(fits_bytes(F * 1e17, (E * 1e17) ** 2, **axis)), W, F, E)
 
 
-def test_a_standard_logarithmic_axis_agrees_with_wcslib(read):
+@pytest.mark.parametrize("kind", ["WAVE", "WAVE-LOG"])
+def test_a_standard_axis_agrees_with_wcslib(read, kind):
     axis = {
-        "CTYPE1": "WAVE-LOG",
+        "CTYPE1": kind,
         "CUNIT1": "Angstrom",
         "CRVAL1": 3600.0,
         "CDELT1": 12.0,
