@@ -48,7 +48,7 @@ def tables() -> dict[str, str]:
         "pixel": _columns(columns.PIXEL),
         "fits": _table(("Column", "FITS keywords"), keywords),
         "snfactory": _table(("Column", "Key in `META.pkl`"), keys),
-        "options": _table(("Option", "Says"), options),
+        "options": _table(("Option", "Meaning"), options),
         "limits": _table(("What", "At most"), limits.stated().items()),
     }
 

@@ -21,7 +21,7 @@ from blindtwins.readers.tables.table import from_object
 DATASET_FORMATS = {
     "native": "A folder with the tables `supernovae` and `spectra`, in any table format",
     "long table": "One table with a row for each pixel, and columns for the name and the time",
-    "spectra": "One file, or a folder of files, that say whose they are and when they were taken",
+    "spectra": "One file, or a folder of files, each giving its supernova and its time",
     "snemo": "The SNEMO release, whole or in part, with or without `list.dat`",
     "snfactory": "An internal release of SNfactory: a folder with `META.pkl`",
     "python": "`Supernova` objects",

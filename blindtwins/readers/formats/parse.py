@@ -9,18 +9,18 @@ from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.text import decode
 
 FILE_FORMATS = {
-    "Text, CSV": "Wavelength, flux and perhaps errors, under headings or without; "
-    "`# key: value` lines above",
+    "Text, CSV": "Wavelength, flux and perhaps errors, with or without headings; "
+    "any `# key: value` lines above them",
     "CfA, Berkeley `.flm`": "The same, with the name and UT date in the file's name, "
     "as in `sn2007co-20070618.35-fast.flm`",
     "CSP": "Text with a `JDate_of_observation` header; its wavelengths are in the rest frame",
     "SNEMO": "Text with `#@Key value` headers; `Train_` and `Test_` give the subset",
-    "ECSV": "Units from its columns, the rest from its metadata",
+    "ECSV": "Units come from its columns, and other values from its metadata",
     "Excel `.xlsx`": "The only sheet with a table, or the one named like the file",
     "FITS image": "A linear or logarithmic axis; errors in an extension named like a column, "
     "or in an IRAF `sigma` band",
     "FITS table": "A row for each pixel, or one row of vectors",
-    "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are passed over",
+    "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are skipped",
 }
 SUFFIXES = (
     ".dat",

@@ -38,10 +38,10 @@ PIXEL = {
 }
 SPECTRUM = {
     "file": KnownColumn(
-        "Path of the spectrum, from the table", "filename path spec_file spectrum_file"
+        "Path of the spectrum, relative to the table", "filename path spec_file spectrum_file"
     ),
     "spectrum": KnownColumn(
-        "Tells apart spectra of one time in a long table", "spectrum_id spec_id"
+        "An ID, to tell apart spectra taken at the same time in a long table", "spectrum_id spec_id"
     ),
     "mjd": KnownColumn(
         "Time of observation",
@@ -49,10 +49,15 @@ SPECTRUM = {
         "date ut_date time",
     ),
     "phase": KnownColumn("Rest-frame days from maximum", "rest_phase"),
-    "wave_unit": KnownColumn("As the option", "wave_units wavelength_unit wavelength_units"),
-    "flux_unit": KnownColumn("As the option", "flux_units bunit"),
-    "frame": KnownColumn("As the option", "wave_frame wavelength_frame rest_frame"),
-    "dust": KnownColumn("As the option", "dust_removed dereddened mw_corrected mwebv_corrected"),
+    "wave_unit": KnownColumn("Unit of wavelength", "wave_units wavelength_unit wavelength_units"),
+    "flux_unit": KnownColumn("Unit of flux", "flux_units bunit"),
+    "frame": KnownColumn(
+        "`observer`, `rest` or `rest-conserved`", "wave_frame wavelength_frame rest_frame"
+    ),
+    "dust": KnownColumn(
+        "Milky Way dust: `present` or `removed`",
+        "dust_removed dereddened mw_corrected mwebv_corrected",
+    ),
 }
 SUPERNOVA = {
     "name": KnownColumn(
@@ -71,11 +76,11 @@ SUPERNOVA = {
         "Time of B maximum",
         "PKMJD PEAKMJD DayMax t_max t_peak mjd_max jd_max JDate_of_max salt2_t0 SEARCH_PEAKMJD",
     ),
-    "t0_err": KnownColumn("Its error, in days", "PKMJDERR PEAKMJDERR t0_error e_t0 DayMax_err"),
+    "t0_err": KnownColumn("Error of `t0`, in days", "PKMJDERR PEAKMJDERR t0_error e_t0 DayMax_err"),
     "x1": KnownColumn("SALT2 light-curve width", "salt2_x1"),
     "c": KnownColumn("SALT2 colour", "color colour salt2_c salt2_color"),
     "host_logmass": KnownColumn(
-        "log₁₀ of the host's stellar mass in suns", "HOSTGAL_LOGMASS logmass"
+        "log₁₀ of the host's stellar mass in solar masses", "HOSTGAL_LOGMASS logmass"
     ),
     "subset": KnownColumn("`training` or `validation`", "split"),
 }
