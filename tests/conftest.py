@@ -57,11 +57,6 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def shared(data):
-    return data("formats").parents[1]
-
-
-@pytest.fixture(scope="session")
 def reference_spectra(data, tmp_path_factory):
     """A folder of just those SNEMO spectra that the reference tables were computed from."""
     source, folder = data("snemo") / "sp", tmp_path_factory.mktemp("reference") / "sp"

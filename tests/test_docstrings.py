@@ -12,6 +12,7 @@ from pandas import DataFrame
 from pydantic import BaseModel
 
 from blindtwins import Study, load_protocol
+from blindtwins.analysis.gp.surface import Surface
 from blindtwins.simulate import simulate_survey
 from tests.public_api import members, public_objects
 from tests.studies import quick_protocol, small_survey
@@ -97,7 +98,8 @@ def test_every_parameter_and_field_is_described(name):
 def test_our_classes_that_a_call_takes_or_returns_are_public(name):
     used = set(classes_in(list(hints(CALLS[name]).values())))
     ours = {kind for kind in used if kind.__module__.startswith("blindtwins")}
-    assert ours - set(PUBLIC.values()) == set()
+    # A template's surfaces are promised only as functions of phase.
+    assert ours - {*PUBLIC.values(), Surface} == set()
 
 
 def gives_table(call):

@@ -34,8 +34,8 @@ def test_a_folder_of_spectra_that_describe_themselves(tmp_path):
     assert "duplicate name" in str(refusal(tmp_path))
 
 
-def test_the_snemo_release(shared):
-    folder = shared / "data" / "snemo"
+def test_the_snemo_release(data):
+    folder = data("snemo")
     dataset = read_dataset(folder)
     assert (dataset.format, len(dataset.supernovae)) == ("snemo", 171)
     assert sum(len(supernova.spectra) for supernova in dataset.supernovae) == 2466
@@ -49,8 +49,8 @@ def test_the_snemo_release(shared):
     assert "different phases" in warning and warning.endswith("and 20 more")
 
 
-def test_part_of_snemo_with_or_without_its_list(shared, tmp_path):
-    folder = shared / "data" / "snemo"
+def test_part_of_snemo_with_or_without_its_list(data, tmp_path):
+    folder = data("snemo")
     (tmp_path / "sp").mkdir()
     for path in folder.glob("sp/Test_SN26_*"):
         shutil.copy(path, tmp_path / "sp")

@@ -27,8 +27,8 @@ def test_values_arrive_as_written_and_other_columns_are_sealed(native):
     assert dataset.warnings == ()
 
 
-def test_lowz_matches_a_plain_reading_of_its_files(shared):
-    folder = shared / "data" / "lowz"
+def test_lowz_matches_a_plain_reading_of_its_files(data):
+    folder = data("lowz")
     dataset = read_dataset(folder)
     spectra = {(sn.name, s.mjd): s for sn in dataset.supernovae for s in sn.spectra}
     listing = pd.read_csv(folder / "spectra.csv", converters={"mjd": float})

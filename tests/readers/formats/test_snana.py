@@ -12,8 +12,8 @@ from tests.readers.samples import (
 )
 
 
-def test_the_snana_sample_is_uncalibrated_and_can_be_read_on_trust(shared, tmp_path):
-    path = shared / "data/formats/Hicken2009_2007bd.dat.gz"
+def test_the_snana_sample_is_uncalibrated_and_can_be_read_on_trust(data, tmp_path):
+    path = data("formats") / "Hicken2009_2007bd.dat.gz"
     assert "flux scales of 2007bd are inconsistent" in str(refusal(path))
     (sn,) = read_dataset(path, ReadOptions(trust_calibration=True)).supernovae
     assert (sn.z_helio, sn.z_cmb, sn.mwebv, sn.t0) == (0.03044, 0.031411, 0.029, 54206.547)

@@ -9,8 +9,8 @@ from tests.readers.samples import (
 )
 
 
-def test_a_csp_file_is_a_data_set_in_the_rest_frame(shared):
-    path = shared / "data/formats/SN04dt_040914_b01_DUP_WF.dat"
+def test_a_csp_file_is_a_data_set_in_the_rest_frame(data):
+    path = data("formats") / "SN04dt_040914_b01_DUP_WF.dat"
     dataset = read_dataset(path)
     (sn,) = dataset.supernovae
     wave, flux = np.loadtxt(path).T

@@ -66,8 +66,8 @@ def test_a_long_table_must_agree_with_itself(native, tmp_path):
     assert places(refusal(tmp_path / "long.csv")) == {("long.csv", 9), ("long.csv", 202)}
 
 
-def test_flm_files_give_name_and_date_by_their_names(shared, tmp_path):
-    for path in (shared / "data/formats").glob("*.flm"):
+def test_flm_files_give_name_and_date_by_their_names(data, tmp_path):
+    for path in data("formats").glob("*.flm"):
         shutil.copy(path, tmp_path)
     assert "ptf09dlc has no redshift" in str(refusal(tmp_path))
     (tmp_path / "supernovae.csv").write_text(
