@@ -1,8 +1,8 @@
 """Run the twin Type Ia supernova analysis blind.
 
 `Study` does all that the command line does. `blindtwins.analysis` fits GPs and twinness on plain
-arrays, and `blindtwins.simulate` makes surveys. Names outside an `__all__` of these three are
-internal.
+arrays, `blindtwins.methods` gives distances, and `blindtwins.simulate` makes surveys. Names outside
+an `__all__` of these four are internal.
 """
 
 from typing import TYPE_CHECKING
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from blindtwins.protocol.schema import Protocol
     from blindtwins.protocol.twinness import Twinness
     from blindtwins.readers import ReadOptions, read_spectrum
+    from blindtwins.readers.read import read_supernovae
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
     from blindtwins.study.actions.run import RunSummary
@@ -62,6 +63,7 @@ __all__ = [
     "keygen",
     "load_protocol",
     "read_spectrum",
+    "read_supernovae",
 ]
 
 __version__ = "0.2.0"
@@ -79,6 +81,7 @@ __getattr__ = on_first_use(
         "protocol.schema": "Protocol",
         "protocol.twinness": "Twinness",
         "readers": "ReadOptions read_spectrum",
+        "readers.read": "read_supernovae",
         "study.actions.freeze": "Frozen",
         "study.actions.ingest": "Ingested",
         "study.actions.run": "RunSummary",

@@ -7,11 +7,11 @@ from typing import Any
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A package's `__getattr__`. `homes` maps each of its modules to names parted by spaces."""
-    home_of = {name: module for module, names in homes.items() for name in names.split()}
+    home_of = {name: f".{module}" for module, names in homes.items() for name in names.split()}
 
     def find(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{home_of[name]}"), name)
+        return getattr(import_module(home_of[name], package), name)
 
     return find

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from blindtwins.cli import app
 from tests.blind.commands import choices_of
 
-MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.simulate")
+MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.methods", "blindtwins.simulate")
 REQUIRED = "required"
 
 

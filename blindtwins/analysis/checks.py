@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.selection import Member
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.unavailable import Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
@@ -26,7 +26,10 @@ OFFSET_SUPERNOVAE = {"near-max": 150, "time-series": 60}
 
 
 def blind_checks(
-    members: Sequence[Member], pairs: Pairs, protocol: Protocol, workers: Workers = SERIAL
+    members: Sequence[PreparedSupernova],
+    pairs: Pairs,
+    protocol: Protocol,
+    workers: Workers = SERIAL,
 ) -> dict[str, Any]:
     """The checks of the paper's Sections 3.1, 4.4 and 5.4, as plain JSON values.
 
@@ -118,7 +121,7 @@ def _global_residuals(pairs: Pairs, n_supernovae: int) -> dict[str, float] | Una
 
 
 def _phase_offsets(
-    members: Sequence[Member], protocol: Protocol, workers: Workers
+    members: Sequence[PreparedSupernova], protocol: Protocol, workers: Workers
 ) -> list[dict[str, Any]] | Unavailable:
     """An error in one date of maximum makes one direction's prediction late and the other's early.
 
@@ -154,7 +157,7 @@ def _phase_offsets(
     return rows
 
 
-def _colour(members: Sequence[Member], pairs: Pairs) -> dict[str, Any] | Unavailable:
+def _colour(members: Sequence[PreparedSupernova], pairs: Pairs) -> dict[str, Any] | Unavailable:
     """The order within a pair is arbitrary, so the moments are taken about zero."""
     c = np.array([member.c for member in members], dtype=np.float64)
     delta_c = c[pairs.a] - c[pairs.b]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.selection import Member
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import compared
 from blindtwins.analysis.twinness.pairing import compare_all, join_directions
@@ -15,7 +15,7 @@ from blindtwins.protocol.schema import Protocol
 
 
 def scan_gamma(
-    members: Sequence[Member], protocol: Protocol, workers: Workers = SERIAL
+    members: Sequence[PreparedSupernova], protocol: Protocol, workers: Workers = SERIAL
 ) -> dict[str, Any]:
     """Rank the training pairs at each γ, and test the best pairs' signal-to-noise against all.
 

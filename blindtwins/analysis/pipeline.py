@@ -3,22 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from blindtwins.analysis import per_supernova, salt2
 from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.prepare import bin_centres
+from blindtwins.analysis.prepare import bin_centres, velocity_variance
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import (
     Cadence,
     Exclusion,
-    Member,
     Selected,
     Tally,
     cut_redshift,
     cut_sampling,
+    cut_shape,
     far_from_phase,
     redshift,
 )
+from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.analysis.twinness.pairing import compare_all, join_directions
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.errors import InputError
@@ -42,7 +46,7 @@ def select(
         raise InputError("two supernovae have the same name", "give each a name of its own")
     shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
     [template] = workers.map("template", load_template, [shared], cache=True)
-    model = salt2.model_hash() if protocol.salt2.enabled else None
+    model = salt_model(protocol)
 
     cut_redshift(tally, protocol.selection)
     light_curves = _find_maxima(tally, model, protocol, workers)
@@ -55,7 +59,9 @@ def select(
     window = protocol.selection.near_max_window
     reasons = {name: far_from_phase(series, 0, window) for name, series in tally.series.items()}
     requirement = f"A spectrum within {window:g} days of maximum"
-    tally.cut("near_max", requirement, reasons if protocol.twinness.mode == "near-max" else None)
+    needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
+    tally.cut("near_max", requirement, reasons if needed else None)
+    cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]
     return Selected(
         cuts=tuple(tally.cuts),
@@ -69,10 +75,16 @@ def select(
 
 
 def pair(
-    members: Sequence[Member], protocol: Protocol, workers: Workers = SERIAL
+    members: Sequence[PreparedSupernova], protocol: Protocol, workers: Workers = SERIAL
 ) -> tuple[Pairs, dict[str, int]]:
     """Every pair fitted in both directions, best twins first; and how many were dropped, why."""
-    return join_directions(compare_all(members, protocol.twinness, workers))
+    paired = members if protocol.twinness.enabled else []
+    return join_directions(compare_all(paired, protocol.twinness, workers))
+
+
+def salt_model(protocol: Protocol) -> str | None:
+    """The hash of the protocol's SALT model, or None if that is off or not installed."""
+    return salt2.model_hash(protocol.salt2.model) if protocol.salt2.enabled else None
 
 
 def _find_maxima(
@@ -81,12 +93,14 @@ def _find_maxima(
     """Give a t0 from SALT2 to the supernovae that have none, and return those fits."""
     undated = [sn for sn in tally.supernovae.values() if sn.t0 is None]
     fits = _fit_light_curves(undated, model, protocol, workers)
+    title = protocol.salt2.model.upper()
     if model is not None:
-        reason = "SALT2 could not fit one: give t0 in the catalogue"
+        reason = f"{title} could not fit one: give t0 in the catalogue"
     elif protocol.salt2.enabled:
-        reason = f"the SALT2 model that would fit one is not installed: {salt2.HOW_TO_GET}"
+        remedy = MODELS[protocol.salt2.model].how_to_get
+        reason = f"the {title} model that would fit one is not installed: {remedy}"
     else:
-        reason = "SALT2 is off: give t0 in the catalogue, or set salt2.enabled = true"
+        reason = f"{title} is off: give t0 in the catalogue, or set salt2.enabled = true"
     reasons = {}
     for supernova in undated:
         if (fit := fits[supernova.name]) is None:
@@ -169,7 +183,7 @@ def _members(
     model: str | None,
     protocol: Protocol,
     workers: Workers,
-) -> list[Member]:
+) -> list[PreparedSupernova]:
     """The supernovae still in, with their SALT2 fits."""
     unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
     light_curves = light_curves | _fit_light_curves(unfitted, model, protocol, workers)
@@ -178,12 +192,13 @@ def _members(
     results = workers.map("SALT2 on spectra", per_supernova.try_salt2_spectra, tasks, cache=True)
     spectral = dict(zip(starts, results, strict=True))
 
-    def member(name: str, supernova: Supernova) -> Member:
-        fit = light_curves[name]
-        return Member(
+    def member(name: str, supernova: Supernova) -> PreparedSupernova:
+        fit, z = light_curves[name], redshift(supernova)
+        velocity = velocity_variance(np.array(z, dtype=float), protocol.dispersion)
+        return PreparedSupernova(
             name=name,
             subset=supernova.subset,
-            z_cmb=redshift(supernova),
+            z_cmb=z,
             t0=supernova.t0,
             x1=fit.x1 if supernova.x1 is None and fit else supernova.x1,
             c=fit.c if supernova.c is None and fit else supernova.c,
@@ -191,21 +206,26 @@ def _members(
             fit=fits[name],
             salt2=fit,
             salt2_spectral=spectral.get(name),
+            z_helio=supernova.z_helio,
+            host_logmass=supernova.host_logmass,
+            velocity_err=float(np.sqrt(np.nan_to_num(velocity))),
         )
 
     return [member(name, supernova) for name, supernova in tally.supernovae.items()]
 
 
 def _notes(
-    tally: Tally, members: Sequence[Member], model: str | None, protocol: Protocol
+    tally: Tally, members: Sequence[PreparedSupernova], model: str | None, protocol: Protocol
 ) -> tuple[str, ...]:
-    notes = []
+    notes, title = [], protocol.salt2.model.upper()
     if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
         notes.append("The data have no redshifts, so the redshift cut was not applied.")
     if model is None and protocol.salt2.enabled:
-        notes.append(f"SALT2 was not fitted. To get the model, {salt2.HOW_TO_GET}.")
+        notes.append(
+            f"{title} was not fitted. To get the model, {MODELS[protocol.salt2.model].how_to_get}."
+        )
     if model is not None and (failed := sum(member.salt2 is None for member in members)):
-        notes.append(f"SALT2 could not fit {failed} of the {len(members)} selected supernovae.")
-    if len(members) < 2:
+        notes.append(f"{title} could not fit {failed} of the {len(members)} selected supernovae.")
+    if len(members) < 2 and protocol.twinness.enabled:
         notes.append("Fewer than two supernovae pass the cuts, so there are no pairs.")
     return tuple(notes)

@@ -6,11 +6,14 @@ from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.dust import extinction_mag
 from blindtwins.errors import InputError
-from blindtwins.protocol.sample import Prepare
+from blindtwins.protocol.dispersion import Dispersion
+from blindtwins.protocol.sample import LIGHT_KMS, Prepare
 from blindtwins.supernova import Floats, Spectrum, Supernova
 
 # Any distance would do. One inside a nearby sample leaves normalised flux near 1.
 COMMON_REDSHIFT = 0.05
+# Supernovae give only ratios of distances, so this is a convention, in km/s/Mpc.
+HUBBLE = 70.0
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
@@ -43,6 +46,18 @@ def distance_factor(z_helio: float, z_cmb: float, omega_m: float) -> float:
     """What observed flux per Å is multiplied by: (1 + z_helio)³ D_M(z_cmb)², 1 at z = 0.05."""
     distance = comoving_distance(z_cmb, omega_m) / comoving_distance(COMMON_REDSHIFT, omega_m)
     return ((1 + z_helio) / (1 + COMMON_REDSHIFT)) ** 3 * distance**2
+
+
+def distance_modulus(z_helio: float, z_cmb: float, omega_m: float) -> float:
+    """5 log₁₀((1 + z_helio) D_M(z_cmb) / 10 pc), for H₀ = 70 km/s/Mpc."""
+    megaparsecs = LIGHT_KMS / HUBBLE * comoving_distance(z_cmb, omega_m)
+    return float(5 * np.log10((1 + z_helio) * megaparsecs) + 25)
+
+
+def velocity_variance(z_cmb: Floats, settings: Dispersion) -> Floats:
+    """σ_Δv² = (5 / ln 10 × Δv / cz)² in mag², NaN where there is no positive redshift."""
+    z = np.where(z_cmb > 0, z_cmb, np.nan)
+    return (5 / np.log(10) * settings.velocity_kms / (LIGHT_KMS * z)) ** 2
 
 
 def frame(supernova: Supernova, omega_m: float) -> tuple[float, float]:

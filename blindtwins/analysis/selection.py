@@ -1,6 +1,6 @@
 """The cuts, and the record of who passed them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -8,12 +8,11 @@ import numpy as np
 
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.sample import Selection
-from blindtwins.supernova import Bools, Subset, Supernova
+from blindtwins.supernova import Bools, Supernova
 
 if TYPE_CHECKING:
-    from blindtwins.analysis.gp import GPFit
     from blindtwins.analysis.leave_one_out import LeaveOneOutResult
-    from blindtwins.analysis.salt2 import Salt2Fit
+    from blindtwins.analysis.prepared import PreparedSupernova
 
 # Keeps a phase that is at a limit from falling on the wrong side of it by rounding.
 SLACK_DAYS = 1e-9
@@ -41,22 +40,6 @@ class Exclusion:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Member:
-    """A supernova of the sample. `t0`, `x1` and `c` are the catalogue's, or else SALT2's."""
-
-    name: str
-    subset: Subset | None
-    z_cmb: float | None
-    t0: float | None
-    x1: float | None
-    c: float | None
-    series: TimeSeries
-    fit: "GPFit"
-    salt2: "Salt2Fit | None" = None
-    salt2_spectral: "Salt2Fit | None" = None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class Selected:
     """The sample, sorted by name, and how it came about.
 
@@ -65,7 +48,7 @@ class Selected:
 
     cuts: tuple[Cut, ...]
     exclusions: tuple[Exclusion, ...]
-    members: tuple[Member, ...]
+    members: "tuple[PreparedSupernova, ...]"
     template_hash: str
     salt2_hash: str | None
     notes: tuple[str, ...] = ()
@@ -201,3 +184,17 @@ def cut_sampling(tally: Tally, settings: Selection) -> Cadence:
     tally.cut_series("gap", f"Gaps ≤ {cadence.gap_max:g} days", cadence.long_gap)
     tally.cut_series("spectra", f"≥ {cadence.min_spectra} spectra", cadence.too_few)
     return cadence
+
+
+def cut_shape(tally: Tally, members: "Sequence[PreparedSupernova]", settings: Selection) -> None:
+    """Apply the limits on light-curve width and colour that the protocol sets."""
+    for key, limit in (("x1", settings.x1_max), ("c", settings.c_max)):
+        if limit is None:
+            continue
+        values = {m.name: getattr(m, key) for m in members if m.name in tally.supernovae}
+        reasons = {
+            name: f"its {key} is {value:+.3f}" if abs(value) > limit else None
+            for name, value in values.items()
+            if value is not None
+        }
+        tally.cut(key, f"|{key}| ≤ {limit:g}", reasons or None)

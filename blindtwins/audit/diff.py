@@ -9,7 +9,8 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for key, value in values.items():
         name = f"{prefix}{key}"
-        flat.update(_flat(value, f"{name}.") if isinstance(value, dict) else {name: value})
+        is_table = isinstance(value, dict) and value  # An empty one, as of a method, still counts.
+        flat.update(_flat(value, f"{name}.") if is_table else {name: value})
     return flat
 
 

@@ -9,7 +9,14 @@ import typer
 
 from blindtwins.cli import terminal
 from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
-from blindtwins.cli.printing import print_results, print_rows, print_run, print_table, print_values
+from blindtwins.cli.printing import (
+    print_methods,
+    print_results,
+    print_rows,
+    print_run,
+    print_table,
+    print_values,
+)
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
 
@@ -26,6 +33,8 @@ class What(StrEnum):
     occupancy = "occupancy"
     gamma = "gamma"
     checks = "checks"
+    distances = "distances"
+    methods = "methods"
     results = "results"
     table3 = "table3"
     weights = "weights"
@@ -51,7 +60,7 @@ def run(
     ] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Fit everything afresh.")] = False,
 ) -> None:
-    """Select, interpolate and pair the supernovae, and seal ΔM."""
+    """Select, interpolate, pair and measure the supernovae, and seal the magnitudes."""
     print_run(open_study(context).run(protocol, jobs=jobs, scheduler=scheduler, cache=not no_cache))
 
 
@@ -82,20 +91,31 @@ def status(
 @app.command()
 def show(
     context: typer.Context,
-    what: Annotated[What, typer.Argument(help="The last three need an open vault.")],
+    what: Annotated[What, typer.Argument(help="The last four need an open vault.")],
     format: FormatOption = Format.table,
     run: RunOption = None,
     sample: Annotated[
-        Sample | None, typer.Option(help="For results; the widest that is open by default.")
+        Sample | None,
+        typer.Option(help="For methods and results; the widest that is open by default."),
     ] = None,
 ) -> None:
     """Print a table or the results of a run."""
-    if sample and what is not What.results:
-        raise InputError("--sample goes only with `show results`", "leave it out")
+    if sample and what not in (What.methods, What.results):
+        raise InputError(
+            "--sample goes only with `show methods` and `show results`", "leave it out"
+        )
     study = open_study(context)
     match what:
         case What.results:
             print_results(study.results(sample and sample.value, run), format)
+        case What.methods if format is Format.table:
+            table = study.methods(sample and sample.value, run)
+            terminal.show(
+                f"status: {table.attrs['status']}", f"{table['sample'][0].title()} sample"
+            )
+            print_methods(table.to_dict("records"))
+        case What.methods:
+            print_table(study.methods(sample and sample.value, run), format)
         case What.selection if format is Format.table:
             print_table(study.selection(run), hide=["excluded"])
             terminal.show("", "Excluded supernovae (`show exclusions` has the spectra too):")

@@ -48,6 +48,19 @@ def _against_truth(study: Study, survey: Survey) -> None:
     )
 
 
+def _distances(study: Study, survey: Survey) -> None:
+    truth = {sn.name: survey.truth["distance_modulus"][i] for i, sn in enumerate(survey.supernovae)}
+    table = study.distances().query("method == 'spectral' and subset == 'validation'")
+    table = table.assign(injected=table["name"].map(truth))
+    columns = ["name", "z_cmb", "distance_modulus", "distance_modulus_err", "injected"]
+    print_rows(table[columns].head(6).to_dict("records"))
+    miss, error = table["distance_modulus"] - table["injected"], table["distance_modulus_err"]
+    show(
+        f"All {len(table)} are within {np.sqrt(np.mean(miss**2)):.3f} mag of the truth (RMS), "
+        f"and their errors say {np.sqrt(np.mean(error**2)):.3f}."
+    )
+
+
 def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Study:
     _step(
         "The PI makes a key and a study",
@@ -55,7 +68,12 @@ def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Stu
         "The key stays outside the study. This one has no passphrase; yours should. The "
         "protocol is `default`, with bins twice as wide and no SALT2, to be quick and offline.",
     )
-    protocol = load_protocol("default", prepare={"bin_kms": 2000}, salt2={"enabled": False})
+    protocol = load_protocol(
+        "default",
+        prepare={"bin_kms": 2000},
+        salt2={"enabled": False},
+        methods={"salt": {"enabled": False}},
+    )
     study, _ = make_study(folder, protocol, progress)
 
     _step(
@@ -121,9 +139,6 @@ def demo(folder: Path | None, progress: ProgressDisplay) -> None:
     study = _while_blind(folder, survey, progress)
     _unblinding(folder, study)
 
-    _step("Was it right?", "", "The same pairs, with the magnitudes that the simulation put in.")
-    _against_truth(study, survey)
-
     _step(
         "A reviewer checks the record",
         "audit verify --checkpoint checkpoint.txt --pi keys/pi.key.pub",
@@ -131,4 +146,15 @@ def demo(folder: Path | None, progress: ProgressDisplay) -> None:
     )
     verdict = study.verify(checkpoint=folder / "checkpoint.txt", pi=folder / "keys" / "pi.key.pub")
     show(*str(verdict).split("\n"))
+
+    _step("Was it right?", "", "The same pairs, with the magnitudes that the simulation put in.")
+    _against_truth(study, survey)
+
+    _step(
+        "A distance for every supernova",
+        "show distances",
+        "Each comes from a method that was fitted without that supernova. These are the first "
+        "validation supernovae by the method `spectral`, beside their true distance moduli.",
+    )
+    _distances(study, survey)
     show("", f"The study is in {study.path}. Try `blindtwins -C {study.path} report`.")

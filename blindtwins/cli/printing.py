@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from blindtwins.study.actions.run import RunSummary
 
 _SCREENFUL = 200
+_METHOD_COLUMNS = (
+    *("method", "n_supernovae", "rms", "rms_err", "nmad", "rms_no_pv", "pull_rms"),
+    *("ratio", "ratio_err", "mass_step", "mass_step_err"),
+)
 _BIN_COLUMNS = ("percentile", "xi_max", "n_pairs", "n_supernovae", "rms", "rms_err", "rms_no_pv")
 
 
@@ -91,6 +95,18 @@ def _measured(results: Mapping[str, Any], key: str) -> str:
     return f"{values[key]:.3f}" + ("" if error is None else f" ± {error:.3f}") + " mag"
 
 
+def print_methods(rows: Sequence[Mapping[str, Any]]) -> None:
+    """The columns that some method has a value in, and then why any are empty."""
+    columns = [key for key in _METHOD_COLUMNS if any(cell(row[key]) for row in rows)]
+    print_rows([{key: row[key] for key in columns} for row in rows])
+    notes: dict[str, list[str]] = {}
+    for row in rows:
+        for note in filter(None, row["note"].split("; ")):
+            notes.setdefault(note, []).append(row["method"])
+    for note, names in notes.items():
+        show(f"{'All' if len(names) == len(rows) > 1 else ', '.join(names)}: {note}")
+
+
 def print_results(results: Mapping[str, Any], format: Format = Format.table) -> None:
     """JSON has everything, CSV and ECSV the bins, and a table the bins and the headlines."""
     if format is Format.json:
@@ -103,6 +119,17 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
     show(
         f"status: {results['status']}", f"Run {results['run']}, {results['sample']} sample: {size}"
     )
+    if results["n_pairs"] or not results["methods"]:
+        _print_pairs(results)
+    if results["methods"]:
+        from blindtwins.results.method_table import why_not
+
+        show("", "Each supernova's distance, by method:")
+        print_methods([{**row, "note": why_not(row)} for row in results["methods"]])
+    return None
+
+
+def _print_pairs(results: Mapping[str, Any]) -> None:
     print_rows([{key: row[key] for key in _BIN_COLUMNS} for row in results["bins"]])
     headlines = {
         "Best twins": "bins.0.rms",
@@ -114,7 +141,7 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
         "χ² of the sigmoid": "chi2_sigmoid",
         "ΔBIC": "delta_bic",
     }
-    return show("", *(f"{name:<31}{_measured(results, key)}" for name, key in headlines.items()))
+    show("", *(f"{name:<31}{_measured(results, key)}" for name, key in headlines.items()))
 
 
 def print_run(run: "RunSummary") -> None:

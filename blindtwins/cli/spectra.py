@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
-from blindtwins.cli.printing import print_table
+from blindtwins.cli.printing import print_rows, print_table
 from blindtwins.cli.terminal import show, tell
 from blindtwins.text import counted, listed, supernovae
 
@@ -85,12 +85,26 @@ def distance(
     dust: _Dust = None,
     trust_calibration: _Trust = False,
 ) -> None:
-    """Measure twins distances of new supernovae."""
+    """Measure the distances of new supernovae, from their twins and by each method."""
     found = open_study(context).distance(path, run, **_reading(context))
-    print_table(found, format, hide=["problem", "twins", "notes", "phases", "bias", "xi_cutoff"])
-    if format is Format.table:
-        for row in found.to_dict("records"):
-            twins = ", ".join(twin["name"] for twin in row["twins"]) or "none"
-            problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
-            lines = (*problem, f"twins: {twins}", *row["notes"])
-            show(*(f"{row['name']}: {line}" for line in lines))
+    methods = [column.removesuffix("_mu") for column in found if column.endswith("_mu")]
+    parts = ("mu", "mu_err", "residual", "residual_err")
+    wide = ["problem", "twins", "notes", "phases", "bias", "xi_cutoff", *["flag"] * bool(methods)]
+    print_table(found, format, hide=[*wide, *(f"{m}_{part}" for m in methods for part in parts)])
+    if format is not Format.table:
+        return
+    rows = found.to_dict("records")
+    for row in rows:
+        twins = ", ".join(twin["name"] for twin in row["twins"]) or "none"
+        problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
+        lines = filter(None, (*problem, f"twins: {twins}", *row["notes"], row.get("flag")))
+        show(*(f"{row['name']}: {line}" for line in lines))
+    if methods:
+        show("", "By each method, fitted on training:")
+        print_rows(
+            [
+                {"name": row["name"], "method": m, **{part: row[f"{m}_{part}"] for part in parts}}
+                for row in rows
+                for m in methods
+            ]
+        )

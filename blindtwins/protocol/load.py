@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from blindtwins.errors import InputError, NewerFormat, Problem
 from blindtwins.json_checks import is_newer
-from blindtwins.protocol.schema import Protocol
+from blindtwins.protocol import methods
+from blindtwins.protocol.schema import VERSION, Protocol
 from blindtwins.provenance import PACKAGE
 from blindtwins.text import read_typed
 
@@ -143,6 +144,9 @@ def _known_places() -> Iterator[tuple[str, ...]]:
         yield (table,)
         if isinstance(keys, dict):
             yield from ((table, key) for key in keys)
+    for name, settings in methods.SHIPPED.items():
+        yield ("methods", name)
+        yield from (("methods", name, key) for key in (*settings.model_fields, "enabled"))
 
 
 def _suggestion(place: Sequence[str]) -> str:
@@ -153,7 +157,9 @@ def _suggestion(place: Sequence[str]) -> str:
     *table, key = max(_known_places(), key=closeness)
     if table == list(place[:-1]):
         return f"did you mean `{key}`?"
-    return f"did you mean `{key}`, " + (f"under [{table[0]}]?" if table else "above every table?")
+    return f"did you mean `{key}`, " + (
+        f"under [{'.'.join(table)}]?" if table else "above every table?"
+    )
 
 
 def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
@@ -161,7 +167,7 @@ def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
     name = ".".join(place) or "protocol"
     if error["type"] == "extra_forbidden":
         cause, remedy = f"unknown key `{name}`", _suggestion(place)
-    elif error["type"] == "model_type":
+    elif error["type"] in ("model_type", "dict_type"):
         cause, remedy = f"`{name}` is a table", f"write [{name}], with its keys below"
     else:
         message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
@@ -174,7 +180,7 @@ def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
 
 def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol:
     """The protocol with these values; those not given are the paper's."""
-    if is_newer(dict(values), Protocol().version):
+    if is_newer(dict(values), VERSION):
         raise NewerFormat.of(files[0].path if files else "the protocol")
     try:
         protocol = Protocol.model_validate(_plain(values))

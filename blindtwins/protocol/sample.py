@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import SINCE_2, Section
 
 LIGHT_KMS = 299_792.458
 MIN_BINS, MAX_BINS = 10, 5000
@@ -69,6 +69,18 @@ class Selection(Section):
     leave_one_out: bool = Field(default=True, description="Whether to apply the leave-one-out cut.")
     near_max_window: float = Field(
         default=2.5, gt=0, le=1000, description="Days from maximum that count as near."
+    )
+    x1_max: float | None = Field(
+        default=None,
+        gt=0,
+        description="Largest |x1|. A supernova whose x1 is unknown passes.",
+        json_schema_extra=SINCE_2,
+    )
+    c_max: float | None = Field(
+        default=None,
+        gt=0,
+        description="Largest |c|. A supernova whose c is unknown passes.",
+        json_schema_extra=SINCE_2,
     )
 
     @model_validator(mode="after")

@@ -1,17 +1,20 @@
 """A whole protocol, and its hash."""
 
 import hashlib
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from blindtwins.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
+from blindtwins.protocol.methods import resolve
 from blindtwins.protocol.salt2 import Salt2
 from blindtwins.protocol.sample import Prepare, Selection
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import SINCE_2, Section, stated, uses_version_2
 from blindtwins.protocol.twinness import Twinness
+
+VERSION = 2
 
 
 class Protocol(Section):
@@ -21,7 +24,9 @@ class Protocol(Section):
     `load_protocol`.
     """
 
-    version: Literal[1] = Field(default=1, description="The version of the protocol format.")
+    version: Literal[1, 2] = Field(
+        default=1, description="The oldest version of the protocol format that has all it uses."
+    )
     prepare: Prepare = Field(default=Prepare(), description="The wavelength grid and cosmology.")
     selection: Selection = Field(default=Selection(), description="The cuts.")
     leave_one_out: LeaveOneOut = Field(
@@ -29,10 +34,22 @@ class Protocol(Section):
     )
     gp: GP = Field(default=GP(), description="How spectra are interpolated in phase.")
     twinness: Twinness = Field(default=Twinness(), description="How pairs are compared.")
-    salt2: Salt2 = Field(default=Salt2(), description="The SALT2 fits.")
+    salt2: Salt2 = Field(default=Salt2(), description="The SALT light-curve fits.")
     dispersion: Dispersion = Field(
         default=Dispersion(), description="The statistics computed after unblinding."
     )
+    methods: dict[str, dict[str, Any]] = Field(
+        default={},
+        description="The methods that give each supernova a distance, each with its settings.",
+        json_schema_extra=SINCE_2,
+    )
+
+    _resolve_methods = field_validator("methods")(resolve)
+
+    @model_validator(mode="after")
+    def _oldest_version(self) -> Self:
+        vars(self)["version"] = 2 if uses_version_2(self) else 1
+        return self
 
     def canonical(self) -> bytes:
         """Give every setting in the one form that is hashed and logged.
@@ -42,7 +59,7 @@ class Protocol(Section):
         bytes
             Canonical JSON (RFC 8785): equal protocols give equal bytes.
         """
-        return canonical(self.model_dump(mode="json"))
+        return canonical(stated(self))
 
     @property
     def hash(self) -> str:

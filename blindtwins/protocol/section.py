@@ -2,10 +2,13 @@
 
 from inspect import cleandoc
 from textwrap import wrap
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
+
+from blindtwins.errors import InputError
+from blindtwins.json_checks import canonical
 
 _RAISES = """
 Raises
@@ -15,13 +18,53 @@ pydantic.ValidationError
 """
 
 
+# Marks a key that version 1 of the format did not have. Its default must keep the old behaviour.
+SINCE_2: dict[str, Any] = {"since": 2}
+
+S = TypeVar("S", bound="Section")
+
+
+def checked(kind: type[S], **values: Any) -> S:
+    """Settings from a caller's arguments, or a short error."""
+    try:
+        return kind.model_validate(values, strict=False)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]}: {first['msg'].lower()}") from None
+
+
+def stated(section: BaseModel) -> dict[str, Any]:
+    """The values as JSON, without the keys of version 2 that are at their defaults.
+
+    So a protocol that uses none of them keeps the form and the hash that it has in version 1.
+    """
+    values = section.model_dump(mode="json")
+    for key, field in type(section).model_fields.items():
+        value = getattr(section, key)
+        if field.json_schema_extra == SINCE_2 and value == field.default:
+            del values[key]
+        elif isinstance(value, BaseModel):
+            values[key] = stated(value)
+    return values
+
+
+def uses_version_2(section: BaseModel) -> bool:
+    return any(
+        value != field.default
+        if field.json_schema_extra == SINCE_2
+        else isinstance(value, BaseModel) and uses_version_2(value)
+        for key, field in type(section).model_fields.items()
+        for value in [getattr(section, key)]
+    )
+
+
 def _parameter(key: str, field: FieldInfo) -> str:
     """One key as an entry of a numpydoc Parameters section."""
     kind: Any = field.annotation
     if get_origin(kind) is Literal:
         kind = f"{{{', '.join(map(repr, get_args(kind)))}}}"
     else:
-        kind = kind.__name__
+        kind = getattr(kind, "__name__", str(kind))
     default = "optional" if isinstance(field.default, BaseModel) else f"default {field.default!r}"
     return "\n    ".join([f"{key} : {kind}, {default}", *wrap(field.description or "", 88)])
 
@@ -30,6 +73,9 @@ class Section(BaseModel):
     """Strict, immutable settings. Defaults are those of the shipped `paper` protocol."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def __hash__(self) -> int:
+        return hash(canonical(self.model_dump(mode="json")))
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import SINCE_2, Section
 
 ALPHA_MIN, ALPHA_MAX = 1e-4, 10.0
 
@@ -16,6 +16,11 @@ MODES: tuple[Mode, ...] = get_args(Mode)
 class Twinness(Section):
     """A protocol's `[twinness]` table: how two supernovae are compared."""
 
+    enabled: bool = Field(
+        default=True,
+        description="Whether to fit pairs. Without them, the cost is linear in the sample's size.",
+        json_schema_extra=SINCE_2,
+    )
     mode: Mode = Field(
         default="near-max", description="Compare the spectrum nearest maximum, or all of them."
     )

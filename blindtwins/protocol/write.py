@@ -4,14 +4,38 @@
 """
 
 import json
-from collections.abc import Mapping
-from itertools import pairwise
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, zip_longest
 from textwrap import wrap
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
+from blindtwins.protocol import methods
 from blindtwins.protocol.load import load_protocol
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.section import Section
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key)
+
+
+def _table(name: str, values: Mapping[str, Any], kind: type[Section] | None) -> Iterator[str]:
+    yield f"\n[{name}]"
+    for key, value in values.items():
+        # TOML has no word for a value that is not set.
+        setting = f"# {key} =" if value is None else f"{_key(key)} = {_toml(value)}"
+        about = wrap(kind.model_fields[key].description or "", 66) if kind else []
+        for left, right in zip_longest([setting], about, fillvalue=""):
+            yield f"{left:<31} # {right}" if right else left
 
 
 def to_toml(protocol: Protocol) -> str:
@@ -19,27 +43,35 @@ def to_toml(protocol: Protocol) -> str:
     lines = [f"version = {protocol.version}"]
     for table, section in protocol:
         if isinstance(section, Section):
-            lines += ["", f"[{table}]"]
-            for key, field in type(section).model_fields.items():
-                setting = f"{key} = {json.dumps(getattr(section, key))}"
-                first, *rest = wrap(field.description or "", 66)
-                lines += [f"{setting:<31} # {first}", *(f"{'':<31} # {more}" for more in rest)]
+            lines += _table(table, dict(section), type(section))
+    for name, values in protocol.methods.items():
+        lines += _table(f"methods.{name}", values, methods.SHIPPED.get(name))
     return "\n".join(lines) + "\n"
 
 
 def key_tables(columns: Mapping[str, Protocol]) -> str:
     """The manual's tables of keys. A cell is empty where it would repeat the one before."""
+    tables: dict[str, tuple[type[Section], list[Mapping[str, Any]]]] = {
+        table: (type(section), [dict(getattr(p, table)) for p in columns.values()])
+        for table, section in Protocol()
+        if isinstance(section, Section)
+    }
+    for name, kind in methods.SHIPPED.items():
+        if kind.model_fields:
+            tables[f"methods.{name}"] = kind, [p.methods.get(name, {}) for p in columns.values()]
     lines = []
-    for table, section in Protocol():
-        if not isinstance(section, Section):
-            continue
+    for table, (kind, settings) in tables.items():
         lines += [f"### `[{table}]`", "", f"| Key | {' | '.join(columns)} | Meaning |"]
         lines.append("|---" * (len(columns) + 2) + "|")
-        for key, field in type(section).model_fields.items():
-            values = [json.dumps(getattr(getattr(p, table), key)) for p in columns.values()]
+        for key, field in kind.model_fields.items():
+            values = ["" if (v := each.get(key)) is None else _toml(v) for each in settings]
             cells = [
-                "" if value == before else f"`{value[:20]}{'…' * (len(value) > 20)}`"
-                for before, value in pairwise(["", *values])
+                ""
+                if value == before
+                else f"`{value[:20]}{'…' * (len(value) > 20)}`"
+                if value
+                else "not set"
+                for before, value in pairwise([None, *values])
             ]
             choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
             either = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
@@ -49,4 +81,9 @@ def key_tables(columns: Mapping[str, Protocol]) -> str:
 
 
 if __name__ == "__main__":
-    print(key_tables({name: load_protocol(name) for name in ("paper", "default", "slit")}), end="")
+    print(
+        key_tables(
+            {name: load_protocol(name) for name in ("paper", "default", "distances", "slit")}
+        ),
+        end="",
+    )

@@ -1,9 +1,13 @@
 """Read a data set or one spectrum: find the raw spectra, settle their answers, make flux."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
+from blindtwins.errors import InputError
 from blindtwins.readers.assembly.assemble import assemble
 from blindtwins.readers.assembly.to_flux import observer_frame_spectrum
 from blindtwins.readers.dataset import Dataset
@@ -13,7 +17,7 @@ from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.settle.precedence import option_settings
 from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.tables.metadata import metadata_from_values
-from blindtwins.supernova import Spectrum
+from blindtwins.supernova import Spectrum, Supernova
 
 
 def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
@@ -36,6 +40,44 @@ def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
             "give a folder with supernovae.csv and spectra.csv, or see docs/formats.md for others",
         )
     return dataset
+
+
+def read_with(source: Any, options: Mapping[str, Any]) -> Dataset:
+    """As `read_dataset`, with the options as a caller's keywords."""
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := [name for name in options if name not in known]:
+        near = get_close_matches(unknown[0], [*known, "replace", "dry_run"], n=1)
+        remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
+        raise InputError(f"there is no keyword {unknown[0]!r}", remedy)
+    return read_dataset(Path(source) if isinstance(source, str) else source, ReadOptions(**options))
+
+
+def read_supernovae(source: Any, **reading: Any) -> list[Supernova]:
+    """Read a data set as `Study.ingest` does, but keep its flux as it is and store nothing.
+
+    This shows brightness, so it is for public data, and not for a blind study's raw files.
+
+    Parameters
+    ----------
+    source : str, Path, DataFrame, astropy Table or iterable of Supernova
+        In any form that `Study.ingest` takes.
+    **reading
+        What the files do not say themselves. See `ReadOptions`.
+
+    Returns
+    -------
+    list of Supernova
+        With flux per Å in the observer's frame. Doubts about the files are given as warnings.
+
+    Raises
+    ------
+    InputError
+        Naming each file and line that cannot be read.
+    """
+    dataset = read_with(source, reading)
+    for warning in dataset.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return list(dataset.supernovae)
 
 
 def read_spectrum(

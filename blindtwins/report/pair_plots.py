@@ -61,16 +61,32 @@ def _percentiles(pairs: Pairs, n_supernovae: int) -> Floats:
     return table
 
 
-def family_order(pairs: Pairs, n_supernovae: int) -> Ints:
-    """The supernovae in an order that keeps twins together: average linkage on percentiles."""
-    from scipy.cluster.hierarchy import leaves_list, linkage
+def _tree(pairs: Pairs, n_supernovae: int, optimal: bool) -> Floats:
+    """Average linkage on percentiles. A pair that was not compared is taken for a middling one."""
+    from scipy.cluster.hierarchy import linkage
 
-    if n_supernovae < 3:
-        return np.arange(n_supernovae)
-    # A pair that was not compared is taken for a middling one.
     distances = _percentiles(pairs, n_supernovae)[np.triu_indices(n_supernovae, 1)]
-    optimal = n_supernovae <= _OPTIMALLY_ORDERED
-    return leaves_list(linkage(np.nan_to_num(distances, nan=50), "average", "euclidean", optimal))
+    return linkage(np.nan_to_num(distances, nan=50), "average", "euclidean", optimal)
+
+
+def family_order(pairs: Pairs, n_supernovae: int) -> Ints:
+    """The supernovae in an order that keeps twins together."""
+    from scipy.cluster.hierarchy import leaves_list
+
+    if n_supernovae < 3 or not len(pairs):
+        return np.arange(n_supernovae)
+    return leaves_list(_tree(pairs, n_supernovae, n_supernovae <= _OPTIMALLY_ORDERED))
+
+
+def families(pairs: Pairs, n_supernovae: int, twin_percentile: float) -> list[Ints]:
+    """The groups of three or more whose pairs are twins on average, the largest first."""
+    from scipy.cluster.hierarchy import fcluster
+
+    if n_supernovae < 3 or not len(pairs):
+        return []
+    labels = fcluster(_tree(pairs, n_supernovae, False), twin_percentile, "distance")
+    groups = (np.flatnonzero(labels == label) for label in np.unique(labels))
+    return sorted((group for group in groups if len(group) >= 3), key=len, reverse=True)
 
 
 def matrix(pairs: Pairs, names: Sequence[str], order: Ints, status: str) -> Plot | Missing:

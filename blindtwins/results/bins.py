@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Unavailable, finite_or
 from blindtwins.protocol.dispersion import Dispersion
-from blindtwins.results.error_budget import estimate, velocity_variance
+from blindtwins.results.error_budget import estimate
 from blindtwins.results.ranks import bin_edges, bin_means
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import Scatter

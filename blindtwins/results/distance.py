@@ -6,16 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis import salt2
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.per_supernova import try_salt2
-from blindtwins.analysis.prepare import COMMON_REDSHIFT, PrepareError, frame, prepare
-from blindtwins.analysis.selection import SLACK_DAYS, Member, redshift
+from blindtwins.analysis.pipeline import salt_model
+from blindtwins.analysis.prepare import (
+    COMMON_REDSHIFT,
+    PrepareError,
+    frame,
+    prepare,
+    velocity_variance,
+)
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.selection import SLACK_DAYS, redshift
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import compared
 from blindtwins.analysis.twinness.pairing import match
 from blindtwins.protocol.schema import Protocol
-from blindtwins.results.error_budget import velocity_variance
 from blindtwins.results.sample import Sample
 from blindtwins.results.twin_calibration import calibrate
 from blindtwins.supernova import Floats, Supernova
@@ -62,7 +68,7 @@ class Distance:
 
 def measure_distance(
     supernova: Supernova,
-    members: Sequence[Member],
+    members: Sequence[PreparedSupernova],
     magnitudes: Floats,
     sample: Sample,
     protocol: Protocol,
@@ -77,6 +83,8 @@ def measure_distance(
     settings = protocol.dispersion
     z_cmb = _finite_redshift(supernova)
     found = Distance(supernova.name, z_cmb, notes=_notes(supernova, members))
+    if not protocol.twinness.enabled:
+        return replace(found, problem="the protocol switches pairs off")
     try:
         if supernova.t0 is None:
             supernova = _dated(supernova, protocol)
@@ -146,7 +154,7 @@ def _finite_redshift(supernova: Supernova) -> float | None:
     return float(z) if z is not None and np.isfinite(z) else None
 
 
-def _notes(supernova: Supernova, members: Sequence[Member]) -> tuple[str, ...]:
+def _notes(supernova: Supernova, members: Sequence[PreparedSupernova]) -> tuple[str, ...]:
     notes = []
     if any(member.name == supernova.name for member in members):
         notes.append("the sample has a supernova of this name, which is not used as a twin")
@@ -162,7 +170,7 @@ def _notes(supernova: Supernova, members: Sequence[Member]) -> tuple[str, ...]:
 
 
 def _dated(supernova: Supernova, protocol: Protocol) -> Supernova:
-    model = salt2.model_hash() if protocol.salt2.enabled else None
+    model = salt_model(protocol)
     fit = try_salt2(supernova, protocol.prepare, model) if model else None
     if fit is None:
         raise PrepareError(
@@ -201,7 +209,7 @@ def _usable_spectra(supernova: Supernova, protocol: Protocol) -> tuple[TimeSerie
     return scaled, float(-2.5 * np.log10(scale))
 
 
-def _standard_magnitudes(members: Sequence[Member], sample: Sample) -> Floats:
+def _standard_magnitudes(members: Sequence[PreparedSupernova], sample: Sample) -> Floats:
     """Each member's magnitude in the global fit to the sample's pairs; NaN if it has no pair."""
     pairs, n = sample.pairs, len(sample.names)
     paired = np.bincount(np.append(pairs.a, pairs.b), minlength=n) > 0

@@ -2,17 +2,11 @@
 
 import numpy as np
 
+from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Number, Unavailable
 from blindtwins.protocol.dispersion import Dispersion
-from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Floats
-
-
-def velocity_variance(z_cmb: Floats, settings: Dispersion) -> Floats:
-    """σ_Δv² = (5 / ln 10 × Δv / cz)² in mag², NaN where there is no positive redshift."""
-    z = np.where(z_cmb > 0, z_cmb, np.nan)
-    return (5 / np.log(10) * settings.velocity_kms / (LIGHT_KMS * z)) ** 2
 
 
 def delta_m_error(sample: Sample, settings: Dispersion) -> Floats:

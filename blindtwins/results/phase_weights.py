@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.selection import Member, far_from_phase
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.selection import far_from_phase
 from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
@@ -21,7 +22,10 @@ MIN_SHARED_PAIRS = 10
 
 
 def estimate_phase_weights(
-    members: Sequence[Member], magnitudes: Floats, protocol: Protocol, workers: Workers = SERIAL
+    members: Sequence[PreparedSupernova],
+    magnitudes: Floats,
+    protocol: Protocol,
+    workers: Workers = SERIAL,
 ) -> dict[str, Any]:
     """Repeat the near-maximum analysis at each of `PHASES`, on the training supernovae alone.
 
@@ -58,7 +62,7 @@ def estimate_phase_weights(
 
 def _pairs_at(
     phase: float,
-    training: Sequence[Member],
+    training: Sequence[PreparedSupernova],
     magnitudes: Floats,
     protocol: Protocol,
     workers: Workers,

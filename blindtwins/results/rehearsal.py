@@ -1,9 +1,11 @@
 """Made-up magnitudes, with which every step after unblinding can be tried while blind."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Floats
 
@@ -12,6 +14,15 @@ _SHARED, _OWN, _PAIR, _SALT2 = 0.12, 0.06, 0.02, 0.07
 _TRIPP_SLOPES = (-0.14, 3.1)
 # Magnitudes are shared among roughly this best share of the pairs.
 _TWIN_SHARE = 0.3
+
+
+def make_up_residuals(methods: Sequence[str], catalogue: Catalogue, seed: int) -> Residuals:
+    """Invented residuals, partly shared among the methods as real ones are."""
+    rng, n = np.random.default_rng(seed), len(catalogue.z_cmb)
+    shared = _SHARED * rng.standard_normal(n)
+    shared += np.nan_to_num(catalogue.velocity_err) * rng.standard_normal(n)
+    values = {method: shared + rng.normal(0, _OWN, n) for method in methods}
+    return Residuals(values, dict.fromkeys(methods, np.full(n, np.hypot(_SHARED, _OWN))), {})
 
 
 def make_up(sample: Sample, seed: int) -> Sample:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blindtwins.analysis.selection import Member
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import Observed, Predictor, compare
 from blindtwins.protocol.schema import Protocol
@@ -59,7 +59,7 @@ def _continuum(series: TimeSeries) -> Floats:
 def calibrate(
     new: TimeSeries,
     phase_err: float,
-    members: Sequence[Member],
+    members: Sequence[PreparedSupernova],
     magnitudes: Floats,
     standard: Floats,
     velocity: Floats,

@@ -154,10 +154,15 @@ def _draw_truth(
 def _draw_catalogue(
     rng: np.random.Generator, truth: dict[str, float], parameters: SurveyParameters
 ) -> tuple[dict[str, Any], float]:
-    """What a light-curve fit and a host study would list, and apart from those the peak B."""
+    """What a light-curve fit and a host study would list, and apart from those the peak B.
+
+    The host's mass step is added to the `truth`.
+    """
     t0, x1, c, mass, mb = rng.normal(size=5).tolist()
     # Massive hosts have narrower light curves.
     host_logmass = round(float(10.0 - 0.4 * truth["width"] + 0.8 * mass), 2)
+    step = parameters.mass_step * ((host_logmass >= 10) - 0.5)
+    truth |= {key: truth[key] + step for key in ("unexplained", "intrinsic", "magnitude")}
     catalogue = {
         "t0": round(truth["t0"] + parameters.t0_err * t0, 5),
         "t0_err": parameters.t0_err or None,

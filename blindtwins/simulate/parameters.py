@@ -40,6 +40,9 @@ class SurveyParameters:
         no better than other pairs.
     unexplained_scatter : float, default 0.045
         The scatter in brightness that even exact twins have, mag.
+    mass_step : float, default 0.0
+        How much fainter supernovae are in hosts of 10¹⁰ solar masses or more, mag. Nothing in the
+        spectrum shows it. Real supernovae have about −0.06.
     mean_ebv : float, default 0.08
         The mean of the exponential distribution of host E(B−V), mag.
     rv : float, default 3.1
@@ -85,6 +88,7 @@ class SurveyParameters:
     spectral_scatter: float = 0.11
     twin_effect: bool = True
     unexplained_scatter: float = 0.045
+    mass_step: float = 0.0
     mean_ebv: float = 0.08
     rv: float = 3.1
     mean_mwebv: float = 0.04
@@ -112,6 +116,7 @@ class SurveyParameters:
             re.fullmatch(r"[A-Za-z][\w-]{0,31}", self.prefix, re.ASCII) is not None,
             "prefix must be a letter, then up to 31 letters, digits, - or _",
         )
+        _require(abs(self.mass_step) <= 1, "mass_step must be within ±1 mag")
         _require(self.diversity <= 2, "diversity must be at most 2")
         _require(
             6 * self.velocity_kms / LIGHT_KMS < z_min <= z_max,

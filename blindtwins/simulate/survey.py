@@ -25,7 +25,8 @@ class Survey:
         - `magnitude`: `intrinsic` + `peculiar`. A perfect, dust-corrected measurement that
           took the distance from the catalogue's redshift would find this.
         - `intrinsic`: `spectral` + `unexplained`, in mag from M_B = −19.3.
-        - `spectral`, `unexplained`: the part that follows from the spectrum, and the rest.
+        - `spectral`, `unexplained`: the part that follows from the spectrum, and the rest,
+          which includes any mass step.
         - `peculiar`, `peculiar_velocity_kms`: the peculiar velocity, in mag and in km/s.
         - `grey`: the calibration error of the spectrum nearest maximum, mag.
         - `distance_modulus`: the true one, for H₀ = 70 km/s/Mpc and Ω_m = 0.28.

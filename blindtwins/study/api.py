@@ -182,10 +182,11 @@ class Study(StudyReader):
         >>> study.ingest("more", dry_run=True).n_supernovae
         2
         """
-        from blindtwins.study.actions.ingest import ingest, read
+        from blindtwins.readers.read import read_with
+        from blindtwins.study.actions.ingest import ingest
 
         self._ledger.state()
-        return ingest(self._ledger, read(source, reading), replace=replace, dry_run=dry_run)
+        return ingest(self._ledger, read_with(source, reading), replace=replace, dry_run=dry_run)
 
     def split(self, *, seed: int = 0) -> int:
         """Put each supernova that has no subset yet into training or validation.
@@ -388,7 +389,15 @@ class Study(StudyReader):
 
         with logging_refusals(self._ledger, f"unblind {vault}") as keys:
             keys += _unlock(key, passphrase)
-            return unblind(self._ledger, vault, keys, reason, checkpoints_in(checkpoint), confirm)
+            return unblind(
+                self._ledger,
+                vault,
+                keys,
+                reason,
+                checkpoints_in(checkpoint),
+                confirm,
+                self._workers(),
+            )
 
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
         """Check that a key holder's key and passphrase still work. Nothing is opened or written.
@@ -458,7 +467,7 @@ class Study(StudyReader):
             return replace_holder(self._ledger, name, read_public_key(Path(new)), keys, reason)
 
     def distance(self, source: Any, run: int | None = None, **reading: Any) -> DataFrame:
-        """Measure the distances of new supernovae from their twins in the opened sample.
+        """Measure the distances of new supernovae from their twins, and by the protocol's methods.
 
         The new supernovae are not added to the study, but their names are logged. Each needs
         calibrated flux and a date of maximum; one spectrum near maximum is enough.
@@ -490,6 +499,11 @@ class Study(StudyReader):
             - `phases`, `coverage`: the phases of the spectra used, in rest-frame days, and the
               fraction of the wavelength bins that they cover.
             - `notes`: a list of cautions, such as an arbitrary zero point.
+            - `spectral_mu`, `spectral_mu_err`, `spectral_residual`, `spectral_residual_err`: the
+              same four numbers by the method `spectral`, fitted on training. Each method of the
+              run's protocol has four such columns.
+            - `flag`: if the protocol has methods, any caution such as that the supernova is
+              unlike any in training, or why the methods cannot use it.
             - `sample`: "training" or "combined", whichever supplied the twins.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
 
@@ -500,11 +514,11 @@ class Study(StudyReader):
         InputError
             If the data cannot be read, a keyword is unknown, or there is no such run.
         """
+        from blindtwins.readers.read import read_with
         from blindtwins.study.actions.distance import distances
-        from blindtwins.study.actions.ingest import read
         from blindtwins.study.views.tables import labelled
 
         gate = self._gate(run)
         gate.require_open(sample := gate.widest_sample())
-        found = distances(self._ledger, gate, read(source, reading).supernovae)
+        found = distances(self._ledger, gate, read_with(source, reading).supernovae)
         return labelled(found, gate.status(sample))

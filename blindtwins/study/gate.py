@@ -15,19 +15,32 @@ from blindtwins.analysis.workers import Workers
 from blindtwins.audit.diff import differences
 from blindtwins.audit.state import VAULTS, Run, State, Status
 from blindtwins.errors import CheckFailed, InputError, Refusal
+from blindtwins.methods.folds import Measured, assign_folds
+from blindtwins.methods.named import named_methods
 from blindtwins.provenance import code_hash
-from blindtwins.results.rehearsal import make_up
+from blindtwins.results.method_table import compare_methods
+from blindtwins.results.rehearsal import make_up, make_up_residuals
+from blindtwins.results.residuals import Residuals
 from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.results.summary import summarise
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.load import load_supernovae, logged_protocol, select
+from blindtwins.study.load import (
+    learnt_model,
+    load_supernovae,
+    logged_protocol,
+    open_scales,
+    select,
+)
+from blindtwins.study.measure import measure_sample
 from blindtwins.study.run_record import Outcome
 from blindtwins.supernova import Floats, Supernova
-from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import unpack
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
+
+
+_REMAKE = "make a new run, or install the code and models that made it"
 
 
 def find_run(state: State, id: int | None) -> Run:
@@ -66,12 +79,15 @@ class Gate:
         )
         if tuple(member.name for member in selected.members) != self.outcome.sample.names:
             message = f"this installation selects another sample than run {self.run.id} did"
-            raise Refusal(message, "make a new run, or install the code and models that made it")
+            raise Refusal(message, _REMAKE)
         return selected
 
     def supernovae(self, names: Iterable[str]) -> list[Supernova]:
         """These of the run's supernovae, normalised, in order of name."""
         return load_supernovae(self._ledger, {name: self.run.supernovae[name] for name in names})
+
+    def learnt_model(self) -> bytes | None:
+        return learnt_model(self._ledger, self.state, self.protocol)
 
     def protocol_changes(self, later: "Gate") -> list[str]:
         """How another run's protocol differs from this one's."""
@@ -100,18 +116,14 @@ class Gate:
 
     def scales(self, names: Sequence[str]) -> Floats:
         """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
-        records = [self.state.opened.get(self.run.supernovae[name].envelope) for name in names]
-        opened = self._ledger.store.read([record for record in records if record])
-        scales = np.full(len(names), np.nan)
-        scales[[bool(record) for record in records]] = [unpack_scale(b).scale for b in opened]
-        return -2.5 * np.log10(scales)
+        return open_scales(self._ledger, self.state, [self.run.supernovae[name] for name in names])
 
-    def _magnitudes(self, vault: str) -> Floats:
+    def _opened(self, vault: str) -> dict[str, Any]:
         record = self.state.opened[self.run.envelopes[vault]]
         if record != self.outcome.magnitudes[vault]:
             message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
             raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
-        return unpack("pairs", self._ledger.store.get(record))["delta_m"]
+        return unpack("pairs", self._ledger.store.get(record))
 
     @cached_property
     def whole(self) -> Sample:
@@ -120,7 +132,7 @@ class Gate:
         delta_m = sample.pairs.delta_m.copy()
         for vault in VAULTS:
             if self.state.is_open(self.run, vault):
-                delta_m[self.outcome.rows(vault)] = self._magnitudes(vault)
+                delta_m[self.outcome.rows(vault)] = self._opened(vault)["delta_m"]
         sample = replace(sample, pairs=replace(sample.pairs, delta_m=delta_m))
         return sample.shifted(self.scales(sample.names))
 
@@ -129,31 +141,103 @@ class Gate:
         self.require_open(sample)
         return self.whole.keep(self.outcome.members(sample))
 
-    def summary(self, sample: str) -> dict[str, Any]:
-        """The statistics of a sample, computed now."""
+    @property
+    def waiting(self) -> list[str]:
+        """The methods that the run could not fit, since training was sealed when it was made."""
+        return [name for name in self.protocol.methods if name not in self.outcome.measured]
+
+    def require_models(self) -> None:
+        """Refuse unless this installation can fit the waiting methods as the run would have."""
+        details, here = self.run.entry.details, self.selected
+        if (here.template_hash, here.salt2_hash) != (details["template"], details["salt2"]):
+            message = (
+                f"this installation has other SALT or template files than run {self.run.id} had"
+            )
+            raise Refusal(message, _REMAKE)
+
+    def _measured(self, sample: str) -> dict[str, Measured]:
+        """Each method's magnitudes, on normalised flux, for the supernovae of an open sample."""
+        outcome, rows = self.outcome, self.outcome.members(sample)
+        found = dict(outcome.measured)
+        for vault in VAULTS[: 1 if sample == "training" else 2] if found else ():
+            for name, values in self._opened(vault)["methods"].items():
+                found[name] = found[name].with_rows(outcome.members(vault), values)
+        if self.waiting:
+            self.require_models()
+            methods = {name: named_methods(self.protocol)[name] for name in self.waiting}
+            members, scales = self.selected.members, self.scales(outcome.sample.names)
+            late = measure_sample(methods, members, scales, self.protocol, self.workers, rows)
+            for name, answer in late.items():
+                values = np.array([answer.magnitude, answer.error])
+                found[name] = Measured.nothing(len(rows), answer.problem).with_rows(rows, values)
+        return {name: found[name] for name in self.protocol.methods}
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """Every supernova's residual by every method, with NaN for each that is sealed."""
+        names, sample = self.outcome.sample.names, self.widest_sample()
+        if not (self.protocol.methods and self.is_open(sample)):
+            sealed = dict.fromkeys(self.protocol.methods, np.full(len(names), np.nan))
+            return Residuals(sealed, sealed, {})
+        if stored := self._stored(sample):
+            return Residuals(**stored[0]["residuals"]).spread_over(self.outcome.members(sample))
+        measured, scales = self._measured(sample), self.scales(names)
+        folds = assign_folds(names, self.outcome.is_training, self.protocol.dispersion.seed)
+        values = {name: found.residuals(scales, folds) for name, found in measured.items()}
+        return Residuals(
+            values,
+            {name: found.error + 0 * values[name] for name, found in measured.items()},
+            {name: found.problem for name, found in measured.items() if found.problem},
+        )
+
+    def residuals_status(self) -> Status:
+        sample = self.widest_sample()
+        if stored := self._stored(sample):
+            return stored[1]
+        return self.status(sample, stored=not (self.waiting and self.is_open(sample)))
+
+    def _summary(self, sample: str) -> dict[str, Any]:
         if sample not in self._summaries:
             self._summaries[sample] = summarise(self.sample(sample), self.protocol.dispersion)
         return self._summaries[sample]
 
-    def _stored_results(self, sample: str) -> tuple[str, str] | None:
+    def _compared(self, sample: str) -> list[dict[str, Any]]:
+        rows = self.outcome.members(sample)
+        return compare_methods(self.residuals.keep(rows), self.outcome.catalogue.keep(rows))
+
+    def to_store(self, sample: str) -> dict[str, Any]:
+        """All the results of an open sample, computed now."""
+        results = self._summary(sample)
+        if not self.protocol.methods:
+            return results
+        residuals = vars(self.residuals.keep(self.outcome.members(sample)))
+        return {**results, "methods": self._compared(sample), "residuals": residuals}
+
+    def _stored(self, sample: str) -> tuple[dict[str, Any], Status] | None:
+        """What `to_store` gave when the sample was opened, and its status."""
         # A repeat of a run, to the last bit, has that run's results.
         for run in self.state.runs:
             same = (run.inputs, run.envelopes) == (self.run.inputs, self.run.envelopes)
             if same and (run.id, sample) in self.state.results:
-                return self.state.results[run.id, sample]
+                record, code = self.state.results[run.id, sample]
+                status = self.state.status(self.run, sample, code)
+                return unpack("results", self._ledger.store.get(record)), status
         return None
 
     def results(self, sample: str) -> dict[str, Any]:
-        """The statistics with their status: those stored at unblinding, if there are any."""
+        """The pairs' statistics with their status: those stored at unblinding, if there are any."""
         self.require_open(sample)
-        if stored := self._stored_results(sample):
-            record, code = stored
-            summary = unpack("results", self._ledger.store.get(record))
-            status = self.state.status(self.run, sample, code)
-        else:
-            summary, status = self.summary(sample), self.status(sample)
+        summary, status = self._stored(sample) or (self._summary(sample), self.status(sample))
         about = {"run": self.run.id, "sample": sample, "protocol": self.run.entry.protocol}
-        return {"status": status, **about, **summary}
+        pairs = {key: summary[key] for key in summary if key not in ("methods", "residuals")}
+        return {"status": status, **about, **pairs}
+
+    def methods(self, sample: str) -> tuple[list[dict[str, Any]], Status]:
+        """The methods' statistics, likewise."""
+        self.require_open(sample)
+        if stored := self._stored(sample):
+            return stored[0].get("methods", []), stored[1]
+        return self._compared(sample), self.status(sample)
 
 
 class RehearsalGate(Gate):
@@ -172,5 +256,10 @@ class RehearsalGate(Gate):
     def whole(self) -> Sample:
         return make_up(self.outcome.sample, self.protocol.dispersion.seed)
 
-    def _stored_results(self, sample: str) -> None:
+    @cached_property
+    def residuals(self) -> Residuals:
+        methods, seed = list(self.protocol.methods), self.protocol.dispersion.seed
+        return make_up_residuals(methods, self.outcome.catalogue, seed)
+
+    def _stored(self, sample: str) -> None:
         return None

@@ -1,8 +1,11 @@
 """Loading what anyone may read: normalised supernovae, their fits and logged protocols."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.state import State, Stored
@@ -10,8 +13,8 @@ from blindtwins.errors import Refusal
 from blindtwins.protocol.load import find_protocol, load_protocol, validate
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
-from blindtwins.supernova import Supernova
-from blindtwins.vault.normalise import unpack_supernova
+from blindtwins.supernova import Floats, Supernova
+from blindtwins.vault.normalise import unpack_scale, unpack_supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
@@ -39,15 +42,30 @@ def load_supernovae(ledger: Ledger, stored: dict[str, Stored]) -> list[Supernova
     ]
 
 
+def open_scales(ledger: Ledger, state: State, stored: Sequence[Stored]) -> Floats:
+    """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
+    records = [state.opened.get(supernova.envelope) for supernova in stored]
+    opened = ledger.store.read([record for record in records if record])
+    scales = np.full(len(stored), np.nan)
+    scales[[bool(record) for record in records]] = [unpack_scale(body).scale for body in opened]
+    return -2.5 * np.log10(scales)
+
+
+def learnt_model(ledger: Ledger, state: State, protocol: Protocol) -> bytes | None:
+    """The interpolator's model that the protocol pins, if it is one that this study learnt."""
+    learnt = {entry.details["record"] for entry in state.entries if entry.event == "learn"}
+    return ledger.store.get(protocol.gp.learnt) if protocol.gp.learnt in learnt else None
+
+
 def select(
     ledger: Ledger, state: State, stored: dict[str, Stored], protocol: Protocol, workers: Workers
 ) -> "Selected":
     """The sample and its GP fits, for these supernovae of the study."""
     from blindtwins.analysis import pipeline
 
-    learnt = {entry.details["record"] for entry in state.entries if entry.event == "learn"}
-    model = ledger.store.get(protocol.gp.learnt) if protocol.gp.learnt in learnt else None
-    return pipeline.select(load_supernovae(ledger, stored), protocol, workers, learnt=model)
+    model = learnt_model(ledger, state, protocol)
+    selected = pipeline.select(load_supernovae(ledger, stored), protocol, workers, learnt=model)
+    return replace(selected, members=tuple(replace(m, normalised=True) for m in selected.members))
 
 
 def logged_protocol(ledger: Ledger, hash: str) -> Protocol:

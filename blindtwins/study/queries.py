@@ -28,6 +28,10 @@ def checkpoints_in(path: str | Path | None) -> list[Checkpoint]:
     return read_checkpoints(Path(path)) if path else []
 
 
+def _results(gate: Gate, sample: str) -> dict[str, Any]:
+    return {**gate.results(sample), "methods": gate.methods(sample)[0]}
+
+
 @dataclass(eq=False)
 class StudyReader:
     """The methods of `Study` that add nothing to the log."""
@@ -318,6 +322,8 @@ class StudyReader:
             - `scan`: a list with a dict for each γ. It has `gamma`; `ks` and `p_value`, from a
               Kolmogorov–Smirnov test of the best pairs' signal-to-noise against all pairs'; and
               the two medians, `median_snr_best` and `median_snr_all`.
+            - `methods`: a dict for each of the protocol's methods, with the columns of
+              `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the training sample.
             - `n_best_pairs`: how many pairs count as the best.
             - `run`: the run's number.
@@ -358,6 +364,8 @@ class StudyReader:
             - `colour`: ΔE(B−V) against the difference in SALT2 colour, as the correlation
               `pearson`, the `slope`, the `rms_difference` in mag, and `n_pairs`.
             - `occupancy`: lists of the `n_pairs` and `n_supernovae` in each twinness bin.
+            - `methods`: a dict for each of the protocol's methods, with the columns of
+              `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the sample.
             - `run`: the run's number.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
@@ -376,7 +384,7 @@ class StudyReader:
         return checks(self._gate(run))
 
     def compare(self, first: int, second: int) -> dict[str, Any]:
-        """Say what changed from one run to another, without showing any brightness.
+        """Say what changed from one run to another, without showing anything that is sealed.
 
         Parameters
         ----------
@@ -396,6 +404,9 @@ class StudyReader:
             - `pairs_before`, `pairs_after`, `pairs_in_both`: numbers of pairs.
             - `delta_m_shift`: the RMS change of ΔM over the pairs in both, mag. None unless both
               runs had the same data, and the code that is installed now.
+            - `methods`: for each `method`, the `runs` that have it, and for the `n_supernovae` that
+              are open and measured in both, its `rms_before`, `rms_after` and the RMS `shift` of
+              their residuals, mag.
             - `status`: the less blind of the two runs' statuses; see `StudyStatus`.
 
             If at least two pairs are in both runs, there are also:
@@ -456,6 +467,8 @@ class StudyReader:
             - `cutoffs`: a list of the same, for twins defined by other percentiles.
             - `salt2`: for comparison, the dispersion with SALT2 fitted to photometry (`tripp`)
               and to spectra (`spectral`), and of twins corrected for x1 and c (`twins_corrected`).
+            - `methods`: a dict for each of the protocol's methods, with the columns of
+              `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the sample.
             - `run`, `sample`, `protocol`: the run's number, the sample, and the protocol's hash.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
@@ -474,7 +487,90 @@ class StudyReader:
         >>> headline = f"{best['rms']:.3f} ± {best['rms_err']:.3f} mag"
         """
         gate = self._gate(run)
-        return gate.results(sample or gate.widest_sample())
+        return _results(gate, sample or gate.widest_sample())
+
+    def distances(self, run: int | None = None) -> DataFrame:
+        """List each supernova's distance by each of the protocol's methods.
+
+        Every residual is out of sample. A validation supernova's comes from the method fitted on
+        all of training, and a training supernova's from 10-fold cross-validation.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each supernova and method. The residual, the modulus and their errors are NaN
+            while the supernova's vault is sealed, and where the method declined it.
+
+            - `name`, `subset`, `method`, `z_cmb`: the supernova, its half, the method, and the
+              redshift in the CMB frame.
+            - `residual`, `residual_err`: the standardised magnitude less what the cosmology
+              predicts, mag; positive is fainter. The 1σ error includes peculiar velocity.
+            - `distance_modulus`, `distance_modulus_err`: mag, for H₀ = 70 km/s/Mpc, and NaN with
+              no redshift. This error leaves out peculiar velocity.
+            - `flag`: any caution, such as that its spectrum is unlike any in training.
+            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If the study has no run yet, or the run's protocol has no methods.
+        InputError
+            If there is no run of that number.
+        """
+        from blindtwins.study.views.distances import distances
+
+        return distances(self._gate(run))
+
+    def methods(self, sample: str | None = None, run: int | None = None) -> DataFrame:
+        """Set the protocol's methods side by side, on the same supernovae.
+
+        Those are the supernovae that every method measured. But a method that measures under 95 %
+        as many as the best does not shrink that set: its own row uses the part that it measured.
+
+        Parameters
+        ----------
+        sample : {"training", "validation", "combined"}, optional
+            Which supernovae to use. The default is the widest that is open.
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method, in mag unless it is a ratio. `_err` is a 1σ error, and `_no_pv`
+            means with peculiar velocities subtracted in quadrature.
+
+            - `method`, `sample`: which method, on which sample.
+            - `n_supernovae`, `n_measured`: how many the row uses, and how many the method measured.
+            - `mean`: the mean residual.
+            - `rms`, `rms_err`, `rms_no_pv`, `rms_no_pv_err`: the RMS of the residuals about zero.
+            - `nmad`, `nmad_no_pv`: 1.4826 times their median absolute deviation, which is the RMS
+              for a Gaussian and ignores outliers.
+            - `pull_rms`, `pull_rms_no_pv`: the RMS of residual over error; 1 if errors are right.
+            - `ratio`, `ratio_err`: the RMS over that of `salt`, on the supernovae that both have.
+            - `mass_step`, `mass_step_err`: the mean residual in hosts of 10¹⁰ solar masses or
+              more, less that in lighter hosts, at equal x1 and c.
+            - `note`: why a cell is NaN.
+            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If the sample's vault is sealed, the study has no run, or its protocol has no methods.
+        InputError
+            If there is no such sample or run.
+        """
+        from blindtwins.study.views.distances import methods
+
+        gate = self._gate(run)
+        return methods(gate, sample or gate.widest_sample())
 
     def bins(self, sample: str | None = None, run: int | None = None) -> DataFrame:
         """Tabulate the brightness dispersion in each twinness bin of an opened sample.
@@ -510,7 +606,8 @@ class StudyReader:
         """
         from blindtwins.study.views.tables import bins
 
-        return bins(self.results(sample, run))
+        gate = self._gate(run)
+        return bins(gate.results(sample or gate.widest_sample()))
 
     def table3(self, run: int | None = None) -> DataFrame:
         """Tabulate the dispersions of every open sample, as in the paper's Table 3.
@@ -617,7 +714,7 @@ class StudyReader:
 
         gate = self._gate(run, rehearsal=True)
         rehearse(gate)
-        return gate.results("combined")
+        return _results(gate, "combined")
 
     def figure(
         self, name: str, run: int | None = None, *, rehearsal: bool = False, **choices: Any
@@ -627,7 +724,7 @@ class StudyReader:
         Parameters
         ----------
         name : str
-            One of these. The last three need an open vault, or `rehearsal`.
+            One of these. The last six need an open vault, or `rehearsal`.
 
             - "split": the catalogue's quantities in training and in validation.
             - "salt2_parameters": the sample's x1 and c.
@@ -638,6 +735,11 @@ class StudyReader:
             - "pair": the spectra of one pair, overlaid.
             - "gamma": the scan of the error floor.
             - "colour": ΔE(B−V) against the difference in SALT2 colour.
+            - "intrinsic_dispersion": how much spectra at maximum differ, by wavelength.
+            - "embedding": the Twins Embedding, with its families of twins.
+            - "hubble": distance modulus against redshift.
+            - "methods": the methods' residuals and scatter, side by side.
+            - "residuals": one method's, against redshift, colour, width and host mass.
             - "dispersion": the brightness dispersion in each twinness bin.
             - "salt2": the same for SALT2's magnitudes.
             - "rms_nw": RMS_nw against the percentile that defines a twin.
@@ -651,7 +753,8 @@ class StudyReader:
 
             - `supernova`, for "supernova": a name. The default is the first in the sample.
             - `pair`, for "pair": two names, or a rank. The default is 0, the best pair.
-            - `sample`, for the last three figures: as in `results`.
+            - `sample`, for the last six figures: as in `results`.
+            - `method`, for "hubble" and "residuals": one of the protocol's.
             - `fit`, for "salt2": "tripp" (the default), "spectral" or "twins_corrected".
 
         Returns

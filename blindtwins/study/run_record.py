@@ -1,18 +1,26 @@
-"""What a run stores: tables that anyone may read, and each vault's pair magnitudes."""
+"""What a run stores: tables that anyone may read, and each vault's magnitudes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.selection import Member, Selected
+from blindtwins.analysis.prepare import distance_modulus
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.selection import Selected
 from blindtwins.audit.state import VAULTS, Stored
+from blindtwins.methods.folds import Measured
+from blindtwins.protocol.schema import Protocol
+from blindtwins.results.residuals import Catalogue
 from blindtwins.results.sample import Sample
 from blindtwins.supernova import Bools, Floats
 from blindtwins.vault.records import pack, unpack
 from blindtwins.vault.store import digest
+
+if TYPE_CHECKING:
+    from blindtwins.methods.population import Population
 
 _PAIR_COLUMNS = ("a", "b", "xi", "delta_ebv", "fit_err")
 _AS_STORED = ("cuts", "exclusions", "dropped_pairs", "gp", "magnitudes")
@@ -23,7 +31,7 @@ def _salt2(fits: Sequence[Any]) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, 3)
 
 
-def _gp_row(member: Member) -> dict[str, Any]:
+def _gp_row(member: PreparedSupernova) -> dict[str, Any]:
     return {"n_spectra": len(member.series.phase), **member.fit.hyperparameters()}
 
 
@@ -32,38 +40,80 @@ def _in_vault(vault: str, pairs: Pairs, is_training: Bools) -> Bools:
     return both if vault == "training" else ~both
 
 
-def pack_magnitudes(members: Sequence[Member], pairs: Pairs) -> dict[str, bytes]:
-    """The record to seal for each vault: its pairs' ΔM on normalised flux."""
-    is_training = np.array([member.subset == "training" for member in members], dtype=bool)
-    return {
-        vault: pack("pairs", {"delta_m": pairs.delta_m[_in_vault(vault, pairs, is_training)]})
-        for vault in VAULTS
+def _catalogue(members: Sequence[PreparedSupernova], protocol: Protocol) -> dict[str, Floats]:
+    def modulus(member: PreparedSupernova) -> float | None:
+        z, z_helio = member.z_cmb, member.z_cmb if member.z_helio is None else member.z_helio
+        return z and distance_modulus(z_helio or 0.0, z, protocol.prepare.omega_m)
+
+    columns = {
+        "modulus": [modulus(member) for member in members],
+        "velocity_err": [member.z_cmb and member.velocity_err for member in members],
+        **{key: [getattr(m, key) for m in members] for key in ("x1", "c", "host_logmass")},
     }
+    return {key: np.array(values, dtype=float) for key, values in columns.items()}
 
 
-def pack_outcome(
-    selected: Selected, pairs: Pairs, dropped_pairs: dict[str, int], magnitudes: dict[str, bytes]
-) -> bytes:
-    """The run's record. Of the pair magnitudes it holds only hashes."""
-    members = selected.members
-    contents = {
-        "cuts": [asdict(cut) for cut in selected.cuts],
-        "exclusions": [asdict(exclusion) for exclusion in selected.exclusions],
-        "dropped_pairs": dropped_pairs,
-        "gp": [_gp_row(member) for member in members],
-        "names": [member.name for member in members],
-        "z_cmb": np.array([member.z_cmb for member in members], dtype=float),
-        "salt2": _salt2([member.salt2 for member in members]),
-        "salt2_spectral": _salt2([member.salt2_spectral for member in members]),
-        "pairs": {column: getattr(pairs, column) for column in _PAIR_COLUMNS},
-        "magnitudes": {vault: digest(record) for vault, record in magnitudes.items()},
-    }
-    return pack("run", contents)
+@dataclass(frozen=True, eq=False, repr=False)
+class Computed:
+    """All that a run worked out. `measured` lacks the methods that wait for training to open."""
+
+    protocol: Protocol
+    selected: Selected
+    pairs: Pairs
+    dropped_pairs: dict[str, int]
+    measured: Mapping[str, Measured]
+    population: "Population | None"
+
+    def pack(self) -> tuple[bytes, dict[str, bytes]]:
+        """The run's record, and the record to seal for each vault. The first has only hashes of
+        the others, which hold its pairs' ΔM and its supernovae's magnitudes on normalised flux.
+        """
+        selected, members = self.selected, self.selected.members
+        magnitudes: dict[str, bytes] = {vault: self._pack_vault(vault) for vault in VAULTS}
+        contents = {
+            "cuts": [asdict(cut) for cut in selected.cuts],
+            "exclusions": [asdict(exclusion) for exclusion in selected.exclusions],
+            "dropped_pairs": self.dropped_pairs,
+            "gp": [_gp_row(member) for member in members],
+            "names": [member.name for member in members],
+            "z_cmb": np.array([member.z_cmb for member in members], dtype=float),
+            "salt2": _salt2([member.salt2 for member in members]),
+            "salt2_spectral": _salt2([member.salt2_spectral for member in members]),
+            "pairs": {column: getattr(self.pairs, column) for column in _PAIR_COLUMNS},
+            "magnitudes": {vault: digest(record) for vault, record in magnitudes.items()},
+        }
+        if self.population:
+            contents |= {
+                "catalogue": _catalogue(members, self.protocol),
+                "population": vars(self.population),
+                "measured": {
+                    name: {"fitted": found.fitted, "problem": found.problem}
+                    for name, found in self.measured.items()
+                },
+            }
+        return pack("run", contents), magnitudes
+
+    def _pack_vault(self, vault: str) -> bytes:
+        is_training = np.array([m.subset == "training" for m in self.selected.members], dtype=bool)
+        contents: dict[str, Any] = {
+            "delta_m": self.pairs.delta_m[_in_vault(vault, self.pairs, is_training)]
+        }
+        if self.measured:
+            rows = is_training == (vault == "training")
+            contents["methods"] = {
+                name: np.array([found.magnitude[rows], found.error[rows]])
+                for name, found in self.measured.items()
+            }
+        return pack("pairs", contents)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run's record. Every ΔM of its `sample` is NaN, and its SALT2 magnitudes lack the scales."""
+    """A run's record. Every ΔM of its `sample` is NaN, and its SALT2 magnitudes lack the scales.
+
+    `measured` has the methods whose magnitudes are in its envelopes, with NaN for each. The
+    `catalogue` is NaN, and the `population` empty, unless its protocol has methods.
+    """
 
     cuts: list[dict[str, Any]]
     exclusions: list[dict[str, Any]]
@@ -72,6 +122,9 @@ class Outcome:
     magnitudes: dict[str, str]
     sample: Sample
     is_training: Bools
+    catalogue: Catalogue
+    population: dict[str, Any]
+    measured: dict[str, Measured]
 
     @classmethod
     def unpack(cls, record: bytes, supernovae: dict[str, Stored]) -> Self:
@@ -79,10 +132,20 @@ class Outcome:
         columns, names = contents["pairs"], tuple(contents["names"])
         pairs = Pairs(**columns, delta_m=np.full(len(columns["xi"]), np.nan))
         arrays = {key: contents[key] for key in ("z_cmb", "salt2", "salt2_spectral")}
+        unknown = np.full(len(names), np.nan)
+        catalogue = dict.fromkeys(Catalogue.__dataclass_fields__, unknown)
         return cls(
             **{key: contents[key] for key in _AS_STORED},
             sample=Sample(names=names, pairs=pairs, **arrays),
             is_training=np.array([supernovae[n].subset == "training" for n in names], dtype=bool),
+            catalogue=Catalogue(
+                **catalogue | contents.get("catalogue", {}) | {"z_cmb": contents["z_cmb"]}
+            ),
+            population=contents.get("population", {}),
+            measured={
+                name: Measured(unknown, unknown, **about)
+                for name, about in contents.get("measured", {}).items()
+            },
         )
 
     def rows(self, vault: str) -> Bools:

@@ -8,7 +8,7 @@ import numpy as np
 
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.selection import Member
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 
 WAVE = np.geomspace(3500, 8000, 40)
@@ -42,7 +42,9 @@ def toy(
         flux = flux + rng.normal(0, error)
     catalogue = {"subset": "training", "z_cmb": None, "t0": 0.0, "x1": None, "c": None} | more
     series = TimeSeries(WAVE, phase, flux, error**2)
-    return Member(name=name, series=series, fit=ExactFit(phase, {}, spectra), **catalogue)
+    return PreparedSupernova(
+        name=name, series=series, fit=ExactFit(phase, {}, spectra), **catalogue
+    )
 
 
 def toy_sample(size, magnitudes=None):

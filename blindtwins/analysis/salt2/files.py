@@ -8,8 +8,6 @@ from typing import Any
 from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.errors import BlindtwinsError
 
-HOW_TO_GET = MODELS["salt2"].how_to_get
-
 _SOURCE_CLASSES = {"salt2": "SALT2Source", "salt3": "SALT3Source"}
 
 

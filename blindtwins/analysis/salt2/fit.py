@@ -38,8 +38,18 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Salt2Fit:
-    """`t0` ± `t0_err` is on the clock of the spectra's `mjd`. `magnitude` is the peak Bessell B
-    (AB) of the flux as given, once that is at the common distance.
+    """A supernova's fit with SALT2 or SALT3.
+
+    Parameters
+    ----------
+    t0, t0_err : float
+        The date of maximum and its 1σ error, in days, on the clock of the spectra's `mjd`.
+    x1, c : float
+        The light curve's width, and its colour in mag.
+    magnitude : float
+        The peak Bessell B magnitude (AB) of the supernova's flux, at the common distance.
+    covariance : nested tuples, shape (3, 3)
+        That of `magnitude`, `x1` and `c`.
     """
 
     t0: float
@@ -47,6 +57,18 @@ class Salt2Fit:
     x1: float
     c: float
     magnitude: float
+    covariance: tuple[tuple[float, ...], ...] = ((0.0,) * 3,) * 3
+
+    def ran_away(self) -> bool:
+        """Say whether the data failed to hold the fit, by the cuts of Betoule et al. 2014.
+
+        Returns
+        -------
+        bool
+            True if the date is uncertain by over two days or x1 by over 1, or if |x1| is over 5,
+            far beyond the supernovae that the model was made from.
+        """
+        return self.t0_err > 2 or self.covariance[1][1] > 1 or abs(self.x1) > 5
 
 
 def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit | None:
@@ -70,16 +92,17 @@ def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit |
         solution = photometry.refit(source, best)
         if solution is None:
             return None
-        best, errors = solution
-    if errors[3] > MAX_T0_ERR:
+        best, covariance = solution
+    if (t0_err := np.sqrt(covariance[3, 3])) > MAX_T0_ERR:
         return None
     dilation, _ = frame(supernova, settings.omega_m)
     return Salt2Fit(
         t0=float(origin + dilation * best[3]),
-        t0_err=float(dilation * errors[3]),
+        t0_err=float(dilation * t0_err),
         x1=float(best[1]),
         c=float(best[2]),
         magnitude=_magnitude(source, best, photometry.unit),
+        covariance=_in_magnitudes(covariance),
     )
 
 
@@ -122,9 +145,15 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
     for _ in range(_ROUNDS):
         if (solution := refit(best)) is None:
             return None
-        best = solution[0]
+        best, covariance = solution
     magnitude = _magnitude(source, best, unit)
-    return replace(start, x1=float(best[1]), c=float(best[2]), magnitude=magnitude)
+    return replace(
+        start,
+        x1=float(best[1]),
+        c=float(best[2]),
+        magnitude=magnitude,
+        covariance=_in_magnitudes(covariance),
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -181,7 +210,7 @@ class _Photometry:
         return trials[np.square(self.flux - amplitude[:, None] * shapes).sum(axis=1).argmin()]
 
     def refit(self, source: Any, previous: Floats) -> tuple[Floats, Floats] | None:
-        """Parameters and errors, with the phase cut and the covariance set by `previous`."""
+        """Parameters and their covariance, with the phase cut and the errors set by `previous`."""
         phase = self.phase[self.epoch] - previous[3]
         used = _between(phase, *PHASES)
         if count_nights(phase[used]) < MIN_NIGHTS or np.unique(self.band[used]).size < 2:
@@ -220,8 +249,14 @@ def _magnitude(source: Any, parameters: Floats, unit: float) -> float:
     return float(source.bandmag("bessellb", "ab", 0.0) - 2.5 * np.log10(unit))
 
 
+def _in_magnitudes(covariance: Floats) -> tuple[tuple[float, ...], ...]:
+    """That of the magnitude, x1 and c. B at maximum hardly depends on x1 or c, by design."""
+    factors = np.array([-2.5 / np.log(10), 1, 1])
+    return tuple(map(tuple, (covariance[:3, :3] * np.outer(factors, factors)).tolist()))
+
+
 def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
-    """The least-squares parameters and their errors, or None if the data do not fix them.
+    """The least-squares parameters and their covariance, or None if the data do not fix them.
 
     Errors grow by √(χ² per degree of freedom) where that exceeds one, as for peculiar supernovae.
     """
@@ -234,7 +269,7 @@ def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Fl
     if not result.success or at_limit or np.linalg.matrix_rank(curvature) < start.size:
         return None
     misfit = max(2 * result.cost / max(result.fun.size - start.size, 1), 1.0)
-    return result.x, np.sqrt(misfit * np.diag(np.linalg.inv(curvature)))
+    return result.x, misfit * np.linalg.inv(curvature)
 
 
 def _between(values: Floats, low: Floats | float, high: Floats | float) -> Bools:

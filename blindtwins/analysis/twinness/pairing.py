@@ -6,7 +6,7 @@ import numpy as np
 
 from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.analysis.selection import Member
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.arrays import TwinFit
 from blindtwins.analysis.twinness.direction import DROPPED, Observed, Predictor, compare
@@ -23,26 +23,28 @@ _PAPER = Twinness()
 
 
 def compare_all(
-    members: Sequence[Member],
+    members: Sequence[PreparedSupernova],
     settings: Twinness,
     workers: Workers,
     *,
     centre: float = 0.0,
     offset: float = 0.0,
     stage: str = "pairs",
+    against: Sequence[PreparedSupernova] | None = None,
 ) -> Floats:
-    """Every direction among the members: (observed, predicted, 4).
+    """Every direction among the members, or from them `against` others: (observed, predicted, 4).
 
     The blocks depend on the sample alone, so the result is the same with any number of workers.
     """
-    predictors = [Predictor.of(member.series, member.fit) for member in members]
+    others = members if against is None else against
+    predictors = [Predictor.of(other.series, other.fit) for other in others]
     blocks, tasks = [], []
     for rows in _even_slices(len(members), TASK_SUPERNOVAE[settings.mode]):
         observed = Observed.of([member.series for member in members[rows]], settings.mode, centre)
-        for columns in _even_slices(len(members), TASK_SPECTRUM_FITS // len(observed.phase)):
+        for columns in _even_slices(len(others), TASK_SPECTRUM_FITS // len(observed.phase)):
             blocks.append((rows, columns))
             tasks.append((observed, predictors[columns], settings, offset))
-    directions = np.empty((len(members), len(members), 4))
+    directions = np.empty((len(members), len(others), 4))
     for block, result in zip(blocks, workers.map(stage, compare, tasks), strict=True):
         directions[block] = result
     return directions
@@ -78,7 +80,7 @@ def _rank(a: Ints, b: Ints, fits: Floats) -> tuple[Pairs, dict[str, int]]:
 
 
 def match(
-    series: TimeSeries, fit: GPFit | None, members: Sequence[Member], settings: Twinness
+    series: TimeSeries, fit: GPFit | None, members: Sequence[PreparedSupernova], settings: Twinness
 ) -> Pairs:
     """One new supernova against a sample, best twins first: `a` is 0 and `b` indexes `members`.
 

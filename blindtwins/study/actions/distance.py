@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from blindtwins.analysis import pipeline
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
+from blindtwins.methods.named import named_methods
 from blindtwins.readers.tables.names import designation
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.quorum import logging_refusals
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.measure import open_training
 from blindtwins.supernova import Supernova
 from blindtwins.text import listed
 from blindtwins.vault.normalise import unpack_supernova
@@ -30,23 +33,43 @@ def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]
         raise Refusal(message, "leave them out until their vault is open")
 
 
-def measure(gate: Gate, supernova: Supernova) -> dict[str, Any]:
-    """One supernova against the widest open sample, less any member of the same name."""
-    which = gate.widest_sample()
-    sample = gate.sample(which)
-    spelling = {designation(name): name for name in sample.names}
-    renamed = replace(supernova, name=spelling.get(designation(supernova.name), supernova.name))
+def _by_twins(gate: Gate, supernova: Supernova) -> dict[str, Any]:
+    """Against the widest open sample, less any member of the same name."""
+    sample = gate.sample(which := gate.widest_sample())
     members = [member for member in gate.selected.members if member.name in sample.names]
     scales = gate.scales(sample.names)
-    distance = measure_distance(renamed, members, scales, sample, gate.protocol)
-    return {**distance.to_dict(), "name": supernova.name, "sample": which}
+    distance = measure_distance(supernova, members, scales, sample, gate.protocol)
+    return {**distance.to_dict(), "sample": which}
+
+
+def _by_methods(gate: Gate, supernovae: Sequence[Supernova]) -> dict[str, dict[str, Any]]:
+    from blindtwins.results.new_supernovae import measure_new, without_sample_cuts
+
+    gate.require_models()
+    # With no cache: this flux is raw.
+    new = pipeline.select(
+        supernovae, without_sample_cuts(gate.protocol), learnt=gate.learnt_model()
+    )
+    training = open_training(gate.selected.members, gate.scales(gate.outcome.sample.names))
+    return measure_new(new, training, named_methods(gate.protocol), gate.protocol)
+
+
+def measure(gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
+    """A row for each supernova: its twins and their distance, then each method's."""
+    spelling = {designation(name): name for name in gate.outcome.sample.names}
+    renamed = [replace(sn, name=spelling.get(designation(sn.name), sn.name)) for sn in supernovae]
+    by_methods = _by_methods(gate, renamed) if gate.protocol.methods else {}
+    return [
+        {**_by_twins(gate, ours), **by_methods.get(ours.name, {}), "name": given.name}
+        for given, ours in zip(supernovae, renamed, strict=True)
+    ]
 
 
 def distances(ledger: Ledger, gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
     """Each supernova's twins and distance. The entry is logged before any is returned."""
     with logging_refusals(ledger, "distance"):
         _refuse_sealed(ledger, gate.state, supernovae)
-    found = [measure(gate, supernova) for supernova in supernovae]
+    found = measure(gate, supernovae)
     with ledger.writing() as state:
         details = {"run": gate.run.id, "names": [supernova.name for supernova in supernovae]}
         ledger.commit(state, "distance", details, protocol=gate.run.entry.protocol)

@@ -1,17 +1,14 @@
 """Taking supernovae into a study: normalise, seal, store and log, all or nothing."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from dataclasses import replace as with_changes
-from difflib import get_close_matches
-from pathlib import Path
-from typing import Any
 
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
 from blindtwins.errors import InputError, Refusal
-from blindtwins.readers import Dataset, ReadOptions, flux_unit_flags, read_dataset
+from blindtwins.readers import Dataset, flux_unit_flags
 from blindtwins.readers.tables.names import designation
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.ledger import Ledger
@@ -63,15 +60,6 @@ class Ingested:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     flags: tuple[str, ...]
-
-
-def read(source: Any, options: Mapping[str, Any]) -> Dataset:
-    known = [field.name for field in fields(ReadOptions)]
-    if unknown := [name for name in options if name not in known]:
-        near = get_close_matches(unknown[0], [*known, "replace", "dry_run"], n=1)
-        remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
-        raise InputError(f"there is no keyword {unknown[0]!r}", remedy)
-    return read_dataset(Path(source) if isinstance(source, str) else source, ReadOptions(**options))
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:

@@ -11,7 +11,7 @@ from blindtwins.results.sample import SAMPLES
 from blindtwins.study.actions import distance
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.report import draw_results
-from blindtwins.study.views import derived, tables
+from blindtwins.study.views import derived, distances, tables
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
 
@@ -24,21 +24,27 @@ def _envelopes(gate: Gate) -> None:
 
 
 def _results(gate: Gate) -> None:
-    if not len(gate.whole.pairs):
-        raise CheckFailed(
-            "it has no pairs", "loosen the cuts; `blindtwins show selection` has them"
-        )
+    paired = gate.protocol.twinness.enabled and not gate.protocol.methods
+    if not (len(gate.whole.pairs) if paired else len(gate.whole.names)):
+        remedy = "loosen the cuts; `blindtwins show selection` has them"
+        raise CheckFailed(f"it has no {'pairs' if paired else 'supernovae'}", remedy)
+    if not (gate.protocol.twinness.enabled or gate.protocol.methods):
+        raise CheckFailed("it has neither pairs nor methods", "switch one of them on")
     for sample in SAMPLES:
-        json.dumps(unpack("results", pack("results", gate.results(sample))), allow_nan=False)
+        unpack("results", pack("results", gate.to_store(sample)))
+        json.dumps([gate.results(sample), gate.methods(sample)], allow_nan=False)
 
 
 def _tables(gate: Gate) -> None:
     export_table(tables.pairs(gate).head(1000), "csv")
+    if gate.protocol.methods:
+        export_table(distances.distances(gate).head(1000), "csv")
+        export_table(distances.methods(gate, "combined"), "csv")
 
 
 def _distance(gate: Gate) -> None:
-    (supernova,) = gate.supernovae(gate.outcome.sample.names[:1])
-    json.dumps(distance.measure(gate, supernova), allow_nan=False)
+    """This also fits every method, on normalised flux, and keeps nothing of the fits."""
+    json.dumps(distance.measure(gate, gate.supernovae(gate.whole.names[:1])), allow_nan=False)
 
 
 STEPS: dict[str, Callable[[Gate], object]] = {

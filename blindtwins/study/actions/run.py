@@ -1,18 +1,21 @@
-"""A run: selection, GP and twinness on normalised flux, with the pair magnitudes sealed."""
+"""A run: selection, GP, twinness and methods on normalised flux, with the magnitudes sealed."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from blindtwins.analysis import pipeline
-from blindtwins.analysis.workers import Workers
+from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.audit.diff import differences
-from blindtwins.audit.state import Run, Sealed, State, Status
+from blindtwins.audit.state import Run, Sealed, State, Status, Stored
 from blindtwins.errors import Refusal
+from blindtwins.methods.named import named_methods
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import code_hash, library_versions
+from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.load import require_split, select
-from blindtwins.study.run_record import pack_magnitudes, pack_outcome
+from blindtwins.study.load import open_scales, require_split, select
+from blindtwins.study.measure import measure_sample
+from blindtwins.study.run_record import Computed
 from blindtwins.study.status import void_freeze
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.store import digest
@@ -89,16 +92,60 @@ def _same_outcome(state: State, record: bytes) -> Run | None:
     return next((r for r in state.runs if (r.record, r.entry.data, r.entry.code) == wanted), None)
 
 
+def compute(
+    ledger: Ledger,
+    state: State,
+    stored: dict[str, Stored],
+    protocol: Protocol,
+    workers: Workers,
+    *,
+    fit: bool,
+) -> Computed:
+    """All of a run's work. Without `fit`, the methods that learn from training are left to wait."""
+    selected = select(ledger, state, stored, protocol, workers)
+    members = selected.members
+    pairs, dropped = pipeline.pair(members, protocol, workers)
+    if not protocol.methods:
+        return Computed(protocol, selected, pairs, dropped, {}, None)
+    from blindtwins.methods.population import Population
+
+    methods = {name: m for name, m in named_methods(protocol).items() if fit or not m.learns}
+    scales = open_scales(ledger, state, [stored[member.name] for member in members])
+    measured = measure_sample(methods, members, scales, protocol, workers)
+    training = [member for member in members if member.subset == "training"]
+    (population,) = workers.map("population", Population.of, [(members, training, protocol)])
+    return Computed(protocol, selected, pairs, dropped, measured, population)
+
+
+def _can_fit(ledger: Ledger, state: State, protocol: Protocol) -> bool:
+    """Whether training is open. A repeat of a frozen run that waited must wait too."""
+    inputs = (protocol.hash, state.data, code_hash())
+    frozen = (*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze))
+    waited = any(Gate(ledger, state, r, SERIAL).waiting for r in frozen if r.inputs == inputs)
+    return state.scales_are_open(state.supernovae, "training") and not waited
+
+
+def _method_notes(state: State, computed: Computed) -> list[str]:
+    notes = [
+        f"The method {name} could not be fitted: {found.problem}."
+        for name, found in computed.measured.items()
+        if found.problem
+    ]
+    waiting = [name for name in computed.protocol.methods if name not in computed.measured]
+    if waiting and not state.scales_are_open(state.supernovae, "training"):
+        notes.append(f"These methods will be fitted once training is open: {', '.join(waiting)}.")
+    return notes
+
+
 def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> RunSummary:
     """Analyse the study under the protocol. The lock is held only while the result is stored."""
     start = ledger.state()
     require_split(start)
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
-    selected = select(ledger, start, start.supernovae, protocol, workers)
-    pairs, dropped = pipeline.pair(selected.members, protocol, workers)
-    magnitudes = pack_magnitudes(selected.members, pairs)
-    record = pack_outcome(selected, pairs, dropped, magnitudes)
-    sizes = {"n_supernovae": len(selected.members), "n_pairs": len(pairs)}
+    fit = _can_fit(ledger, start, protocol)
+    computed = compute(ledger, start, start.supernovae, protocol, workers, fit=fit)
+    selected, (record, magnitudes) = computed.selected, computed.pack()
+    sizes = {"n_supernovae": len(selected.members), "n_pairs": len(computed.pairs)}
 
     with ledger.writing() as state:
         if state.data != start.data:
@@ -110,7 +157,7 @@ def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> Ru
         details |= {"template": selected.template_hash, "salt2": selected.salt2_hash}
         ledger.commit(state, "run", {**details, "libraries": list(library_versions())}, records)
 
-    notes = [*selected.notes, void_freeze(state)]
+    notes = [*selected.notes, *_method_notes(state, computed), void_freeze(state)]
     if same:
         notes.append(f"The sample and the pairs are exactly those of run {same.id}.")
     return RunSummary(
@@ -118,7 +165,7 @@ def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> Ru
         status=state.status(state.runs[-1]),
         protocol=protocol.hash,
         cuts=[asdict(cut) for cut in selected.cuts],
-        dropped_pairs=dropped,
+        dropped_pairs=computed.dropped_pairs,
         changes=tuple(changes),
         notes=tuple(filter(None, notes)),
         **sizes,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from blindtwins.analysis.workers import Serial
+from blindtwins.analysis.workers import Workers
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import VAULTS, Sealed, State
 from blindtwins.audit.story import short
@@ -51,16 +51,18 @@ def _describe(state: State, vault: str) -> list[str]:
     return [*lines, "This opens both vaults for good. Anything not frozen will be post-unblinding."]
 
 
-def _results(ledger: Ledger, state: State) -> tuple[dict[tuple[int, str], bytes], list[str]]:
+def _results(
+    ledger: Ledger, state: State, workers: Workers
+) -> tuple[dict[tuple[int, str], bytes], list[str]]:
     """The records of the results that have just become visible, and notes on any that failed."""
     runs = [*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze)]
     records, notes = {}, []
     for run in {run.id: run for run in (*runs, state.latest_run) if run}.values():
         try:
-            gate = Gate(ledger, state, run, Serial())
+            gate = Gate(ledger, state, run, workers)
             for sample in SAMPLES:
                 if gate.is_open(sample) and (run.id, sample) not in state.results:
-                    records[run.id, sample] = pack("results", gate.summary(sample))
+                    records[run.id, sample] = pack("results", gate.to_store(sample))
         except Exception:  # The values are out by now, and one bad run must not lock the others.
             command = f"`blindtwins show results --run {run.id}`"
             notes.append(f"The results of run {run.id} could not be stored; {command} says why.")
@@ -81,7 +83,12 @@ def _decrypt(
 
 
 def _open(
-    ledger: Ledger, state: State, vault: str, key: SecretKey, secret: X25519PrivateKey
+    ledger: Ledger,
+    state: State,
+    vault: str,
+    key: SecretKey,
+    secret: X25519PrivateKey,
+    workers: Workers,
 ) -> list[str]:
     """Decrypt the vault into the store and log that; return notes for the holder."""
     plain, opened, unreadable = [], {}, []
@@ -95,7 +102,7 @@ def _open(
             plain.append(("opened", contents))
             opened[envelope] = digest(contents)
     ledger.store.put(plain)
-    results, notes = _results(ledger, replace(state, opened=state.opened | opened))
+    results, notes = _results(ledger, replace(state, opened=state.opened | opened), workers)
     details = {
         "opened": [{"envelope": envelope, "record": record} for envelope, record in opened.items()],
         "unreadable": unreadable,
@@ -120,6 +127,7 @@ def unblind(
     reason: str,
     checkpoints: Sequence[Checkpoint],
     confirm: Callable[[Sequence[str]], bool] | None,
+    workers: Workers,
 ) -> Decision:
     """Approve opening the vault, and open it if that completes the quorum."""
     if vault not in VAULTS:
@@ -133,6 +141,9 @@ def unblind(
     if vault in seen.unblinded and not seen.sealed_in(vault) and interrupted(seen) != vault:
         return Decision((), 0, str(Checkpoint.of(seen)), (f"The {vault} vault was already open.",))
     _check_allowed(seen, vault)
+    for run in seen.frozen_runs(seen.freeze) if vault == "validation" else ():
+        if (gate := Gate(ledger, seen, run, workers)).waiting:
+            gate.require_models()  # Found out afterwards, it would leave the result without them.
     # Asked before the lock is taken, so that a holder who hesitates holds nobody up.
     if confirm and not confirm(_describe(seen, vault)):
         raise Refusal("not confirmed; nothing was opened", "answer yes, or give --yes")
@@ -149,5 +160,5 @@ def unblind(
             return quorum.decision(state)
         key, secret = quorum.completed
         ledger.commit(state, "unblind", {"request": request, "reason": reason}, holder=key)
-        notes = _open(ledger, state, vault, key, secret)
+        notes = _open(ledger, state, vault, key, secret, workers)
         return quorum.decision(state, notes)

@@ -9,11 +9,19 @@ from typing import Any
 import numpy as np
 
 from blindtwins.errors import InputError
-from blindtwins.report import pair_plots, result_plots, sample_plots, spectrum_plots
+from blindtwins.report import (
+    distance_plots,
+    pair_plots,
+    population_plots,
+    result_plots,
+    sample_plots,
+    spectrum_plots,
+)
 from blindtwins.report.content import Missing, Plot
 from blindtwins.report.result_plots import SALT2_FITS, Result
 from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.study.gate import Gate
+from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Ints, Supernova
 from blindtwins.text import listed
@@ -153,6 +161,27 @@ class Figures:
 
     def rms_nw(self, sample: str | None = None) -> Plot | Missing:
         return result_plots.rms_nw(result_of(self.gate, sample))
+
+    def intrinsic_dispersion(self) -> Plot | Missing:
+        return population_plots.intrinsic_dispersion(self.gate.outcome.population, self.status)
+
+    def embedding(self) -> Plot | Missing:
+        population, twins = (
+            self.gate.outcome.population,
+            self.gate.protocol.dispersion.twin_percentile,
+        )
+        return population_plots.embedding(population, self.names, self.pairs, twins, self.status)
+
+    def hubble(self, sample: str | None = None, method: str | None = None) -> Plot | Missing:
+        found = distances_of(self.gate, sample)
+        return distance_plots.hubble(found, chosen_method(self.gate, method))
+
+    def methods(self, sample: str | None = None) -> Plot | Missing:
+        return distance_plots.side_by_side(distances_of(self.gate, sample))
+
+    def residuals(self, sample: str | None = None, method: str | None = None) -> Plot | Missing:
+        found = distances_of(self.gate, sample)
+        return distance_plots.residuals(found, chosen_method(self.gate, method))
 
     def named(self, name: str, choices: dict[str, Any]) -> Plot | Missing:
         method: Callable[..., Plot | Missing] = getattr(self, name)

@@ -34,6 +34,11 @@ FIGURES = (
     "pair",
     "gamma",
     "colour",
+    "intrinsic_dispersion",
+    "embedding",
+    "hubble",
+    "methods",
+    "residuals",
     "dispersion",
     "salt2",
     "rms_nw",
@@ -126,9 +131,10 @@ def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
 def draw_results(gate: "Gate") -> None:
     """Make every figure and table that follows unblinding, and keep none."""
     from blindtwins.report.canvas import render
+    from blindtwins.study.page.distance_figures import distance_blocks
     from blindtwins.study.page.sections import result_blocks
 
-    for block in result_blocks([gate]):
+    for block in (*distance_blocks(gate), *result_blocks([gate])):
         if isinstance(block, Plot):
             render(block, ["pdf"])
         elif isinstance(block, Table):

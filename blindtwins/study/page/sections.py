@@ -21,10 +21,12 @@ from blindtwins.report.content import (
 from blindtwins.results.error_budget import delta_m_error
 from blindtwins.results.sample import SAMPLES
 from blindtwins.study.gate import Gate
+from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
 from blindtwins.study.page.figures import Figures, result_of, split_plot
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Supernova
 
+_SEALED = "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
 # The percentiles at which the paper shows a good and a bad pair.
 _EXAMPLE_PAIRS = {"good": 6, "bad": 77}
 
@@ -38,6 +40,8 @@ def split_blocks(supernovae: Sequence[Supernova], status: str) -> list[Block]:
 def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     """Every result of the first gate's open samples, and those of the variants that follow it."""
     gate, *variants = gates
+    if not gate.protocol.twinness.enabled:
+        return []
     results = [result_of(gate, sample) for sample in reversed(SAMPLES) if gate.is_open(sample)]
     widest = results[0]
     varied = [result_of(other, widest.sample) for other in variants if other.is_open(widest.sample)]
@@ -80,6 +84,17 @@ class RunPage:
     def _errors(self) -> Floats:
         return delta_m_error(self.gate.whole, self.gate.protocol.dispersion)
 
+    @cached_property
+    def _no_distances(self) -> str | None:
+        """Why the methods' results cannot be had here, if they cannot."""
+        try:
+            _ = self.gate.residuals
+        except CheckFailed:
+            raise
+        except BlindtwinsError as error:
+            return "; ".join(filter(None, [error.message, error.remedy]))
+        return None if self.gate.is_open("training") else _SEALED
+
     def facts(self) -> dict[str, str]:
         settings = self.gate.protocol.twinness
         facts = {
@@ -89,7 +104,13 @@ class RunPage:
             "Selected": f"{len(self.names):,}",
             "Pairs": f"{len(self.figures.pairs):,}",
         }
-        if self.gate.is_open("training"):
+        if self.gate.protocol.methods and not self._no_distances:
+            rows, status = self.gate.methods(sample := self.gate.widest_sample())
+            for row in rows:
+                if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
+                    about = f"{sample} sample, status {status}"
+                    facts[f"Method {row['method']} ({about})"] = f"{measured(row)} mag"
+        if self.gate.is_open("training") and settings.enabled:
             result = result_of(self.gate, None)
             about = f"{result.sample} sample, status {result.status}"
             facts[f"Best bin ({about})"] = f"{measured(result.values['bins'][0])} mag"
@@ -98,21 +119,34 @@ class RunPage:
         return facts
 
     def sections(self) -> list[Chapter]:
-        return [
-            Chapter("Results", self._results()),
+        paired = self.gate.protocol.twinness.enabled
+        chapters = [
+            Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
+            Chapter("Results", self._results() if paired else []),
             Chapter("Sample", self._sample()),
             Chapter("Supernovae", self._supernovae()),
-            Chapter("Pairs", self._pairs()),
-            Chapter("Checks", self._checks()),
+            Chapter("Pairs", self._pairs() if paired else []),
+            Chapter("Checks", self._checks() if paired else []),
+        ]
+        return [chapter for chapter in chapters if chapter.blocks]
+
+    def _distances(self) -> list[Block]:
+        gate, why = self.gate, self._no_distances
+        first, *rest = [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+        flags = zip(self.names, gate.outcome.population["flags"], strict=True)
+        flagged = Lines("Flagged supernovae", [f"{name}: {flag}" for name, flag in flags if flag])
+        return [
+            first,
+            self.figures.intrinsic_dispersion(),
+            *rest,
+            self.figures.embedding(),
+            flagged,
         ]
 
     def _results(self) -> list[Block]:
         if self.gate.is_open("training"):
             return result_blocks(self.figures.variants)
-        reason = (
-            "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
-        )
-        return [Missing("Brightness dispersion", reason)]
+        return [Missing("Brightness dispersion", _SEALED)]
 
     def _sample(self) -> list[Block]:
         outcome = self.gate.outcome

@@ -58,11 +58,33 @@ def _shift(first: Gate, second: Gate) -> float | None:
     return delta_m_shift(first.outcome.sample.names, one, second.outcome.sample.names, two)["rms"]
 
 
+def _methods(first: Gate, second: Gate) -> list[dict[str, Any]]:
+    """Each method's RMS in both runs, and how far its residuals moved, as far as they are open."""
+    rows = []
+    for method in dict.fromkeys([*first.protocol.methods, *second.protocol.methods]):
+        before, after = (
+            pd.Series(g.residuals.values.get(method, np.nan), g.outcome.sample.names, float)
+            for g in (first, second)
+        )
+        both = pd.DataFrame({"rms_before": before, "rms_after": after, "shift": after - before})
+        both = both.dropna()
+        rms = {key: float(np.sqrt(np.mean(both[key] ** 2))) if len(both) else None for key in both}
+        runs = [gate.run.id for gate in (first, second) if method in gate.protocol.methods]
+        rows.append({"method": method, "runs": runs, "n_supernovae": len(both), **rms})
+    return rows
+
+
 def compare(first: Gate, second: Gate) -> dict[str, Any]:
     """The protocol difference, who entered and left the sample, and how the ranks moved."""
     old, new = first.run.entry, second.run.entry
     return {
-        "status": max((gate.status(stored=True) for gate in (first, second)), key=_CAUTION.index),
+        "status": max(
+            (
+                gate.residuals_status() if gate.protocol.methods else gate.status(stored=True)
+                for gate in (first, second)
+            ),
+            key=_CAUTION.index,
+        ),
         "runs": [first.run.id, second.run.id],
         "protocol_changes": first.protocol_changes(second),
         "data_changed": old.data != new.data,
@@ -71,4 +93,5 @@ def compare(first: Gate, second: Gate) -> dict[str, Any]:
         "left": _absent(first, second),
         **_ranks(first, second),
         "delta_m_shift": _shift(first, second),
+        "methods": _methods(first, second),
     }

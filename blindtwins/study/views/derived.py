@@ -6,21 +6,26 @@ from typing import Any
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import blind_checks
 from blindtwins.analysis.gamma import scan_gamma
+from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.results.phase_weights import estimate_phase_weights
 from blindtwins.results.sample import SAMPLES
 from blindtwins.results.table3 import table3
 from blindtwins.study.gate import Gate
 
 
+def _paired(gate: Gate) -> Sequence[PreparedSupernova]:
+    return gate.selected.members if gate.protocol.twinness.enabled else ()
+
+
 def gamma(gate: Gate) -> dict[str, Any]:
     """The γ scan on the training supernovae. It needs nothing opened."""
-    scan = scan_gamma(gate.selected.members, gate.protocol, gate.workers)
+    scan = scan_gamma(_paired(gate), gate.protocol, gate.workers)
     return {"status": gate.status(), "run": gate.run.id, **scan}
 
 
 def checks(gate: Gate) -> dict[str, Any]:
     """The consistency checks in which the sealed scales cancel."""
-    members = gate.selected.members
+    members = _paired(gate)
     pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
     found = blind_checks(members, pairs, gate.protocol, gate.workers)
     return {"status": gate.status(), "run": gate.run.id, **found}
@@ -29,7 +34,7 @@ def checks(gate: Gate) -> dict[str, Any]:
 def phase_weights(gate: Gate) -> dict[str, Any]:
     """Time-series weights, from the training vault and never from validation."""
     gate.require_open("training")
-    members = [member for member in gate.selected.members if member.subset == "training"]
+    members = [member for member in _paired(gate) if member.subset == "training"]
     scales = gate.scales([member.name for member in members])
     weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
     return {"status": gate.status("training"), "run": gate.run.id, **weights}

@@ -1,0 +1,119 @@
+"""A supernova of a run's sample, as the pair fits and every method get it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blindtwins.analysis.gp.result import GPFit
+from blindtwins.analysis.salt2 import Salt2Fit
+from blindtwins.analysis.series import TimeSeries, as_floats
+from blindtwins.supernova import Floats, Subset
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _ScaledFit(GPFit):
+    original: GPFit
+    factor: float
+
+    def predict(self, phase: Floats) -> tuple[Floats, Floats]:
+        mean, variance = self.original.predict(phase)
+        return self.factor * mean, self.factor**2 * variance
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedSupernova:
+    """A supernova in its rest frame and at the common distance, with its fits.
+
+    Parameters
+    ----------
+    name : str
+        Its name in the study.
+    subset : {"training", "validation"} or None
+        The half that it is in.
+    z_cmb : float or None
+        Its redshift in the frame of the microwave background.
+    t0 : float or None
+        The date of maximum, as an MJD: the catalogue's, or else the SALT fit's.
+    x1, c : float or None
+        Light-curve width and colour: the catalogue's, or else the SALT fit's.
+    series : TimeSeries
+        The spectra that passed the cuts.
+    fit : GPFit
+        The Gaussian process through them, which `predict` uses.
+    salt2 : Salt2Fit or None
+        The SALT fit to its light curve.
+    salt2_spectral : Salt2Fit or None
+        The SALT fit to its whole spectra.
+    z_helio : float or None
+        Its heliocentric redshift.
+    host_logmass : float or None
+        log₁₀ of its host galaxy's mass in stars, in solar masses.
+    velocity_err : float
+        The error in its magnitude from peculiar velocity, in mag; 0 if it has no redshift.
+    normalised : bool
+        True if its flux is divided by a scale that is sealed, and False if it is true flux.
+    """
+
+    name: str
+    subset: Subset | None
+    z_cmb: float | None
+    t0: float | None
+    x1: float | None
+    c: float | None
+    series: TimeSeries
+    fit: GPFit
+    salt2: Salt2Fit | None = None
+    salt2_spectral: Salt2Fit | None = None
+    z_helio: float | None = None
+    host_logmass: float | None = None
+    velocity_err: float = 0.0
+    normalised: bool = False
+
+    def __repr__(self) -> str:
+        flux = "normalised" if self.normalised else "true"
+        return f"<{self.name}: {self.subset}, {len(self.series.phase)} spectra, {flux} flux>"
+
+    def predict(self, phases: ArrayLike) -> tuple[Floats, Floats]:
+        """Its spectrum at any phases, from the Gaussian process.
+
+        Parameters
+        ----------
+        phases : float or array, shape (phases,)
+            Rest-frame days from maximum.
+
+        Returns
+        -------
+        mean, variance : arrays, shape (phases, bins)
+            The flux at ``series.wave``, in the unit of ``series.flux``, and its variance.
+        """
+        return self.fit.predict(np.atleast_1d(as_floats("phases", phases)))
+
+    def scaled(self, factor: float) -> Self:
+        """The same supernova, brighter or fainter.
+
+        Parameters
+        ----------
+        factor : float
+            What to multiply its flux by.
+
+        Returns
+        -------
+        PreparedSupernova
+            A copy whose spectra, predictions and SALT magnitudes all follow the factor.
+        """
+        series, theta = self.series, dict(self.fit.theta)
+        for name in theta.keys() & {"theta_a", "theta_s", "theta_n"}:
+            theta[name] *= factor
+
+        def shifted(fit: Salt2Fit | None) -> Salt2Fit | None:
+            return fit and replace(fit, magnitude=fit.magnitude - 2.5 * float(np.log10(factor)))
+
+        return replace(
+            self,
+            series=replace(series, flux=factor * series.flux, variance=factor**2 * series.variance),
+            fit=_ScaledFit(self.fit.phase, theta, self.fit, factor),
+            salt2=shifted(self.salt2),
+            salt2_spectral=shifted(self.salt2_spectral),
+        )

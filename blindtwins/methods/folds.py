@@ -1,0 +1,122 @@
+"""Measuring every supernova with a method that was fitted without it.
+
+A training supernova is measured by a fit to the other nine tenths of training. Any other is
+measured by a fit to all of training, and reaches no fit itself.
+"""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from blindtwins.analysis.gp.result import FitError
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.methods.interface import Method
+from blindtwins.supernova import Bools, Floats, Ints
+
+FOLDS = 10
+OUTSIDE = -1
+
+# Makes a method that has not been fitted. Workers are sent it, so it must pickle.
+Maker: TypeAlias = Callable[[], Method]
+
+
+def assign_folds(names: Sequence[str], is_training: Bools, seed: int) -> Ints:
+    """Each supernova's fold, or OUTSIDE. It depends on the training names and the seed alone."""
+
+    def lot(index: int) -> bytes:
+        return hashlib.sha256(f"{seed} {names[index]}".encode(errors="replace")).digest()
+
+    folds = np.full(len(names), OUTSIDE)
+    drawn = sorted(np.flatnonzero(is_training).tolist(), key=lot)
+    folds[drawn] = np.arange(len(drawn)) % FOLDS
+    return folds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured:
+    """One method's `magnitude` and `error`, each (supernovae,), for the flux that it was given.
+
+    A method that is not `fitted` still lacks its zero point. `problem` says why it could not be
+    fitted, in one fold or more.
+    """
+
+    magnitude: Floats
+    error: Floats
+    fitted: bool
+    problem: str | None = None
+
+    @classmethod
+    def nothing(cls, size: int, problem: str | None = None) -> Self:
+        return cls(np.full(size, np.nan), np.full(size, np.nan), True, problem)
+
+    def residuals(self, scales: Floats, folds: Ints) -> Floats:
+        """True, out-of-sample residuals, from what to add to each magnitude to make it true."""
+        magnitude = self.magnitude + scales
+        if self.fitted:
+            return magnitude
+        known, zero = np.isfinite(magnitude) & (folds != OUTSIDE), np.full(len(folds), np.nan)
+        for fold in np.unique(folds):
+            if (others := known & (folds != fold)).any():
+                zero[folds == fold] = magnitude[others].mean()
+        return magnitude - zero
+
+    def with_rows(self, rows: Bools, values: Floats) -> Self:
+        """With these supernovae's magnitudes and errors, (2, rows), in place of its own."""
+        both = np.array([self.magnitude, self.error])
+        both[:, rows] = values
+        return replace(self, magnitude=both[0], error=both[1])
+
+
+def learns(method: Any) -> bool:
+    return hasattr(method, "fit")
+
+
+def fit_and_measure(
+    make: Maker, training: Sequence[PreparedSupernova], supernovae: Sequence[PreparedSupernova]
+) -> Floats | str:
+    """Magnitudes and errors, (2, supernovae), or why the method could not be fitted."""
+    method: Any = make()
+    if learns(method):
+        try:
+            method.fit(list(training))
+        except FitError as error:
+            return error.message
+    found = np.array(method.magnitudes(list(supernovae)), dtype=np.float64)
+    return np.where(np.isfinite(found[0]), found, np.nan)
+
+
+def measure(
+    makers: Mapping[str, Maker],
+    supernovae: Sequence[PreparedSupernova],
+    folds: Ints,
+    training: Sequence[PreparedSupernova],
+    workers: Workers = SERIAL,
+    *,
+    fitted: Callable[[str], bool],
+) -> dict[str, Measured]:
+    """Each method's answers for the supernovae, each in the fold that `folds` gives it.
+
+    `training` is in true flux. A fit leaves out those that share a name with a supernova of the
+    fold being measured. `fitted` says which methods have a `fit`.
+    """
+    tasks, places = [], []
+    for name, make in makers.items():
+        groups = folds if fitted(name) else np.zeros_like(folds)
+        for rows in (groups == fold for fold in np.unique(groups)):
+            chosen = [supernovae[index] for index in np.flatnonzero(rows).tolist()]
+            names = {each.name for each in chosen}
+            others = [each for each in training if each.name not in names and fitted(name)]
+            tasks.append((make, others, chosen))
+            places.append((name, rows))
+    found = {n: replace(Measured.nothing(len(folds)), fitted=fitted(n)) for n in makers}
+    answers = workers.map("methods", fit_and_measure, tasks)
+    for (name, rows), answer in zip(places, answers, strict=True):
+        if isinstance(answer, str):
+            found[name] = replace(found[name], problem=found[name].problem or answer)
+        else:
+            found[name] = found[name].with_rows(rows, answer)
+    return found

@@ -1,0 +1,87 @@
+"""What the sample's spectra at maximum are like. None of it depends on brightness."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from blindtwins.analysis.gp.result import FitError
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.methods.embedding import Map
+from blindtwins.methods.features import Features
+from blindtwins.protocol.methods import EmbeddingSettings, SpectralSettings
+from blindtwins.protocol.schema import Protocol
+from blindtwins.supernova import Floats
+
+UNLIKE = "its spectrum is unlike any in training"
+REDDER = "it is far redder than any in training"
+RAN_AWAY = "its SALT fit ran away"
+
+# Tukey's outer fence: this many interquartile ranges above the upper quartile.
+_FENCE = 3.0
+# Spectra that differ by less than the dispersion η are alike, however close the others lie.
+_ALWAYS_ALIKE = 1.0
+_REDDER_MAG = 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population:
+    """The training supernovae's dispersion η at `wave`, and where each supernova lies among them.
+
+    `coordinates` is its place in the Twins Embedding, (supernovae, coordinates). `flags` has its
+    cautions, parted by semicolons. With too few training supernovae the arrays are empty.
+    """
+
+    wave: Floats
+    dispersion: Floats
+    coordinates: Floats
+    flags: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        supernovae: Sequence[PreparedSupernova],
+        training: Sequence[PreparedSupernova],
+        protocol: Protocol,
+    ) -> Self:
+        flags = [[RAN_AWAY] if each.salt2 and each.salt2.ran_away() else [] for each in supernovae]
+        wave = dispersion = np.empty(0)
+        coordinates = np.empty((len(supernovae), 0))
+        try:
+            settings = EmbeddingSettings(**protocol.methods.get("embedding", {}))
+            chart = Map.learn(training, settings)
+        except FitError:
+            pass
+        else:
+            wave, dispersion = chart.lines.wave, chart.lines.dispersion
+            coordinates = chart.coordinates(chart.lines.read(supernovae))
+            flags = [
+                [*a, *b] for a, b in zip(_unlike(chart, supernovae, training), flags, strict=True)
+            ]
+        return cls(wave, dispersion, coordinates, ["; ".join(each) for each in flags])
+
+
+def _unlike(
+    chart: Map, supernovae: Sequence[PreparedSupernova], training: Sequence[PreparedSupernova]
+) -> list[list[str]]:
+    """Who is farther from their nearest training spectrum than training spectra are from theirs."""
+    from sklearn.neighbors import NearestNeighbors
+
+    eta = chart.lines.dispersion
+    known, asked = chart.lines.read(training), chart.lines.read(supernovae)
+    features = Features.learn(known, eta, SpectralSettings().modes)
+    known_at, asked_at = (features.filtered(r) / eta / np.sqrt(len(eta)) for r in (known, asked))
+    search = NearestNeighbors(n_neighbors=2).fit(known_at)
+    low, high = np.percentile(search.kneighbors()[0][:, 0], [25, 75])
+    fence = max(high + _FENCE * (high - low), _ALWAYS_ALIKE)
+    distance, nearest = search.kneighbors(asked_at)
+    reddest = np.argsort(-known.extinction)[:2]
+
+    def flags(i: int) -> list[str]:
+        itself = [training[j].name == supernovae[i].name for j in (nearest[i, 0], reddest[0])]
+        far = distance[i, int(itself[0])] > fence
+        red = asked.extinction[i] > known.extinction[reddest[int(itself[1])]] + _REDDER_MAG
+        return [flag for flag, raised in ((UNLIKE, far), (REDDER, red)) if raised]
+
+    return [flags(i) for i in range(len(supernovae))]

@@ -1,0 +1,181 @@
+"""Magnitude against what was measured of a supernova: linear terms, and a Gaussian process.
+
+    m_i = b · h_i + G(x_i) + noise_i,        var(noise_i) = σ² + (κ u_i)² + v_i²
+
+G has an isotropic Matérn-3/2 kernel, σ is the scatter that nothing explains, u_i says how poorly
+supernova i was measured, and v_i is its peculiar velocity in magnitudes. σ, κ and the kernel's
+amplitude and length maximise the marginal likelihood, under wide priors that matter only for a
+handful of supernovae.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from blindtwins.analysis.gp.result import FitError
+from blindtwins.supernova import Bools, Floats, Ints
+
+FEWEST = 4
+# The process is exact up to this many supernovae. Beyond, they are its inducing points (Snelson
+# and Ghahramani 2006) and they alone set the hyperparameters, so that the cost is linear.
+MOST_EXACT = 400
+
+# σ in mag, κ over its typical value, the amplitude in mag, and the length in RMS of the features.
+_TYPICAL = np.array([0.08, 1.0, 0.15, 3.0])
+_PRIOR_WIDTH = np.array([1.5, 0.4, 1.5, 1.0])
+# Of each linear coefficient, in mag for each unit of its term: in effect, no prior.
+_SLOPE_WIDTH = 10.0
+_REWEIGHTINGS = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inputs:
+    """A row for each supernova: m, h (without the constant), x, u times its typical κ, and v.
+
+    `features` may have no columns, which leaves the linear terms alone.
+    """
+
+    magnitude: Floats
+    linear: Floats
+    features: Floats
+    quality: Floats
+    velocity: Floats
+
+    def keep(self, rows: Bools | Ints) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def usable(self) -> Bools:
+        columns = np.column_stack([getattr(self, field.name) for field in fields(self)])
+        return np.isfinite(columns).all(axis=1)
+
+
+def _matern(first: Floats, second: Floats) -> Floats:
+    from scipy.spatial.distance import cdist
+
+    r = np.sqrt(3) * cdist(first, second)
+    return (1 + r) * np.exp(-r)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Prior:
+    """The model before it sees a magnitude, as a basis whose coefficients are unit normal."""
+
+    theta: Floats
+    centre: Floats
+    anchors: Floats
+    whiten: Floats
+
+    @classmethod
+    def of(cls, theta: Floats, inputs: Inputs) -> Self:
+        anchors = inputs.features if inputs.features.shape[1] else np.empty((0, 0))
+        kernel = _matern(anchors / theta[3], anchors / theta[3]) + 1e-8 * np.eye(len(anchors))
+        whiten = np.linalg.inv(np.linalg.cholesky(kernel)).T
+        return cls(theta, inputs.linear.mean(axis=0), anchors, whiten)
+
+    def terms(self, inputs: Inputs) -> tuple[Floats, Floats, Floats]:
+        """The basis (supernovae, terms), the variance of G that it misses, and σ² + (κ u)²."""
+        sigma, kappa, amplitude, length = self.theta
+        ones = np.ones(len(inputs.magnitude))
+        basis, missed = (
+            _SLOPE_WIDTH * np.column_stack([ones, inputs.linear - self.centre]),
+            0 * ones,
+        )
+        if len(self.anchors):
+            process = _matern(inputs.features / length, self.anchors / length) @ self.whiten
+            missed = amplitude**2 * np.maximum(1 - np.sum(process**2, axis=1), 0)
+            basis = np.hstack([basis, amplitude * process])
+        return basis, missed, sigma**2 + (kappa * inputs.quality) ** 2
+
+
+def _optimise(inputs: Inputs, weight: Floats, typical: Floats) -> Floats:
+    """σ, κ, the amplitude and the length at the peak of their posterior."""
+    from scipy.linalg import cho_factor, cho_solve
+    from scipy.optimize import minimize
+    from scipy.spatial.distance import cdist
+
+    terms = inputs.linear - inputs.linear.mean(axis=0)
+    linear = _SLOPE_WIDTH**2 * (1 + terms @ terms.T)
+    apart = np.sqrt(3) * cdist(inputs.features, inputs.features)
+
+    def cost(step: Floats) -> tuple[float, Floats]:
+        sigma, kappa, amplitude, length = typical * np.exp(step)
+        r = apart / length
+        fall = amplitude**2 * np.exp(-r) * bool(inputs.features.shape[1])
+        parts = sigma**2 / weight, (kappa * inputs.quality) ** 2 / weight
+        process, noise = (1 + r) * fall, sum(parts) + inputs.velocity**2 / weight
+        factor = cho_factor(linear + process + np.diag(noise))
+        inverse = cho_solve(factor, np.eye(len(noise)))
+        pull = inverse @ inputs.magnitude
+        misfit = inverse - np.outer(pull, pull)
+        slopes = [*(np.diag(misfit) @ part for part in parts), np.sum(misfit * process)]
+        slopes.append(np.sum(misfit * r**2 * fall) / 2)
+        value = pull @ inputs.magnitude / 2 + np.log(np.diag(factor[0])).sum()
+        return value + np.sum((step / _PRIOR_WIDTH) ** 2) / 2, slopes + step / _PRIOR_WIDTH**2
+
+    bounds = [(-3 * width, 3 * width) for width in _PRIOR_WIDTH]
+    return typical * np.exp(minimize(cost, np.zeros(4), jac=True, bounds=bounds, tol=1e-10).x)
+
+
+def _stretch(residual: Floats, variance: Floats, velocity: Floats) -> float:
+    """The factor on the errors that gives these residuals pulls of RMS 1."""
+    factors = np.geomspace(0.5, 10, 600)
+    pulls = [np.mean(residual**2 / (factor**2 * variance + velocity**2)) for factor in factors]
+    return float(np.interp(-1, -np.array(pulls), factors))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression:
+    """A fitted model. `spread` is the covariance of the basis's `coefficients`."""
+
+    prior: _Prior
+    zero: float
+    coefficients: Floats
+    spread: Floats
+    stretch: float
+
+    @classmethod
+    def fit(cls, inputs: Inputs, tails: float | None = None) -> Self:
+        """Fit the usable rows. With `tails`, noise is Student's t of that many degrees.
+
+        Errors are then scaled so that each supernova, predicted from all the others, has a pull
+        of 1 on average.
+        """
+        inputs = inputs.keep(inputs.usable())
+        if (n := len(inputs.magnitude)) < FEWEST:
+            raise FitError(f"it can use {n} training supernovae, and needs {FEWEST}")
+        zero = float(inputs.magnitude.mean())
+        inputs = replace(inputs, magnitude=inputs.magnitude - zero)
+        exact = np.linspace(0, n - 1, min(n, MOST_EXACT)).round().astype(np.int64)
+        size = np.sqrt(inputs.features.var(axis=0).sum()) or 1.0
+        weight = np.ones(n)
+        for left in range(_REWEIGHTINGS if tails else 0, -1, -1):
+            theta = _optimise(inputs.keep(exact), weight[exact], _TYPICAL * [1, 1, 1, size])
+            prior = _Prior.of(theta, inputs.keep(exact))
+            basis, missed, own = prior.terms(inputs)
+            noise = own + inputs.velocity**2
+            variance = missed + noise / weight
+            spread = np.linalg.inv(basis.T / variance @ basis + np.eye(basis.shape[1]))
+            coefficients = spread @ (basis.T @ (inputs.magnitude / variance))
+            residual = inputs.magnitude - basis @ coefficients
+            unsure = np.sum(basis @ spread * basis, axis=1)
+            if tails and left:
+                weight = (tails + 1) / (tails + (residual**2 + unsure) / noise)
+        rest = np.maximum(1 - unsure / variance, 1e-12)
+        stretch = _stretch(residual / rest, own + missed + unsure / rest, inputs.velocity)
+        return cls(prior, zero, coefficients, spread.astype(np.float64), stretch)
+
+    @property
+    def slopes(self) -> Floats:
+        """b, for each linear term."""
+        return _SLOPE_WIDTH * self.coefficients[1 : 1 + len(self.prior.centre)]
+
+    def standardise(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """m less its prediction, and the error without v. Both are NaN for an unusable row."""
+        usable = inputs.usable()
+        basis, missed, own = self.prior.terms(inputs.keep(usable))
+        residual, error = np.full((2, len(usable)), np.nan)
+        residual[usable] = inputs.magnitude[usable] - self.zero - basis @ self.coefficients
+        unsure = np.sum(basis @ self.spread * basis, axis=1)
+        error[usable] = self.stretch * np.sqrt(own + missed + unsure)
+        return residual, error

@@ -1,0 +1,33 @@
+"""The usual standardisation, by light-curve width and colour (Tripp 1998)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blindtwins.analysis.gp.result import FitError
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.methods.interface import RegressionMethod, velocities
+from blindtwins.methods.regression import Inputs
+
+# Typical weights of (m, x1, c). They only carry a fit's errors over; α and β are fitted.
+_TYPICAL = np.array([1.0, 0.14, -3.1])
+
+
+class Salt(RegressionMethod):
+    """Tripp's relation, m + α x1 − β c − M, on each supernova's SALT2 or SALT3 fit.
+
+    The protocol's ``salt2.model`` says which. A supernova with no fit, or whose fit ran away, is
+    declined, so that a failure of the fitter does not count as scatter.
+    """
+
+    def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
+        if not any(each.salt2 for each in training):
+            raise FitError("no training supernova has a SALT fit")
+
+    def _inputs(self, supernovae: Sequence[PreparedSupernova]) -> Inputs:
+        rows = np.full((len(supernovae), 4), np.nan)
+        for row, fit in zip(rows, (each.salt2 for each in supernovae), strict=True):
+            if fit and not fit.ran_away():
+                variance = _TYPICAL @ np.array(fit.covariance) @ _TYPICAL
+                row[:] = fit.magnitude, fit.x1, fit.c, np.sqrt(variance)
+        return Inputs(rows[:, 0], rows[:, 1:3], rows[:, :0], rows[:, 3], velocities(supernovae))

@@ -1,0 +1,49 @@
+"""Our best standardisation, from the whole spectrum at maximum."""
+
+from collections.abc import Sequence
+
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.methods.between_lines import BetweenLines
+from blindtwins.methods.features import Features
+from blindtwins.methods.interface import RegressionMethod, velocities
+from blindtwins.methods.regression import Inputs
+from blindtwins.protocol.methods import SpectralSettings
+from blindtwins.protocol.section import checked
+
+_USUAL = SpectralSettings()
+
+
+class Spectral(RegressionMethod):
+    """Brightness from between the lines, corrected by supernovae with similar spectra.
+
+    The correction is a Gaussian process on the distance between two spectra at maximum, after
+    brightness and dust are fitted out and noise is filtered out. A bin counts for more where
+    supernovae usually agree.
+
+    Parameters
+    ----------
+    rv : float
+        R_V of the dust law. A linear term in the extinction takes up a wrong value.
+    modes : int
+        How many ways of differing from the mean spectrum the noise filter learns.
+    tails : float
+        Degrees of freedom of the Student's t noise; fewer give outliers less weight.
+    """
+
+    def __init__(
+        self, rv: float = _USUAL.rv, modes: int = _USUAL.modes, tails: float = _USUAL.tails
+    ) -> None:
+        self._settings = checked(SpectralSettings, rv=rv, modes=modes, tails=tails)
+        self._tails = tails
+
+    def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
+        lines = self._lines = BetweenLines.learn(training, self._settings.rv)
+        self._features = Features.learn(
+            lines.read(training), lines.dispersion, self._settings.modes
+        )
+
+    def _inputs(self, supernovae: Sequence[PreparedSupernova]) -> Inputs:
+        found = self._lines.read(supernovae)
+        features = self._features.filtered(found) / self._lines.dispersion**2
+        dust = found.extinction[:, None]
+        return Inputs(found.magnitude, dust, features, found.quality, velocities(supernovae))

@@ -1,0 +1,94 @@
+"""The paper's method for one supernova: the mean of its ΔM over its twins (Section 5.1)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blindtwins.analysis.gp.result import FitError
+from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.twinness.pairing import average, compare_all
+from blindtwins.analysis.workers import SERIAL
+from blindtwins.methods.interface import not_fitted, velocities
+from blindtwins.methods.regression import FEWEST
+from blindtwins.protocol.schema import Protocol
+from blindtwins.supernova import Floats
+
+_PAPER = Protocol()
+
+
+class Twins:
+    """A supernova's mean ΔM from its twins among the training supernovae.
+
+    Twins are the pairs whose ξ is below the ``dispersion.twin_percentile`` of the training pairs.
+    A supernova with fewer than ``dispersion.min_twins`` of them is declined.
+
+    Parameters
+    ----------
+    protocol : Protocol
+        Gives those two keys, and the ``[twinness]`` settings of the pair fits.
+    """
+
+    def __init__(self, protocol: Protocol = _PAPER) -> None:
+        self._protocol = protocol
+        self._training: list[PreparedSupernova] = []
+
+    def fit(self, training: Sequence[PreparedSupernova]) -> None:
+        """Find the cutoff in ξ, and the scatter of each training supernova about its twins.
+
+        Parameters
+        ----------
+        training : list of PreparedSupernova
+            Supernovae in true flux.
+
+        Raises
+        ------
+        FitError
+            If pairs are switched off, or fewer than four supernovae have enough twins.
+        """
+        settings = self._protocol.dispersion
+        if not self._protocol.twinness.enabled:
+            raise FitError("it needs pairs, and the protocol switches them off")
+        self._training = list(training)
+        directions = compare_all(training, self._protocol.twinness, SERIAL)
+        fits = average(directions, directions.swapaxes(0, 1))
+        fits[np.eye(len(training), dtype=bool)] = np.nan
+        if not len(xi := fits[..., 0][np.isfinite(fits[..., 1])]):
+            raise FitError("no two training supernovae can be compared")
+        self._cutoff = np.percentile(xi, settings.twin_percentile, method="inverted_cdf")
+        phi, twins, moving = self._means(fits)
+        if (used := np.isfinite(phi)).sum() < FEWEST:
+            found = f"{used.sum()} training supernovae have {settings.min_twins} twins"
+            raise FitError(f"{found}, and it needs {FEWEST} that do")
+        excess = phi**2 - moving - velocities(training) ** 2
+        variance = excess[used].mean() / np.mean(1 + 1 / twins[used])
+        self._variance = max(variance, settings.calibration_mag**2 / 2)
+
+    def _means(self, fits: Floats) -> tuple[Floats, Floats, Floats]:
+        """φ, the number of twins, and the variance of φ from their velocities; NaN if too few."""
+        twin = np.isfinite(fits[..., 1]) & (fits[..., 0] <= self._cutoff)
+        count = twin.sum(axis=1)
+        twins = np.where(count >= self._protocol.dispersion.min_twins, count, np.nan)
+        phi = np.where(twin, fits[..., 1], 0).sum(axis=1) / twins
+        return phi, twins, twin @ velocities(self._training) ** 2 / twins**2
+
+    def magnitudes(self, supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]:
+        """Measure each supernova against its twins.
+
+        Parameters
+        ----------
+        supernovae : list of PreparedSupernova
+            On the same grid as those of `fit`.
+
+        Returns
+        -------
+        magnitude, error : arrays, shape (supernovae,)
+            In mag, positive for fainter than its twins, and NaN if it has too few. With N twins
+            j and a scatter σ, the error is the root of σ² (1 + 1/N) + Σ σ²_velocity,j / N².
+        """
+        if not hasattr(self, "_variance"):
+            raise not_fitted()
+        settings = self._protocol.twinness
+        forward = compare_all(supernovae, settings, SERIAL, against=self._training)
+        reverse = compare_all(self._training, settings, SERIAL, against=supernovae)
+        phi, twins, moving = self._means(average(forward, reverse.swapaxes(0, 1)))
+        return phi, np.sqrt(self._variance * (1 + 1 / twins) + moving)

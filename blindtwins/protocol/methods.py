@@ -1,0 +1,72 @@
+"""Settings of the methods that give each supernova a distance: a protocol's `[methods]` tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from blindtwins.protocol.section import Section
+
+_RV = "R_V of the dust law with which brightness is fitted between the lines."
+
+
+class SaltSettings(Section):
+    """Tripp's relation. `[salt2]` chooses the model."""
+
+
+class TwinsSettings(Section):
+    """The mean over a supernova's twins. `[twinness]` and `[dispersion]` have its settings."""
+
+
+class EmbeddingSettings(Section):
+    """The Twins Embedding."""
+
+    rv: float = Field(default=2.8, ge=1, le=6, description=_RV)
+    neighbours: int = Field(
+        default=10, ge=2, le=1000, description="How many similar spectra Isomap links each one to."
+    )
+    coordinates: int = Field(default=3, ge=1, le=20, description="Dimensions of the embedding.")
+
+
+class SpectralSettings(Section):
+    """The correction from the whole spectrum."""
+
+    rv: float = Field(default=2.8, ge=1, le=6, description=_RV)
+    modes: int = Field(
+        default=10,
+        ge=1,
+        le=100,
+        description="How many ways of differing from the mean spectrum the noise filter learns.",
+    )
+    tails: float = Field(
+        default=4.0,
+        ge=2,
+        le=1000,
+        description="Degrees of freedom of the Student's t noise. Fewer give outliers less weight.",
+    )
+
+
+class _Tables(Section):
+    salt: SaltSettings | None = None
+    twins: TwinsSettings | None = None
+    embedding: EmbeddingSettings | None = None
+    spectral: SpectralSettings | None = None
+
+
+SHIPPED: dict[str, type[Section]] = {
+    "salt": SaltSettings,
+    "twins": TwinsSettings,
+    "embedding": EmbeddingSettings,
+    "spectral": SpectralSettings,
+}
+
+
+def resolve(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The tables that are not switched off, checked, in a fixed order and with their defaults."""
+    chosen = {}
+    for name, table in tables.items():
+        if not isinstance(enabled := table.get("enabled", True), bool):
+            raise ValueError(f"{name}.enabled must be true or false")
+        if enabled:
+            chosen[name] = {key: value for key, value in table.items() if key != "enabled"}
+    return _Tables.model_validate(chosen).model_dump(exclude_none=True)

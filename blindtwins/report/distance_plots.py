@@ -1,0 +1,175 @@
+"""Figures and the table of the methods' distances, for a sample that is open."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, mathtext, panels
+from blindtwins.report.content import Missing, Plot, Table, count, measured, number
+from blindtwins.results.method_table import BASELINE, STEP_LOGMASS, shared_by, why_not
+from blindtwins.results.residuals import Catalogue, Residuals
+from blindtwins.supernova import Bools, Floats
+
+_AGAINST = {
+    "z_cmb": "Redshift",
+    "c": "Colour c",
+    "x1": "Width x_1",
+    "host_logmass": "log_10 of host mass (solar masses)",
+}
+_RESIDUAL = "Residual (mag)"
+# Beyond this many points, error bars hide the data.
+_WITH_BARS = 400
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distances:
+    """One sample's residuals and catalogue, with `rows` from `compare_methods`."""
+
+    sample: str
+    status: str
+    residuals: Residuals
+    catalogue: Catalogue
+    is_training: Bools
+    rows: Sequence[Mapping[str, Any]]
+
+    def row(self, method: str) -> Mapping[str, Any]:
+        return next(row for row in self.rows if row["method"] == method)
+
+    def errors(self, method: str) -> Floats:
+        return np.hypot(self.residuals.errors[method], np.nan_to_num(self.catalogue.velocity_err))
+
+
+def _points(axes: Axes, found: Distances, x: Floats, y: Floats, error: Floats) -> None:
+    for label, rows, colour, marker in (
+        ("training", found.is_training, BLUE, "o"),
+        ("validation", ~found.is_training, VERMILION, "s"),
+    ):
+        if (rows := rows & np.isfinite(x + y)).any():
+            few = len(x) <= _WITH_BARS
+            bars = np.nan_to_num(error[rows]) if few else None
+            look: dict[str, Any] = {"color": colour, "elinewidth": 0.4, "rasterized": not few}
+            axes.errorbar(
+                x[rows], y[rows], bars, fmt=marker, ms=3 if few else 1, label=label, **look
+            )
+
+
+def hubble(found: Distances, method: str) -> Plot | Missing:
+    """Distance modulus against redshift, and the residuals below it."""
+    title, z, modulus = "Hubble diagram", found.catalogue.z_cmb, found.catalogue.modulus
+    residual = found.residuals.values[method]
+    if not np.isfinite(z).any():
+        return Missing(title, "the supernovae have no redshifts")
+    if not np.isfinite(residual).any():
+        return Missing(title, f"the method {method} measured no supernova")
+
+    def draw(figure: Figure) -> None:
+        top, bottom = panels(figure, 2, 1, gap=0.25)
+        order = np.argsort(z)
+        top.plot(z[order], modulus[order], color=GREY, linewidth=0.9, label="flat ΛCDM")
+        _points(top, found, z, modulus + residual, found.residuals.errors[method])
+        bottom.axhline(0, color=GREY, linewidth=0.9)
+        _points(bottom, found, z, residual, found.errors(method))
+        heading = f"{literal(method)}: RMS {measured(found.row(method))} mag"
+        top.set(ylabel="Distance modulus (mag)", title=heading)
+        bottom.set(ylabel=_RESIDUAL, xlabel="Redshift")
+        wide = np.nanmax(z) > 5 * np.nanmin(z)
+        for axes in (top, bottom):
+            axes.set(xscale="log", xlim=(np.nanmin(z) / 1.08, np.nanmax(z) * 1.08))
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if wide else range(1, 10)))
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        top.tick_params(labelbottom=False)
+        top.legend(loc="lower right")
+
+    caption = (
+        "Every distance is out of sample. The zero point is the training supernovae's, with "
+        "H_0 = 70 km/s/Mpc. Only the residuals' error bars include peculiar velocities."
+    )
+    return Plot(f"hubble-{found.sample}", title, caption, found.status, draw, (5.4, 4.8))
+
+
+def side_by_side(found: Distances) -> Plot | Missing:
+    """Each method's residuals, and beside them its RMS and NMAD."""
+    title = f"Methods side by side: {found.sample}"
+    if not (rows := [row for row in found.rows if row["rms"] is not None]):
+        return Missing(title, why_not(found.rows[0]))
+
+    def draw(figure: Figure) -> None:
+        left, right = panels(figure, 1, 2, margins=(1.5, 0.2, 0.55, 0.7), gap=0.3)
+        shared = shared_by(found.residuals, len(found.is_training))
+        offsets = np.random.default_rng(0).uniform(-0.25, 0.25, shared.sum())
+        left.axvline(0, color=GREY, linewidth=0.9)
+        for y, row in enumerate(rows):
+            values = found.residuals.values[row["method"]][shared]
+            left.plot(values, y + offsets, ".", color=BLUE, alpha=0.6, rasterized=True)
+            right.annotate(measured(row), (row["rms"], y - 0.14), ha="center", size=8)
+        rms, error, nmad = ([row[key] for row in rows] for key in ("rms", "rms_err", "nmad"))
+        places = np.arange(len(rows))
+        right.errorbar(rms, places, xerr=error, fmt="o", color="k", label="RMS")
+        right.plot(nmad, places + 0.15, "D", color=VERMILION, label="NMAD, which ignores outliers")
+        labels = [f"{literal(row['method'])} ({row['n_supernovae']:,})" for row in rows]
+        left.set_yticks(places, labels)
+        left.set(xlabel=_RESIDUAL, ylim=(len(rows) - 0.5, -0.5))
+        right.set(xlabel="Scatter (mag)", ylim=left.get_ylim(), yticks=[])
+        right.set_xlim(0, 1.15 * right.dataLim.x1 or None)
+        right.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+
+    caption = "Each dot is a supernova, and their number is beside the method's name."
+    size = (10.8, 1.5 + 0.55 * len(rows))
+    return Plot(f"methods-{found.sample}", title, caption, found.status, draw, size)
+
+
+def residuals(found: Distances, method: str) -> Plot | Missing:
+    """One method's residuals against whichever of redshift, colour, width and mass are known."""
+    title, values = "Residuals against the catalogue", found.residuals.values[method]
+    known = [key for key in _AGAINST if np.isfinite(getattr(found.catalogue, key) + values).any()]
+    if not known:
+        return Missing(title, f"no supernova that {method} measured has any of them")
+
+    def draw(figure: Figure) -> None:
+        grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.15)
+        for axes, key in zip(grid, known, strict=True):
+            axes.axhline(0, color=GREY, linewidth=0.9)
+            _points(axes, found, getattr(found.catalogue, key), values, found.errors(method))
+            axes.set(xlabel=mathtext(_AGAINST[key]))
+            if axes is not grid[0]:
+                axes.sharey(grid[0])
+                axes.tick_params(labelleft=False)
+            if key == "host_logmass":
+                axes.axvline(STEP_LOGMASS, color=GREY, linestyle=":")
+                axes.set(title=f"step: {measured(found.row(method), 'mass_step')} mag")
+        grid[0].set(ylabel=f"Residual of {literal(method)} (mag)")
+        grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+
+    caption = "Positive is fainter than expected. A trend means that the method missed something."
+    name = f"residuals-{found.sample}-{method}"
+    return Plot(name, title, caption, found.status, draw, (10.8, 3.4))
+
+
+def table(found: Distances) -> Table:
+    cells = [
+        [
+            row["method"],
+            count(row["n_supernovae"]),
+            measured(row),
+            number(row["rms_no_pv"]),
+            number(row["nmad"]),
+            number(row["pull_rms"], ".2f"),
+            measured(row, "ratio"),
+            measured(row, "mass_step"),
+        ]
+        for row in found.rows
+    ]
+    headings = ["Method", "Supernovae", "RMS", "Without velocities", "NMAD", "Pull RMS"]
+    headings += [f"Ratio to {BASELINE}", "Mass step"]
+    caption = (
+        "Out-of-sample residuals, in mag, of the supernovae that the methods share. A method that "
+        "declines many has fewer, and its ratio is for those."
+    )
+    title = f"Methods: {found.sample}"
+    return Table(f"methods-{found.sample}", title, caption, found.status, headings, cells)

@@ -1,0 +1,42 @@
+"""The figures and tables of a run's methods, each made from what its gate lets through."""
+
+from blindtwins.errors import InputError
+from blindtwins.report import distance_plots
+from blindtwins.report.content import Block
+from blindtwins.report.distance_plots import Distances
+from blindtwins.results.sample import SAMPLES
+from blindtwins.study.gate import Gate
+from blindtwins.study.views.distances import require_methods
+
+
+def distances_of(gate: Gate, sample: str | None) -> Distances:
+    """Those of a sample, by default the widest that is open. A sealed one is a Refusal."""
+    require_methods(gate)
+    compared, status = gate.methods(sample := sample or gate.widest_sample())
+    outcome, rows = gate.outcome, gate.outcome.members(sample)
+    kept = gate.residuals.keep(rows), outcome.catalogue.keep(rows), outcome.is_training[rows]
+    return Distances(sample, status, *kept, compared)
+
+
+def chosen_method(gate: Gate, method: str | None) -> str:
+    """The method asked for, or else `spectral`, or else the protocol's last."""
+    require_methods(gate)
+    names = list(gate.protocol.methods)
+    if method is not None and method not in names:
+        raise InputError(f"the run has no method {method!r}", f"choose from {', '.join(names)}")
+    return method or ("spectral" if "spectral" in names else names[-1])
+
+
+def distance_blocks(gate: Gate) -> list[Block]:
+    """Everything about the methods in the samples that are open."""
+    if not gate.protocol.methods:
+        return []
+    samples = [distances_of(gate, sample) for sample in reversed(SAMPLES) if gate.is_open(sample)]
+    widest, first = samples[0], chosen_method(gate, None)
+    compared = dict.fromkeys([first, *({"salt"} & gate.protocol.methods.keys())])
+    return [
+        distance_plots.hubble(widest, first),
+        *map(distance_plots.side_by_side, samples[:2]),
+        *map(distance_plots.table, samples),
+        *(distance_plots.residuals(widest, method) for method in compared),
+    ]
