@@ -5,6 +5,7 @@ Usage: python benchmarks/salt2_accuracy.py [DATA]
 DATA holds lowz/ and snemo/, and is BLINDTWINS_DATA by default.
 """
 
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,8 @@ GRIDS = {"lowz": Prepare(wave_min=3800.0, wave_max=7000.0), "snemo": Prepare()}
 
 
 def main(data: Path) -> None:
+    if salt2.model_hash() is None:
+        os.environ["SNCOSMO_DATA_DIR"] = str(data / "sncosmo")
     model = salt2.model_hash() or sys.exit(f"SALT2.4 is missing: {salt2.HOW_TO_GET}")
     for name, grid in GRIDS.items():
         supernovae = read_dataset(require(name, data)).supernovae
