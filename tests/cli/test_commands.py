@@ -96,6 +96,17 @@ def test_a_failure_is_one_line_and_a_hint(site_at, stage, arguments, code, words
     assert hint.startswith("hint: ")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "missing"),
+    [("init", "argument"), ("init study", "option"), ("fetch", "argument"), ("show", "argument")],
+)
+def test_a_missing_argument_is_bad_usage_and_no_crash(tmp_path, monkeypatch, arguments, missing):
+    monkeypatch.chdir(tmp_path)
+    reply = command(*arguments.split())
+    assert (reply.code, reply.out) == (2, "")
+    assert f"Missing {missing}" in reply.err and 'File "' not in reply.err
+
+
 def test_a_folder_that_is_no_study_is_left_alone(tmp_path):
     reply = command("-C", tmp_path, "run")
     assert reply.code == 2 and "is not a study" in reply.err
