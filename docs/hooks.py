@@ -11,7 +11,7 @@ from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 
 REPO = Path(__file__).parents[1]
-MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.simulate")
+MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.methods", "blindtwins.simulate")
 PUBLISHED = (
     "README.md",
     "LICENSE",

@@ -119,7 +119,10 @@ def side_by_side(found: Distances) -> Plot | Missing:
         right.set_xlim(0, 1.15 * right.dataLim.x1 or None)
         right.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
-    caption = "Each dot is a supernova, and their number is beside the method's name."
+    caption = (
+        "Each dot is a supernova, and their number is beside the name. A method with fewer has "
+        "declined the rest, so judge it by its ratio in the table and not by its RMS."
+    )
     size = (10.8, 1.5 + 0.55 * len(rows))
     return Plot(f"methods-{found.sample}", title, caption, found.status, draw, size)
 
@@ -132,7 +135,7 @@ def residuals(found: Distances, method: str) -> Plot | Missing:
         return Missing(title, f"no supernova that {method} measured has any of them")
 
     def draw(figure: Figure) -> None:
-        grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.15)
+        grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.35)
         for axes, key in zip(grid, known, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.9)
             _points(axes, found, getattr(found.catalogue, key), values, found.errors(method))
