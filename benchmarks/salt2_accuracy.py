@@ -14,6 +14,7 @@ import numpy as np
 from public_data import DATA, require
 
 from blindtwins.analysis import salt2
+from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.protocol.sample import Prepare
 from blindtwins.readers import read_dataset
 
@@ -23,7 +24,7 @@ GRIDS = {"lowz": Prepare(wave_min=3800.0, wave_max=7000.0), "snemo": Prepare()}
 def main(data: Path) -> None:
     if salt2.model_hash() is None:
         os.environ["SNCOSMO_DATA_DIR"] = str(data / "sncosmo")
-    model = salt2.model_hash() or sys.exit(f"SALT2.4 is missing: {salt2.HOW_TO_GET}")
+    model = salt2.model_hash() or sys.exit(f"SALT2.4 is missing: {MODELS['salt2'].how_to_get}")
     for name, grid in GRIDS.items():
         supernovae = read_dataset(require(name, data)).supernovae
         fits = [(sn, salt2.fit_salt2(replace(sn, t0=None), grid, model)) for sn in supernovae]

@@ -1,9 +1,9 @@
 """Magnitude against what was measured of a supernova: linear terms, and a Gaussian process.
 
-    m_i = b · h_i + G(x_i) + noise_i,        var(noise_i) = σ² + (κ u_i)² + v_i²
+    m_i = b · h_i + G(x_i) + noise_i,        var(noise_i) = σ² + κ² u_i² + v_i²
 
-G has an isotropic Matérn-3/2 kernel, σ is the scatter that nothing explains, u_i says how poorly
-supernova i was measured, and v_i is its peculiar velocity in magnitudes. σ, κ and the kernel's
+G has an isotropic Matérn-3/2 kernel, σ is the scatter that nothing explains, u_i says how much worse
+supernova i was measured than is typical, and v_i is its peculiar velocity in magnitudes. σ, κ and the kernel's
 amplitude and length maximise the marginal likelihood, under wide priors that matter only for a
 handful of supernovae.
 """
@@ -21,9 +21,9 @@ FEWEST = 4
 # and Ghahramani 2006) and they alone set the hyperparameters, so that the cost is linear.
 MOST_EXACT = 400
 
-# σ in mag, κ over its typical value, the amplitude in mag, and the length in RMS of the features.
+# σ in mag, κ, the amplitude in mag, and the length in RMS of the features.
 _TYPICAL = np.array([0.08, 1.0, 0.15, 3.0])
-_PRIOR_WIDTH = np.array([1.5, 0.4, 1.5, 1.0])
+_PRIOR_WIDTH = np.array([1.5, 0.15, 1.5, 1.0])
 # Of each linear coefficient, in mag for each unit of its term: in effect, no prior.
 _SLOPE_WIDTH = 10.0
 _REWEIGHTINGS = 2
@@ -31,7 +31,7 @@ _REWEIGHTINGS = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inputs:
-    """A row for each supernova: m, h (without the constant), x, u times its typical κ, and v.
+    """A row for each supernova: m, h (without the constant), x, its measurement error, and v.
 
     `features` may have no columns, which leaves the linear terms alone.
     """
@@ -44,6 +44,10 @@ class Inputs:
 
     def keep(self, rows: Bools | Ints) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def beyond(self, typical: float) -> Self:
+        """With u for `quality`: the part of the measurement error that σ does not already hold."""
+        return replace(self, quality=np.sqrt(np.maximum(self.quality**2 - typical**2, 0)))
 
     def usable(self) -> Bools:
         columns = np.column_stack([getattr(self, field.name) for field in fields(self)])
@@ -130,6 +134,7 @@ class Regression:
 
     prior: _Prior
     zero: float
+    typical: float
     coefficients: Floats
     spread: Floats
     stretch: float
@@ -145,7 +150,8 @@ class Regression:
         if (n := len(inputs.magnitude)) < FEWEST:
             raise FitError(f"it can use {n} training supernovae, and needs {FEWEST}")
         zero = float(inputs.magnitude.mean())
-        inputs = replace(inputs, magnitude=inputs.magnitude - zero)
+        typical = float(np.median(inputs.quality))
+        inputs = replace(inputs, magnitude=inputs.magnitude - zero).beyond(typical)
         exact = np.linspace(0, n - 1, min(n, MOST_EXACT)).round().astype(np.int64)
         size = np.sqrt(inputs.features.var(axis=0).sum()) or 1.0
         weight = np.ones(n)
@@ -163,7 +169,7 @@ class Regression:
                 weight = (tails + 1) / (tails + (residual**2 + unsure) / noise)
         rest = np.maximum(1 - unsure / variance, 1e-12)
         stretch = _stretch(residual / rest, own + missed + unsure / rest, inputs.velocity)
-        return cls(prior, zero, coefficients, spread.astype(np.float64), stretch)
+        return cls(prior, zero, typical, coefficients, spread.astype(np.float64), stretch)
 
     @property
     def slopes(self) -> Floats:
@@ -173,7 +179,7 @@ class Regression:
     def standardise(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """m less its prediction, and the error without v. Both are NaN for an unusable row."""
         usable = inputs.usable()
-        basis, missed, own = self.prior.terms(inputs.keep(usable))
+        basis, missed, own = self.prior.terms(inputs.keep(usable).beyond(self.typical))
         residual, error = np.full((2, len(usable)), np.nan)
         residual[usable] = inputs.magnitude[usable] - self.zero - basis @ self.coefficients
         unsure = np.sum(basis @ self.spread * basis, axis=1)

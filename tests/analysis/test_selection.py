@@ -46,7 +46,7 @@ def _stand_ins(monkeypatch):
 
 @pytest.fixture
 def _with_salt2(monkeypatch):
-    monkeypatch.setattr(salt2, "model_hash", lambda: "abc")
+    monkeypatch.setattr(salt2, "model_hash", lambda name: "abc")
     monkeypatch.setattr(salt2, "fit_salt2", lambda sn, *_: None if sn.name == "odd" else SALT2)
     monkeypatch.setattr(salt2, "fit_salt2_spectra", lambda _, start, model: replace(start, c=0.3))
 
@@ -118,7 +118,7 @@ def test_every_cut_has_its_row_and_every_exclusion_its_reason():
     ]
     assert [member.name for member in selected.members] == ["at the limits", "kept"]
     why = reasons(selected)
-    assert salt2.HOW_TO_GET in why.pop(("undated", "maximum"))
+    assert "fetch salt2" in why.pop(("undated", "maximum"))
     assert why == {
         ("near", "redshift"): "its redshift is 0.01",
         ("nowhere", "redshift"): "it has no redshift to bring it to the distance of the others",
@@ -130,7 +130,7 @@ def test_every_cut_has_its_row_and_every_exclusion_its_reason():
     }
     spectra = [(x.cut, round(x.phase)) for x in selected.exclusions if x.name == "kept"]
     assert spectra == [("phase", 31), ("coverage", 20)]
-    assert any(salt2.HOW_TO_GET in note for note in selected.notes)
+    assert any("fetch salt2" in note for note in selected.notes)
 
 
 def test_a_spectrum_that_is_all_error_is_dropped():

@@ -52,6 +52,11 @@ def _value(tree: Any) -> Any:
     return kind(**items)
 
 
+def as_remembered(result: Any) -> Any:
+    """The result as the cache would give it back. The layout of an array affects later rounding."""
+    return _value(unpack("cache", pack("cache", _tree(result))))
+
+
 class Cache:
     """One file for each result, named by the hash of its function, arguments and code."""
 

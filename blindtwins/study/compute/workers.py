@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.provenance import code_hash
-from blindtwins.study.compute.cache import Cache
+from blindtwins.study.compute.cache import Cache, as_remembered
 
 T = TypeVar("T")
 Task: TypeAlias = tuple[Any, ...]
@@ -108,7 +108,7 @@ class StudyWorkers:
         self._report(stage, cached, len(tasks), cached)
         remote = self.scheduler if calls else None
         for index, result in _on_cluster(calls, remote) if remote else _locally(calls, self.jobs):
-            results[index] = result
+            results[index] = as_remembered(result) if cache else result
             if memory:
                 memory.put(keys[index], result)
             self._report(stage, len(results), len(tasks), cached)
