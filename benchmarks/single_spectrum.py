@@ -47,7 +47,9 @@ def main(folder) -> None:
     for case, parts in found.items():
         residual, error = np.hstack(parts)
         rms, pull = (np.sqrt(np.mean(x**2)) for x in (residual, residual / error))
-        print(f"{case!s:16} {len(error)} SNe, mean {residual.mean():+.3f}, RMS {rms:.3f}, {pull=:.2f}")
+        print(
+            f"{case!s:16} {len(error)} SNe, mean {residual.mean():+.3f}, RMS {rms:.3f}, {pull=:.2f}"
+        )
 
 
 if __name__ == "__main__":

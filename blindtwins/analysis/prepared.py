@@ -112,7 +112,12 @@ class PreparedSupernova:
 
         return replace(
             self,
-            series=replace(series, flux=factor * series.flux, variance=factor**2 * series.variance),
+            series=TimeSeries(
+                series.wave.copy(),
+                series.phase.copy(),
+                factor * series.flux,
+                factor**2 * series.variance,
+            ),
             fit=_ScaledFit(self.fit.phase, theta, self.fit, factor),
             salt2=shifted(self.salt2),
             salt2_spectral=shifted(self.salt2_spectral),

@@ -17,6 +17,7 @@ import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import ArrayError
 from blindtwins.methods.regression import FEWEST
 from blindtwins.supernova import Floats
@@ -29,6 +30,7 @@ ERROR_GAIN = 2.0
 
 _MAG = 2.5 / np.log(10)
 _ROUNDS, _STEPS = 12, 8
+_NEAR_DAYS = 5.0
 
 
 def at_maximum(supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]:
@@ -37,6 +39,18 @@ def at_maximum(supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]
     flux, variance = predicted[:, 0, 0], predicted[:, 1, 0]
     seen = np.array([np.isfinite(each.series.flux).any(axis=0) for each in supernovae])
     return flux, np.where(seen, variance, np.inf)
+
+
+def measured_noise(supernovae: Sequence[PreparedSupernova]) -> Floats:
+    """The relative variance of the mean spectrum near maximum, from measurement errors alone."""
+
+    def precision(series: TimeSeries) -> Floats:
+        days = np.abs(series.phase)
+        near = series.keep(days <= max(_NEAR_DAYS, days.min()))
+        return np.nansum(near.flux**2 / np.maximum(near.variance, 1e-300), axis=0)
+
+    with np.errstate(divide="ignore"):
+        return 1 / np.array([precision(each.series) for each in supernovae])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

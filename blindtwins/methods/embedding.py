@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.methods.between_lines import BetweenLines, Reading
+from blindtwins.methods.between_lines import BetweenLines, Reading, measured_noise
 from blindtwins.methods.interface import RegressionMethod, velocities
 from blindtwins.methods.regression import FEWEST, Inputs
 from blindtwins.protocol.methods import EmbeddingSettings
@@ -17,7 +17,6 @@ from blindtwins.supernova import Floats
 
 _USUAL = EmbeddingSettings()
 _NOISE_SHARE = 0.1
-_NEAR_DAYS = 5.0
 # Isomap is cubic, so a larger sample's map is learnt on this many of the best measured.
 _MOST_LEARNT = 1000
 
@@ -37,15 +36,6 @@ def isomap(departure: Floats, settings: EmbeddingSettings) -> Any:
         return model.fit(departure)
 
 
-def _noise_share(supernova: PreparedSupernova, dispersion: Floats) -> float:
-    """The noise variance of the spectra near maximum, over the intrinsic variance."""
-    series, days = supernova.series, np.abs(supernova.series.phase)
-    near = series.keep(days <= max(_NEAR_DAYS, days.min()))
-    precision = np.nansum(near.flux**2 / np.maximum(near.variance, 1e-300), axis=0)
-    seen = precision > 0
-    return float(np.sum(1 / precision[seen]) / np.sum(dispersion[seen] ** 2))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Map:
     """Where spectra lie in the embedding. It knows nothing of brightness."""
@@ -57,7 +47,8 @@ class Map:
     def learn(cls, training: Sequence[PreparedSupernova], settings: EmbeddingSettings) -> Self:
         """From the well-measured supernovae or, if those are under half, the better half."""
         lines = BetweenLines.learn(training, settings.rv)
-        noise = np.array([_noise_share(each, lines.dispersion) for each in training])
+        seen = np.isfinite(variance := measured_noise(training))
+        noise = np.where(seen, variance, 0).sum(axis=1) / (seen @ lines.dispersion**2)
         count = max(int(np.sum(noise < _NOISE_SHARE)), len(training) // 2, FEWEST)
         best = np.sort(np.argsort(noise, kind="stable")[: min(count, _MOST_LEARNT)])
         return cls(lines, isomap(lines.read(training).departure[best], settings))

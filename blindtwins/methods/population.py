@@ -1,13 +1,14 @@
 """What the sample's spectra at maximum are like. None of it depends on brightness."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.methods.between_lines import measured_noise
 from blindtwins.methods.embedding import Map
 from blindtwins.methods.features import Features
 from blindtwins.protocol.methods import EmbeddingSettings, SpectralSettings
@@ -69,7 +70,11 @@ def _unlike(
     from sklearn.neighbors import NearestNeighbors
 
     eta = chart.lines.dispersion
-    known, asked = chart.lines.read(training), chart.lines.read(supernovae)
+    # Not the GP's variance: it is large for an odd spectrum, and the oddness would pass for noise.
+    known, asked = (
+        replace(chart.lines.read(group), variance=measured_noise(group))
+        for group in (training, supernovae)
+    )
     features = Features.learn(known, eta, SpectralSettings().modes)
     known_at, asked_at = (features.filtered(r) / eta / np.sqrt(len(eta)) for r in (known, asked))
     search = NearestNeighbors(n_neighbors=2).fit(known_at)

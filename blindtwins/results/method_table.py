@@ -36,7 +36,8 @@ def shared_by(residuals: Residuals, size: int) -> Bools:
 def compare_methods(residuals: Residuals, catalogue: Catalogue) -> list[dict[str, Any]]:
     """A row of COLUMNS for each method, as plain JSON, with `not_available` for each None."""
     shared = shared_by(residuals, len(catalogue.z_cmb))
-    return [to_plain(_row(name, residuals, catalogue, shared)) for name in residuals.values]
+    with np.errstate(divide="ignore", invalid="ignore"):  # A method may claim errors of zero.
+        return [to_plain(_row(name, residuals, catalogue, shared)) for name in residuals.values]
 
 
 def why_not(row: Mapping[str, Any]) -> str:
@@ -109,7 +110,7 @@ def mass_step(values: Floats, errors: Floats, catalogue: Catalogue) -> dict[str,
     Slopes in x1 and c are fitted with it. Massive hosts have narrower light curves, so a method
     takes part of a real step for an effect of width, and a plain difference of means is too small.
     """
-    known = np.isfinite(catalogue.host_logmass + errors)
+    known = np.isfinite(catalogue.host_logmass) & (errors > 0)
     massive = catalogue.host_logmass[known] >= STEP_LOGMASS
     shapes = np.column_stack([catalogue.x1, catalogue.c])[known]
     terms = np.column_stack([massive, np.ones(len(massive)), np.nan_to_num(shapes)])
