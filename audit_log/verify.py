@@ -7,6 +7,7 @@ import json
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -39,8 +40,25 @@ DETAILS = {
     "refusal": {"attempt": str, "cause": str},
     "distance": {"run": COUNT, "names": [str]},
 }
+SAMPLES, NUMBER = (*VAULTS, "combined", "new"), (float, None)
+AMENDED = {"name": str, "record": HEX, "envelope": (HEX, None)}
+AMENDED |= {"changes": [{"column": str, "old": str, "new": str}]}
+OUTCOMES = ("identical", "equal within rounding", "different", None)
+ADDED_IN_2 = {
+    "ingest": {"reason": str, "clear_columns": [str]},
+    "amend": {"reason": str, "supernovae": [AMENDED], "sealed_columns": [str]},
+    "run": {"note": str},
+    "freeze": {"renews": (COUNT, None), "outcome": OUTCOMES},
+    "open": {"results": [RESULT | {"sample": SAMPLES}], "disclosed": (HEX, None)},
+    "carry": {"entries": [HEX]},
+    "acknowledge": {"checkpoint": str, "opened": [VAULTS], "reason": str},
+}
+DETAILS_2 = {e: DETAILS.get(e, {}) | ADDED_IN_2.get(e, {}) for e in DETAILS | ADDED_IN_2}
+HOLDERS_ONLY = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
+MAY_BE_CARRIED = ("learn", "protocol", "run", "approve", "refusal", "distance", "carry")
+ROW = {"run": COUNT, "sample": SAMPLES, "method": str, "statistic": ("rms", "ratio")}
+ROW |= {"value": NUMBER, "error": NUMBER, "n_supernovae": COUNT}
 ENTRY = {
-    "version": 1,
     "seq": COUNT,
     "prev": (HEX, None),
     "time": re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII),
@@ -48,7 +66,11 @@ ENTRY = {
     "hashes": {"protocol": HEX, "data": HEX, "code": HEX},
     "signature": re.compile("[0-9a-f]{128}"),
 }
-ENTRIES = tuple({**ENTRY, "event": event, "details": DETAILS[event]} for event in DETAILS)
+ENTRIES = tuple(
+    {**ENTRY, "version": version, "event": event, "details": events[event]}
+    for version, events in ((1, DETAILS), (2, DETAILS_2))
+    for event in events
+)
 CHECKPOINT = r"blindtwins-checkpoint(?![.\w-])(?: v1 ([0-9a-f]{32}) ([1-9]\d*) ([0-9a-f]{64})\b)?"
 
 
@@ -68,6 +90,8 @@ def fits(value, shape):
         return type(value) is str and bool(shape.fullmatch(value))
     if isinstance(shape, range):
         return type(value) is int and value in shape
+    if shape is float:
+        return type(value) in (int, float) and abs(value) < 1e300
     return type(value) is str if shape is str else type(value) is type(shape) and value == shape
 
 
@@ -110,47 +134,87 @@ class Log:
     def __init__(self, folder):
         self.folder, self.entries, self.hashes, self.holders = folder, [], [], []
         self.supernovae = {}  # name: (record, envelope, half)
-        self.envelopes = {}  # hash: ("scale", name, record) or ("pairs", vault, record)
+        self.envelopes = {}  # hash: ("pairs", vault, record), or "scale" or "columns" and a name
         self.opened, self.unblinded, self.freeze, self.approvals = set(), {}, None, []
-        self.runs = []  # (entry, supernovae as they were then)
+        self.runs = []  # (entry, the epoch that it was made in, the number of its line)
+        self.known = {}  # hash: (entry, epoch, protocol), for carried entries too
+        self.rounds, self.disclosed = [], {}  # (opening entry, freeze, names); freeze: rows
 
     def need(self, condition, cause):
         if not condition:
             raise Bad(len(self.entries) + 1, cause)
 
-    def add(self, line):
-        entry, number = parsed(line), len(self.entries) + 1
-        self.need(fits(entry, ENTRIES), "it is not an entry of version 1")
+    def checked(self, line):
+        entry = parsed(line)
+        self.need(fits(entry, ENTRIES), "it is not an entry of version 1 or 2")
         self.need(canonical(entry) == line and is_signed(entry), "it was edited")
+        return entry
+
+    def file(self, kind, name, suffix=".json"):
+        path = self.folder / kind / f"{name}{suffix}"
+        intact = path.is_file() and sha256(content := path.read_bytes()) == name
+        self.need(intact, f"one of its files in {kind}/ is missing or altered")
+        return content
+
+    def add(self, line):
+        entry, number = self.checked(line), len(self.entries) + 1
         self.need(entry["seq"] == number, f"entry {entry['seq']} stands in its place")
         if entry["prev"] != (self.hashes[-1] if self.hashes else None):
             raise Bad(max(number - 1, 1), "it is not the entry that the chain holds here")
-        event, hashes = entry["event"], entry["hashes"]
+        event = entry["event"]
         self.need((event == "init") == (number == 1), "a log begins with its only init")
         if event == "init":
             self.set_holders(entry["details"]["holders"])
-        self.check_signer(event, **entry["signer"])
+        self.check_signer(self.holders, event, **entry["signer"])
         if rules := getattr(self, f"on_{event}", None):
             rules(entry, **entry["details"])
-        rows = [[name, *self.supernovae[name]] for name in sorted(self.supernovae)]
-        self.need(hashes["data"] == sha256(canonical(rows)), "its data are not those logged")
-        logged = event in ("freeze", "distance") or hashes["protocol"] == self.protocol
-        self.need(logged, "its change of protocol was not logged")
-        path = self.folder / "protocols" / f"{hashes['protocol']}.json"
-        intact = path.is_file() and sha256(content := path.read_bytes()) == hashes["protocol"]
-        sound = intact and type(values := parsed(content)) is dict and shallow(values)
-        self.need(sound, "its protocol file is missing, altered or no protocol")
+        if event not in MAY_BE_CARRIED:
+            rows = [[name, *self.supernovae[name]] for name in sorted(self.supernovae)]
+            then = {"supernovae": dict(self.supernovae), "rounds": list(self.rounds)}
+            self.epoch = SimpleNamespace(**then, holders=self.holders, data=sha256(canonical(rows)))
+        self.accept(entry, line, self.epoch, self.protocol)
         self.entries.append(entry)
         self.hashes.append(sha256(line))
+
+    def accept(self, entry, line, epoch, protocol):
+        hashes = entry["hashes"]
+        self.need(hashes["data"] == epoch.data, "its data are not those logged")
+        logged = entry["event"] in ("freeze", "distance") or hashes["protocol"] == protocol
+        self.need(logged, "its change of protocol was not logged")
+        values = parsed(self.file("protocols", hashes["protocol"]))
+        sound = type(values) is dict and shallow(values) and type(values.get("code", {})) is dict
+        self.need(sound and fits([*values.get("code", {}).values()], [HEX]), "it has no protocol")
+        for name in values.get("code", {}).values():
+            self.file("code", name, ".py")
+        self.known[sha256(line)] = entry, epoch, protocol
+
+    def on_carry(self, _, entries):
+        self.need(entries, "it carries nothing")
+        for name in entries:
+            entry = self.checked(line := self.file("carried", name))
+            event, details = entry["event"], entry["details"]
+            self.need(name not in self.known and entry["prev"] in self.known, "it fits nowhere")
+            before, epoch, protocol = self.known[entry["prev"]]
+            self.need(entry["seq"] == before["seq"] + 1, "it carries an entry out of order")
+            self.need(event in MAY_BE_CARRIED, f"no {event} entry may be carried")
+            self.check_signer(epoch.holders, event, **entry["signer"])
+            if event == "run":
+                self.add_run(entry, epoch, carried=True, **details)
+            elif event == "approve" and epoch is self.epoch:
+                self.on_approve(entry, **details)
+            elif event == "carry":
+                self.need(self.known.keys() >= {*details["entries"]}, "a part is missing")
+            changed = entry["hashes"]["protocol"] if event == "protocol" else protocol
+            self.accept(entry, line, epoch, changed)
 
     def set_holders(self, holders):
         for part in PERSON:
             self.need(len({h[part] for h in holders}) == len(holders), "a holder is named twice")
         self.holders = [{part: holder[part] for part in PERSON} for holder in holders]
 
-    def check_signer(self, event, name, key):
-        names = {holder["signing_key"]: holder["name"] for holder in self.holders}
-        anyone = event not in ("freeze", "approve", "unblind", "open", "replace")
+    def check_signer(self, holders, event, name, key):
+        names = {holder["signing_key"]: holder["name"] for holder in holders}
+        anyone = event not in HOLDERS_ONLY
         right = names[key] == name if key in names else anyone and name not in names.values()
         self.need(right, "wrong signer")
 
@@ -166,13 +230,14 @@ class Log:
         return vault in self.unblinded and needed <= self.opened
 
     def is_open(self, number, vault):
-        run, supernovae = self.run(number)
+        run, epoch, _ = self.run(number)
         pairs = run["details"]["envelopes"][vault]
-        return pairs in self.opened and self.scales_are_open(supernovae, vault)
+        return pairs in self.opened and self.scales_are_open(epoch.supernovae, vault)
 
     def mark_opened(self, rows, allowed):
         for row in rows:
-            self.need(row["envelope"] in allowed - self.opened, "it opens what it may not")
+            self.need(row["envelope"] in allowed, "it opens what it may not")
+            allowed = allowed - {row["envelope"]}
             self.opened.add(row["envelope"])
 
     def check_request(self, entry, request, quorum):
@@ -201,6 +266,15 @@ class Log:
             self.envelopes[row["envelope"]] = "scale", row["name"], row["record"]
         self.approvals = []
 
+    def on_amend(self, entry, supernovae, **_):
+        for row in supernovae:
+            self.need(row["name"] in self.supernovae, "it amends a supernova that is unknown")
+            self.need(row["envelope"] not in self.envelopes, "it reuses an envelope")
+            self.supernovae[row["name"]] = row["record"], *self.supernovae[row["name"]][1:]
+            if row["envelope"]:
+                self.envelopes[row["envelope"]] = "columns", row["name"], row["record"]
+        self.approvals = []
+
     def on_split(self, entry, **halves):
         for half, name in [(each, name) for each in VAULTS for name in halves[each]]:
             free = name in self.supernovae and self.supernovae[name][2] is None
@@ -211,20 +285,30 @@ class Log:
     def on_protocol(self, entry, **_):
         self.protocol = entry["hashes"]["protocol"]
 
-    def on_run(self, entry, run, record, envelopes, opened, **_):
+    def on_run(self, entry, run, **details):
         self.need(run == len(self.runs) + 1, "its run number is out of order")
-        self.need(self.is_split(), "it runs before the split")
+        self.add_run(entry, self.epoch, carried=False, **details)
+
+    def add_run(self, entry, epoch, carried, record, envelopes, opened, **_):
+        self.need(all(half for *_, half in epoch.supernovae.values()), "it runs before the split")
         for vault in VAULTS:
             use = "pairs", vault, record
             self.need(self.envelopes.setdefault(envelopes[vault], use) == use, "envelope reused")
-        vaults = [vault for vault in VAULTS if self.scales_are_open(self.supernovae, vault)]
-        self.mark_opened(opened, {envelopes[vault] for vault in vaults})
-        self.runs.append((entry, dict(self.supernovae)))
+        allowed = {envelopes[v] for v in VAULTS if self.scales_are_open(epoch.supernovae, v)}
+        self.mark_opened(opened, allowed if carried else allowed - self.opened)
+        self.runs.append((entry, epoch, len(self.entries) + 1))
 
-    def on_freeze(self, entry, runs, **_):
+    def on_freeze(self, entry, runs, renews=None, outcome=None, **_):
         frozen = [self.run(number)[0] for number in runs]
         self.need(frozen and same_hashes(frozen[0], entry, "protocol"), "wrong primary run")
         self.need(all(same_hashes(run, entry, "data", "code") for run in frozen), "a run is stale")
+        if renews is not None or outcome:
+            self.need(outcome and self.freeze and renews == self.freeze["seq"], "it renews nothing")
+            protocols = [
+                [self.run(number)[0]["hashes"]["protocol"] for number in each["details"]["runs"]]
+                for each in (self.freeze, entry)
+            ]
+            self.need(protocols[0] == protocols[1], "it renews other protocols")
         self.freeze, self.approvals = entry, []
 
     def on_approve(self, entry, request, shares, **_):
@@ -237,8 +321,19 @@ class Log:
     def on_unblind(self, entry, request, **_):
         self.check_request(entry, request, self.quorum)
         self.unblinded = {"training": entry, request["vault"]: entry} | self.unblinded
+        if request["vault"] == "validation":
+            self.begin_round(entry)
 
-    def on_open(self, entry, opened, unreadable, results):
+    def on_acknowledge(self, entry, opened, **_):
+        if "validation" in opened:
+            self.begin_round(entry)
+        self.approvals = []
+
+    def begin_round(self, entry):
+        if (names := unseen(self.supernovae, self.rounds)) or not self.rounds:
+            self.rounds.append((entry, self.freeze, names))
+
+    def on_open(self, entry, opened, unreadable, results, disclosed=None):
         before = self.entries[-1]
         announced = before["event"] == "unblind" and before["signer"] == entry["signer"]
         self.need(announced, "it does not follow its signer's unblind entry")
@@ -246,13 +341,18 @@ class Log:
         inside = {
             envelope
             for envelope, (purpose, label, _) in self.envelopes.items()
-            if (self.supernovae[label][2] if purpose == "scale" else label) in vaults
+            if (label if purpose == "pairs" else self.supernovae[label][2]) in vaults
         }
-        self.mark_opened(opened, inside)
+        self.mark_opened(opened, inside - self.opened)
         self.need(sorted(unreadable) == sorted(inside - self.opened), "an envelope is left out")
         for row in results:
             needed = ["training"] if row["sample"] == "training" else VAULTS
             self.need(all(self.is_open(row["run"], v) for v in needed), "a result is sealed")
+        if disclosed:
+            self.need("validation" in vaults, "it discloses results that are sealed")
+            values = parsed(self.file("results", disclosed))
+            self.need(fits(values, {"version": 1, "results": [ROW]}), "it discloses no results")
+            self.disclosed.setdefault(self.freeze["seq"], values["results"])
         standing = [(e, e["details"]["request"].get("vault")) for e in self.approvals]
         self.approvals = [approval for approval, vault in standing if vault not in vaults]
 
@@ -267,32 +367,47 @@ class Log:
         self.need(same_hashes(self.run(run)[0], entry, "protocol"), "not its run's protocol")
         self.need(self.is_open(run, "training"), "its run is sealed")
 
-    def is_blind(self, run):
-        opening = self.unblinded["validation"]
-        freeze = self.entries[opening["details"]["request"]["freeze"] - 1]
-        frozen = [self.run(number)[0] for number in freeze["details"]["runs"]]
+    def is_frozen(self, run, freeze):
+        frozen = [self.run(number)[0] for number in freeze["details"]["runs"]] if freeze else []
         alike = [each["details"]["envelopes"] for each in frozen if each["hashes"] == run["hashes"]]
         return run["details"]["envelopes"] in alike
+
+
+def unseen(supernovae, rounds):
+    names = {name for name, (*_, half) in supernovae.items() if half == "validation"}
+    return names.difference(*(seen for *_, seen in rounds))
 
 
 def same_hashes(a, b, *parts):
     return all(a["hashes"][part] == b["hashes"][part] for part in parts)
 
 
+def check_pins(log, checkpoints, before):
+    """Those checkpoints that are of another study, or pin an entry before this one."""
+    if any(study != log.study for study, _, _ in checkpoints):
+        raise Bad(1, "the checkpoint is of another study")
+    for _, seq, pinned in sorted(checkpoints):
+        if seq < before and (pinned not in log.known or log.known[pinned][0]["seq"] != seq):
+            cause = "the log was cut or rewritten here, or the checkpoint is of a diverged copy"
+            raise Bad(min(seq, len(log.entries) + 1), cause)
+
+
 def verify(folder, checkpoints=(), pi=None):
     """The log in the folder, or Bad. A checkpoint is (study, seq, hash), and `pi` a signing key."""
     log = Log(folder)
-    for line in (folder / "log.jsonl").read_bytes().removesuffix(b"\n").split(b"\n"):
-        log.add(line.removesuffix(b"\r"))
-        for study, seq, pinned in checkpoints:
-            if study != log.study:
-                raise Bad(1, "the checkpoint is of another study")
-            if seq == len(log.entries) and pinned != log.hashes[-1]:
-                raise Bad(seq, "the log was rewritten at or before it")
-    log.need(all(seq <= len(log.entries) for _, seq, _ in checkpoints), "the log was cut")
+    try:
+        for line in (folder / "log.jsonl").read_bytes().removesuffix(b"\n").split(b"\n"):
+            log.add(line.removesuffix(b"\r"))
+    except Bad as bad:
+        if log.entries:
+            check_pins(log, checkpoints, bad.args[0])
+        raise
+    check_pins(log, checkpoints, float("inf"))
     holders = [e["details"]["holders"] for e in log.entries if "holders" in e["details"]]
     if pi and pi not in [each[0]["signing_key"] for each in holders]:
         raise Bad(1, "wrong signer: the key given was never this study's PI's")
+    if pi and not checkpoints and pi not in [entry["signer"]["key"] for entry in log.entries]:
+        raise Bad(1, "the PI has signed no entry, so anyone could have written this log")
     return log
 
 
@@ -301,21 +416,61 @@ def quoted(text):
     return repr(" ".join(text.split()))
 
 
+def result(log, number, freeze, first_round):
+    """The number that a frozen run's protocol named, in words."""
+    given = parsed(log.file("protocols", log.run(number)[0]["hashes"]["protocol"])).get("result")
+    usual = {"method": "pairs", "sample": "validation", "statistic": "rms"}
+    named = {key: given.get(key) for key in usual} if type(given) is dict else usual
+    if named["sample"] == "validation" and not first_round:
+        named["sample"] = "new"
+    what = ", ".join(f"{key} {quoted(str(value))}" for key, value in named.items())
+    what += "" if first_round or named["sample"] == "new" else ", which is not blind"
+    for row in log.disclosed.get(freeze["seq"], ()):
+        if all(row[key] == value for key, value in (named | {"run": number}).items()):
+            value, error = ("?" if x is None else f"{x:.3f}" for x in (row["value"], row["error"]))
+            return f"run {number}, {what}: {value} ± {error}, from {row['n_supernovae']} supernovae"
+    return f"run {number}, {what}: not in this log"
+
+
+def rounds(log):
+    for index, (opening, freeze, names) in enumerate(log.rounds):
+        yield f"Round {index + 1}: entry {opening['seq']} first shows {len(names)} in validation."
+        standings = {"Blind runs": [], "Runs made before it, but not frozen": []}
+        for number, (run, epoch, seq) in enumerate(log.runs, start=1):
+            last = epoch.rounds[-1][2] if epoch.rounds else set()
+            newest = unseen(epoch.supernovae, epoch.rounds) or last
+            if next((r for r in log.rounds if newest <= r[2]), None) is log.rounds[index]:
+                late = "Post-unblinding runs" if seq > opening["seq"] else list(standings)[1]
+                standing = "Blind runs" if log.is_frozen(run, freeze) else late
+                standings.setdefault(standing, []).append(str(number))
+        for label in (*list(standings)[:2], "Post-unblinding runs"):
+            yield f"{label}: {', '.join(standings.get(label, ())) or 'none'}."
+        for place, number in enumerate(freeze["details"]["runs"] if freeze else ()):
+            yield f"{'Variant' if place else 'Result'}: {result(log, number, freeze, not index)}."
+
+
 def summary(log, checkpoints=(), pi=None):
     yield f"The log of study {log.study} is intact: {len(log.entries)} entries."
-    pinned = max((seq for _, seq, _ in checkpoints), default=0)
+    pinned = max((seq for _, seq, name in checkpoints if name in log.hashes), default=0)
     signed = max((e["seq"] for e in log.entries if e["signer"]["key"] == pi), default=0)
     for witness, last in (("A checkpoint", pinned), ("The PI's key", signed)):
         yield f"{witness} vouches for {f'entries 1 to {last}' if last else 'none of it'}."
-    edges = [0, *(log.unblinded.get(vault, {"seq": 2**53})["seq"] for vault in VAULTS), 2**53]
+    if carried := len(log.known) - len(log.entries):
+        yield f"Entries carried in from other copies: {carried}."
+    validation = log.rounds[0][0]["seq"] if log.rounds else 2**53
+    edges = [0, min(log.unblinded.get("training", {"seq": 2**53})["seq"], validation), validation]
     for i, when in enumerate(("while fully blind", "with training open", "with validation open")):
-        runs = [run for run, _ in log.runs if edges[i] < run["seq"] < edges[i + 1]]
+        runs = [run for run, _, seq in log.runs if edges[i] < seq < [*edges, 2**53][i + 1]]
         yield f"Protocols tried {when}: {len({run['hashes']['protocol'] for run in runs})}."
-    for entry in log.entries:
+    for entry, _, _ in log.known.values():
         event, details = entry["event"], entry["details"]
         start = f"Entry {entry['seq']}, {entry['time']}: {quoted(entry['signer']['name'])}"
         if event == "freeze":
             yield f"{start} froze runs {details['runs']}."
+        elif event == "distance":
+            yield f"{start} measured the distances of {quoted(', '.join(details['names']))}."
+        elif event == "acknowledge":
+            yield f"{start} acknowledged a lost part of the log, which opened {details['opened']}."
         elif event == "refusal":
             yield f"{start} was refused {quoted(details['attempt'])}."
         elif request := details.get("request"):
@@ -325,10 +480,7 @@ def summary(log, checkpoints=(), pi=None):
             yield f"{start} {act} {what}. Reason: {quoted(details['reason'])}"
     if "validation" not in log.unblinded:
         yield "The validation vault has not been opened."
-        return
-    for label, blind in (("Blind", True), ("Post-unblinding", False)):
-        numbers = [str(run["details"]["run"]) for run, _ in log.runs if log.is_blind(run) == blind]
-        yield f"{label} runs: {', '.join(numbers) or 'none'}."
+    yield from rounds(log)
 
 
 def read_text(path):

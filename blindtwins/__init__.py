@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from blindtwins.protocol.dispersion import Dispersion
     from blindtwins.protocol.gp import GP, LeaveOneOut
     from blindtwins.protocol.load import load_protocol
+    from blindtwins.protocol.result import Result
     from blindtwins.protocol.salt2 import Salt2
     from blindtwins.protocol.sample import Prepare, Selection
     from blindtwins.protocol.schema import Protocol
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
     from blindtwins.readers.read import read_supernovae
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
+    from blindtwins.study.actions.reproduce import Reproduction
     from blindtwins.study.actions.run import RunSummary
+    from blindtwins.study.actions.sync import Synced
     from blindtwins.study.api import Study
     from blindtwins.study.keys.keygen import change_passphrase, keygen
     from blindtwins.study.keys.quorum import Decision
@@ -47,6 +50,8 @@ __all__ = [
     "Protocol",
     "ReadOptions",
     "Refusal",
+    "Reproduction",
+    "Result",
     "RunSummary",
     "Salt2",
     "Selection",
@@ -55,6 +60,7 @@ __all__ = [
     "Study",
     "StudyStatus",
     "Supernova",
+    "Synced",
     "Twinness",
     "Verdict",
     "__version__",
@@ -76,6 +82,7 @@ __getattr__ = on_first_use(
         "protocol.dispersion": "Dispersion",
         "protocol.gp": "GP LeaveOneOut",
         "protocol.load": "load_protocol",
+        "protocol.result": "Result",
         "protocol.salt2": "Salt2",
         "protocol.sample": "Prepare Selection",
         "protocol.schema": "Protocol",
@@ -84,6 +91,8 @@ __getattr__ = on_first_use(
         "readers.read": "read_supernovae",
         "study.actions.freeze": "Frozen",
         "study.actions.ingest": "Ingested",
+        "study.actions.reproduce": "Reproduction",
+        "study.actions.sync": "Synced",
         "study.actions.run": "RunSummary",
         "study.api": "Study",
         "study.keys.keygen": "change_passphrase keygen",

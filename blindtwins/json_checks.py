@@ -13,8 +13,8 @@ def fits(value: Any, shape: Any) -> bool:
     """Whether the value has the shape.
 
     A dict prescribes exactly its keys, a one-item list a list of such items, a tuple any one of
-    its items, a pattern a matching string, a range an integer in it, and `str` any string.
-    Anything else stands for itself.
+    its items, a pattern a matching string, a range an integer in it, `str` any string, and
+    `float` any finite number. Anything else stands for itself.
     """
     if isinstance(shape, dict):
         return (
@@ -30,6 +30,8 @@ def fits(value: Any, shape: Any) -> bool:
         return isinstance(value, str) and shape.fullmatch(value) is not None
     if isinstance(shape, range):
         return type(value) is int and value in shape
+    if shape is float:
+        return type(value) in (int, float) and abs(value) < 1e300
     if shape is str:
         return isinstance(value, str)
     return type(value) is type(shape) and value == shape

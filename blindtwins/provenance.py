@@ -6,7 +6,16 @@ from importlib import metadata
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_LIBRARIES = ("blindtwins", "numpy", "scipy", "astropy", "sncosmo", "extinction", "GPy")
+_LIBRARIES = (
+    "blindtwins",
+    "numpy",
+    "scipy",
+    "astropy",
+    "sncosmo",
+    "extinction",
+    "GPy",
+    "scikit-learn",
+)
 
 
 @cache

@@ -16,6 +16,7 @@ from blindtwins.analysis.selection import (
     Exclusion,
     Selected,
     Tally,
+    cut_named,
     cut_redshift,
     cut_sampling,
     cut_shape,
@@ -23,6 +24,7 @@ from blindtwins.analysis.selection import (
     redshift,
 )
 from blindtwins.analysis.sncosmo_models import MODELS
+from blindtwins.analysis.twinness.direction import Metric
 from blindtwins.analysis.twinness.pairing import compare_all, join_directions
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.errors import InputError
@@ -48,6 +50,7 @@ def select(
     [template] = workers.map("template", load_template, [shared], cache=True)
     model = salt_model(protocol)
 
+    cut_named(tally, protocol.selection)
     cut_redshift(tally, protocol.selection)
     light_curves = _find_maxima(tally, model, protocol, workers)
     _prepare(tally, protocol, workers)
@@ -75,11 +78,14 @@ def select(
 
 
 def pair(
-    members: Sequence[PreparedSupernova], protocol: Protocol, workers: Workers = SERIAL
+    members: Sequence[PreparedSupernova],
+    protocol: Protocol,
+    workers: Workers = SERIAL,
+    metric: Metric | None = None,
 ) -> tuple[Pairs, dict[str, int]]:
     """Every pair fitted in both directions, best twins first; and how many were dropped, why."""
     paired = members if protocol.twinness.enabled else []
-    return join_directions(compare_all(paired, protocol.twinness, workers))
+    return join_directions(compare_all(paired, protocol.twinness, workers, metric=metric))
 
 
 def salt_model(protocol: Protocol) -> str | None:

@@ -1,12 +1,14 @@
 """The cuts, and the record of who passed them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.errors import InputError
 from blindtwins.protocol.sample import Selection
 from blindtwins.supernova import Bools, Supernova
 
@@ -53,6 +55,15 @@ class Selected:
     salt2_hash: str | None
     notes: tuple[str, ...] = ()
     verdicts: "dict[str, LeaveOneOutResult]" = field(default_factory=dict)
+
+    def after(self, cut: str, requirement: str, reasons: Mapping[str, str | None]) -> "Selected":
+        """With one more cut, which leaves out the members that have a reason."""
+        kept = tuple(member for member in self.members if reasons.get(member.name) is None)
+        row = Cut(cut, requirement, True, len(kept), sum(len(m.series.phase) for m in kept))
+        out = [Exclusion(name, cut, reason) for name, reason in reasons.items() if reason]
+        return replace(
+            self, cuts=(*self.cuts, row), exclusions=(*self.exclusions, *out), members=kept
+        )
 
 
 @dataclass(frozen=True)
@@ -139,6 +150,16 @@ class Tally:
             kept: Bools = np.array([reason is None for reason in reasons], dtype=bool)
             self.series[name] = series.keep(kept)
         self.cut_series(cut, requirement, lambda s: None if len(s.phase) else "no spectrum is left")
+
+
+def cut_named(tally: Tally, settings: Selection) -> None:
+    """Leave out the supernovae that the protocol names."""
+    for name in sorted(settings.exclude.keys() - tally.supernovae.keys()):
+        near = get_close_matches(name, tally.supernovae, n=1)
+        remedy = f"did you mean {near[0]}?" if near else "`blindtwins show catalogue` has the names"
+        raise InputError(f"selection.exclude names {name}, and there is no such supernova", remedy)
+    if settings.exclude:
+        tally.cut("exclude", "Not excluded by name", dict(sorted(settings.exclude.items())))
 
 
 def cut_redshift(tally: Tally, settings: Selection) -> None:

@@ -37,19 +37,28 @@ class Checkpoint:
         """The checkpoint of the log as it is now."""
         return cls(state.study, len(state.entries), state.entries[-1].hash)
 
+    def is_in(self, state: State) -> bool:
+        """Whether the log holds the entry that this pins, as its own or as a carried one."""
+        place = state.known.get(self.hash)
+        return place is not None and (self.study, self.seq) == (state.study, place.entry.seq)
+
     def check(self, state: State, witness: str = "the checkpoint") -> None:
-        """Raise unless the log holds the entry that this pins."""
+        """Raise unless it does."""
+        if self.is_in(state):
+            return
         if self.study != state.study:
             cause = f"it makes study {state.study}, and {witness} is of study {self.study}"
             remedy = "check that the two belong together; if so, the whole log was replaced"
             raise BadEntry.at(1, cause, remedy)
+        remedy = (
+            f"if {witness} is from another copy of the study, join the copies with `blindtwins "
+            "sync`; if not, trust nothing after the last checkpoint that passes, and tell the PI"
+        )
         if self.seq > len(state.entries):
             cause = f"the log was cut or rolled back: {witness} knows of {self.seq} entries"
-            raise BadEntry.at(len(state.entries) + 1, cause)
-        if self.seq < 1 or state.entries[self.seq - 1].hash != self.hash:
-            cause = f"the log was rewritten at or before it: {witness} knows a different entry"
-            remedy = "trust nothing after the last checkpoint that passes, and tell the PI"
-            raise BadEntry.at(self.seq, cause, remedy)
+            raise BadEntry.at(len(state.entries) + 1, cause, remedy)
+        cause = f"the log diverged or was rewritten at or before it: {witness} knows another entry"
+        raise BadEntry.at(self.seq, cause, remedy)
 
 
 def read_checkpoints(path: Path) -> list[Checkpoint]:

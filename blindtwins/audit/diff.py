@@ -2,7 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from difflib import unified_diff
 from typing import Any
+
+from blindtwins.text import decode
+
+# The version follows from the settings, and code is compared file by file.
+_APART = ("version", "code")
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -16,13 +22,32 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """A line such as "twinness.rv: 3.1 → 2.8" for each key whose value differs."""
-    before, after = _flat(old), _flat(new)
+    before, after = (
+        _flat({k: v for k, v in each.items() if k not in _APART}) for each in (old, new)
+    )
 
     def shown(values: dict[str, Any], key: str) -> str:
         return json.dumps(values[key], ensure_ascii=False) if key in values else "(not set)"
 
-    return [
+    settings = [
         f"{key}: {shown(before, key)} → {shown(after, key)}"
         for key in sorted(before.keys() | after.keys())
         if key not in before or key not in after or before[key] != after[key]
+    ]
+    was, now = old.get("code", {}), new.get("code", {})
+    edits = dict.fromkeys(was, "no longer used") | dict.fromkeys(now, "added")
+    edits |= dict.fromkeys(was.keys() & now.keys(), "edited")
+    return settings + [f"{p}: {edits[p]}" for p in sorted(edits) if was.get(p) != now.get(p)]
+
+
+def code_differences(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> list[str]:
+    """A unified diff of each file of an analyst's code that is new or edited."""
+
+    def lines(source: bytes) -> list[str]:
+        return decode(source).expandtabs(4).removesuffix("\n").split("\n") if source else []
+
+    return [
+        line
+        for path, source in new.items()
+        for line in unified_diff(lines(old.get(path, b"")), lines(source), path, path, lineterm="")
     ]

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from cryptography.exceptions import InvalidSignature
@@ -11,41 +11,42 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from blindtwins.errors import CheckFailed, NewerFormat
 from blindtwins.json_checks import HASH, canonical, fits, is_newer, parse_object
 
-VERSION = 1
+VERSION = 2
 _DOMAIN = b"blindtwins log entry\n"
 
-_COUNT = range(2**53)
+COUNT = range(2**53)
 _VAULT = ("training", "validation")
+SAMPLE = (*_VAULT, "combined", "new")
 _PERSON = {"name": str, "signing_key": HASH, "encryption_key": HASH}
 _HOLDER = {**_PERSON, "share": HASH}
 _OPENED = {"envelope": HASH, "record": HASH}
-_UNBLIND = {"action": "unblind", "vault": _VAULT, "freeze": (_COUNT, None)}
+_UNBLIND = {"action": "unblind", "vault": _VAULT, "freeze": (COUNT, None)}
 _REPLACE = {"action": "replace", "old": HASH, "new": _PERSON}
 
-DETAILS: dict[str, dict[str, Any]] = {
-    "init": {"public_key": HASH, "holders": [_HOLDER], "quorum": _COUNT},
+_VERSION_1: dict[str, dict[str, Any]] = {
+    "init": {"public_key": HASH, "holders": [_HOLDER], "quorum": COUNT},
     "ingest": {
         "format": str,
         "supernovae": [{"name": str, "record": HASH, "envelope": HASH, "subset": (*_VAULT, None)}],
         "sealed_columns": [str],
         "notes": [str],
     },
-    "split": {"seed": _COUNT, "training": [str], "validation": [str]},
-    "learn": {"record": HASH, "n_supernovae": _COUNT},
+    "split": {"seed": COUNT, "training": [str], "validation": [str]},
+    "learn": {"record": HASH, "n_supernovae": COUNT},
     "protocol": {"source": str, "changes": [str]},
     "run": {
-        "run": _COUNT,
+        "run": COUNT,
         "source": str,
         "record": HASH,
         "envelopes": {"training": HASH, "validation": HASH},
         "opened": [_OPENED],
-        "n_supernovae": _COUNT,
-        "n_pairs": _COUNT,
+        "n_supernovae": COUNT,
+        "n_pairs": COUNT,
         "template": str,
         "salt2": (str, None),
         "libraries": [str],
     },
-    "freeze": {"runs": [_COUNT], "changes": [str]},
+    "freeze": {"runs": [COUNT], "changes": [str]},
     "approve": {
         "request": (_UNBLIND, _REPLACE),
         "reason": str,
@@ -55,15 +56,60 @@ DETAILS: dict[str, dict[str, Any]] = {
     "open": {
         "opened": [_OPENED],
         "unreadable": [HASH],
-        "results": [{"run": _COUNT, "sample": (*_VAULT, "combined"), "record": HASH}],
+        "results": [{"run": COUNT, "sample": (*_VAULT, "combined"), "record": HASH}],
     },
     "replace": {"request": _REPLACE, "reason": str, "holders": [_HOLDER]},
     "refusal": {"attempt": str, "cause": str},
-    "distance": {"run": _COUNT, "names": [str]},
+    "distance": {"run": COUNT, "names": [str]},
 }
+_CHANGE = {"column": str, "old": str, "new": str}
+DETAILS = {
+    **_VERSION_1,
+    "ingest": {**_VERSION_1["ingest"], "reason": str, "clear_columns": [str]},
+    "amend": {
+        "reason": str,
+        "supernovae": [
+            {"name": str, "record": HASH, "envelope": (HASH, None), "changes": [_CHANGE]}
+        ],
+        "sealed_columns": [str],
+    },
+    "run": {**_VERSION_1["run"], "note": str},
+    "freeze": {
+        **_VERSION_1["freeze"],
+        "renews": (COUNT, None),
+        "outcome": ("identical", "equal within rounding", "different", None),
+    },
+    "open": {
+        **_VERSION_1["open"],
+        "results": [{"run": COUNT, "sample": SAMPLE, "record": HASH}],
+        "disclosed": (HASH, None),
+    },
+    "carry": {"entries": [HASH]},
+    "acknowledge": {"checkpoint": str, "opened": [_VAULT], "reason": str},
+}
+# What the fields that version 2 added are taken to be, where an entry or its writer gives none.
+UNSTATED: dict[str, dict[str, Any]] = {
+    "ingest": {"reason": "", "clear_columns": []},
+    "run": {"note": ""},
+    "freeze": {"renews": None, "outcome": None},
+    "open": {"disclosed": None},
+}
+# These change the data, the split, the holders, the freezes or the vaults, and are never carried.
+DECISIVE = (
+    "init",
+    "ingest",
+    "amend",
+    "split",
+    "freeze",
+    "unblind",
+    "open",
+    "replace",
+    "acknowledge",
+)
+
 _ENTRY = {
-    "version": VERSION,
-    "seq": _COUNT,
+    "version": (1, VERSION),
+    "seq": COUNT,
     "prev": (HASH, None),
     "time": re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII),
     "event": tuple(DETAILS),
@@ -71,6 +117,12 @@ _ENTRY = {
     "hashes": {"protocol": HASH, "data": HASH, "code": HASH},
     "signature": re.compile("[0-9a-f]{128}"),
 }
+
+
+DIVERGED = (
+    "if this came of merging or copying files, put each copy's own audit_log and vault back "
+    "together, and join the two with `blindtwins sync`"
+)
 
 
 class BadEntry(CheckFailed):
@@ -102,6 +154,7 @@ class Entry:
     code: str
     details: dict[str, Any]
     hash: str
+    line: bytes = field(repr=False)
 
 
 def sign(fields: dict[str, Any], name: str, key: Ed25519PrivateKey) -> bytes:
@@ -114,12 +167,15 @@ def sign(fields: dict[str, Any], name: str, key: Ed25519PrivateKey) -> bytes:
 def parse(line: bytes, number: int) -> Entry:
     """The entry on line `number`, which is counted from 1."""
     fields = parse_object(line)
+    if line.startswith(b"<<<<<<<"):
+        raise BadEntry.at(number, "two copies of the study diverged, and were merged", DIVERGED)
     if fields is None:
         raise BadEntry.at(number, "the line is not a JSON object" if line else "it is empty")
     if is_newer(fields, VERSION):
         raise NewerFormat.of(f"entry {number} of the audit log")
-    details = next((DETAILS[event] for event in DETAILS if event == fields.get("event")), None)
-    if not fits(fields, {**_ENTRY, "details": details}):
+    events = _VERSION_1 if fields.get("version") == 1 else DETAILS
+    details = next((events[event] for event in events if event == fields.get("event")), None)
+    if details is None or not fits(fields, {**_ENTRY, "details": details}):
         raise BadEntry.at(number, "its fields are not those of an entry")
     if canonical(fields) != line:
         raise BadEntry.at(number, "the line was edited: it is not in canonical form")
@@ -130,9 +186,11 @@ def parse(line: bytes, number: int) -> Entry:
     except (InvalidSignature, ValueError):
         raise BadEntry.at(number, "it was edited: its signature does not match") from None
     return Entry(
-        **{name: fields[name] for name in ("seq", "prev", "time", "event", "details")},
+        **{name: fields[name] for name in ("seq", "prev", "time", "event")},
+        details=UNSTATED.get(fields["event"], {}) | fields["details"],
         **fields["hashes"],
         signer=signer["name"],
         key=signer["key"],
         hash=hashlib.sha256(line).hexdigest(),
+        line=line,
     )

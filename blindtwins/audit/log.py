@@ -2,24 +2,31 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from blindtwins.atomic_files import replace_file
+from blindtwins.atomic_files import make_folder, replace_file
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.entry import BadEntry, Entry, sign
+from blindtwins.audit.disclosure import is_disclosure
+from blindtwins.audit.entry import UNSTATED, BadEntry, Entry, sign
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
-from blindtwins.json_checks import parse_object
+from blindtwins.json_checks import HASH, fits, parse_object
 from blindtwins.provenance import code_hash
 
+KINDS = {"protocols": ".json", "code": ".py", "results": ".json", "carried": ".json"}
 _PROTOCOL_DEPTH = 8
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _nested_within(value: Any, depth: int) -> bool:
@@ -31,7 +38,7 @@ def _nested_within(value: Any, depth: int) -> bool:
 
 @dataclass(frozen=True)
 class AuditLog:
-    """A study's log and every protocol that it names."""
+    """A study's log, and the files that it names by hash: each kind is in a folder of its own."""
 
     folder: Path
 
@@ -39,49 +46,97 @@ class AuditLog:
     def path(self) -> Path:
         return self.folder / "log.jsonl"
 
-    def _protocol_path(self, hash: str) -> Path:
-        return self.folder / "protocols" / f"{hash}.json"
+    def file(self, kind: str, hash: str) -> Path:
+        return self.folder / kind / f"{hash}{KINDS[kind]}"
+
+    def _read(self, kind: str, hash: str) -> bytes | None:
+        """The file's bytes, unless it is missing or altered."""
+        content = path.read_bytes() if (path := self.file(kind, hash)).is_file() else None
+        return content if content is not None and _hash(content) == hash else None
+
+    def keep(self, kind: str, content: bytes) -> str:
+        """Store a file under its hash, before an entry names it."""
+        if self._read(kind, hash := _hash(content)) is None:
+            make_folder(self.folder / kind)
+            replace_file(self.file(kind, hash), content)
+        return hash
+
+    def lines(self) -> list[bytes]:
+        # Mail and version control may have given the lines Windows ends.
+        text = self.path.read_bytes().removesuffix(b"\n")
+        return [line.removesuffix(b"\r") for line in text.split(b"\n")]
 
     def replay(self, witnesses: Sequence[tuple[Checkpoint, str]] = ()) -> State:
-        """Verify the log and its protocol files, and return the state that they describe.
+        """Verify the log and the files that it names, and return the state that they describe.
 
-        Each witness is a checkpoint and what to call it. It is checked as soon as its entry is
-        read, so that whatever fails first is named first.
+        Each witness is a checkpoint and what to call it. Whatever fails first is named first.
         """
-        state, protocols = State(), set()
-        for line in self.path.read_bytes().removesuffix(b"\n").split(b"\n"):
-            # Mail and version control may have given the lines Windows ends.
-            entry = rules.apply(state, line.removesuffix(b"\r"))
-            if entry.protocol not in protocols:
-                self._check_protocol(entry)
-                protocols.add(entry.protocol)
-            for checkpoint, witness in witnesses:
-                if checkpoint.seq == entry.seq or checkpoint.study != state.study:
+        state, sound = State(), set[str]()
+        witnesses = sorted(witnesses, key=lambda witness: witness[0].seq)
+        try:
+            for line in self.lines():
+                entry = rules.apply(state, line, partial(self._read, "carried"))
+                for hash in (*entry.details.get("entries", ()), entry.hash):
+                    self._check_files(state.known[hash].entry, entry.seq, sound)
+        except BadEntry as error:
+            for checkpoint, witness in witnesses if state.entries else ():
+                if checkpoint.seq < error.seq or checkpoint.study != state.study:
                     checkpoint.check(state, witness)
-        for checkpoint, witness in witnesses:
+            raise
+        for checkpoint, witness in sorted(witnesses, key=lambda w: w[0].study == state.study):
             checkpoint.check(state, witness)
         return state
 
-    def _check_protocol(self, entry: Entry) -> None:
-        path = self._protocol_path(entry.protocol)
-        if not path.is_file():
-            raise BadEntry.at(entry.seq, f"its protocol file {path.name} is missing")
-        content = path.read_bytes()
-        if hashlib.sha256(content).hexdigest() != entry.protocol:
-            raise BadEntry.at(entry.seq, f"its protocol file {path.name} was altered")
-        values = parse_object(content)
-        if values is None or not _nested_within(values, _PROTOCOL_DEPTH):
-            raise BadEntry.at(entry.seq, f"its protocol file {path.name} holds no protocol")
+    def named_files(self, entry: Entry) -> Iterator[tuple[str, str]]:
+        """The kind and hash of each file that a verified entry needs."""
+        yield "protocols", entry.protocol
+        yield from (
+            ("code", hash) for hash in self.protocol(entry.protocol).get("code", {}).values()
+        )
+        yield from (("carried", hash) for hash in entry.details.get("entries", ()))
+        if disclosed := entry.details.get("disclosed"):
+            yield "results", disclosed
+
+    def _require(self, kind: str, hash: str, seq: int, what: str) -> bytes:
+        if (content := self._read(kind, hash)) is None:
+            path = self.file(kind, hash)
+            fault = "was altered" if path.is_file() else "is missing"
+            raise BadEntry.at(seq, f"its {what} file {path.name} {fault}")
+        return content
+
+    def _check_files(self, entry: Entry, seq: int, sound: set[str]) -> None:
+        if disclosed := entry.details.get("disclosed"):
+            content = self._require("results", disclosed, seq, "results")
+            if not is_disclosure(parse_object(content)):
+                raise BadEntry.at(seq, f"its results file {disclosed}.json holds no results")
+        if entry.protocol in sound:
+            return
+        values = parse_object(self._require("protocols", entry.protocol, seq, "protocol"))
+        code = (values or {}).get("code", {})
+        pins = isinstance(code, dict) and fits(list(code.values()), [HASH])
+        if values is None or not (pins and _nested_within(values, _PROTOCOL_DEPTH)):
+            raise BadEntry.at(seq, f"its protocol file {entry.protocol}.json holds no protocol")
+        for hash in code.values():
+            self._require("code", hash, seq, "code")
+        sound.add(entry.protocol)
 
     def protocol(self, hash: str) -> dict[str, Any]:
         """The resolved values of a protocol that the log names."""
-        return json.loads(self._protocol_path(hash).read_bytes())
+        return json.loads(self.file("protocols", hash).read_bytes())
 
-    def keep_protocol(self, canonical: bytes) -> None:
-        """Store a resolved protocol under its hash, before an entry names it."""
-        path = self._protocol_path(hashlib.sha256(canonical).hexdigest())
-        if not path.is_file() or path.read_bytes() != canonical:
-            replace_file(path, canonical)
+    def source(self, hash: str) -> bytes:
+        """A file of an analyst's code."""
+        if (content := self._read("code", hash)) is None:
+            remedy = "leave the [code] table out of a protocol: the study fills it in"
+            raise Refusal(f"the log has no code with the hash {hash[:12]}", remedy)
+        return content
+
+    def sources(self, protocol: str) -> dict[str, bytes]:
+        """The code that a logged protocol pins, by path."""
+        return {path: self.source(h) for path, h in self.protocol(protocol).get("code", {}).items()}
+
+    def results(self, hash: str) -> list[dict[str, Any]]:
+        return json.loads(self.file("results", hash).read_bytes())["results"]
 
     def append(
         self,
@@ -108,12 +163,12 @@ class AuditLog:
                 "data": data or state.data,
                 "code": code_hash(),
             },
-            "details": details,
+            "details": UNSTATED.get(event, {}) | details,
         }
         before = self.path.read_bytes().removesuffix(b"\n") + b"\n" if state.entries else b""
         line = sign(fields, *signer)
         try:
-            entry = rules.apply(state, line)
+            entry = rules.apply(state, line, partial(self._read, "carried"))
         except BadEntry as error:
             message = f"the audit log cannot take this {event} entry: {error.cause}"
             raise Refusal(message, "nothing was logged; see `blindtwins status`") from None

@@ -1,6 +1,7 @@
 """What the log says about a study. Nothing else decides what is frozen, open or blind."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -35,7 +36,7 @@ class Stored:
 class Sealed:
     """What an envelope is bound to: a supernova's name or a run's vault, and their record."""
 
-    purpose: Literal["scale", "pairs"]
+    purpose: Literal["scale", "columns", "pairs"]
     label: str
     record: str
 
@@ -45,14 +46,12 @@ class Sealed:
 
 @dataclass(frozen=True)
 class Run:
-    """A run's entry, and the supernovae as they were when it was made."""
+    """A run's number and entry, and the supernovae and rounds as they were when it was made."""
 
+    id: int
     entry: Entry
     supernovae: dict[str, Stored]
-
-    @property
-    def id(self) -> int:
-        return self.entry.details["run"]
+    rounds: tuple["Round", ...]
 
     @property
     def record(self) -> str:
@@ -66,6 +65,51 @@ class Run:
     def inputs(self) -> tuple[str, str, str]:
         """The hashes of its protocol, data and code."""
         return self.entry.protocol, self.entry.data, self.entry.code
+
+
+@dataclass(frozen=True)
+class Round:
+    """A time when validation supernovae were first seen: the entry, its freeze and their names."""
+
+    opening: Entry
+    freeze: Entry | None
+    names: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    """What holds from one decisive entry until the next."""
+
+    supernovae: dict[str, Stored]
+    data: str
+    holders: list[Holder]
+    rounds: tuple[Round, ...]
+
+
+@dataclass(frozen=True)
+class Place:
+    """An entry, the number of its own or its carrier's line, and what held just after it."""
+
+    entry: Entry
+    seq: int
+    epoch: Epoch
+    protocol: str
+
+
+def unseen(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> frozenset[str]:
+    """The validation supernovae that are in none of these rounds."""
+    names = frozenset(name for name, sn in supernovae.items() if sn.subset == "validation")
+    return names.difference(*(each.names for each in rounds))
+
+
+def newest(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> frozenset[str]:
+    """The validation supernovae that are still unseen or, if none is, those that were seen last."""
+    return unseen(supernovae, rounds) or (rounds[-1].names if rounds else frozenset())
+
+
+def teachers(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> set[str]:
+    """Those that methods may learn from: training, and validation of the rounds before."""
+    return supernovae.keys() - newest(supernovae, rounds)
 
 
 def study_id(public_key: str) -> str:
@@ -84,6 +128,8 @@ class State:
     """The study after the entries so far; `audit.rules.apply` advances it."""
 
     entries: list[Entry] = field(default_factory=list)
+    # Every entry by its hash, carried ones too, in the order in which the log took them.
+    known: dict[str, Place] = field(default_factory=dict)
     holders: list[Holder] = field(default_factory=list)
     # Replaced, never changed in place, since each run keeps the one it saw.
     supernovae: dict[str, Stored] = field(default_factory=dict)
@@ -102,6 +148,25 @@ class State:
     opened: dict[str, str] = field(default_factory=dict)
     # From a run and a sample to the stored results and the code that computed them.
     results: dict[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
+    rounds: tuple[Round, ...] = ()
+    # From the number of a freeze to the hash of the file of its results.
+    disclosed: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def history(self) -> list[Entry]:
+        """Every entry, carried ones too."""
+        return [place.entry for place in self.known.values()]
+
+    @property
+    def epoch(self) -> Epoch:
+        return self.known[self.entries[-1].hash].epoch
+
+    def is_carried(self, entry: Entry) -> bool:
+        return self.entries[self.seq(entry) - 1] is not entry
+
+    def seq(self, entry: Entry) -> int:
+        """The number of the entry's line, or of the line that carried it in."""
+        return self.known[entry.hash].seq
 
     @property
     def public_key(self) -> str:
@@ -141,12 +206,17 @@ class State:
         """The standing approvals of a request, by their holders' keys."""
         return {e.key: e for e in self.approvals if e.details["request"] == request}
 
+    @property
+    def has_quorum(self) -> bool:
+        """Whether enough holders have approved a request, as they can in different copies."""
+        return any(len(self.approvers(e.details["request"])) >= self.quorum for e in self.approvals)
+
     def sealed_in(self, vault: str) -> list[str]:
         """The envelopes that unblinding this vault would open. Validation opens both."""
 
         def is_training(sealed: Sealed) -> bool:
-            scale = sealed.purpose == "scale"
-            return (self.supernovae[sealed.label].subset if scale else sealed.label) == "training"
+            pairs = sealed.purpose == "pairs"
+            return (sealed.label if pairs else self.supernovae[sealed.label].subset) == "training"
 
         return [
             envelope
@@ -169,20 +239,33 @@ class State:
     @property
     def blind_freeze(self) -> Entry | None:
         """The freeze under which validation was first opened."""
-        opening = self.unblinded.get("validation")
-        return self.entries[opening.details["request"]["freeze"] - 1] if opening else None
+        return self.rounds[0].freeze if self.rounds else None
+
+    @property
+    def freezes(self) -> list[Entry]:
+        """Those that count: each round's, and the latest."""
+        return [
+            freeze for freeze in (*(each.freeze for each in self.rounds), self.freeze) if freeze
+        ]
+
+    def round_of(self, run: Run) -> Round | None:
+        """The round that opened the run's newest supernovae, unless they are still sealed."""
+        names = newest(run.supernovae, run.rounds)
+        return next((each for each in self.rounds if names <= each.names), None)
+
+    def is_frozen(self, run: Run, freeze: Entry | None) -> bool:
+        # The frozen inputs are not enough: another outcome would be a second result to pick from.
+        frozen = self.frozen_runs(freeze)
+        return any((run.inputs, run.envelopes) == (each.inputs, each.envelopes) for each in frozen)
 
     def status(self, run: Run, sample: str = "combined", code: str | None = None) -> Status:
         """The status of something derived from a run; `code` is what derived it, if not the run."""
-        opening = self.unblinded.get("validation")
-        if opening is None:
+        if not self.rounds:
             return "training" if "training" in self.unblinded else "blind"
-        # The frozen inputs are not enough: another outcome would be a second result to pick from.
-        frozen = any(
-            (run.inputs, run.envelopes) == (other.inputs, other.envelopes)
-            for other in self.frozen_runs(self.blind_freeze)
-        )
-        if not frozen or code not in (None, run.entry.code):
+        opened = self.round_of(run) if sample == "new" else self.rounds[0]
+        if opened is None:
+            return "blind"
+        if not self.is_frozen(run, opened.freeze) or code not in (None, run.entry.code):
             return "post-unblinding"
         return "training" if sample == "training" else "blind"
 

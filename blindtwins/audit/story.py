@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from blindtwins.audit.diff import differences
+from blindtwins.audit.disclosure import describe, named_result
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
-from blindtwins.audit.state import VAULTS, State
+from blindtwins.audit.state import VAULTS, Run, State, unseen
 from blindtwins.text import counted, listed, printable, sample_size, supernovae
 
 _PLAIN_NAME = re.compile(r"\w[\w .'@-]{0,39}")
@@ -20,12 +21,13 @@ class Step:
     Attributes
     ----------
     seq : int
-        The entry's number, counted from 1.
+        The entry's number, counted from 1. An entry that `sync` carried in from another copy has
+        the number of the entry that carried it.
     time : str
         When it was signed, by the signer's clock, in UTC: "2015-12-10T09:30:00Z".
     event : str
         "init", "ingest", "split", "learn", "protocol", "run", "freeze", "approve", "unblind",
-        "open", "replace", "refusal" or "distance".
+        "open", "replace", "refusal", "distance", "amend", "acknowledge" or "carry".
     who : str
         Who signed it.
     what : str
@@ -80,19 +82,42 @@ def wanted(request: dict[str, Any], state: State) -> str:
     return f"opening the {request['vault']} vault{freeze}"
 
 
+def committed_result(log: AuditLog, state: State, run: Run) -> str:
+    """The one number that a run's protocol names, in words."""
+    first_round = not state.rounds or state.round_of(run) is state.rounds[0]
+    return describe(named_result(log.protocol(run.entry.protocol), first_round))
+
+
+def renewal(freeze: Entry) -> str:
+    renews, outcome = freeze.details["renews"], freeze.details["outcome"]
+    return f"renews the freeze of entry {renews}; the outcome is {outcome}"
+
+
+def not_blind(state: State, run: Run) -> str:
+    """Why a run gives no blind result, or "" if it does or still can."""
+    opened = state.round_of(run)
+    if opened is None or state.is_frozen(run, opened.freeze):
+        return ""
+    if state.seq(run.entry) < opened.opening.seq:
+        return "made before unblinding, but not frozen"
+    if opened not in run.rounds:
+        return "made in a copy that was still sealed, and not frozen"
+    return "post-unblinding"
+
+
 class _Teller:
     """Tells the entries in order, remembering what it needs of the earlier ones."""
 
     def __init__(self, log: AuditLog, state: State) -> None:
         self.log, self.state = log, state
-        self.last_protocol = state.entries[0].protocol
         self.last_freeze: Entry | None = None
-        self.names: set[str] = set()
-        self.holders = state.entries[0].details["holders"]
+        self.records: dict[str, str] = {}
+        self.runs = {run.entry.hash: run for run in state.runs}
 
     def who(self, entry: Entry) -> str:
         # An analyst chooses their own name, so their key is shown with it.
-        holds = any(holder["signing_key"] == entry.key for holder in self.holders)
+        holders = self.state.known[entry.prev or entry.hash].epoch.holders
+        holds = any(holder.signing_key == entry.key for holder in holders)
         return f"{quoted(entry.signer)} ({'key holder' if holds else f'analyst {entry.key[:8]}'})"
 
     def _between(self, old: str, new: str) -> list[str]:
@@ -109,14 +134,37 @@ class _Teller:
         ]
 
     def ingest(self, entry: Entry) -> list[str]:
-        names = [row["name"] for row in entry.details["supernovae"]]
-        replaced = [name for name in names if name in self.names]
-        self.names.update(names)
+        details = entry.details
+        records = {row["name"]: row["record"] for row in details["supernovae"]}
+        again = [name for name in records if name in self.records]
+        replaced = [name for name in again if records[name] != self.records[name]]
+        self.records |= records
+        resealed = supernovae(len(again) - len(replaced))
+        lines = {
+            f"reason: {details['reason']}": details["reason"],
+            f"replaced: {listed(replaced)}": replaced,
+            f"sealed anew, with the same shapes and clear values: {resealed}": again != replaced,
+            f"sealed: {', '.join(['brightness', *details['sealed_columns']])}": True,
+            f"kept in the clear: {', '.join(details['clear_columns'])}": details["clear_columns"],
+        }
         return [
-            f"ingested {supernovae(len(names))} ({entry.details['format']})",
-            *([f"replaced: {listed(replaced)}"] if replaced else []),
-            f"sealed: {', '.join(['brightness', *entry.details['sealed_columns']])}",
-            *(f"note: {note}" for note in entry.details["notes"]),
+            f"ingested {supernovae(len(records))} ({details['format']})",
+            *(line for line, applies in lines.items() if applies),
+            *(f"note: {note}" for note in details["notes"]),
+        ]
+
+    def amend(self, entry: Entry) -> list[str]:
+        rows, sealed = entry.details["supernovae"], entry.details["sealed_columns"]
+        self.records |= {row["name"]: row["record"] for row in rows}
+        return [
+            f"amended the catalogue of {supernovae(len(rows))}",
+            f"reason: {entry.details['reason']}",
+            *(
+                f"{row['name']}: {c['column']} {c['old'] or '(empty)'} → {c['new'] or '(empty)'}"
+                for row in rows
+                for c in row["changes"]
+            ),
+            *([f"sealed: {', '.join(sealed)}"] if sealed else []),
         ]
 
     def split(self, entry: Entry) -> list[str]:
@@ -130,31 +178,38 @@ class _Teller:
         return [f"learnt interpolation model {short(entry.details['record'])} from {source}"]
 
     def protocol(self, entry: Entry) -> list[str]:
-        changes = self._between(self.last_protocol, entry.protocol)
-        self.last_protocol = entry.protocol
+        changes = self._between(self.state.known[entry.prev or ""].protocol, entry.protocol)
         return [
             f"changed the protocol to {short(entry.protocol)} ({entry.details['source']})",
             *changes,
         ]
 
     def run(self, entry: Entry) -> list[str]:
-        run = self.state.runs[entry.details["run"] - 1]
-        size = sample_size(entry.details["n_supernovae"], entry.details["n_pairs"])
-        mark = ""
-        if self.state.status(run) == "post-unblinding":
-            late = entry.seq > self.state.unblinded["validation"].seq
-            mark = " [post-unblinding]" if late else " [not in the freeze that was opened]"
+        run, details = self.runs[entry.hash], entry.details
+        size = sample_size(details["n_supernovae"], details["n_pairs"])
+        mark = f" [{standing}]" if (standing := not_blind(self.state, run)) else ""
         hashes = "protocol {}, data {}, code {}".format(*map(short, run.inputs))
-        return [f"made run {run.id}: {size}{mark}", hashes]
+        note = [f"note: {details['note']}"] if details["note"] else []
+        return [f"made run {run.id}: {size}{mark}", *note, hashes]
 
     def freeze(self, entry: Entry) -> list[str]:
-        opening = self.state.unblinded.get("validation")
-        mark = " [after validation was opened]" if opening and opening.seq < entry.seq else ""
+        epoch, mark = self.state.known[entry.hash].epoch, ""
+        if epoch.rounds:
+            new = len(unseen(epoch.supernovae, epoch.rounds))
+            mark = (
+                f" [with {supernovae(new)} still unseen]"
+                if new
+                else " [after validation was opened]"
+            )
         lines = [f"froze the analysis: data {short(entry.data)}, code {short(entry.code)}{mark}"]
         for index, run in enumerate(self.state.frozen_runs(entry)):
             changes = "; ".join(self._between(entry.protocol, run.entry.protocol))
             line = frozen_line(index, run.entry.protocol, run.id)
             lines.append(f"{line} ({changes})" if changes else line)
+        primary = self.state.frozen_runs(entry)[0]
+        lines.append(f"the result is to be {committed_result(self.log, self.state, primary)}")
+        if entry.details["renews"]:
+            lines.append(renewal(entry))
         last = self.last_freeze or self.state.entries[0]
         changed = self._between(last.protocol, entry.protocol)
         if self.last_freeze:
@@ -168,7 +223,9 @@ class _Teller:
         request = wanted(entry.details["request"], self.state)
         lines = [f"{verb} {request}", f"reason: {entry.details['reason']}"]
         for approval in self.state.backing.get(entry.seq, ()):
-            lines.append(f"approved by {quoted(approval.signer)} in entry {approval.seq}")
+            lines.append(
+                f"approved by {quoted(approval.signer)} in entry {self.state.seq(approval)}"
+            )
         return lines
 
     def approve(self, entry: Entry) -> list[str]:
@@ -178,7 +235,6 @@ class _Teller:
         return self._decided("unblinded,", entry)
 
     def replace(self, entry: Entry) -> list[str]:
-        self.holders = entry.details["holders"]
         return self._decided("changed the key holders,", entry)
 
     def open(self, entry: Entry) -> list[str]:
@@ -187,6 +243,11 @@ class _Teller:
         )
         return [
             f"opened {counted(len(opened), 'envelope')}, stored {counted(len(results), 'result')}",
+            *(
+                ["disclosed the frozen runs' results in this log"]
+                if entry.details["disclosed"]
+                else []
+            ),
             *(f"envelope {short(hash)} did not decrypt and stays sealed" for hash in unreadable),
         ]
 
@@ -194,16 +255,35 @@ class _Teller:
         return [f"was refused: {entry.details['attempt']}", f"cause: {entry.details['cause']}"]
 
     def distance(self, entry: Entry) -> list[str]:
-        names = entry.details["names"]
-        what = f"measured distances of {supernovae(len(names))} against run {entry.details['run']}"
-        return [what, f"names: {listed(names)}"]
+        names, own = entry.details["names"], not self.state.is_carried(entry)
+        against = f"run {entry.details['run']}" if own else f"protocol {short(entry.protocol)}"
+        return [
+            f"measured distances of {supernovae(len(names))} against {against}",
+            f"names: {listed(names)}",
+        ]
+
+    def carry(self, entry: Entry) -> list[str]:
+        entries = counted(len(entry.details["entries"]), "entry", "entries")
+        return [f"joined two copies of the study, carrying in {entries}"]
+
+    def acknowledge(self, entry: Entry) -> list[str]:
+        details = entry.details
+        return [
+            "acknowledged that the log went backwards, and a later part of it was lost",
+            f"reason: {details['reason']}",
+            f"the lost part ended at: {details['checkpoint']}",
+            f"it had opened: {' and '.join(details['opened']) or 'nothing more'}",
+        ]
 
 
 def story(log: AuditLog, state: State) -> list[Step]:
     """Every entry in words."""
     teller = _Teller(log, state)
     steps = []
-    for entry in state.entries:
-        who, what, *details = map(inert, [teller.who(entry), *getattr(teller, entry.event)(entry)])
-        steps.append(Step(entry.seq, entry.time, entry.event, who, what, tuple(details)))
+    for entry in state.history:
+        seq, lines = state.seq(entry), getattr(teller, entry.event)(entry)
+        if state.is_carried(entry):
+            lines[0] += f" [entry {entry.seq} of another copy]"
+        who, what, *details = map(inert, [teller.who(entry), *lines])
+        steps.append(Step(seq, entry.time, entry.event, who, what, tuple(details)))
     return steps

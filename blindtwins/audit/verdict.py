@@ -1,13 +1,14 @@
 """What a reviewer wants to know of a log that has passed verification."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from blindtwins.audit.diff import differences
+from blindtwins.audit.disclosure import describe, named_result, value_of
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
-from blindtwins.audit.state import VAULTS, State
-from blindtwins.audit.story import inert, quoted, short, wanted, with_key
+from blindtwins.audit.state import VAULTS, Round, State, unseen
+from blindtwins.audit.story import inert, not_blind, quoted, renewal, short, wanted, with_key
 from blindtwins.text import counted, listed, supernovae
 
 
@@ -29,20 +30,21 @@ def _holders(state: State) -> str:
 
 
 def _tried(state: State) -> Iterator[str]:
-    end = len(state.entries) + 1
-    training, validation = (
-        state.unblinded[vault].seq if vault in state.unblinded else end for vault in VAULTS
-    )
-    spans = {
-        "while fully blind": range(1, training),
-        "with training open": range(training, validation),
-        "after validation was opened": range(validation, end),
-    }
-    for when, span in spans.items():
-        protocols = [run.entry.protocol for run in state.runs if run.entry.seq in span]
-        tried = f"{counted(len(set(protocols)), 'protocol')} tried {when}"
-        if span:
-            yield f"{tried}, in {counted(len(protocols), 'run')}." if protocols else f"{tried}."
+    """A carried run counts from when it was carried in: nothing proves that it was made sooner."""
+    starts = {"while fully blind": 0}
+    if training := state.unblinded.get("training"):
+        starts["with training open"] = training.seq
+    for number, each in enumerate(state.rounds, start=1):
+        when = "after validation was opened" if number == 1 else f"after round {number} was opened"
+        starts[when] = each.opening.seq
+    ends = [*starts.values(), len(state.entries) + 1][1:]
+    for (when, start), end in zip(starts.items(), ends, strict=True):
+        runs = [run for run in state.runs if start < state.seq(run.entry) < end]
+        tried = f"{counted(len({run.entry.protocol for run in runs}), 'protocol')} tried {when}"
+        carried = sum(state.is_carried(run.entry) for run in runs)
+        elsewhere = f" ({carried} carried in from other copies)" if carried else ""
+        if start < end:
+            yield f"{tried}, in {counted(len(runs), 'run')}{elsewhere}." if runs else f"{tried}."
 
 
 def _deed(state: State, entry: Entry) -> str:
@@ -51,6 +53,9 @@ def _deed(state: State, entry: Entry) -> str:
         runs = entry.details["runs"]
         primary = f"primary {short(entry.protocol)}, run {runs[0]}"
         return f"froze {counted(len(runs), 'protocol')} ({primary})"
+    if entry.event == "acknowledge":
+        opened = " and ".join(entry.details["opened"]) or "nothing more"
+        return f"acknowledged a lost part of the log, which had opened {opened},"
     if entry.event == "approve":
         if any(entry in approvals for approvals in state.backing.values()):
             return ""
@@ -62,19 +67,25 @@ def _deed(state: State, entry: Entry) -> str:
         first = [each for each in VAULTS if state.unblinded.get(each) is entry]
         if len(first) == 2:
             return "opened the validation vault, and training with it,"
+        if later := [each for each in state.rounds[1:] if each.opening is entry]:
+            return f"opened {supernovae(len(later[0].names))} new to validation"
         return f"opened the {vault} vault" + ("" if first else " again")
     return ""
 
 
 def _decisions(state: State) -> Iterator[str]:
-    for entry, following in pairwise([*state.entries, None]):
+    for entry, following in pairwise([*state.history, None]):
         if entry is None or not (deed := _deed(state, entry)):
             continue
-        yield inert(f"{quoted(entry.signer)} {deed} on {entry.time} (entry {entry.seq}).")
+        yield inert(f"{quoted(entry.signer)} {deed} on {entry.time} (entry {state.seq(entry)}).")
+        if entry.details.get("renews"):
+            yield _item(f"It {renewal(entry)}.")
         if "reason" in entry.details:
             yield _item(f"Reason: {entry.details['reason']}")
-        for other in state.backing.get(entry.seq, ()):
-            approved = f"Approved by {quoted(other.signer)} on {other.time} (entry {other.seq})"
+        for other in state.backing.get(state.seq(entry), ()):
+            approved = (
+                f"Approved by {quoted(other.signer)} on {other.time} (entry {state.seq(other)})"
+            )
             yield _item(f"{approved}. Reason: {other.details['reason']}")
         if entry.event == "approve":
             waiting = entry in state.approvals
@@ -84,7 +95,7 @@ def _decisions(state: State) -> Iterator[str]:
 
 
 def _oddities(state: State) -> Iterator[str]:
-    if refused := [entry.seq for entry in state.entries if entry.event == "refusal"]:
+    if refused := [state.seq(entry) for entry in state.history if entry.event == "refusal"]:
         where = _numbered(refused, "entry", "entries")
         yield f"{counted(len(refused), 'attempt')} refused ({where})."
     if early := [b.seq for a, b in pairwise(state.entries) if b.time < a.time]:
@@ -92,73 +103,119 @@ def _oddities(state: State) -> Iterator[str]:
         yield f"The clock runs backwards at {where}: trust the order, and not the times."
 
 
-def _changes_after(log: AuditLog, state: State, opening: Entry, until: int) -> Iterator[str]:
-    """How later work differs from what was in force when a vault was opened."""
-    validation = opening is state.unblinded.get("validation")
-    frozen = [run.entry.protocol for run in state.frozen_runs(state.blind_freeze) if validation]
-    known, codes = frozen or [opening.protocol], {opening.code}
-    for entry in state.entries[opening.seq : until]:
-        here, details = f"entry {entry.seq}", entry.details
-        if entry.event == "ingest":
-            yield f"{here} ingested {supernovae(len(details['supernovae']))}"
+def _changes_after(
+    log: AuditLog, state: State, opening: Entry, until: int, frozen: list[str] | None
+) -> Iterator[str]:
+    """How later work differs from what was in force when a vault was opened.
+
+    `frozen` is the protocols under which validation was opened, and None for training.
+    """
+    known, codes = list(frozen or [opening.protocol]), {opening.code}
+    runs = {run.entry.hash: run for run in state.runs}
+    for entry in (e for e in state.history if opening.seq < state.seq(e) <= until):
+        here, details = f"entry {state.seq(entry)}", entry.details
+        if entry.event in ("ingest", "amend"):
+            yield f"{here} {entry.event}ed {supernovae(len(details['supernovae']))}"
         elif entry.event == "split":
             yield f"{here} split {supernovae(sum(len(details[half]) for half in VAULTS))}"
         elif entry.event == "learn":
             yield f"{here} learnt interpolation model {short(details['record'])}"
+        elif entry.event == "distance":
+            yield f"{here} measured the distances of {listed(details['names'])}"
         if entry.event not in ("run", "freeze"):
             continue
+        run = runs.get(entry.hash)
         changes = "; ".join(differences(log.protocol(known[0]), log.protocol(entry.protocol)))
-        if entry.event == "freeze" and validation:
-            runs = _numbered(details["runs"], "run", "runs")
-            yield f"{here} froze {runs} anew" + (changes and f", with {changes}")
+        if run is None and frozen is not None:
+            numbers = _numbered(details["runs"], "run", "runs")
+            yield f"{here} froze {numbers} anew" + (changes and f", with {changes}")
         elif entry.protocol not in known:
-            who = f"run {details['run']}" if entry.event == "run" else f"the freeze of {here}"
-            yield f"{who} changed {changes}"
+            yield f"{f'run {run.id}' if run else f'the freeze of {here}'} changed {changes}"
             known.append(entry.protocol)
-        elif validation and (entry.data, entry.code) == (opening.data, opening.code):
-            run = state.runs[details["run"] - 1]
-            if entry.protocol in frozen and state.status(run) == "post-unblinding":
+        elif run and entry.protocol in (frozen or ()) and not_blind(state, run):
+            same = (entry.data, entry.code) == (opening.data, opening.code)
+            if same:
                 yield f"run {run.id} repeated a frozen protocol, with another outcome"
         if entry.code not in codes:
             yield f"{here} used other code, {short(entry.code)}"
             codes.add(entry.code)
 
 
+def _changed(when: str, changes: Iterable[str]) -> list[str]:
+    items = [_item(change) for change in changes]
+    return [f"This changed {when}:", *items] if items else [f"Nothing changed {when}."]
+
+
 def _afterwards(log: AuditLog, state: State) -> Iterator[str]:
-    for vault in VAULTS:
-        opening, last = state.unblinded.get(vault), state.unblinded.get("validation")
-        if opening is None:
-            yield f"The {vault} vault has not been opened."
-            continue
-        when, until = f"after {vault} was opened", len(state.entries)
-        if vault == "training" and last:
-            if opening is last:
-                continue
-            when, until = f"{when} and before validation was", last.seq
-        changes = [_item(change) for change in _changes_after(log, state, opening, until)]
-        yield from [f"This changed {when}:", *changes] if changes else [f"Nothing changed {when}."]
+    ends = [*(each.opening.seq for each in state.rounds), len(state.entries)]
+    if (training := state.unblinded.get("training")) is None:
+        yield "The training vault has not been opened."
+    elif training.seq < ends[0]:
+        when = "after training was opened" + " and before validation was" * bool(state.rounds)
+        yield from _changed(when, _changes_after(log, state, training, ends[0], None))
+    if "validation" not in state.unblinded:
+        yield "The validation vault has not been opened" + " in this log" * bool(state.rounds) + "."
+    for index, each in enumerate(state.rounds):
+        when = f"after round {index + 1} was opened" if index else "after validation was opened"
+        frozen = [run.entry.protocol for run in state.frozen_runs(each.freeze)]
+        yield from _changed(when, _changes_after(log, state, each.opening, ends[index + 1], frozen))
 
 
-def _statuses(state: State) -> Iterator[str]:
-    if (freeze := state.blind_freeze) is None:
-        return
-    blind, late = (
-        [run.id for run in state.runs if state.status(run) == status]
-        for status in ("blind", "post-unblinding")
-    )
-    primary = f"The primary result is run {freeze.details['runs'][0]}, frozen in entry {freeze.seq}"
-    yield f"Blind: {_numbered(blind, 'run', 'runs')}. {primary}."
-    if late:
-        yield f"Not in that freeze, and so post-unblinding: {_numbered(late, 'run', 'runs')}."
+def _statuses(state: State, opened: Round) -> Iterator[str]:
+    standings: dict[str, list[int]] = {}
+    for run in (run for run in state.runs if state.round_of(run) is opened):
+        standings.setdefault(not_blind(state, run), []).append(run.id)
+    if freeze := opened.freeze:
+        first = freeze.details["runs"][0]
+        primary = f"The primary result is run {first}, frozen in entry {freeze.seq}"
+        blind = standings.pop("", [])
+        yield f"Blind: {_numbered(blind, 'run', 'runs') if blind else 'no run'}. {primary}."
+    for standing, runs in standings.items():
+        if standing == "post-unblinding":
+            standing = "not in that freeze, and so post-unblinding"
+        yield f"{standing.capitalize()}: {_numbered(runs, 'run', 'runs')}."
+
+
+def results(log: AuditLog, state: State, opened: Round) -> list[str]:
+    """The number that each of a round's frozen protocols named, the primary's first."""
+    if (freeze := opened.freeze) is None:
+        return []
+    if freeze.seq not in state.disclosed:
+        return [
+            "This log does not hold the results; `blindtwins show results` in the study has them."
+        ]
+    rows, lines = log.results(state.disclosed[freeze.seq]), []
+    for index, run in enumerate(state.frozen_runs(freeze)):
+        protocol = log.protocol(run.entry.protocol)
+        named = named_result(protocol, opened is state.rounds[0])
+        changes = "; ".join(differences(log.protocol(freeze.protocol), protocol))
+        which = f"Variant, run {run.id} ({changes})" if index else f"Result, run {run.id}"
+        status = state.status(run, named["sample"])
+        lines.append(
+            inert(f"{which}: {describe(named)} is {value_of(rows, run.id, named)} [{status}].")
+        )
+    return lines
+
+
+def _rounds(log: AuditLog, state: State) -> Iterator[str]:
+    waiting = unseen(state.supernovae, state.rounds) if state.rounds else ()
+    for number, each in enumerate(state.rounds, start=1):
+        if len(state.rounds) > 1 or waiting:
+            first_seen = f"{supernovae(len(each.names))} in validation first seen"
+            yield f"Round {number}: {first_seen} at entry {each.opening.seq}."
+        yield from _statuses(state, each)
+        yield from results(log, state, each)
+    if waiting:
+        yield f"Still sealed, for a later round: {supernovae(len(waiting))} in validation."
 
 
 def summary(log: AuditLog, state: State) -> list[str]:
-    """How many protocols were tried, who opened what, when and why, and what changed after."""
+    """What was tried, who opened what, when and why, what changed after, and what came out."""
     return [
         inert(_holders(state)),
         *_tried(state),
         *_decisions(state),
         *_oddities(state),
         *_afterwards(log, state),
-        *_statuses(state),
+        *_rounds(log, state),
     ]

@@ -1,5 +1,6 @@
 """The command line: a thin layer over `Study`."""
 
+import logging
 import os
 import sys
 import traceback
@@ -8,7 +9,7 @@ import typer
 
 from blindtwins.cli import analyst, audit, custodian, holder, report, spectra, tour
 from blindtwins.cli.options import choose_study
-from blindtwins.cli.terminal import tell
+from blindtwins.cli.terminal import Telling, tell
 from blindtwins.errors import BlindtwinsError
 
 app = typer.Typer(
@@ -49,6 +50,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    logger = logging.getLogger("blindtwins")
+    logger.handlers, logger.propagate = [Telling()], False
     try:
         app(prog_name="blindtwins")
     except Exception as error:

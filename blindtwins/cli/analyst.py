@@ -3,12 +3,13 @@
 import json
 from dataclasses import asdict
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from blindtwins.cli import terminal
-from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
+from blindtwins.cli.options import Format, FormatOption, JobsOption, RunOption, open_study
 from blindtwins.cli.printing import (
     print_methods,
     print_results,
@@ -19,11 +20,13 @@ from blindtwins.cli.printing import (
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
+from blindtwins.text import counted
 
 app = typer.Typer()
 
 
 class What(StrEnum):
+    runs = "runs"
     selection = "selection"
     exclusions = "exclusions"
     balance = "balance"
@@ -44,24 +47,32 @@ class Sample(StrEnum):
     training = "training"
     validation = "validation"
     combined = "combined"
+    new = "new"
 
 
 @app.command()
 def run(
     context: typer.Context,
     protocol: Annotated[
-        str | None, typer.Option(metavar="FILE", help="protocols/main.toml by default.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="protocols/main.toml by default. A logged one is a run's number or its hash.",
+        ),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Processes; all cores by default.")
-    ] = None,
+    jobs: JobsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")
     ] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Fit everything afresh.")] = False,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Why you made this run.")] = "",
 ) -> None:
     """Select, interpolate, pair and measure the supernovae, and seal the magnitudes."""
-    print_run(open_study(context).run(protocol, jobs=jobs, scheduler=scheduler, cache=not no_cache))
+    print_run(
+        open_study(context).run(
+            protocol, jobs=jobs, scheduler=scheduler, cache=not no_cache, note=note
+        )
+    )
 
 
 @app.command()
@@ -77,6 +88,7 @@ def status(
     lines = [
         ("Study", now.study),
         ("Status", now.status),
+        ("Magnitudes", now.magnitudes),
         ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
         ("Supernovae", f"{now.n_supernovae} ({halves})"),
         ("Runs", f"{now.n_runs}" + (f" (showing run {now.latest_run})" if now.latest_run else "")),
@@ -121,8 +133,8 @@ def show(
             terminal.show("", "Excluded supernovae (`show exclusions` has the spectra too):")
             out = study.exclusions(run)
             print_rows(out[out["phase"].isna()][["name", "cut", "reason"]].to_dict("records"))
-        case What.balance:
-            print_table(study.balance(), format)
+        case What.balance | What.runs:
+            print_table(getattr(study, what.value)(), format)
         case What.weights:
             print_values(study.phase_weights(run), format)
         case What.gamma | What.checks:
@@ -140,6 +152,19 @@ def compare(
 ) -> None:
     """Show what a change did to the protocol, the sample and the ranks."""
     print_values(open_study(context).compare(first, second), format)
+
+
+@app.command()
+def sync(
+    context: typer.Context,
+    other: Annotated[Path, typer.Argument(metavar="OTHER", help="The folder of another copy.")],
+) -> None:
+    """Bring this copy of the study and another to the same history."""
+    done = open_study(context).sync(other)
+    received = counted(done.received, "entry", "entries")
+    tell(f"Received {received}, and sent {done.sent}. Both copies are now at:")
+    terminal.show(done.checkpoint)
+    tell(*done.notes)
 
 
 @app.command()

@@ -1,11 +1,10 @@
-"""Commands for reviewers. They only read, and need nothing but `audit_log/`."""
+"""Commands for reviewers. They only read, and all but `reproduce` need only `audit_log/`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from blindtwins.cli.options import CheckpointOption, open_study
+from blindtwins.cli.options import CheckpointOption, JobsOption, PiOption, open_study
 from blindtwins.cli.terminal import show, tell
 
 app = typer.Typer(help="Read and verify the audit log.", no_args_is_help=True)
@@ -45,10 +44,31 @@ def checkpoint(context: typer.Context) -> None:
 def verify(
     context: typer.Context,
     checkpoint: CheckpointOption = None,
-    pi: Annotated[
-        Path | None, typer.Option(metavar="KEY.pub", help="The PI's key, from the PI.")
-    ] = None,
+    pi: PiOption = None,
 ) -> None:
     """Check every entry, and sum up what was decided before and after unblinding."""
     verdict = open_study(context).verify(checkpoint=checkpoint, pi=pi)
     show(*verdict.checks, "", *verdict.summary)
+
+
+@app.command()
+def reproduce(
+    context: typer.Context,
+    run: Annotated[
+        int | None, typer.Option(metavar="ID", help="This run, in place of the frozen ones.")
+    ] = None,
+    run_code: Annotated[
+        bool, typer.Option("--run-code", help="Allow an analyst's logged code to run.")
+    ] = False,
+    jobs: JobsOption = None,
+) -> None:
+    """Compute the frozen runs again with no cache, and compare. Nothing is written."""
+    found = open_study(context).reproduce(run, run_code=run_code, jobs=jobs)
+    for each in found:
+        joint = ", first in " if each.outcome == "different" else ": "
+        show(f"Run {each.run} is {each.outcome}{each.where and joint + each.where}.")
+        if each.changes or each.outcome == "different":
+            changes = each.changes or ["nothing, so the run or its cache was altered"]
+            show("  Changed since it was made:", *(f"    {change}" for change in changes))
+    if not all(each.holds for each in found):
+        raise typer.Exit(1)

@@ -42,7 +42,13 @@ def init(
         study, pi, holders=holder or (), quorum=quorum, protocol=protocol, shared=shared
     ).status()
     tell(f"Made study {made.study} in {study}.")
-    tell(f"Unblinding takes {quorum} of: {', '.join(made.holders)}.", f"Next: {made.next_step}.")
+    tell(f"Unblinding takes {quorum} of: {', '.join(made.holders)}.")
+    if quorum == len(made.holders):
+        tell(
+            "warning: if one key or passphrase is lost, nobody can ever open this study",
+            "hint: back every key up; or, before ingesting, start again with one more --holder",
+        )
+    tell(f"Next: {made.next_step}.")
 
 
 @app.command()

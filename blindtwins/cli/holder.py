@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from blindtwins.audit.story import frozen_line
-from blindtwins.cli.options import CheckpointOption, KeyOption, KeysOption, ReasonOption, open_study
+from blindtwins.cli.options import (
+    CheckpointOption,
+    JobsOption,
+    KeyOption,
+    KeysOption,
+    ReasonOption,
+    open_study,
+)
 from blindtwins.cli.terminal import ask_new_passphrase, ask_passphrase, confirm, show, tell
 from blindtwins.study.keys import keygen as key_files
 from blindtwins.text import counted
@@ -64,17 +71,26 @@ def freeze(
         typer.Option(metavar="FILE", help="The primary, then each variant; main.toml by default."),
     ] = None,
     checkpoint: CheckpointOption = None,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Freeze the same protocols again, as after an upgrade.")
+    ] = False,
+    jobs: JobsOption = None,
 ) -> None:
     """Rehearse, then fix the sample, the code and the protocols."""
-    study = open_study(context)
-    frozen = study.freeze(key, protocol or (), passphrase=ask_passphrase, checkpoint=checkpoint)
+    frozen = open_study(context).freeze(
+        key,
+        protocol or (),
+        passphrase=ask_passphrase,
+        checkpoint=checkpoint,
+        renew=renew,
+        jobs=jobs,
+    )
     tell("The rehearsal passed. Frozen, with the data, the split and the code:")
     for index, (run, hash) in enumerate(zip(frozen.runs, frozen.protocols, strict=True)):
-        tell(f"  {frozen_line(index, hash, run)}")
+        tell(f"  {frozen_line(index, hash, run)}", f"    result: {frozen.results[index]}")
     tell(f"Changed since {'the study was made' if frozen.first else 'the last freeze'}:")
     tell(*(f"  {change}" for change in frozen.changes or ["nothing"]))
-    if frozen.status == "post-unblinding":
-        tell("Validation was opened before this freeze, so its results are post-unblinding.")
+    tell(*([f"The outcome is {frozen.outcome}."] if frozen.outcome else []), *frozen.notes)
     _hand_over(frozen.checkpoint)
 
 
@@ -97,6 +113,25 @@ def unblind(
         confirm=None if yes else confirm,
     )
     _announce(decision, f"The {vault.value} vault is open: see `blindtwins show results`.")
+
+
+@app.command()
+def acknowledge(
+    context: typer.Context,
+    key: KeyOption,
+    reason: ReasonOption,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Of the lost part, if you did not see it.")
+    ] = None,
+    opened: Annotated[Vault | None, typer.Option(help="A vault that it had opened.")] = None,
+) -> None:
+    """Log that the log went backwards, and that its later part is lost for good."""
+    study, vault = open_study(context), opened and opened.value
+    _hand_over(
+        study.acknowledge(
+            key, reason=reason, passphrase=ask_passphrase, checkpoint=checkpoint, opened=vault
+        )
+    )
 
 
 @key.command()

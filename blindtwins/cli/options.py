@@ -21,6 +21,12 @@ FormatOption: TypeAlias = Annotated[Format, typer.Option("--format", help="How t
 RunOption: TypeAlias = Annotated[
     int | None, typer.Option("--run", metavar="ID", help="The run; the latest by default.")
 ]
+JobsOption: TypeAlias = Annotated[
+    int | None, typer.Option("--jobs", min=1, help="Processes; all cores by default.")
+]
+PiOption: TypeAlias = Annotated[
+    Path | None, typer.Option("--pi", metavar="KEY.pub", help="The PI's key, from the PI.")
+]
 KeyOption: TypeAlias = Annotated[
     Path, typer.Option("--key", metavar="KEY", help="Your secret key file.")
 ]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from blindtwins.cli.options import RunOption, open_study
+from blindtwins.cli.options import CheckpointOption, PiOption, RunOption, open_study
 from blindtwins.cli.terminal import show
 
 app = typer.Typer()
@@ -24,6 +24,9 @@ def report(
     rehearsal: Annotated[
         bool, typer.Option("--rehearsal", help="Show the results for made-up magnitudes.")
     ] = False,
+    checkpoint: CheckpointOption = None,
+    pi: PiOption = None,
 ) -> None:
     """Write an offline page, with figures and tables, for the study as it stands."""
-    show(str(open_study(context).report(out, run=run, rehearsal=rehearsal)))
+    study = open_study(context)
+    show(str(study.report(out, run=run, rehearsal=rehearsal, checkpoint=checkpoint, pi=pi)))

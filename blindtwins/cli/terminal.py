@@ -1,6 +1,7 @@
 """Talking to the user: data on stdout; messages, progress and questions on stderr."""
 
 import getpass
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,13 @@ def tell(*lines: str) -> None:
     """Write lines of messages."""
     for line in lines:
         print(printable(line), file=sys.stderr, flush=True)
+
+
+class Telling(logging.Handler):
+    """Passes on the library's warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(*record.getMessage().split("\n"))
 
 
 class ProgressDisplay:

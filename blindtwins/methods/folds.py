@@ -5,9 +5,9 @@ measured by a fit to all of training, and reaches no fit itself.
 """
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -20,8 +20,14 @@ from blindtwins.supernova import Bools, Floats, Ints
 FOLDS = 10
 OUTSIDE = -1
 
-# Makes a method that has not been fitted. Workers are sent it, so it must pickle.
-Maker: TypeAlias = Callable[[], Method]
+
+class Maker(Protocol):
+    """Makes a method that has not been fitted. Workers are sent it, so it must pickle."""
+
+    @property
+    def learns(self) -> bool: ...
+
+    def __call__(self) -> Method: ...
 
 
 def assign_folds(names: Sequence[str], is_training: Bools, seed: int) -> Ints:
@@ -95,24 +101,22 @@ def measure(
     folds: Ints,
     training: Sequence[PreparedSupernova],
     workers: Workers = SERIAL,
-    *,
-    fitted: Callable[[str], bool],
 ) -> dict[str, Measured]:
     """Each method's answers for the supernovae, each in the fold that `folds` gives it.
 
     `training` is in true flux. A fit leaves out those that share a name with a supernova of the
-    fold being measured. `fitted` says which methods have a `fit`.
+    fold being measured.
     """
     tasks, places = [], []
     for name, make in makers.items():
-        groups = folds if fitted(name) else np.zeros_like(folds)
+        groups = folds if make.learns else np.zeros_like(folds)
         for rows in (groups == fold for fold in np.unique(groups)):
             chosen = [supernovae[index] for index in np.flatnonzero(rows).tolist()]
             names = {each.name for each in chosen}
-            others = [each for each in training if each.name not in names and fitted(name)]
+            others = [each for each in training if each.name not in names and make.learns]
             tasks.append((make, others, chosen))
             places.append((name, rows))
-    found = {n: replace(Measured.nothing(len(folds)), fitted=fitted(n)) for n in makers}
+    found = {n: replace(Measured.nothing(len(folds)), fitted=makers[n].learns) for n in makers}
     answers = workers.map("methods", fit_and_measure, tasks)
     for (name, rows), answer in zip(places, answers, strict=True):
         if isinstance(answer, str):

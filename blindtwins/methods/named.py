@@ -1,37 +1,36 @@
-"""The methods that a protocol names, ready to be made."""
+"""The shipped methods that a protocol names, ready to be made."""
 
 import inspect
 from dataclasses import dataclass
 from typing import Any
 
 from blindtwins import methods
-from blindtwins.methods.folds import learns
 from blindtwins.methods.interface import Method
+from blindtwins.methods.twins import RankedTwins, Ranking
 from blindtwins.protocol.schema import Protocol
 
 
+def construct(kind: Any, name: str, protocol: Protocol) -> Any:
+    """The table's keys are the arguments. A class that asks for `protocol` gets that too."""
+    arguments = {key: value for key, value in protocol.methods[name].items() if key != "code"}
+    if "protocol" in inspect.signature(kind).parameters:
+        arguments["protocol"] = protocol
+    return kind(**arguments)
+
+
 @dataclass(frozen=True)
-class Named:
-    """Calling this makes the method of the protocol's table `[methods.NAME]`."""
+class Shipped:
+    """Calling this makes the method of the protocol's table `[methods.NAME]`.
+
+    `ranking` gives `twins` its ξ, where the protocol has a metric of its own.
+    """
 
     name: str
     protocol: Protocol
-
-    @property
-    def kind(self) -> Any:
-        return getattr(methods, self.name.capitalize())
-
-    @property
-    def learns(self) -> bool:
-        return learns(self.kind)
+    ranking: Ranking | None = None
+    learns = True
 
     def __call__(self) -> Method:
-        """The table's keys are the arguments. A class that asks for `protocol` gets that too."""
-        arguments = dict(self.protocol.methods[self.name])
-        if "protocol" in inspect.signature(self.kind).parameters:
-            arguments["protocol"] = self.protocol
-        return self.kind(**arguments)
-
-
-def named_methods(protocol: Protocol) -> dict[str, Named]:
-    return {name: Named(name, protocol) for name in protocol.methods}
+        if self.ranking and self.name == "twins":
+            return RankedTwins(self.protocol, self.ranking)
+        return construct(getattr(methods, self.name.capitalize()), self.name, self.protocol)

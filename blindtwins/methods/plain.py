@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from functools import partial
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,15 @@ from blindtwins.supernova import Supernova
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class _Copies:
+    method: Method
+    learns: bool
+
+    def __call__(self) -> Method:
+        return deepcopy(self.method)
 
 
 def prepare_supernovae(
@@ -92,8 +101,7 @@ def residuals(
         raise InputError("two supernovae have the same name", "give each a name of its own")
     training = [each for each in supernovae if each.subset != "validation"]
     folds = assign_folds(names, np.array([s.subset != "validation" for s in supernovae]), seed)
-    makers = {"it": partial(deepcopy, method)}
-    found = measure(makers, supernovae, folds, training, fitted=lambda _: learns(method))["it"]
+    found = measure({"it": _Copies(method, learns(method))}, supernovae, folds, training)["it"]
     if found.problem and np.isnan(found.magnitude).all():
         raise Refusal(f"the method could not be fitted: {found.problem}")
     return DataFrame(

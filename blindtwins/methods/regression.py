@@ -2,10 +2,10 @@
 
     m_i = b · h_i + G(x_i) + noise_i,        var(noise_i) = σ² + κ² u_i² + v_i²
 
-G has an isotropic Matérn-3/2 kernel, σ is the scatter that nothing explains, u_i says how much worse
-supernova i was measured than is typical, and v_i is its peculiar velocity in magnitudes. σ, κ and the kernel's
-amplitude and length maximise the marginal likelihood, under wide priors that matter only for a
-handful of supernovae.
+G has an isotropic Matérn-3/2 kernel, and σ is the scatter that nothing explains. u_i says how much
+worse supernova i was measured than is typical, and v_i is its peculiar velocity in magnitudes. σ,
+κ and the kernel's amplitude and length maximise the marginal likelihood. A narrow prior holds κ
+near 1, and the others' wide priors matter only for a handful of supernovae.
 """
 
 from dataclasses import dataclass, fields, replace

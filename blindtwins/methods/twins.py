@@ -1,19 +1,22 @@
 """The paper's method for one supernova: the mean of its ΔM over its twins (Section 5.1)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.analysis.twinness.pairing import average, compare_all
-from blindtwins.analysis.workers import SERIAL
+from blindtwins.analysis.twinness.pairing import both_ways
 from blindtwins.methods.interface import not_fitted, velocities
 from blindtwins.methods.regression import FEWEST
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Floats
 
 _PAPER = Protocol()
+
+# Gives the ξ of each of some supernovae with each of some others.
+Ranking: TypeAlias = Callable[[Sequence[PreparedSupernova], Sequence[PreparedSupernova]], Floats]
 
 
 class Twins:
@@ -49,8 +52,7 @@ class Twins:
         if not self._protocol.twinness.enabled:
             raise FitError("it needs pairs, and the protocol switches them off")
         self._training = list(training)
-        directions = compare_all(training, self._protocol.twinness, SERIAL)
-        fits = average(directions, directions.swapaxes(0, 1))
+        fits = self._fits(self._training)
         fits[np.eye(len(training), dtype=bool)] = np.nan
         if not len(xi := fits[..., 0][np.isfinite(fits[..., 1])]):
             raise FitError("no two training supernovae can be compared")
@@ -62,6 +64,9 @@ class Twins:
         excess = phi**2 - moving - velocities(training) ** 2
         variance = excess[used].mean() / np.mean(1 + 1 / twins[used])
         self._variance = max(variance, settings.calibration_mag**2 / 2)
+
+    def _fits(self, supernovae: Sequence[PreparedSupernova]) -> Floats:
+        return both_ways(supernovae, self._training, self._protocol.twinness)
 
     def _means(self, fits: Floats) -> tuple[Floats, Floats, Floats]:
         """φ, the number of twins, and the variance of φ from their velocities; NaN if too few."""
@@ -87,8 +92,19 @@ class Twins:
         """
         if not hasattr(self, "_variance"):
             raise not_fitted()
-        settings = self._protocol.twinness
-        forward = compare_all(supernovae, settings, SERIAL, against=self._training)
-        reverse = compare_all(self._training, settings, SERIAL, against=supernovae)
-        phi, twins, moving = self._means(average(forward, reverse.swapaxes(0, 1)))
+        phi, twins, moving = self._means(self._fits(supernovae))
         return phi, np.sqrt(self._variance * (1 + 1 / twins) + moving)
+
+
+class RankedTwins(Twins):
+    """The same, with ξ from elsewhere. ΔM stays that of the built-in fit."""
+
+    def __init__(self, protocol: Protocol, ranking: Ranking) -> None:
+        super().__init__(protocol)
+        self._ranking = ranking
+
+    def _fits(self, supernovae: Sequence[PreparedSupernova]) -> Floats:
+        fits = super()._fits(supernovae)
+        fits[..., 0] = xi = self._ranking(supernovae, self._training)
+        fits[~(xi >= 0)] = np.nan
+        return fits

@@ -1,6 +1,7 @@
 """Protocols from TOML files: `extends`, strict validation, and errors that name the line."""
 
 import difflib
+import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -138,6 +139,14 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def _storable(value: Any, depth: int) -> bool:
+    """Whether JSON holds the value as it is. TOML has dates, inf and nan too."""
+    if isinstance(value, Mapping | list | tuple):
+        items = value.values() if isinstance(value, Mapping) else value
+        return depth > 0 and all(_storable(item, depth - 1) for item in items)
+    return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+
 def _known_places() -> Iterator[tuple[str, ...]]:
     yield ("extends",)
     for table, keys in Protocol().model_dump().items():
@@ -167,6 +176,10 @@ def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
     name = ".".join(place) or "protocol"
     if error["type"] == "extra_forbidden":
         cause, remedy = f"unknown key `{name}`", _suggestion(place)
+    elif error["type"] == "missing":
+        cause = f"`{place[-2]}` is not a shipped method, and has no `code`"
+        remedy = f'choose from {", ".join(methods.SHIPPED)}, or add code = "code/file.py:Class"'
+        place.pop()
     elif error["type"] in ("model_type", "dict_type"):
         cause, remedy = f"`{name}` is a table", f"write [{name}], with its keys below"
     else:
@@ -182,6 +195,9 @@ def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol
     """The protocol with these values; those not given are the paper's."""
     if is_newer(dict(values), VERSION):
         raise NewerFormat.of(files[0].path if files else "the protocol")
+    if not _storable(values.get("methods", {}), depth=6):
+        cause = "a method's keys must be finite numbers, text, true or false, or lists of those"
+        raise InputError.at(files[0].path if files else "protocol", None, cause, "correct them")
     try:
         protocol = Protocol.model_validate(_plain(values))
     except ValidationError as error:

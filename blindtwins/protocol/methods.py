@@ -1,11 +1,12 @@
 """Settings of the methods that give each supernova a distance: a protocol's `[methods]` tables."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import Reference, Section
 
 _RV = "R_V of the dust law with which brightness is fitted between the lines."
 
@@ -46,7 +47,14 @@ class SpectralSettings(Section):
     )
 
 
+class _Own(Section):
+    model_config = ConfigDict(extra="allow")
+    code: Reference
+
+
 class _Tables(Section):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, _Own]
     salt: SaltSettings | None = None
     twins: TwinsSettings | None = None
     embedding: EmbeddingSettings | None = None
@@ -64,9 +72,12 @@ SHIPPED: dict[str, type[Section]] = {
 def resolve(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     """The tables that are not switched off, checked, in a fixed order and with their defaults."""
     chosen = {}
-    for name, table in tables.items():
+    for name, table in sorted(tables.items()):
+        if name == "pairs" or not re.fullmatch(r"[a-z][a-z0-9_-]{0,31}", name, re.I | re.A):
+            raise ValueError(f"{name!r} cannot name a method: use up to 32 letters, digits and _")
         if not isinstance(enabled := table.get("enabled", True), bool):
             raise ValueError(f"{name}.enabled must be true or false")
         if enabled:
             chosen[name] = {key: value for key, value in table.items() if key != "enabled"}
-    return _Tables.model_validate(chosen).model_dump(exclude_none=True)
+    resolved = _Tables.model_validate(chosen).model_dump()
+    return {name: table for name, table in resolved.items() if table is not None}

@@ -1,11 +1,11 @@
 """Settings that prepare the spectra and select the sample."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import SINCE_2, Section
+from blindtwins.protocol.section import SINCE_2, Reference, Section
 
 LIGHT_KMS = 299_792.458
 MIN_BINS, MAX_BINS = 10, 5000
@@ -80,6 +80,16 @@ class Selection(Section):
         default=None,
         gt=0,
         description="Largest |c|. A supernova whose c is unknown passes.",
+        json_schema_extra=SINCE_2,
+    )
+    exclude: dict[str, Annotated[str, Field(pattern=r"\S")]] = Field(
+        default={},
+        description='Supernovae to leave out, each with its reason: { SN2005A = "very red" }.',
+        json_schema_extra=SINCE_2,
+    )
+    code: Reference | None = Field(
+        default=None,
+        description='Your own cut, applied last, as in "code/cuts.py:reason".',
         json_schema_extra=SINCE_2,
     )
 

@@ -1,7 +1,7 @@
 """A whole protocol, and its hash."""
 
 import hashlib
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,6 +9,7 @@ from blindtwins.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.methods import resolve
+from blindtwins.protocol.result import Result
 from blindtwins.protocol.salt2 import Salt2
 from blindtwins.protocol.sample import Prepare, Selection
 from blindtwins.protocol.section import SINCE_2, Section, stated, uses_version_2
@@ -43,6 +44,16 @@ class Protocol(Section):
         description="The methods that give each supernova a distance, each with its settings.",
         json_schema_extra=SINCE_2,
     )
+    result: Result = Field(
+        default=Result(),
+        description="The one number that a freeze commits to.",
+        json_schema_extra=SINCE_2,
+    )
+    code: dict[str, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = Field(
+        default={},
+        description="The SHA-256 of each file of the analyst's code. A study fills this in.",
+        json_schema_extra=SINCE_2,
+    )
 
     _resolve_methods = field_validator("methods")(resolve)
 
@@ -50,6 +61,18 @@ class Protocol(Section):
     def _oldest_version(self) -> Self:
         vars(self)["version"] = 2 if uses_version_2(self) else 1
         return self
+
+    def code_files(self) -> list[str]:
+        """List the analyst's files that the `code` keys name.
+
+        Returns
+        -------
+        list of str
+            Their paths from the study's folder; empty if the protocol uses no such code.
+        """
+        named = [self.selection.code, self.twinness.code if self.twinness.enabled else None]
+        named += [table.get("code") for table in self.methods.values()]
+        return sorted({reference.rpartition(":")[0] for reference in named if reference})
 
     def canonical(self) -> bytes:
         """Give every setting in the one form that is hashed and logged.

@@ -1,10 +1,11 @@
 """What every table of a protocol has in common."""
 
+import re
 from inspect import cleandoc
 from textwrap import wrap
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 
 from blindtwins.errors import InputError
@@ -20,6 +21,20 @@ pydantic.ValidationError
 
 # Marks a key that version 1 of the format did not have. Its default must keep the old behaviour.
 SINCE_2: dict[str, Any] = {"since": 2}
+
+_REFERENCE = re.compile(r"(?:\./)*((?:[^/\\:\x00-\x1f]+/)*[^/\\:\x00-\x1f]+\.py):([^\W\d]\w*)")
+
+
+def _reference(text: str) -> str:
+    if not (found := _REFERENCE.fullmatch(text)) or {".", ".."} & set(found[1].split("/")):
+        raise ValueError(
+            'must be a file in the study and a name in it, as in "code/cuts.py:reason"'
+        )
+    return f"{found[1]}:{found[2]}"
+
+
+# Names a function or class in an analyst's file.
+Reference: TypeAlias = Annotated[str, AfterValidator(_reference)]
 
 S = TypeVar("S", bound="Section")
 
@@ -58,13 +73,21 @@ def uses_version_2(section: BaseModel) -> bool:
     )
 
 
+def _plain_name(kind: Any) -> str:
+    if get_origin(kind) is Annotated:
+        return _plain_name(get_args(kind)[0])
+    if type(None) in get_args(kind):
+        return f"{_plain_name(get_args(kind)[0])} or None"
+    return kind.__name__
+
+
 def _parameter(key: str, field: FieldInfo) -> str:
     """One key as an entry of a numpydoc Parameters section."""
     kind: Any = field.annotation
     if get_origin(kind) is Literal:
         kind = f"{{{', '.join(map(repr, get_args(kind)))}}}"
     else:
-        kind = getattr(kind, "__name__", str(kind))
+        kind = _plain_name(kind)
     default = "optional" if isinstance(field.default, BaseModel) else f"default {field.default!r}"
     return "\n    ".join([f"{key} : {kind}, {default}", *wrap(field.description or "", 88)])
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import SINCE_2, Section
+from blindtwins.protocol.section import SINCE_2, Reference, Section
 
 ALPHA_MIN, ALPHA_MAX = 1e-4, 10.0
 
@@ -59,6 +59,11 @@ class Twinness(Section):
     )
     scan_best_pairs: int = Field(
         default=50, ge=2, description="How many best pairs the γ scan compares with all pairs."
+    )
+    code: Reference | None = Field(
+        default=None,
+        description='Your own metric, which ranks the pairs, as in "code/metric.py:xi".',
+        json_schema_extra=SINCE_2,
     )
 
     @model_validator(mode="after")

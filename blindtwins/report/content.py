@@ -72,6 +72,14 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """The lines of a unified diff."""
+
+    title: str
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Timeline:
     """The entries of the audit log."""
 
@@ -90,7 +98,7 @@ class Explorer:
     charts_status: str
 
 
-Block: TypeAlias = Plot | Table | Missing | Lines | Timeline | Explorer
+Block: TypeAlias = Plot | Table | Missing | Lines | Listing | Timeline | Explorer
 
 
 @dataclass(frozen=True)

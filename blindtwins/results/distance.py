@@ -19,7 +19,7 @@ from blindtwins.analysis.prepare import (
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import SLACK_DAYS, redshift
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness.direction import compared
+from blindtwins.analysis.twinness.direction import Metric, compared
 from blindtwins.analysis.twinness.pairing import match
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.sample import Sample
@@ -72,6 +72,7 @@ def measure_distance(
     magnitudes: Floats,
     sample: Sample,
     protocol: Protocol,
+    metric: Metric | None = None,
 ) -> Distance:
     """The distance of a supernova with raw flux. The sample's cuts do not apply to it.
 
@@ -103,14 +104,14 @@ def measure_distance(
     phase_err = np.nan_to_num(abs(supernova.t0_err or 0.0), posinf=0.0) / dilation
     standard = _standard_magnitudes(members, sample)
     calibration = (
-        calibrate(series, phase_err, members, magnitudes, standard, velocity, protocol)
+        calibrate(series, phase_err, members, magnitudes, standard, velocity, protocol, metric)
         if members
         else None
     )
     if calibration is None:
         return replace(found, problem="the sample has no two supernovae to compare in this way")
 
-    pairs = match(series, None, members, protocol.twinness)
+    pairs = match(series, None, members, protocol.twinness, metric)
     if not len(pairs):
         return replace(found, problem="it cannot be fitted to any supernova of the sample")
     best_xi, pairs = pairs.xi[0], pairs.keep(pairs.xi <= calibration.xi_cutoff)

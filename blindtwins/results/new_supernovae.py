@@ -8,8 +8,7 @@ import numpy as np
 from blindtwins.analysis.prepare import COMMON_REDSHIFT, distance_modulus
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import Selected
-from blindtwins.methods.folds import OUTSIDE, assign_folds, measure
-from blindtwins.methods.named import Named
+from blindtwins.methods.folds import OUTSIDE, Maker, assign_folds, measure
 from blindtwins.methods.population import Population
 from blindtwins.protocol.schema import Protocol
 
@@ -18,7 +17,7 @@ _PARTS = ("mu", "mu_err", "residual", "residual_err")
 
 def without_sample_cuts(protocol: Protocol) -> Protocol:
     """The protocol with only the cuts that a method cannot do without."""
-    loose = {
+    loose: dict[str, Any] = {
         "z_min": 0.0,
         "z_max": np.inf,
         "min_coverage": protocol.dispersion.distance_min_coverage,
@@ -28,6 +27,7 @@ def without_sample_cuts(protocol: Protocol) -> Protocol:
         "leave_one_out": False,
         "x1_max": None,
         "c_max": None,
+        "exclude": {},
     }
     selection = protocol.selection.model_copy(update=loose)
     twinness = protocol.twinness.model_copy(update={"mode": "near-max"})
@@ -37,7 +37,7 @@ def without_sample_cuts(protocol: Protocol) -> Protocol:
 def measure_new(
     new: Selected,
     training: Sequence[PreparedSupernova],
-    methods: Mapping[str, Named],
+    methods: Mapping[str, Maker],
     protocol: Protocol,
 ) -> dict[str, dict[str, Any]]:
     """For each name, `METHOD_mu` and the like, and a `flag`. All flux is true flux."""
@@ -53,7 +53,12 @@ def measure_new(
     drawn = assign_folds(names, np.ones(len(names), dtype=bool), protocol.dispersion.seed)
     fold_of = dict(zip(names, drawn.tolist(), strict=True))
     folds = np.array([fold_of.get(each.name, OUTSIDE) for each in members])
-    found = measure(methods, members, folds, training, fitted=lambda _: True)
+    found = measure(methods, members, folds, training)
+    unfitted = {name: make for name, make in methods.items() if not make.learns}
+    zero = {
+        name: np.nanmean(answer.magnitude) if np.isfinite(answer.magnitude).any() else np.nan
+        for name, answer in measure(unfitted, training, drawn, ()).items()
+    }
     flags = Population.of(members, training, protocol).flags
     omega_m = protocol.prepare.omega_m
     common = distance_modulus(COMMON_REDSHIFT, COMMON_REDSHIFT, omega_m)
@@ -61,7 +66,7 @@ def measure_new(
         z, row = member.z_cmb, dict[str, Any](blank, flag=flags[i])
         expected = distance_modulus(member.z_helio or z, z, omega_m) - common if z else 0.0
         for method, answer in found.items():
-            if np.isfinite(residual := float(answer.magnitude[i])):
+            if np.isfinite(residual := float(answer.magnitude[i] - zero.get(method, 0.0))):
                 error = float(answer.error[i])
                 values = expected + residual, error, residual, np.hypot(error, member.velocity_err)
                 row |= {f"{method}_{k}": float(v) for k, v in zip(_PARTS, values, strict=True)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.analysis.twinness.direction import Observed, Predictor, compare
+from blindtwins.analysis.twinness.direction import Metric, Observed, Predictor, compare
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.ranks import divide
 from blindtwins.supernova import Floats
@@ -64,6 +64,7 @@ def calibrate(
     standard: Floats,
     velocity: Floats,
     protocol: Protocol,
+    metric: Metric | None = None,
 ) -> Calibration | None:
     """Measure stand-ins for `new` against the sample; None if no two can be compared.
 
@@ -78,7 +79,9 @@ def calibrate(
     jitter = np.sqrt(max(phase_err**2 - settings.sample_phase_err_days**2, 0))
     degraded = [replace(each, phase=each.phase + rng.normal(0, jitter)) for each in degraded]
     predictors = [Predictor.of(member.series, member.fit) for member in members]
-    fits = compare(Observed.of(degraded, protocol.twinness.mode), predictors, protocol.twinness)
+    fits = compare(
+        Observed.of(degraded, protocol.twinness.mode), predictors, protocol.twinness, metric=metric
+    )
     xi, delta_m, fit_err = fits[..., 0], fits[..., 1], fits[..., 3]
     delta_m = delta_m + magnitudes[chosen, None] - magnitudes
 

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from blindtwins.protocol.schema import Protocol
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
+    from blindtwins.study.actions.reproduce import Reproduction
     from blindtwins.study.actions.run import RunSummary
+    from blindtwins.study.actions.sync import Synced
     from blindtwins.study.compute.workers import Progress
     from blindtwins.study.keys.quorum import Decision
 
@@ -133,11 +135,11 @@ class Study(StudyReader):
             If the folder is not empty.
         """
         from blindtwins.study.actions.create import create
-        from blindtwins.study.load import chosen_protocol
+        from blindtwins.study.protocols import find
 
         study = cls(path, progress=progress, analyst=analyst)
         keys = [read_public_key(Path(key)) for key in (pi, *holders)]
-        create(study._ledger, keys, quorum, chosen_protocol(study._ledger, protocol)[0], shared)
+        create(study._ledger, keys, quorum, find(study._ledger, protocol)[0], shared)
         return study
 
     def ingest(
@@ -222,23 +224,28 @@ class Study(StudyReader):
         jobs: int | None = None,
         scheduler: str | None = None,
         cache: bool = True,
+        note: str = "",
     ) -> RunSummary:
-        """Select the sample, interpolate each supernova and fit every pair. It needs no key.
+        """Select the sample, interpolate, fit every pair and apply each method. It needs no key.
 
-        The run and its protocol are logged. The pairs' ΔM are sealed, unless their vault is open.
+        The run, its protocol and any code of yours that it names are logged. The magnitudes are
+        sealed, unless their vault is open.
 
         Parameters
         ----------
         protocol : Protocol, str or Path, optional
             An object, a shipped name or a TOML file. A file is looked for in the current folder,
             then in the study's `protocols` folder, then in the study's own. The default is the
-            study's `protocols/main.toml`.
+            study's `protocols/main.toml`. A protocol of the log, with its code as it was, is named
+            by a run's number, "frozen" or the start of its hash.
         jobs : int, optional
             How many processes to use. The default is one for each core.
         scheduler : str, optional
             The address of a Dask scheduler to send the work to. It needs the `cluster` extra.
         cache : bool, default True
             Reuse each supernova's fits from earlier runs, and keep new ones for later runs.
+        note : str, optional
+            Why you made this run. It goes in the log, and `runs` shows it.
 
         Returns
         -------
@@ -253,11 +260,15 @@ class Study(StudyReader):
             If the protocol cannot be found or is not valid.
         """
         from blindtwins.study.actions.run import run
-        from blindtwins.study.load import chosen_protocol
+        from blindtwins.study.protocols import choose
 
         self._ledger.require_log()
-        chosen, source = chosen_protocol(self._ledger, protocol)
-        return run(self._ledger, chosen, source, self._workers(jobs, scheduler, cache))
+        return run(
+            self._ledger,
+            choose(self._ledger, protocol),
+            self._workers(jobs, scheduler, cache),
+            note,
+        )
 
     def learn(self, run: int | None = None) -> str:
         """Train the `ratio` interpolator on the spectral shapes of a run's training supernovae.
@@ -292,12 +303,16 @@ class Study(StudyReader):
         *,
         passphrase: Passphrase = None,
         checkpoint: Location | None = None,
+        renew: bool = False,
+        jobs: int | None = None,
     ) -> Frozen:
         """Declare the analysis final: record the data, split, code and protocols that are blind.
 
         Validation can be opened only after a freeze. Each protocol is run if it has no run with
-        today's data and code, and is then rehearsed on made-up magnitudes. One key holder is
-        enough, and nothing is opened. A later ingest, split or change of code voids the freeze.
+        today's data, code, models and libraries, and is then rehearsed on made-up magnitudes. An
+        analyst's code is never run here, so a protocol that has any needs such a run already. One
+        key holder is enough, and nothing is opened. A later change of the data, the split or
+        blindtwins itself voids the freeze.
 
         Parameters
         ----------
@@ -312,6 +327,11 @@ class Study(StudyReader):
         checkpoint : str or Path, optional
             A text file with checkpoints that were kept outside the study. The log must agree
             with all of them.
+        renew : bool, default False
+            Freeze the protocols of the latest freeze again, as after an upgrade, and log whether
+            their outcome moved.
+        jobs : int, optional
+            How many processes to use. The default is one for each core.
 
         Returns
         -------
@@ -330,14 +350,16 @@ class Study(StudyReader):
         """
         from blindtwins.study.actions.freeze import freeze
         from blindtwins.study.keys.quorum import logging_refusals
-        from blindtwins.study.load import chosen_protocol
+        from blindtwins.study.protocols import choose
 
         with logging_refusals(self._ledger, "freeze") as keys:
             keys += _unlock(key, passphrase)
-            chosen = [chosen_protocol(self._ledger, choice) for choice in protocols]
-            chosen = chosen or [chosen_protocol(self._ledger, None)]
+            if renew and protocols:
+                raise InputError("a renewal keeps the frozen protocols", "give no protocol with it")
+            choices: Sequence[Protocol | Location | None] = protocols or (None,)
+            chosen = None if renew else [choose(self._ledger, choice) for choice in choices]
             pinned = checkpoints_in(checkpoint)
-            return freeze(self._ledger, keys[0], chosen, pinned, self._workers())
+            return freeze(self._ledger, keys[0], chosen, pinned, self._workers(jobs))
 
     def unblind(
         self,
@@ -398,6 +420,109 @@ class Study(StudyReader):
                 confirm,
                 self._workers(),
             )
+
+    def acknowledge(
+        self,
+        key: Location,
+        *,
+        reason: str,
+        passphrase: Passphrase = None,
+        checkpoint: Location | None = None,
+        opened: str | None = None,
+    ) -> str:
+        """Log that this copy's log went backwards, and that its later part is lost for good.
+
+        A key holder who has seen the lost part can neither freeze nor unblind until this is done.
+        If that part had opened validation, no later freeze is blind on those supernovae.
+
+        Parameters
+        ----------
+        key : str or Path
+            A key holder's secret key file.
+        reason : str
+            What happened, for reviewers.
+        passphrase : str or callable, optional
+            Unlocks the key, as for `freeze`.
+        checkpoint : str or Path, optional
+            A text file with a checkpoint of the lost part, if it was someone else who saw it.
+        opened : {"training", "validation"}, optional
+            A vault that the lost part had opened. What you saw yourself need not be given.
+
+        Returns
+        -------
+        str
+            A checkpoint to keep.
+
+        Raises
+        ------
+        Refusal
+            If the key is not a holder's, or nothing is known to be lost.
+        """
+        from blindtwins.study.keys.acknowledge import acknowledge
+
+        (holder,) = _unlock(key, passphrase)
+        return acknowledge(self._ledger, holder, reason, checkpoints_in(checkpoint), opened)
+
+    def sync(self, other: Location) -> Synced:
+        """Bring this copy of the study and another to the same history. It needs no key.
+
+        No entry is lost, and every checkpoint of either copy stays valid. Files in `protocols` and
+        your own code's files are not copied, though the log has every version that was run.
+
+        Parameters
+        ----------
+        other : str or Path
+            The other copy's folder, which is changed too.
+
+        Returns
+        -------
+        Synced
+            How many entries went each way, and any runs that have new numbers.
+
+        Raises
+        ------
+        Refusal
+            If both copies changed the data, the split, the holders, a freeze or a vault since they
+            parted. Neither is changed.
+        InputError
+            If the folder is not a copy of this study.
+        """
+        from blindtwins.study.actions.sync import sync
+
+        return sync(self._ledger, Ledger(Path(other)))
+
+    def reproduce(
+        self, run: int | None = None, *, run_code: bool = False, jobs: int | None = None
+    ) -> list[Reproduction]:
+        """Compute the frozen runs again from the stored spectra, and compare. Nothing is written.
+
+        It uses the logged protocols, no cache and no key, and works while the vaults are sealed.
+
+        Parameters
+        ----------
+        run : int, optional
+            Check this run, in place of the frozen ones.
+        run_code : bool, default False
+            Allow an analyst's logged code to run. It can do anything that you can: read it first,
+            and do not run it in an account that has a key holder's key.
+        jobs : int, optional
+            How many processes to use. The default is one for each core.
+
+        Returns
+        -------
+        list of Reproduction
+            One for each run.
+
+        Raises
+        ------
+        Refusal
+            If nothing is frozen, or only the audit log is here.
+        CheckFailed
+            If the log or the store fails verification.
+        """
+        from blindtwins.study.actions.reproduce import reproduce
+
+        return reproduce(self._ledger, run, self._workers(jobs, cache=False), run_code)
 
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
         """Check that a key holder's key and passphrase still work. Nothing is opened or written.

@@ -4,7 +4,7 @@ A gate holds no key and writes nothing. It reads only the records that the log s
 and refuses the rest.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,27 +13,27 @@ import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.diff import differences
-from blindtwins.audit.state import VAULTS, Run, State, Status
+from blindtwins.audit.state import VAULTS, Run, State, Status, newest, teachers
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.methods.folds import Measured, assign_folds
-from blindtwins.methods.named import named_methods
 from blindtwins.provenance import code_hash
 from blindtwins.results.method_table import compare_methods
 from blindtwins.results.rehearsal import make_up, make_up_residuals
 from blindtwins.results.residuals import Residuals
 from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.results.summary import summarise
+from blindtwins.study.fingerprints import fingerprints
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import (
     learnt_model,
     load_supernovae,
-    logged_protocol,
     open_scales,
     select,
 )
-from blindtwins.study.measure import measure_sample
+from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
+from blindtwins.study.protocols import logged_protocol
 from blindtwins.study.run_record import Outcome
-from blindtwins.supernova import Floats, Supernova
+from blindtwins.supernova import Bools, Floats, Supernova
 from blindtwins.vault.records import unpack
 
 if TYPE_CHECKING:
@@ -77,10 +77,35 @@ class Gate:
         selected = select(
             self._ledger, self.state, self.run.supernovae, self.protocol, self.workers
         )
+        if self.protocol.selection.code:  # An analyst's cut never runs here: its answers are kept.
+            out = {row["name"] for row in self.outcome.exclusions if row["cut"] == "code"}
+            selected = replace(
+                selected, members=tuple(m for m in selected.members if m.name not in out)
+            )
         if tuple(member.name for member in selected.members) != self.outcome.sample.names:
             message = f"this installation selects another sample than run {self.run.id} did"
             raise Refusal(message, _REMAKE)
         return selected
+
+    def _among(self, names: Collection[str]) -> Bools:
+        return np.array([name in names for name in self.outcome.sample.names], dtype=bool)
+
+    def members(self, sample: str) -> Bools:
+        """Which of the run's supernovae are in a sample."""
+        if sample == "new":
+            return self._among(newest(self.run.supernovae, self.run.rounds))
+        return self.outcome.members(sample)
+
+    @property
+    def teaches(self) -> Bools:
+        """Which of them the methods learn from."""
+        return self._among(teachers(self.run.supernovae, self.run.rounds))
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        """Those that differ: in a study's first round, `new` is `validation`."""
+        same = np.array_equal(self.members("new"), self.members("validation"))
+        return SAMPLES if same else (*SAMPLES, "new")
 
     def supernovae(self, names: Iterable[str]) -> list[Supernova]:
         """These of the run's supernovae, normalised, in order of name."""
@@ -106,8 +131,10 @@ class Gate:
         return "combined" if self.is_open("combined") else "training"
 
     def require_open(self, sample: str) -> None:
-        if sample not in SAMPLES:
-            raise InputError(f"there is no sample {sample!r}", f"choose from {', '.join(SAMPLES)}")
+        if sample not in (*SAMPLES, "new"):
+            raise InputError(
+                f"there is no sample {sample!r}", f"choose from {', '.join(SAMPLES)}, new"
+            )
         if not self.is_open(sample):
             vault = "training" if sample == "training" else "validation"
             remedy = f"a key holder opens it with `blindtwins unblind {vault}`"
@@ -119,11 +146,18 @@ class Gate:
         return open_scales(self._ledger, self.state, [self.run.supernovae[name] for name in names])
 
     def _opened(self, vault: str) -> dict[str, Any]:
-        record = self.state.opened[self.run.envelopes[vault]]
-        if record != self.outcome.magnitudes[vault]:
-            message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
-            raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
-        return unpack("pairs", self._ledger.store.get(record))
+        record, outcome = self.state.opened[self.run.envelopes[vault]], self.outcome
+        if record == outcome.magnitudes[vault]:
+            contents = unpack("pairs", self._ledger.store.get(record))
+            found = fingerprints(contents, outcome.sample.pairs.keep(outcome.rows(vault)), record)
+            if all(
+                np.allclose(values, found[kind].get(name, np.nan), rtol=0, atol=1e-9)
+                for kind, parts in outcome.fingerprints.get(vault, {}).items()
+                for name, values in parts.items()
+            ):
+                return contents
+        message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
+        raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
 
     @cached_property
     def whole(self) -> Sample:
@@ -139,7 +173,7 @@ class Gate:
     def sample(self, sample: str) -> Sample:
         """The training, validation or combined sample with its magnitudes, or a refusal."""
         self.require_open(sample)
-        return self.whole.keep(self.outcome.members(sample))
+        return self.whole.keep(self.members(sample))
 
     @property
     def waiting(self) -> list[str]:
@@ -157,16 +191,25 @@ class Gate:
 
     def _measured(self, sample: str) -> dict[str, Measured]:
         """Each method's magnitudes, on normalised flux, for the supernovae of an open sample."""
-        outcome, rows = self.outcome, self.outcome.members(sample)
+        outcome, rows = self.outcome, self.members(sample)
         found = dict(outcome.measured)
         for vault in VAULTS[: 1 if sample == "training" else 2] if found else ():
             for name, values in self._opened(vault)["methods"].items():
                 found[name] = found[name].with_rows(outcome.members(vault), values)
-        if self.waiting:
+        names, why = outcome.sample.names, "it is an analyst's code, run while training was sealed"
+        found |= dict.fromkeys(self.waiting, Measured.nothing(len(rows), why))
+        if any("code" not in self.protocol.methods[name] for name in self.waiting):
             self.require_models()
-            methods = {name: named_methods(self.protocol)[name] for name in self.waiting}
-            members, scales = self.selected.members, self.scales(outcome.sample.names)
-            late = measure_sample(methods, members, scales, self.protocol, self.workers, rows)
+            ranking = run_ranking(self.protocol, names, outcome.sample.pairs)
+            late = measure_sample(
+                shipped_methods(self.protocol, ranking),
+                self.selected.members,
+                self.scales(names),
+                self.teaches,
+                self.protocol,
+                self.workers,
+                rows,
+            )
             for name, answer in late.items():
                 values = np.array([answer.magnitude, answer.error])
                 found[name] = Measured.nothing(len(rows), answer.problem).with_rows(rows, values)
@@ -180,9 +223,9 @@ class Gate:
             sealed = dict.fromkeys(self.protocol.methods, np.full(len(names), np.nan))
             return Residuals(sealed, sealed, {})
         if stored := self._stored(sample):
-            return Residuals(**stored[0]["residuals"]).spread_over(self.outcome.members(sample))
+            return Residuals(**stored[0]["residuals"]).spread_over(self.members(sample))
         measured, scales = self._measured(sample), self.scales(names)
-        folds = assign_folds(names, self.outcome.is_training, self.protocol.dispersion.seed)
+        folds = assign_folds(names, self.teaches, self.protocol.dispersion.seed)
         values = {name: found.residuals(scales, folds) for name, found in measured.items()}
         return Residuals(
             values,
@@ -202,7 +245,7 @@ class Gate:
         return self._summaries[sample]
 
     def _compared(self, sample: str) -> list[dict[str, Any]]:
-        rows = self.outcome.members(sample)
+        rows = self.members(sample)
         return compare_methods(self.residuals.keep(rows), self.outcome.catalogue.keep(rows))
 
     def to_store(self, sample: str) -> dict[str, Any]:
@@ -210,16 +253,20 @@ class Gate:
         results = self._summary(sample)
         if not self.protocol.methods:
             return results
-        residuals = vars(self.residuals.keep(self.outcome.members(sample)))
+        residuals = vars(self.residuals.keep(self.members(sample)))
         return {**results, "methods": self._compared(sample), "residuals": residuals}
+
+    def is_stored(self, sample: str) -> bool:
+        return self._stored(sample) is not None
 
     def _stored(self, sample: str) -> tuple[dict[str, Any], Status] | None:
         """What `to_store` gave when the sample was opened, and its status."""
+        kept_as = "validation" if sample == "new" and sample not in self.samples else sample
         # A repeat of a run, to the last bit, has that run's results.
         for run in self.state.runs:
             same = (run.inputs, run.envelopes) == (self.run.inputs, self.run.envelopes)
-            if same and (run.id, sample) in self.state.results:
-                record, code = self.state.results[run.id, sample]
+            if same and (run.id, kept_as) in self.state.results:
+                record, code = self.state.results[run.id, kept_as]
                 status = self.state.status(self.run, sample, code)
                 return unpack("results", self._ledger.store.get(record)), status
         return None

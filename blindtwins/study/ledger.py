@@ -12,13 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.atomic_files import locked, remove_drafts
+from blindtwins.atomic_files import locked, remove_drafts, replace_file
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
-from blindtwins.audit.log import AuditLog
+from blindtwins.audit.log import KINDS, AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
 from blindtwins.study.keys.keygen import analyst_key
+from blindtwins.study.known_copies import KnownCopy
 from blindtwins.vault.head import Head, is_older, read_head
 from blindtwins.vault.keys import SecretKey
 
@@ -38,6 +39,7 @@ class Ledger:
         self.lock = root / "vault" / "lock"
         self.protocols = root / "protocols"
         self.protocol_folders = (Path(), self.protocols, root)
+        self.known = KnownCopy(root)
         self._analyst = analyst
 
     @cached_property
@@ -70,9 +72,10 @@ class Ledger:
         if upgrade and self._is_older() and os.access(self.lock, os.W_OK):
             with self.writing() as state:
                 return state
-        head = self.head()
+        seen, head = self.known.recall(), self.head()
         state = self.log.replay()
         head.check(state, "the store")
+        self.known.note(seen, state)
         return state
 
     def _is_older(self) -> bool:
@@ -91,7 +94,11 @@ class Ledger:
             yield state
 
     def _tidy(self) -> None:
-        for folder in (self.database.parent, self.log.folder, self.log.folder / "protocols"):
+        for folder in (
+            self.database.parent,
+            self.log.folder,
+            *(self.log.folder / k for k in KINDS),
+        ):
             remove_drafts(folder)
         # The cache is written without the lock, so a young draft may still be in use.
         for folder in (self.root, self.root / "cache"):
@@ -118,10 +125,19 @@ class Ledger:
         self.store.put(records)
         signer = (key.name, key.signing)
         entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
+        self._committed(state)
+        return entry
+
+    def adopt(self, state: State, later: State) -> None:
+        """Take another copy's log, which has every entry of this one, and whose files are here."""
+        replace_file(self.log.path, b"".join(entry.line + b"\n" for entry in later.entries))
+        self._committed(later)
+
+    def _committed(self, state: State) -> None:
+        self.known.note(self.known.recall(), state)
         # The change is made. A head that lags is allowed, and the next change brings it up.
         with suppress(BlindtwinsError, OSError):
             self.advance(state)
-        return entry
 
     def advance(self, state: State) -> None:
         """Tell the store of the log's last entry, and of the shares that it must still keep."""

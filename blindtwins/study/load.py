@@ -1,8 +1,7 @@
-"""Loading what anyone may read: normalised supernovae, their fits and logged protocols."""
+"""Loading what anyone may read: normalised supernovae, their fits, and open scales."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.state import State, Stored
 from blindtwins.errors import Refusal
-from blindtwins.protocol.load import find_protocol, load_protocol, validate
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
 from blindtwins.supernova import Floats, Supernova
@@ -53,7 +51,7 @@ def open_scales(ledger: Ledger, state: State, stored: Sequence[Stored]) -> Float
 
 def learnt_model(ledger: Ledger, state: State, protocol: Protocol) -> bytes | None:
     """The interpolator's model that the protocol pins, if it is one that this study learnt."""
-    learnt = {entry.details["record"] for entry in state.entries if entry.event == "learn"}
+    learnt = {entry.details["record"] for entry in state.history if entry.event == "learn"}
     return ledger.store.get(protocol.gp.learnt) if protocol.gp.learnt in learnt else None
 
 
@@ -66,16 +64,3 @@ def select(
     model = learnt_model(ledger, state, protocol)
     selected = pipeline.select(load_supernovae(ledger, stored), protocol, workers, learnt=model)
     return replace(selected, members=tuple(replace(m, normalised=True) for m in selected.members))
-
-
-def logged_protocol(ledger: Ledger, hash: str) -> Protocol:
-    return validate(ledger.log.protocol(hash))
-
-
-def chosen_protocol(ledger: Ledger, choice: Protocol | str | Path | None) -> tuple[Protocol, str]:
-    """The protocol that a user means, and a name for it. None is the study's main.toml."""
-    if isinstance(choice, Protocol):
-        return validate(choice.model_dump()), "from Python"
-    choice = ledger.protocols / "main.toml" if choice is None else choice
-    path = find_protocol(choice, ledger.protocol_folders)
-    return load_protocol(path or choice), Path(path or choice).name

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from blindtwins.analysis.prepared import PreparedSupernova
     from blindtwins.study.compute.workers import Progress, StudyWorkers
     from blindtwins.study.gate import Gate
 
@@ -104,6 +105,56 @@ class StudyReader:
         require_split(state)
         rows = balance(load_supernovae(self._ledger, state.supernovae))
         return labelled(rows, study_status(state).status)
+
+    def runs(self) -> DataFrame:
+        """List every run, from the log.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, oldest first.
+
+            - `run`, `time`, `by`, `note`: its number, when and by whom it was made, and why.
+            - `source`, `protocol`: the name of its protocol's file, and the start of its hash.
+            - `n_supernovae`, `n_pairs`: the size of its sample.
+            - `frozen`: "primary" or "variant" if it is in the latest freeze or one that was opened.
+            - `standing`: if it can give no blind result, why not.
+            - `status`: that of its newest supernovae's results; see `StudyStatus`.
+        """
+        from blindtwins.study.views.runs import runs
+
+        return runs(self._ledger.state())
+
+    def supernovae(self, run: int | None = None) -> list[PreparedSupernova]:
+        """Give a run's supernovae as methods get them, to explore.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        list of blindtwins.methods.PreparedSupernova
+            Those that passed its cuts, in order of name. One whose vault is open is in true flux.
+            Any other is divided by its sealed scale, and has ``normalised`` set.
+
+        Raises
+        ------
+        Refusal
+            If the study has no run yet, or this installation selects another sample than it did.
+        InputError
+            If there is no run of that number.
+
+        Examples
+        --------
+        >>> flux, variance = study.supernovae()[0].predict(0.0)
+        """
+        from blindtwins.study.measure import revealed
+
+        gate = self._gate(run)
+        return revealed(gate.selected.members, gate.scales(gate.outcome.sample.names))
 
     def selection(self, run: int | None = None) -> DataFrame:
         """Count the supernovae and spectra left after each cut, as in the paper's Table 1.
@@ -435,9 +486,9 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is "combined" once validation is open, and
-            "training" before that.
+            "training" before that. "new" is the validation supernovae of the run's latest round.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
             frozen after that run, the freeze's primary run.
@@ -535,7 +586,7 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is the widest that is open.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
@@ -577,9 +628,9 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is "combined" once validation is open, and
-            "training" before that.
+            "training" before that. "new" is the validation supernovae of the run's latest round.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
             frozen after that run, the freeze's primary run.
@@ -778,7 +829,13 @@ class StudyReader:
         return figure(self._gate(run, rehearsal), name, **choices)
 
     def report(
-        self, out: str | Path | None = None, *, run: int | None = None, rehearsal: bool = False
+        self,
+        out: str | Path | None = None,
+        *,
+        run: int | None = None,
+        rehearsal: bool = False,
+        checkpoint: str | Path | None = None,
+        pi: str | Path | None = None,
     ) -> Path:
         """Write an HTML report of all that is open of a run, with its figures and LaTeX tables.
 
@@ -792,6 +849,8 @@ class StudyReader:
             frozen after that run, the freeze's primary run.
         rehearsal : bool, default False
             Add the results, for made-up magnitudes.
+        checkpoint, pi : str or Path, optional
+            Verify the log against these, as `verify` does.
 
         Returns
         -------
@@ -811,7 +870,10 @@ class StudyReader:
 
         home = self.path if self._ledger.database.exists() else Path()
         folder = home / "report" if out is None else Path(out)
-        return write_report(self._ledger, folder, self._workers(), run=run, rehearsal=rehearsal)
+        witnesses = checkpoints_in(checkpoint), read_public_key(Path(pi)) if pi else None
+        return write_report(
+            self._ledger, folder, self._workers(), *witnesses, run=run, rehearsal=rehearsal
+        )
 
     def log(self) -> list[Step]:
         """Tell the audit log in words.
@@ -841,7 +903,8 @@ class StudyReader:
         Returns
         -------
         list of str
-            A line for each difference, such as "twinness.rv: 3.1 → 2.8".
+            A line for each difference, such as "twinness.rv: 3.1 → 2.8", then a unified diff of
+            any of the analyst's code that changed.
 
         Raises
         ------
@@ -887,7 +950,8 @@ class StudyReader:
             A text file with checkpoints that were kept outside the study. The log must agree
             with all of them.
         pi : str or Path, optional
-            The PI's `.pub` file. The log must name this key as the PI's.
+            The PI's `.pub` file. The log must name this key as the PI's. Unless a checkpoint is
+            given too, the key must also have signed an entry.
 
         Returns
         -------

@@ -15,6 +15,7 @@ from blindtwins.methods.folds import Measured
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.residuals import Catalogue
 from blindtwins.results.sample import Sample
+from blindtwins.study.fingerprints import fingerprints
 from blindtwins.supernova import Bools, Floats
 from blindtwins.vault.records import pack, unpack
 from blindtwins.vault.store import digest
@@ -69,8 +70,10 @@ class Computed:
         the others, which hold its pairs' ΔM and its supernovae's magnitudes on normalised flux.
         """
         selected, members = self.selected, self.selected.members
-        magnitudes: dict[str, bytes] = {vault: self._pack_vault(vault) for vault in VAULTS}
-        contents = {
+        magnitudes: dict[str, bytes] = {
+            vault: pack("pairs", self.sealed(vault)) for vault in VAULTS
+        }
+        contents: dict[str, Any] = {
             "cuts": [asdict(cut) for cut in selected.cuts],
             "exclusions": [asdict(exclusion) for exclusion in selected.exclusions],
             "dropped_pairs": self.dropped_pairs,
@@ -81,6 +84,10 @@ class Computed:
             "salt2_spectral": _salt2([member.salt2_spectral for member in members]),
             "pairs": {column: getattr(self.pairs, column) for column in _PAIR_COLUMNS},
             "magnitudes": {vault: digest(record) for vault, record in magnitudes.items()},
+        }
+        contents["fingerprints"] = {
+            vault: fingerprints(self.sealed(vault), self._pairs_of(vault), digest(record))
+            for vault, record in magnitudes.items()
         }
         if self.population:
             contents |= {
@@ -93,18 +100,23 @@ class Computed:
             }
         return pack("run", contents), magnitudes
 
-    def _pack_vault(self, vault: str) -> bytes:
-        is_training = np.array([m.subset == "training" for m in self.selected.members], dtype=bool)
-        contents: dict[str, Any] = {
-            "delta_m": self.pairs.delta_m[_in_vault(vault, self.pairs, is_training)]
-        }
+    @property
+    def _is_training(self) -> Bools:
+        return np.array([m.subset == "training" for m in self.selected.members], dtype=bool)
+
+    def _pairs_of(self, vault: str) -> Pairs:
+        return self.pairs.keep(_in_vault(vault, self.pairs, self._is_training))
+
+    def sealed(self, vault: str) -> dict[str, Any]:
+        """What goes in the vault's envelope."""
+        contents: dict[str, Any] = {"delta_m": self._pairs_of(vault).delta_m}
         if self.measured:
-            rows = is_training == (vault == "training")
+            rows = self._is_training == (vault == "training")
             contents["methods"] = {
                 name: np.array([found.magnitude[rows], found.error[rows]])
                 for name, found in self.measured.items()
             }
-        return pack("pairs", contents)
+        return contents
 
 
 @dataclass(frozen=True)
@@ -120,6 +132,7 @@ class Outcome:
     dropped_pairs: dict[str, int]
     gp: list[dict[str, Any]]
     magnitudes: dict[str, str]
+    fingerprints: dict[str, Any]
     sample: Sample
     is_training: Bools
     catalogue: Catalogue
@@ -141,6 +154,7 @@ class Outcome:
             catalogue=Catalogue(
                 **catalogue | contents.get("catalogue", {}) | {"z_cmb": contents["z_cmb"]}
             ),
+            fingerprints=contents.get("fingerprints", {}),
             population=contents.get("population", {}),
             measured={
                 name: Measured(unknown, unknown, **about)

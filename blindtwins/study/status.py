@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blindtwins.audit.state import VAULTS, State, Status
+from blindtwins.audit.state import VAULTS, State, Status, unseen
 from blindtwins.audit.story import short, wanted
 from blindtwins.provenance import code_hash
 
@@ -41,6 +41,8 @@ class StudyStatus:
         A sentence for each approval that is waiting for a quorum.
     next_step : str
         What to do next, in words.
+    magnitudes : str
+        In words, whether the study holds any magnitudes that can be read.
     """
 
     study: str
@@ -56,6 +58,7 @@ class StudyStatus:
     vaults: dict[str, str]
     approvals: tuple[str, ...]
     next_step: str
+    magnitudes: str = ""
 
 
 def void_freeze(state: State) -> str:
@@ -65,7 +68,9 @@ def void_freeze(state: State) -> str:
         return ""
     what = " and the ".join(changed)
     void = f"The freeze of entry {state.freeze.seq} is void: the {what} changed."
-    if state.blind_freeze:
+    if state.rounds and unseen(state.supernovae, state.rounds):
+        return f"{void} Opened results keep their status; a new freeze is blind on new supernovae."
+    if state.rounds:
         return f"{void} Opened results keep their status, and new ones are post-unblinding."
     return void
 
@@ -108,6 +113,8 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
     if not state.latest_run or state.latest_run.entry.data != state.data:
         return "edit protocols/main.toml, then `blindtwins run`"
     if state.approvals:
+        if state.has_quorum:
+            return "enough key holders have approved; one of them gives the same command again"
         return "another key holder gives the same command as those who have approved"
     if vaults["validation"] == "open":
         return "`blindtwins show results`, `blindtwins report` and `blindtwins audit verify`"
@@ -119,6 +126,14 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
     return (
         f"iterate with `blindtwins run`; when the protocol is settled, a key holder gives {freeze}"
     )
+
+
+def _magnitudes(vaults: dict[str, str]) -> str:
+    if vaults["training"] == "sealed":
+        return "SEALED: this study holds no magnitudes that can be read"
+    if vaults["validation"] == "sealed":
+        return "UNBLINDED in training: this study holds those results, and none of validation"
+    return "UNBLINDED: this study holds unblinded results"
 
 
 def study_status(state: State) -> StudyStatus:
@@ -142,4 +157,5 @@ def study_status(state: State) -> StudyStatus:
             for entry in state.approvals
         ),
         next_step=_next_step(state, vaults),
+        magnitudes=_magnitudes(vaults),
     )

@@ -162,7 +162,8 @@ def read_secret_key(path: Path, passphrase: Passphrase = None) -> SecretKey:
             secret = cipher.decrypt(bytes.fromhex(protection["nonce"]), secret, canonical(header))
         except InvalidTag:
             message = f"wrong passphrase for the key of {header['name']}"
-            raise Refusal(message, "try again; if it is right, the key file was edited") from None
+            remedy = 'try again; if it is forgotten, see "Lost keys" in docs/pi.md'
+            raise Refusal(message, f"{remedy}. If it is right, the key file was edited") from None
     if len(secret) != 64:
         raise _damaged(path)
     key = SecretKey(

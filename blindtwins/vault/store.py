@@ -32,6 +32,7 @@ HEAD = sa.Table(
     sa.Column("seq", sa.Integer, nullable=False),
     sa.Column("hash", sa.Text, nullable=False),
 )
+_ARRIVING, _AT_ONCE = "arriving", 500
 
 
 def digest(body: bytes) -> str:
@@ -132,3 +133,32 @@ class Store:
             connection.execute(HEAD.insert().values(head._asdict()))
             spent = (RECORDS.c.kind == "share") & RECORDS.c.hash.not_in(key_records)
             connection.execute(RECORDS.delete().where(spent))
+
+    def kinds(self) -> dict[str, str]:
+        """The kind of each record, by its hash."""
+        with self._transaction() as connection:
+            rows = connection.execute(sa.select(RECORDS.c.hash, RECORDS.c.kind))
+            return {row.hash: row.kind for row in rows}
+
+    def receive(self, other: "Store", shares: Collection[str]) -> None:
+        """Add the sound records of another copy's store, but of its shares only these.
+
+        Opened values are filed as `arriving` until `settle`: before the log has the entry that
+        opened them, they would be taken for a sign that it was rolled back.
+        """
+        have = self.kinds()
+        kinds = {
+            hash: _ARRIVING if kind == "opened" else kind
+            for hash, kind in other.kinds().items()
+            if hash not in have and (kind != "share" or hash in shares)
+        }
+        hashes = list(kinds)
+        for first in range(0, len(hashes), _AT_ONCE):
+            bodies = other._bodies(hashes[first : first + _AT_ONCE])
+            self.put([(kinds[hash], body) for hash, body in bodies if body is not None])
+
+    def settle(self) -> None:
+        if self.holds(_ARRIVING):
+            with self._change() as connection:
+                arrived = RECORDS.update().where(RECORDS.c.kind == _ARRIVING)
+                connection.execute(arrived.values(kind="opened"))

@@ -20,6 +20,9 @@ def digest(text):
 
 PROTOCOLS = {digest(text): text for text in ('{"rv":3.1}', '{"rv":2.8}', '{"rv":2}', "[3.1]")}
 MAIN, VARIANT, LATE, NOT_A_PROTOCOL = PROTOCOLS
+SOURCE = "def xi(): ...\n"
+PROTOCOLS |= {digest(text): text for text in [f'{{"code":{{"xi.py":"{digest(SOURCE)}"}}}}']}
+WITH_CODE = list(PROTOCOLS)[-1]
 STUDY = digest(bytes.fromhex(digest("study")))[:32]
 
 
@@ -118,8 +121,45 @@ def distance(run):
     return draft("distance", run=run, names=["new"])
 
 
+def second(original, **details):
+    """The draft in version 2, with the fields that it adds."""
+    added = {
+        "ingest": {"reason": "", "clear_columns": []},
+        "run": {"note": ""},
+        "freeze": {"renews": None, "outcome": None},
+        "open": {"disclosed": None},
+    }
+    details = added.get(original["event"], {}) | original["details"] | details
+    return altered(original, details=details, fields=original["fields"] | {"version": 2})
+
+
+def amend(name, envelope=None):
+    changes = [{"column": "z_cmb", "old": "0.03", "new": "0.031"}]
+    row = {"name": name, "record": digest(f"{name} amended"), "changes": changes}
+    row["envelope"] = envelope and digest(envelope)
+    return second(draft("amend", reason="A typo", supernovae=[row], sealed_columns=[]))
+
+
+def carry(*lines):
+    return second(draft("carry", entries=[digest(line) for line in lines]))
+
+
+def acknowledge(by, *vaults):
+    return second(draft("acknowledge", by, checkpoint="", opened=list(vaults), reason="Lost"))
+
+
+def disclosure(run, sample, value):
+    row = {"run": run, "sample": sample, "method": "pairs", "statistic": "rms"}
+    row |= {"value": value, "error": 0.011, "n_supernovae": 1}
+    return json.dumps({"version": 1, "results": [row]})
+
+
+def files(kind, *texts):
+    return {f"{kind}/{digest(t)}.{'py' if kind == 'code' else 'json'}": t for t in texts}
+
+
 def history():
-    """A sound log with every event. The tests rely on its numbers."""
+    """A sound log with every event of version 1. The tests rely on its numbers."""
     training, validation = opening("training"), opening("validation", 11)
     return [
         init(),  # 1
@@ -149,6 +189,9 @@ def _follow(supernovae, event, details):
     if event == "ingest":
         for row in details["supernovae"]:
             supernovae[row["name"]] = [row["record"], row["envelope"], row["subset"]]
+    for row in details["supernovae"] if event == "amend" else ():
+        if row["name"] in supernovae:
+            supernovae[row["name"]][0] = row["record"]
     for half in ("training", "validation") if event == "split" else ():
         for name in supernovae.keys() & set(details[half]):
             supernovae[name][2] = half
@@ -198,11 +241,14 @@ def checkpoint(lines, seq=None, study=STUDY):
     return f"blindtwins-checkpoint v1 {study} {seq} {digest(lines[seq - 1])}"
 
 
-def write(folder, lines, protocols=PROTOCOLS):
+def write(folder, lines, protocols=PROTOCOLS, others=None):
     """Make the folder an `audit_log`. A protocol whose text is None has no file."""
     (folder / "protocols").mkdir(parents=True, exist_ok=True)
     (folder / "log.jsonl").write_bytes("".join(f"{line}\n" for line in lines).encode())
     for hash, text in protocols.items():
         if text is not None:
             (folder / "protocols" / f"{hash}.json").write_text(text)
+    for name, text in (others or {}).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
     return folder

@@ -26,6 +26,7 @@ class Case:
     checkpoint: str | None = None
     pi: str | None = None
     protocols: dict = field(default_factory=dict)
+    files: dict = field(default_factory=dict)
 
 
 def then(kept, *drafts):
@@ -69,7 +70,7 @@ def sound():
         "sound": Case(BASE),
         "sound with a checkpoint and the PI": Case(BASE, checkpoint=f.checkpoint(BASE), pi="PI"),
         "sound with an early checkpoint": Case(BASE, checkpoint=f.checkpoint(BASE, 11)),
-        "sound with the PI's successor": Case(BASE, pi="Successor"),
+        "sound with the PI's successor": Case(BASE, checkpoint=f.checkpoint(BASE), pi="Successor"),
         "sound with Windows line ends": Case([line + "\r" for line in BASE[:2]]),
         "sound with an unreadable envelope": Case(then(7, lost)),
         "sound with an interrupted unblinding": Case(then(7, DRAFTS[6], DRAFTS[7])),
@@ -108,6 +109,7 @@ def tampered():
         "rollback": Case(rewritten, 13, "rewritten", pinned),
         "rollback before a later edit": Case([*rewritten, "{}"], 13, "rewritten", pinned),
         "checkpoint of another study": Case(BASE, 1, "of study", f.checkpoint(BASE, 1, "0" * 32)),
+        "a PI who never signed": Case(BASE[:5], 1, "signed no entry", pi="PI"),
         "another PI": Case(BASE, 1, "PI does not have", pi="Deputy"),
     }
 
@@ -222,7 +224,105 @@ def decisions():
     }
 
 
+def carrying(trunk, fork, *branch, cause="", after=(), **given):
+    """The first `trunk` entries, then those that another copy made after entry `fork`."""
+    lines = then(fork, *branch)[fork:]
+    log = then(trunk, f.carry(*lines), *after)
+    first_bad = len(log) if cause else None
+    return Case(log, first_bad, cause, files=f.files("carried", *lines), **given)
+
+
+def copies():
+    elsewhere = f.altered(f.run(2, like=7), by="Colleague")
+    (line,) = then(4, elsewhere)[4:]
+    pinned, lent = f.checkpoint(then(4, elsewhere)), f.approve("Chair", TRAINING)
+    whole, again = f.files("carried", line), then(4, DRAFTS[4], f.carry(line))[4:]
+    stray = then(4, elsewhere, f.run(3, like=8))[5:]
+    return {
+        "sound with a carried run": carrying(5, 4, elsewhere, after=[f.run(3)], checkpoint=pinned),
+        "sound with a run carried past an unblinding": carrying(
+            14, 4, f.protocol(f.LATE), elsewhere
+        ),
+        "sound with a carried approval": carrying(5, 4, lent, after=[DRAFTS[6]]),
+        "sound with a carried carry": Case(
+            then(6, f.carry(line, again[1])), files=f.files("carried", line, again[1])
+        ),
+        "checkpoint of a copy that was not carried": Case(BASE, 5, "diverged", pinned),
+        "two logs joined end to end": Case([*BASE[:5], line], 6, "diverged"),
+        "carried run left uncounted": carrying(5, 4, elsewhere, after=[f.run(2)], cause="order"),
+        "carried approval from before a freeze": carrying(
+            11,
+            10,
+            f.approve("Chair", TRAINING),
+            after=[f.unblind("PI", f.opening("training", 11))],
+            cause="too few",
+        ),
+        "carried freeze": carrying(5, 4, f.freeze(1), cause="may be carried"),
+        "carried ingest": carrying(5, 4, f.ingest("C"), cause="may be carried"),
+        "carried run that opens": carrying(5, 4, f.run(2, "validation 2"), cause="may not"),
+        "carried run of other data": carrying(
+            5, 4, with_hashes(elsewhere, data=OTHER), cause="data"
+        ),
+        "carried run of an unlogged protocol": carrying(
+            5, 4, with_hashes(elsewhere, protocol=f.LATE), cause="not logged"
+        ),
+        "carried approval by an analyst": carrying(
+            5, 4, f.altered(lent, by="Analyst"), cause="signer"
+        ),
+        "carried entry of this log": carrying(5, 4, DRAFTS[4], cause="already"),
+        "carry of nothing": breaks("nothing", 5, f.carry()),
+        "carry with no file": Case(then(5, f.carry(line)), 6, "missing"),
+        "carry of an edited entry": Case(
+            then(5, f.carry(line)), 6, "altered", files=dict.fromkeys(whole, line + " ")
+        ),
+        "carry that skips an entry": Case(
+            then(5, f.carry(*stray)), 6, "follows no", files=f.files("carried", *stray)
+        ),
+        "carried carry without its entries": Case(
+            then(6, f.carry(again[1])), 7, "not here", files=f.files("carried", again[1])
+        ),
+    }
+
+
+def version_2():
+    results = f.disclosure(1, "validation", 0.054)
+    shown = f.second(DRAFTS[13], disclosed=f.digest(results))
+    renewal = f.second(f.freeze(1, 2), renews=11, outcome="identical")
+    kept = f.files("results", results)
+    return {
+        "sound with results": Case(then(13, shown), files=kept),
+        "sound with code": Case(then(4, f.protocol(f.WITH_CODE)), files=f.files("code", f.SOURCE)),
+        "sound with an amendment": Case(then(4, f.amend("A", "A columns"), f.second(f.run(2)))),
+        "sound with a renewal": Case(then(11, renewal)),
+        "sound with a loss": Case(
+            then(11, f.acknowledge("PI", "validation"), f.freeze(2, primary=f.VARIANT))
+        ),
+        "version 2 event in version 1": breaks("fields", 4, with_fields(f.amend("A"), version=1)),
+        "missing code": breaks("is missing", 4, f.protocol(f.WITH_CODE)),
+        "missing results": breaks("is missing", 13, shown),
+        "altered results": Case(
+            then(13, shown), 14, "altered", files=dict.fromkeys(kept, results.replace("54", "45"))
+        ),
+        "results that are none": Case(
+            then(13, f.second(DRAFTS[13], disclosed=f.digest("{}"))),
+            14,
+            "no results",
+            files=f.files("results", "{}"),
+        ),
+        "results on opening training": Case(
+            then(7, f.second(DRAFTS[7], disclosed=f.digest(results))), 8, "sealed", files=kept
+        ),
+        "amendment of a stranger": breaks("unknown", 4, f.amend("Z")),
+        "amendment with a used envelope": breaks("reuses", 4, f.amend("A", "B scale")),
+        "validation after an amendment": breaks("no freeze stands", 11, f.amend("A"), DRAFTS[11]),
+        "renewal that drops a variant": breaks("not renew", 11, with_details(renewal, runs=[1])),
+        "renewal of another freeze": breaks("not renew", 11, with_details(renewal, renews=4)),
+        "acknowledgement by an analyst": breaks("not a key holder", 4, f.acknowledge("Analyst")),
+    }
+
+
 CASES = sound() | tampered() | malformed() | wrong_signers() | data_and_runs() | decisions()
+CASES |= copies() | version_2()
 
 
 def text():
@@ -235,7 +335,11 @@ def text():
     for name, case in CASES.items():
         log = [BASE.index(line) + 1 if line in BASE else line for line in case.lines]
         given = {"checkpoint": case.checkpoint, "pi": case.pi and f.key(case.pi)}
-        given = {k: v for k, v in (given | {"protocols": case.protocols}).items() if v}
+        given = {
+            k: v
+            for k, v in (given | {"protocols": case.protocols, "files": case.files}).items()
+            if v
+        }
         vectors.append({"name": name, "first_bad": case.first_bad, **given, "log": log})
     return (
         f'{{"protocols":{rows([f.PROTOCOLS])},\n'

@@ -25,6 +25,9 @@ EXTRA = [
     *(forge.approve(by, forge.opening("training", 11)) for by in forge.HOLDERS),
     forge.unblind("PI", forge.opening("training", 11)),
     forge.open_("PI"),
+    forge.amend("A", "A columns"),
+    forge.acknowledge("PI", "validation"),
+    forge.second(forge.freeze(1, 2), renews=11, outcome="different"),
 ]
 
 
@@ -116,7 +119,9 @@ def test_the_verifiers_agree_on_mutated_logs(seed, tmp_path):
             assert (state.opened.keys(), state.unblinded.keys()) == (log.opened, set(log.unblinded))
             if state.blind_freeze:
                 blind = [state.status(run) == "blind" for run in state.runs]
-                assert blind == [log.is_blind(run) for run, _ in log.runs], trial
+                assert blind == [log.is_frozen(run, log.rounds[0][1]) for run, *_ in log.runs], (
+                    trial
+                )
     # Agreement would mean little if the logs all failed, or all failed early.
     assert outcomes[None] >= 20
     assert len(outcomes) >= 18

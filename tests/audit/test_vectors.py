@@ -14,7 +14,9 @@ FILE = json.loads((FOLDER / "vectors.json").read_text())
 @pytest.mark.parametrize("vector", FILE["vectors"], ids=lambda v: v["name"].replace(" ", "_"))
 def test_both_verifiers_name_the_first_bad_entry(vector, tmp_path):
     lines = [FILE["lines"][x - 1] if isinstance(x, int) else x for x in vector["log"]]
-    forge.write(tmp_path, lines, FILE["protocols"] | vector.get("protocols", {}))
+    forge.write(
+        tmp_path, lines, FILE["protocols"] | vector.get("protocols", {}), vector.get("files")
+    )
     given = tmp_path, vector.get("checkpoint"), vector.get("pi")
 
     assert by_standalone(*given) == vector["first_bad"]
@@ -30,5 +32,6 @@ def test_the_committed_vectors_are_those_of_the_script():
     assert make_vectors.PATH.read_text() == make_vectors.text()
 
 
-def test_the_sound_log_has_every_event():
-    assert {json.loads(line)["event"] for line in FILE["lines"]} == set(DETAILS)
+def test_the_sound_logs_have_every_event():
+    sound = [case for case in make_vectors.CASES.values() if case.first_bad is None]
+    assert {json.loads(line)["event"] for case in sound for line in case.lines} == set(DETAILS)

@@ -4,9 +4,9 @@ A direction's result is ξ, ΔM, ΔE(B−V) and the error on ΔM, of the observe
 predicted one. Where there is no fit, ξ holds one of the codes in `DROPPED` and the rest are NaN.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -23,16 +23,21 @@ from blindtwins.analysis.twinness.fit import (
     peak_flux,
 )
 from blindtwins.analysis.twinness.weights import phase_weights
+from blindtwins.dust import extinction_mag
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Bools, Floats, Ints
 
 # A pair that fails differently in its two directions is counted under the lower code.
-OUT_OF_PHASE, FEW_BINS, NO_MINIMUM = -3.0, -2.0, -1.0
+OUT_OF_PHASE, FEW_BINS, NO_MINIMUM, NO_METRIC = -3.0, -2.0, -1.0, -0.5
 DROPPED = {
     OUT_OF_PHASE: "phase outside the other's coverage",
     FEW_BINS: "too few bins in common",
     NO_MINIMUM: "the fit found no minimum",
+    NO_METRIC: "the metric gave no finite ξ",
 }
+
+# Takes wave, then flux, variance, model and model variance, each (rows, bins); gives (rows,).
+Metric: TypeAlias = Callable[..., Floats]
 
 
 def compared(series: TimeSeries, mode: str, centre: float = 0.0) -> TimeSeries:
@@ -94,7 +99,11 @@ class Predictor:
 
 
 def compare(
-    observed: Observed, predictors: Sequence[Predictor], settings: Twinness, offset: float = 0.0
+    observed: Observed,
+    predictors: Sequence[Predictor],
+    settings: Twinness,
+    offset: float = 0.0,
+    metric: Metric | None = None,
 ) -> Floats:
     """One direction of every pair: (observed supernovae, predictors, 4).
 
@@ -102,11 +111,17 @@ def compare(
     """
     size = max(1, BATCH_SPECTRA // len(observed.phase))
     batches = [predictors[first : first + size] for first in range(0, len(predictors), size)]
-    return np.hstack([_compare_batch(observed, batch, settings, offset) for batch in batches])
+    return np.hstack(
+        [_compare_batch(observed, batch, settings, offset, metric) for batch in batches]
+    )
 
 
 def _compare_batch(
-    observed: Observed, predictors: Sequence[Predictor], settings: Twinness, offset: float
+    observed: Observed,
+    predictors: Sequence[Predictor],
+    settings: Twinness,
+    offset: float,
+    metric: Metric | None,
 ) -> Floats:
     supernovae = len(observed.unit)
     # The pair that each spectrum would belong to, (predictors, spectra).
@@ -133,15 +148,38 @@ def _compare_batch(
         flux, variance = observed.flux[spectrum], observed.variance[spectrum]
         rows = Comparisons(flux, variance, model, model_variance, weight[used], count)
         fit = fit_comparisons(rows, observed.wave, settings.rv, settings.gamma)
+        if metric:
+            fit[:, 0] = _by_metric(metric, rows, fit, observed.wave, settings.rv)
         if settings.weight_sum == "one":
-            fit[:, 0] /= count
+            fit[:, 0] /= np.where(fit[:, 0] < 0, 1, count)
         fit[np.isnan(fit[:, 0]), 0] = NO_MINIMUM
+        fit[fit[:, 0] < 0, 1:] = np.nan
         result[pair] = fit
 
     by_observed = result.reshape(len(predictors), supernovae, 4).swapaxes(0, 1)
     units = np.array([predictor.unit for predictor in predictors])
     by_observed[..., 1] -= 2.5 * np.log10(observed.unit[:, None] / units)
     return by_observed
+
+
+def _by_metric(metric: Metric, rows: Comparisons, fit: Floats, wave: Floats, rv: float) -> Floats:
+    """Each pair's ξ: the weighted mean of the metric over its rows, with the model matched."""
+    pair = np.repeat(np.arange(len(fit)), rows.count)
+    fitted = np.isfinite(fit[pair, 1])
+    pair, weight = pair[fitted], rows.weight[fitted]
+    factor = 10 ** (-0.4 * (fit[pair, 1:2] + fit[pair, 2:3] * extinction_mag(wave, rv=rv)))
+    missing = np.isinf(rows.variance[fitted] + rows.model_variance[fitted])
+    arrays = (
+        (rows.flux, 1),
+        (rows.variance, 1),
+        (rows.model, factor),
+        (rows.model_variance, factor**2),
+    )
+    given = [np.where(missing, np.nan, x[fitted].astype(np.float64) * by) for x, by in arrays]
+    values = metric(wave, *given) if fitted.any() else np.empty(0)
+    total = np.maximum(np.bincount(pair, weight, len(fit)), 1e-300)
+    xi = np.bincount(pair, weight * values, len(fit)) / total
+    return np.where(np.isnan(fit[:, 1]), np.nan, np.where(np.isfinite(xi), xi, NO_METRIC))
 
 
 def _comparable(

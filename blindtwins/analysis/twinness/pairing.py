@@ -9,8 +9,8 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.arrays import TwinFit
-from blindtwins.analysis.twinness.direction import DROPPED, Observed, Predictor, compare
-from blindtwins.analysis.workers import Workers
+from blindtwins.analysis.twinness.direction import DROPPED, Metric, Observed, Predictor, compare
+from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.errors import InputError, require_types
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.supernova import Floats, Ints
@@ -31,6 +31,7 @@ def compare_all(
     offset: float = 0.0,
     stage: str = "pairs",
     against: Sequence[PreparedSupernova] | None = None,
+    metric: Metric | None = None,
 ) -> Floats:
     """Every direction among the members, or from them `against` others: (observed, predicted, 4).
 
@@ -43,11 +44,24 @@ def compare_all(
         observed = Observed.of([member.series for member in members[rows]], settings.mode, centre)
         for columns in _even_slices(len(others), TASK_SPECTRUM_FITS // len(observed.phase)):
             blocks.append((rows, columns))
-            tasks.append((observed, predictors[columns], settings, offset))
+            tasks.append((observed, predictors[columns], settings, offset, metric))
     directions = np.empty((len(members), len(others), 4))
     for block, result in zip(blocks, workers.map(stage, compare, tasks), strict=True):
         directions[block] = result
     return directions
+
+
+def both_ways(
+    first: Sequence[PreparedSupernova],
+    second: Sequence[PreparedSupernova],
+    settings: Twinness,
+    metric: Metric | None = None,
+) -> Floats:
+    """Each of the first with each of the second, both directions averaged: (first, second, 4)."""
+    forward = reverse = compare_all(first, settings, SERIAL, against=second, metric=metric)
+    if first is not second:
+        reverse = compare_all(second, settings, SERIAL, against=first, metric=metric)
+    return average(forward, reverse.swapaxes(0, 1))
 
 
 def _even_slices(length: int, longest: int) -> list[slice]:
@@ -80,7 +94,11 @@ def _rank(a: Ints, b: Ints, fits: Floats) -> tuple[Pairs, dict[str, int]]:
 
 
 def match(
-    series: TimeSeries, fit: GPFit | None, members: Sequence[PreparedSupernova], settings: Twinness
+    series: TimeSeries,
+    fit: GPFit | None,
+    members: Sequence[PreparedSupernova],
+    settings: Twinness,
+    metric: Metric | None = None,
 ) -> Pairs:
     """One new supernova against a sample, best twins first: `a` is 0 and `b` indexes `members`.
 
@@ -88,7 +106,7 @@ def match(
     predictions. Bins that either side lacks are left out, and so are pairs that cannot be fitted.
     """
     others = [(member.series, member.fit) for member in members]
-    fits = _one_to_many(series, fit, others, settings)
+    fits = _one_to_many(series, fit, others, settings, metric)
     return _rank(np.zeros(len(fits), dtype=np.int64), np.arange(len(fits)), fits)[0]
 
 
@@ -142,6 +160,7 @@ def _one_to_many(
     fit: GPFit | None,
     others: Sequence[tuple[TimeSeries, GPFit]],
     settings: Twinness,
+    metric: Metric | None = None,
 ) -> Floats:
     if not len(series.phase):
         raise InputError("the supernova has no spectrum to compare")
@@ -151,8 +170,10 @@ def _one_to_many(
     if series.wave.shape != wave.shape or not np.allclose(series.wave, wave):
         raise InputError("the supernovae are on different grids", "prepare them with one protocol")
     predictors = [Predictor.of(*other) for other in others]
-    forward = compare(Observed.of([series], settings.mode), predictors, settings)[0]
+    forward = compare(Observed.of([series], settings.mode), predictors, settings, metric=metric)[0]
     if fit is None:
         return forward
     observed = Observed.of([other for other, _ in others], settings.mode)
-    return average(forward, compare(observed, [Predictor.of(series, fit)], settings)[:, 0])
+    return average(
+        forward, compare(observed, [Predictor.of(series, fit)], settings, metric=metric)[:, 0]
+    )

@@ -19,6 +19,18 @@ from blindtwins.vault.envelope import seal
 from blindtwins.vault.keys import PublicKey
 from blindtwins.vault.store import digest
 
+_GITIGNORE = """\
+# Commit audit_log/ and vault/study.sqlite together, and join copies with `blindtwins sync`.
+/cache/
+/report/
+/vault/lock*
+/vault/*-journal
+.*.tmp
+__pycache__/
+# Secret keys belong outside the study.
+*.key
+"""
+
 
 def check_holders(holders: Sequence[PublicKey], quorum: int) -> None:
     """Raise unless these people can hold a study's key."""
@@ -56,7 +68,8 @@ def _fill(ledger: Ledger, holders: Sequence[PublicKey], quorum: int, protocol: P
     for empty in (ledger.database, ledger.lock):
         replace_file(empty, b"")
     replace_file(ledger.protocols / "main.toml", to_toml(protocol).encode())
-    log.keep_protocol(protocol.canonical())
+    log.keep("protocols", protocol.canonical())
+    replace_file(ledger.root / ".gitignore", _GITIGNORE.encode())
     ledger.store.migrate()
     ledger.store.put(records)
     public_key = secret.public_key().public_bytes_raw().hex()
@@ -82,6 +95,7 @@ def create(
     except BaseException:
         for folder in (ledger.database.parent, ledger.protocols, ledger.log.folder):
             shutil.rmtree(folder, ignore_errors=True)
+        (root / ".gitignore").unlink(missing_ok=True)
         if not existed:
             root.rmdir()
         raise

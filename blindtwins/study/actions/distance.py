@@ -5,17 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from blindtwins.analysis import pipeline
+from blindtwins.analysis.twinness.direction import Metric
+from blindtwins.analysis.twinness.pairing import both_ways
+from blindtwins.analyst_code.sources import Code
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
-from blindtwins.methods.named import named_methods
 from blindtwins.readers.tables.names import designation
 from blindtwins.results.distance import measure_distance
+from blindtwins.study.actions.compute import own_methods, own_metric
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.quorum import logging_refusals
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.measure import open_training
-from blindtwins.supernova import Supernova
+from blindtwins.study.measure import Members, open_training, shipped_methods
+from blindtwins.study.protocols import logged_code
+from blindtwins.supernova import Floats, Supernova
 from blindtwins.text import listed
 from blindtwins.vault.normalise import unpack_supernova
 
@@ -33,34 +37,47 @@ def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]
         raise Refusal(message, "leave them out until their vault is open")
 
 
-def _by_twins(gate: Gate, supernova: Supernova) -> dict[str, Any]:
+def _by_twins(gate: Gate, supernova: Supernova, metric: Metric | None) -> dict[str, Any]:
     """Against the widest open sample, less any member of the same name."""
     sample = gate.sample(which := gate.widest_sample())
     members = [member for member in gate.selected.members if member.name in sample.names]
     scales = gate.scales(sample.names)
-    distance = measure_distance(supernova, members, scales, sample, gate.protocol)
+    distance = measure_distance(supernova, members, scales, sample, gate.protocol, metric)
     return {**distance.to_dict(), "sample": which}
 
 
-def _by_methods(gate: Gate, supernovae: Sequence[Supernova]) -> dict[str, dict[str, Any]]:
+def _by_methods(
+    gate: Gate, supernovae: Sequence[Supernova], code: Code | None, metric: Metric | None
+) -> dict[str, dict[str, Any]]:
     from blindtwins.results.new_supernovae import measure_new, without_sample_cuts
 
+    def ranking(first: Members, second: Members) -> Floats:
+        return both_ways(first, second, protocol.twinness, metric)[..., 0]
+
     gate.require_models()
+    protocol, scales = gate.protocol, gate.scales(gate.outcome.sample.names)
+    methods = shipped_methods(protocol, ranking if metric else None)
+    methods |= own_methods(protocol, code) if code else {}
     # With no cache: this flux is raw.
-    new = pipeline.select(
-        supernovae, without_sample_cuts(gate.protocol), learnt=gate.learnt_model()
+    new = pipeline.select(supernovae, without_sample_cuts(protocol), learnt=gate.learnt_model())
+    return measure_new(
+        new, open_training(gate.selected.members, scales, gate.teaches), methods, protocol
     )
-    training = open_training(gate.selected.members, gate.scales(gate.outcome.sample.names))
-    return measure_new(new, training, named_methods(gate.protocol), gate.protocol)
 
 
-def measure(gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
-    """A row for each supernova: its twins and their distance, then each method's."""
+def measure(
+    gate: Gate, supernovae: Sequence[Supernova], code: Code | None = None
+) -> list[dict[str, Any]]:
+    """A row for each supernova: its twins and their distance, then each method's.
+
+    Without `code`, as in a rehearsal, the built-in metric and the shipped methods stand in.
+    """
     spelling = {designation(name): name for name in gate.outcome.sample.names}
     renamed = [replace(sn, name=spelling.get(designation(sn.name), sn.name)) for sn in supernovae]
-    by_methods = _by_methods(gate, renamed) if gate.protocol.methods else {}
+    metric = own_metric(gate.protocol, code) if code else None
+    by_methods = _by_methods(gate, renamed, code, metric) if gate.protocol.methods else {}
     return [
-        {**_by_twins(gate, ours), **by_methods.get(ours.name, {}), "name": given.name}
+        {**_by_twins(gate, ours, metric), **by_methods.get(ours.name, {}), "name": given.name}
         for given, ours in zip(supernovae, renamed, strict=True)
     ]
 
@@ -69,7 +86,7 @@ def distances(ledger: Ledger, gate: Gate, supernovae: Sequence[Supernova]) -> li
     """Each supernova's twins and distance. The entry is logged before any is returned."""
     with logging_refusals(ledger, "distance"):
         _refuse_sealed(ledger, gate.state, supernovae)
-    found = measure(gate, supernovae)
+    found = measure(gate, supernovae, logged_code(ledger, gate.protocol))
     with ledger.writing() as state:
         details = {"run": gate.run.id, "names": [supernova.name for supernova in supernovae]}
         ledger.commit(state, "distance", details, protocol=gate.run.entry.protocol)

@@ -100,7 +100,7 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
 
 def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:
     """A warning of supernovae that `distance` has measured, and that validation may now get."""
-    entries = (entry for entry in state.entries if entry.event == "distance")
+    entries = (entry for entry in state.history if entry.event == "distance")
     measured = {designation(name) for entry in entries for name in entry.details["names"]}
     names = [s.name for s in placed if s.subset != "training" and designation(s.name) in measured]
     return [f"not blind, since `distance` has measured them: {listed(names)}"] if names else []

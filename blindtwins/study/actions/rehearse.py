@@ -7,11 +7,12 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.export import export_table
-from blindtwins.results.sample import SAMPLES
+from blindtwins.json_checks import canonical
 from blindtwins.study.actions import distance
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.report import draw_results
 from blindtwins.study.views import derived, distances, tables
+from blindtwins.study.views.headlines import headlines
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
 
@@ -30,9 +31,10 @@ def _results(gate: Gate) -> None:
         raise CheckFailed(f"it has no {'pairs' if paired else 'supernovae'}", remedy)
     if not (gate.protocol.twinness.enabled or gate.protocol.methods):
         raise CheckFailed("it has neither pairs nor methods", "switch one of them on")
-    for sample in SAMPLES:
+    for sample in gate.samples:
         unpack("results", pack("results", gate.to_store(sample)))
         json.dumps([gate.results(sample), gate.methods(sample)], allow_nan=False)
+    canonical(headlines(gate))
 
 
 def _tables(gate: Gate) -> None:

@@ -3,18 +3,18 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from blindtwins.analysis import pipeline
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.audit.diff import differences
-from blindtwins.audit.state import Run, Sealed, State, Status, Stored
+from blindtwins.audit.state import Run, Sealed, State, Status, teachers
 from blindtwins.errors import Refusal
-from blindtwins.methods.named import named_methods
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import code_hash, library_versions
+from blindtwins.study.actions.compute import compute
 from blindtwins.study.gate import Gate
+from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.load import open_scales, require_split, select
-from blindtwins.study.measure import measure_sample
+from blindtwins.study.load import require_split
+from blindtwins.study.protocols import Chosen
 from blindtwins.study.run_record import Computed
 from blindtwins.study.status import void_freeze
 from blindtwins.vault.envelope import seal
@@ -41,7 +41,8 @@ class RunSummary:
     dropped_pairs : dict of str to int
         How many pairs could not be fitted, by reason.
     changes : tuple of str
-        The settings that differ from those of the protocol used before.
+        The settings that differ from those of the last run of the same file or, for a file's first
+        run, from the protocol used before.
     notes : tuple of str
         Anything else to know, such as that SALT2 was skipped.
     """
@@ -57,12 +58,21 @@ class RunSummary:
     notes: tuple[str, ...]
 
 
-def _log_protocol(ledger: Ledger, state: State, protocol: Protocol, source: str) -> list[str]:
-    if protocol.hash == state.protocol:
-        return []
-    ledger.log.keep_protocol(protocol.canonical())
-    changes = differences(*map(ledger.log.protocol, (state.protocol, protocol.hash)))
-    ledger.commit(state, "protocol", {"source": source, "changes": changes}, protocol=protocol.hash)
+def _log_protocol(ledger: Ledger, state: State, chosen: Chosen) -> list[str]:
+    """Log any change of protocol. Return what changed since the last run of the same file."""
+    protocol, code, source = chosen
+    for content in code.files.values():
+        ledger.log.keep("code", content)
+    ledger.log.keep("protocols", protocol.canonical())
+
+    def since(hash: str) -> list[str]:
+        return differences(*map(ledger.log.protocol, (hash, protocol.hash)))
+
+    earlier = [run.entry.protocol for run in state.runs if run.entry.details["source"] == source]
+    changes = since(earlier[-1] if earlier else state.protocol)
+    if protocol.hash != state.protocol:
+        details = {"source": source, "changes": since(state.protocol)}
+        ledger.commit(state, "protocol", details, protocol=protocol.hash)
     return changes
 
 
@@ -92,37 +102,15 @@ def _same_outcome(state: State, record: bytes) -> Run | None:
     return next((r for r in state.runs if (r.record, r.entry.data, r.entry.code) == wanted), None)
 
 
-def compute(
-    ledger: Ledger,
-    state: State,
-    stored: dict[str, Stored],
-    protocol: Protocol,
-    workers: Workers,
-    *,
-    fit: bool,
-) -> Computed:
-    """All of a run's work. Without `fit`, the methods that learn from training are left to wait."""
-    selected = select(ledger, state, stored, protocol, workers)
-    members = selected.members
-    pairs, dropped = pipeline.pair(members, protocol, workers)
-    if not protocol.methods:
-        return Computed(protocol, selected, pairs, dropped, {}, None)
-    from blindtwins.methods.population import Population
-
-    methods = {name: m for name, m in named_methods(protocol).items() if fit or not m.learns}
-    scales = open_scales(ledger, state, [stored[member.name] for member in members])
-    measured = measure_sample(methods, members, scales, protocol, workers)
-    training = [member for member in members if member.subset == "training"]
-    (population,) = workers.map("population", Population.of, [(members, training, protocol)])
-    return Computed(protocol, selected, pairs, dropped, measured, population)
-
-
 def _can_fit(ledger: Ledger, state: State, protocol: Protocol) -> bool:
-    """Whether training is open. A repeat of a frozen run that waited must wait too."""
+    """Whether all that methods learn from is open. A repeat of a frozen run that waited waits."""
     inputs = (protocol.hash, state.data, code_hash())
-    frozen = (*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze))
-    waited = any(Gate(ledger, state, r, SERIAL).waiting for r in frozen if r.inputs == inputs)
-    return state.scales_are_open(state.supernovae, "training") and not waited
+    frozen = [
+        run for freeze in state.freezes for run in state.frozen_runs(freeze) if run.inputs == inputs
+    ]
+    needed = [state.supernovae[name].envelope for name in teachers(state.supernovae, state.rounds)]
+    is_open = "training" in state.unblinded and all(scale in state.opened for scale in needed)
+    return is_open and not any(Gate(ledger, state, run, SERIAL).waiting for run in frozen)
 
 
 def _method_notes(state: State, computed: Computed) -> list[str]:
@@ -131,31 +119,41 @@ def _method_notes(state: State, computed: Computed) -> list[str]:
         for name, found in computed.measured.items()
         if found.problem
     ]
-    waiting = [name for name in computed.protocol.methods if name not in computed.measured]
-    if waiting and not state.scales_are_open(state.supernovae, "training"):
-        notes.append(f"These methods will be fitted once training is open: {', '.join(waiting)}.")
+    tables = computed.protocol.methods
+    waiting = [name for name in tables if name not in computed.measured]
+    if state.scales_are_open(state.supernovae, "training"):
+        return notes
+    if shipped := [name for name in waiting if "code" not in tables[name]]:
+        notes.append(f"These methods will be fitted once training is open: {', '.join(shipped)}.")
+    if own := [name for name in waiting if "code" in tables[name]]:
+        notes.append(f"Run again once training is open, so that {', '.join(own)} can be fitted.")
     return notes
 
 
-def run(ledger: Ledger, protocol: Protocol, source: str, workers: Workers) -> RunSummary:
+def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> RunSummary:
     """Analyse the study under the protocol. The lock is held only while the result is stored."""
+    protocol, code, source = chosen
+    note = checked_reason(note, "note") if note.strip() else ""
     start = ledger.state()
     require_split(start)
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
-    fit = _can_fit(ledger, start, protocol)
-    computed = compute(ledger, start, start.supernovae, protocol, workers, fit=fit)
+    fit, learn_from = _can_fit(ledger, start, protocol), teachers(start.supernovae, start.rounds)
+    computed = compute(
+        ledger, start, start.supernovae, learn_from, protocol, code, workers, fit=fit
+    )
     selected, (record, magnitudes) = computed.selected, computed.pack()
     sizes = {"n_supernovae": len(selected.members), "n_pairs": len(computed.pairs)}
+    libraries = list(dict.fromkeys([*library_versions(), *code.libraries()]))
 
     with ledger.writing() as state:
         if state.data != start.data:
             raise Refusal("the study's data changed during the run", "run again; the fits are kept")
-        changes = _log_protocol(ledger, state, protocol, source)
+        changes = _log_protocol(ledger, state, chosen)
         same = _same_outcome(state, record)
         names, records = _seal(state, record, magnitudes, same)
         details = {"run": len(state.runs) + 1, "source": source, **names, **sizes}
         details |= {"template": selected.template_hash, "salt2": selected.salt2_hash}
-        ledger.commit(state, "run", {**details, "libraries": list(library_versions())}, records)
+        ledger.commit(state, "run", {**details, "libraries": libraries, "note": note}, records)
 
     notes = [*selected.notes, *_method_notes(state, computed), void_freeze(state)]
     if same:

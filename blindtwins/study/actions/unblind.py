@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Sealed, State
-from blindtwins.audit.story import short
+from blindtwins.audit.story import committed_result, short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.results.sample import SAMPLES
+from blindtwins.json_checks import canonical
 from blindtwins.study.gate import Gate
+from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
 from blindtwins.study.status import interrupted, void_freeze
+from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.verify import check_store
 from blindtwins.text import counted, listed
 from blindtwins.vault.envelope import unseal
@@ -24,6 +28,8 @@ from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import pack
 from blindtwins.vault.store import digest
 
+_DISCLOSES = "holds the frozen results: whoever gets that folder can read them."
+
 
 def _check_allowed(state: State, vault: str) -> None:
     require_split(state)
@@ -31,10 +37,12 @@ def _check_allowed(state: State, vault: str) -> None:
         message = "validation opens only after a freeze"
         raise Refusal(message, "a key holder runs `blindtwins freeze --key KEY` first")
     if vault == "validation" and (void := void_freeze(state)):
-        raise Refusal(void, "freeze again, or go back to the code that was frozen")
+        raise Refusal(
+            void, "`blindtwins freeze --renew --key KEY` freezes the same protocols again"
+        )
 
 
-def _describe(state: State, vault: str) -> list[str]:
+def _describe(log: AuditLog, state: State, vault: str) -> list[str]:
     """What the holder is about to approve."""
     subsets = [stored.subset for stored in state.supernovae.values()]
     runs = counted(len(state.runs), "run")
@@ -44,29 +52,38 @@ def _describe(state: State, vault: str) -> list[str]:
     ]
     if vault == "training":
         return [*lines, "This opens the training vault. It cannot be undone."]
-    lines += [
-        f"Frozen: {run.entry.details['source']}, run {run.id}, protocol {short(run.entry.protocol)}"
-        for run in state.frozen_runs(state.freeze)
+    for index, run in enumerate(state.frozen_runs(state.freeze)):
+        frozen = (
+            f"{run.entry.details['source']}, run {run.id}, protocol {short(run.entry.protocol)}"
+        )
+        whose = "a variant's" if index else "the"
+        lines += [f"Frozen: {frozen}", f"  {whose} result: {committed_result(log, state, run)}"]
+    return [
+        *lines,
+        "This opens both vaults for good. Anything not frozen will be post-unblinding.",
+        f"From then on audit_log/ {_DISCLOSES}",
     ]
-    return [*lines, "This opens both vaults for good. Anything not frozen will be post-unblinding."]
 
 
 def _results(
-    ledger: Ledger, state: State, workers: Workers
-) -> tuple[dict[tuple[int, str], bytes], list[str]]:
-    """The records of the results that have just become visible, and notes on any that failed."""
-    runs = [*state.frozen_runs(state.blind_freeze), *state.frozen_runs(state.freeze)]
-    records, notes = {}, []
-    for run in {run.id: run for run in (*runs, state.latest_run) if run}.values():
+    ledger: Ledger, state: State, vault: str, workers: Workers
+) -> tuple[dict[tuple[int, str], bytes], list[dict[str, Any]], list[str]]:
+    """The records of newly visible results, the headlines to disclose, and notes on failures."""
+    frozen = state.frozen_runs(state.freeze)
+    runs = [*state.frozen_runs(state.blind_freeze), *frozen, state.latest_run]
+    records, disclosed, notes = {}, [], []
+    for run in {run.id: run for run in runs if run}.values():
         try:
             gate = Gate(ledger, state, run, workers)
-            for sample in SAMPLES:
+            for sample in gate.samples:
                 if gate.is_open(sample) and (run.id, sample) not in state.results:
                     records[run.id, sample] = pack("results", gate.to_store(sample))
+            if vault == "validation" and any(run is each for each in frozen):
+                disclosed += headlines(gate)
         except Exception:  # The values are out by now, and one bad run must not lock the others.
             command = f"`blindtwins show results --run {run.id}`"
             notes.append(f"The results of run {run.id} could not be stored; {command} says why.")
-    return records, notes
+    return records, disclosed, notes
 
 
 def _decrypt(
@@ -102,8 +119,10 @@ def _open(
             plain.append(("opened", contents))
             opened[envelope] = digest(contents)
     ledger.store.put(plain)
-    results, notes = _results(ledger, replace(state, opened=state.opened | opened), workers)
-    details = {
+    results, rows, notes = _results(
+        ledger, replace(state, opened=state.opened | opened), vault, workers
+    )
+    details: dict[str, Any] = {
         "opened": [{"envelope": envelope, "record": record} for envelope, record in opened.items()],
         "unreadable": unreadable,
         "results": [
@@ -111,11 +130,16 @@ def _open(
             for (run, sample), record in results.items()
         ],
     }
+    if rows:
+        details["disclosed"] = ledger.log.keep(
+            "results", canonical({"version": 1, "results": rows})
+        )
+        notes.append(f"audit_log/ now {_DISCLOSES}")
     records = [("results", record) for record in results.values()]
     ledger.commit(state, "open", details, records, holder=key)
     if unreadable:
         places = [state.envelopes[envelope] for envelope in unreadable]
-        names = [p.label if p.purpose == "scale" else f"a run's {p.label} pairs" for p in places]
+        names = [p.label if p.purpose != "pairs" else f"a run's {p.label} pairs" for p in places]
         notes.append(f"Still sealed, being damaged or logged in the wrong place: {listed(names)}.")
     return notes
 
@@ -133,7 +157,7 @@ def unblind(
     if vault not in VAULTS:
         raise InputError(f"there is no vault {vault!r}", "choose training or validation")
     reason = checked_reason(reason)
-    seen = ledger.state()
+    seen = acknowledged_state(ledger)
     for key in keys:
         own_share(ledger, seen, key)
     for checkpoint in checkpoints:
@@ -145,7 +169,7 @@ def unblind(
         if (gate := Gate(ledger, seen, run, workers)).waiting:
             gate.require_models()  # Found out afterwards, it would leave the result without them.
     # Asked before the lock is taken, so that a holder who hesitates holds nobody up.
-    if confirm and not confirm(_describe(seen, vault)):
+    if confirm and not confirm(_describe(ledger.log, seen, vault)):
         raise Refusal("not confirmed; nothing was opened", "answer yes, or give --yes")
 
     with ledger.writing() as state:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from blindtwins.audit.state import Holder, State
 from blindtwins.errors import InputError
 from blindtwins.study.actions.create import check_holders, deal_shares
+from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault.keys import PublicKey, SecretKey
@@ -29,6 +30,7 @@ def replace_holder(
 ) -> Decision:
     """Approve the replacement; with a quorum, deal fresh shares and erase the old ones."""
     reason = checked_reason(reason)
+    acknowledged_state(ledger)
     with ledger.writing() as state:
         old = _named(state, name)
         if new.signing_key == old.signing_key:

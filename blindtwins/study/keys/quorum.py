@@ -81,12 +81,12 @@ def logging_refusals(ledger: Ledger, attempt: str) -> Iterator[list[SecretKey]]:
         raise
 
 
-def checked_reason(reason: str) -> str:
+def checked_reason(reason: str, what: str = "reason") -> str:
     """The reason as it will be logged."""
     if not 0 < len(reason.strip()) <= MAX_REASON:
         remedy = f"say why, for the reviewers, in at most {MAX_REASON:,} characters"
         raise InputError(
-            "the reason is too long" if reason.strip() else "a reason is needed", remedy
+            f"the {what} is too long" if reason.strip() else f"a {what} is needed", remedy
         )
     return reason.strip().encode(errors="replace").decode()
 
@@ -155,10 +155,12 @@ def gather(
         own_share(ledger, state, key)
     approvers = state.approvers(request)
     fresh = {key.public: key for key in keys if key.public.signing_key not in approvers}
+    names = tuple(entry.signer for entry in approvers.values())
+    if not fresh and len(names) >= state.quorum:  # They approved in different copies.
+        return Quorum(names, (keys[0], _combine(ledger, state, keys[0], request)))
     if not fresh:
         remedy = f"{state.quorum} different key holders must give this command"
         raise Refusal(f"{keys[0].name} has already approved this", remedy)
-    names = tuple(entry.signer for entry in approvers.values())
     for key in fresh.values():
         names += (key.name,)
         if len(names) >= state.quorum:

@@ -4,7 +4,6 @@ from blindtwins.errors import InputError
 from blindtwins.report import distance_plots
 from blindtwins.report.content import Block
 from blindtwins.report.distance_plots import Distances
-from blindtwins.results.sample import SAMPLES
 from blindtwins.study.gate import Gate
 from blindtwins.study.views.distances import require_methods
 
@@ -13,25 +12,31 @@ def distances_of(gate: Gate, sample: str | None) -> Distances:
     """Those of a sample, by default the widest that is open. A sealed one is a Refusal."""
     require_methods(gate)
     compared, status = gate.methods(sample := sample or gate.widest_sample())
-    outcome, rows = gate.outcome, gate.outcome.members(sample)
+    outcome, rows = gate.outcome, gate.members(sample)
     kept = gate.residuals.keep(rows), outcome.catalogue.keep(rows), outcome.is_training[rows]
     return Distances(sample, status, *kept, compared)
 
 
 def chosen_method(gate: Gate, method: str | None) -> str:
-    """The method asked for, or else `spectral`, or else the protocol's last."""
+    """The method asked for, or else the protocol's result, `spectral`, or its last method."""
     require_methods(gate)
     names = list(gate.protocol.methods)
     if method is not None and method not in names:
         raise InputError(f"the run has no method {method!r}", f"choose from {', '.join(names)}")
-    return method or ("spectral" if "spectral" in names else names[-1])
+    return method or next(
+        m for m in (gate.protocol.result.method, "spectral", names[-1]) if m in names
+    )
+
+
+def _in_order(gate: Gate) -> list[str]:
+    return [s for s in ("combined", "new", "validation", "training") if s in gate.samples]
 
 
 def distance_blocks(gate: Gate) -> list[Block]:
     """Everything about the methods in the samples that are open."""
     if not gate.protocol.methods:
         return []
-    samples = [distances_of(gate, sample) for sample in reversed(SAMPLES) if gate.is_open(sample)]
+    samples = [distances_of(gate, sample) for sample in _in_order(gate) if gate.is_open(sample)]
     widest, first = samples[0], chosen_method(gate, None)
     compared = dict.fromkeys([first, *({"salt"} & gate.protocol.methods.keys())])
     return [

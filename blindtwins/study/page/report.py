@@ -3,21 +3,36 @@
 Figures are imported where they are used, so that a reviewer's page needs no matplotlib.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.diff import code_differences
 from blindtwins.audit.state import State
 from blindtwins.audit.story import short, story
+from blindtwins.audit.verdict import results
 from blindtwins.errors import CheckFailed, InputError, Refusal
-from blindtwins.report.content import Chapter, Lines, Missing, Plot, Report, Table, Timeline
+from blindtwins.report.content import (
+    Block,
+    Chapter,
+    Lines,
+    Listing,
+    Missing,
+    Plot,
+    Report,
+    Table,
+    Timeline,
+)
 from blindtwins.report.folder import publish
 from blindtwins.report.latex import deluxetable
 from blindtwins.report.page import files
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
+from blindtwins.vault.keys import PublicKey
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +60,18 @@ FIGURES = (
 )
 
 
+def _code_edits(ledger: Ledger, state: State) -> list[Listing]:
+    """Each version of the analysts' code, as a diff against that file's version before."""
+    latest: dict[str, bytes] = {}
+    listings = []
+    for entry in (entry for entry in state.history if entry.event == "protocol"):
+        sources = ledger.log.sources(entry.protocol)
+        if lines := code_differences(latest, sources):
+            listings.append(Listing(f"Code as changed in entry {state.seq(entry)}", lines))
+        latest |= sources
+    return listings
+
+
 def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     """The part that a reviewer can make."""
     status = study_status(state)
@@ -53,10 +80,14 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
         "Validation vault": status.vaults["validation"],
         "Ingested": f"{status.n_supernovae:,}",
     }
-    blocks = (
+    blocks: tuple[Block, ...] = (
         Lines("Verdict", verdict.checks),
+        Lines(
+            "Results", [line for each in state.rounds for line in results(ledger.log, state, each)]
+        ),
         Lines("What was decided, and when", verdict.summary),
         Timeline(story(ledger.log, state)),
+        *_code_edits(ledger, state),
     )
     title = f"Twins study {short(state.study)}"
     return Report(title, status.status, facts, [Chapter("Audit", blocks)])
@@ -85,7 +116,14 @@ def _of_run(gate: "Gate", audit: Report) -> Report:
 
 
 def write_report(
-    ledger: Ledger, out: Path, workers: Workers, *, run: int | None = None, rehearsal: bool = False
+    ledger: Ledger,
+    out: Path,
+    workers: Workers,
+    checkpoints: Sequence[Checkpoint],
+    pi: PublicKey | None,
+    *,
+    run: int | None = None,
+    rehearsal: bool = False,
 ) -> Path:
     """Write the report in `out`, in place of any earlier one, and return its index.html.
 
@@ -93,7 +131,7 @@ def write_report(
     """
     shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
     try:
-        verdict, state = verify(ledger, (), None), verified_state(ledger)
+        verdict, state = verify(ledger, checkpoints, pi), verified_state(ledger)
     except CheckFailed as error:
         verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
         failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])

@@ -17,9 +17,19 @@ def _paired(gate: Gate) -> Sequence[PreparedSupernova]:
     return gate.selected.members if gate.protocol.twinness.enabled else ()
 
 
+def _without(found: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """For a protocol with its own metric: those parts rank pairs afresh, and so would run it."""
+    why = "it would need the analyst's metric, which runs only in `run` and `distance`"
+    reasons = {**found["not_available"], **dict.fromkeys(keys, why)}
+    return {**found, **dict.fromkeys(keys), "not_available": reasons}
+
+
 def gamma(gate: Gate) -> dict[str, Any]:
     """The γ scan on the training supernovae. It needs nothing opened."""
-    scan = scan_gamma(_paired(gate), gate.protocol, gate.workers)
+    if gate.protocol.twinness.code:
+        scan = _without(scan_gamma((), gate.protocol), "best_gamma")
+    else:
+        scan = scan_gamma(_paired(gate), gate.protocol, gate.workers)
     return {"status": gate.status(), "run": gate.run.id, **scan}
 
 
@@ -28,6 +38,8 @@ def checks(gate: Gate) -> dict[str, Any]:
     members = _paired(gate)
     pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
     found = blind_checks(members, pairs, gate.protocol, gate.workers)
+    if gate.protocol.twinness.code:
+        found = _without(found, "phase_offsets", "occupancy")
     return {"status": gate.status(), "run": gate.run.id, **found}
 
 
@@ -37,6 +49,8 @@ def phase_weights(gate: Gate) -> dict[str, Any]:
     members = [member for member in _paired(gate) if member.subset == "training"]
     scales = gate.scales([member.name for member in members])
     weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
+    if gate.protocol.twinness.code:
+        weights = _without(weights, "variances", "protocol")
     return {"status": gate.status("training"), "run": gate.run.id, **weights}
 
 

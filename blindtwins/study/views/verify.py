@@ -40,7 +40,7 @@ def _records(entry: Entry, shares: set[str]) -> list[str]:
         details,
         *(r for key in ("supernovae", "opened", "results") for r in details.get(key, ())),
     ]
-    named = [row[key] for row in rows for key in ("record", "envelope") if key in row]
+    named = [row[key] for row in rows for key in ("record", "envelope") if row.get(key)]
     lent = [row["share"] for row in details.get("holders", ())]
     lent += [row["envelope"] for row in details.get("shares", ())]
     return [*named, *details.get("envelopes", {}).values(), *shares.intersection(lent)]
@@ -50,9 +50,9 @@ def check_store(ledger: Ledger, state: State) -> None:
     """Raise unless the store has every record that the log names, unaltered."""
     shares = state.key_records()
     first: dict[str, int] = {}
-    for entry in state.entries:
+    for entry in state.history:
         for record in _records(entry, shares):
-            first.setdefault(record, entry.seq)
+            first.setdefault(record, state.seq(entry))
     for record in ledger.store.damaged(first):
         cause = f"its record or envelope {short(record)} was altered, swapped or lost in the store"
         raise BadEntry.at(first[record], cause)
@@ -61,7 +61,7 @@ def check_store(ledger: Ledger, state: State) -> None:
         raise BadEntry.at(len(state.entries) + 1, cause)
 
 
-def _check_pi(state: State, pi: PublicKey) -> str:
+def _check_pi(state: State, pi: PublicKey, pinned: bool) -> str:
     """What the PI's key vouches for. A signature covers its entry and every one before it."""
     terms = [
         (entry.seq, entry.details["holders"][0]["signing_key"] == pi.signing_key)
@@ -77,8 +77,12 @@ def _check_pi(state: State, pi: PublicKey) -> str:
         f"The key given was the PI's until entry {ended}" if ended else "The key given is the PI's"
     )
     signed = [entry.seq for entry in state.entries if entry.key == pi.signing_key]
+    if not (signed or pinned):
+        cause = "the PI has signed no entry, so anyone could have written this log"
+        remedy = "ask the PI for a checkpoint, and give it with --checkpoint"
+        raise BadEntry.at(1, cause, remedy)
     if not signed:
-        return f"{whose}, but has signed no entry: anyone could have written this log."
+        return f"{whose}, but has signed no entry: only the checkpoint vouches for this log."
     rest = "" if signed[-1] == len(state.entries) else ", and not for what follows"
     return f"{whose}. Its signature vouches for entries 1 to {signed[-1]}{rest}."
 
@@ -86,7 +90,10 @@ def _check_pi(state: State, pi: PublicKey) -> str:
 def _pinned(state: State, checkpoints: Sequence[Checkpoint]) -> str:
     if not checkpoints:
         return "No checkpoint was given, so a cut or a rewrite of its end cannot be ruled out."
-    last = max(checkpoint.seq for checkpoint in checkpoints)
+    own = [each.seq for each in checkpoints if not state.is_carried(state.known[each.hash].entry)]
+    if not own:
+        return "A checkpoint pins entries that were carried in, and what came before them."
+    last = max(own)
     rest = "" if last == len(state.entries) else "; what follows could have been rewritten"
     return f"A checkpoint pins it up to entry {last}{rest}."
 
@@ -97,7 +104,9 @@ def verified_state(ledger: Ledger, checkpoints: Sequence[Checkpoint] = ()) -> St
     witnesses = [(checkpoint, "the checkpoint") for checkpoint in checkpoints]
     if ledger.database.exists():
         witnesses.append((ledger.head(), "the store"))
-    return ledger.log.replay(witnesses)
+    seen, state = ledger.known.recall(), ledger.log.replay(witnesses)
+    ledger.known.check(seen, state)
+    return state
 
 
 def _state_with_store(ledger: Ledger, checkpoints: Sequence[Checkpoint]) -> State:
@@ -125,6 +134,6 @@ def verify(ledger: Ledger, checkpoints: Sequence[Checkpoint], pi: PublicKey | No
         f"The log of study {state.study} is intact: {entries}, each signed and in its place.",
         "The store agrees with it." if has_store else "The store is not here, and was not checked.",
         _pinned(state, checkpoints),
-        _check_pi(state, pi) if pi else "The PI's key was not checked.",
+        _check_pi(state, pi, bool(checkpoints)) if pi else "The PI's key was not checked.",
     )
     return Verdict(checks, tuple(summary(ledger.log, state)))

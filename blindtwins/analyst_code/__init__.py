@@ -1,0 +1,1 @@
+"""Analysts' own cuts, metrics and methods: pinned by hash, run from those bytes, and checked."""

@@ -1,0 +1,243 @@
+"""Each event's own rules, and its effect on the state. They do no I/O."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from blindtwins.audit.entry import BadEntry, Entry
+from blindtwins.audit.state import (
+    VAULTS,
+    Epoch,
+    Holder,
+    Round,
+    Run,
+    Sealed,
+    State,
+    Stored,
+    data_hash,
+    unseen,
+)
+
+HOLDER_EVENTS = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
+
+
+def require(condition: object, entry: Entry, cause: str) -> None:
+    if not condition:
+        raise BadEntry.at(entry.seq, cause)
+
+
+def _set_holders(state: State, entry: Entry) -> None:
+    state.holders = [Holder(**holder) for holder in entry.details["holders"]]
+    for part in ("name", "signing_key", "encryption_key"):
+        distinct = len({getattr(holder, part) for holder in state.holders}) == len(state.holders)
+        require(distinct, entry, "it names one key holder twice")
+
+
+def _init(state: State, entry: Entry) -> None:
+    _set_holders(state, entry)
+    possible = 1 <= entry.details["quorum"] <= len(state.holders)
+    require(possible, entry, "its quorum cannot be met")
+    check_signer(state.holders, entry)
+    state.protocol = entry.protocol
+
+
+def _change_data(state: State, supernovae: dict[str, Stored]) -> None:
+    state.supernovae, state.data, state.approvals = supernovae, data_hash(supernovae), []
+
+
+def _ingest(state: State, entry: Entry) -> None:
+    supernovae = dict(state.supernovae)
+    for row in entry.details["supernovae"]:
+        name, envelope = row["name"], row["envelope"]
+        moved = name in supernovae and supernovae[name].subset not in (None, row["subset"])
+        require(not moved, entry, "it moves a supernova out of its half")
+        require(envelope not in state.envelopes, entry, "it reuses an envelope")
+        supernovae[name] = Stored(row["record"], envelope, row["subset"])
+        state.envelopes[envelope] = Sealed("scale", name, row["record"])
+    _change_data(state, supernovae)
+
+
+def _amend(state: State, entry: Entry) -> None:
+    supernovae = dict(state.supernovae)
+    for row in entry.details["supernovae"]:
+        name, envelope = row["name"], row["envelope"]
+        require(name in supernovae, entry, "it amends a supernova that is unknown")
+        supernovae[name] = replace(supernovae[name], record=row["record"])
+        if envelope:
+            require(envelope not in state.envelopes, entry, "it reuses an envelope")
+            state.envelopes[envelope] = Sealed("columns", name, row["record"])
+    _change_data(state, supernovae)
+
+
+def _split(state: State, entry: Entry) -> None:
+    supernovae = dict(state.supernovae)
+    for subset in VAULTS:
+        for name in entry.details[subset]:
+            free = name in supernovae and supernovae[name].subset is None
+            require(free, entry, "it splits a supernova that is unknown or already in a half")
+            supernovae[name] = replace(supernovae[name], subset=subset)
+    _change_data(state, supernovae)
+
+
+def _protocol(state: State, entry: Entry) -> None:
+    state.protocol = entry.protocol
+
+
+def _mark_opened(state: State, entry: Entry, allowed: Iterable[str]) -> None:
+    sealed = set(allowed)
+    for row in entry.details["opened"]:
+        require(row["envelope"] in sealed, entry, "it opens an envelope that it may not")
+        sealed.remove(row["envelope"])
+        state.opened.setdefault(row["envelope"], row["record"])
+
+
+def add_run(state: State, entry: Entry, epoch: Epoch, *, carried: bool = False) -> Run:
+    """A carried run may open an envelope that this copy has opened meanwhile."""
+    run = Run(len(state.runs) + 1, entry, epoch.supernovae, epoch.rounds)
+    require(all(sn.subset for sn in run.supernovae.values()), entry, "it runs before the split")
+    for vault in VAULTS:
+        sealed = Sealed("pairs", vault, run.record)
+        same = state.envelopes.setdefault(run.envelopes[vault], sealed) == sealed
+        require(same, entry, "it reuses an envelope")
+    allowed = {run.envelopes[v] for v in VAULTS if state.scales_are_open(run.supernovae, v)}
+    _mark_opened(state, entry, allowed if carried else allowed - state.opened.keys())
+    state.runs.append(run)
+    return run
+
+
+def _run(state: State, entry: Entry) -> None:
+    require(entry.details["run"] == len(state.runs) + 1, entry, "its run number is out of order")
+    state.latest_run = add_run(state, entry, state.epoch)
+
+
+def _require_runs(state: State, entry: Entry, ids: Iterable[int]) -> None:
+    require(all(1 <= id <= len(state.runs) for id in ids), entry, "it names an unknown run")
+
+
+def _freeze(state: State, entry: Entry) -> None:
+    _require_runs(state, entry, entry.details["runs"])
+    runs = state.frozen_runs(entry)
+    primary = runs and runs[0].entry.protocol == entry.protocol
+    current = all((run.entry.data, run.entry.code) == (entry.data, entry.code) for run in runs)
+    require(primary and current, entry, "its runs are not of the frozen protocol, data and code")
+    renews, outcome = entry.details["renews"], entry.details["outcome"]
+    if renews is not None or outcome:
+        protocols = [
+            [run.entry.protocol for run in state.frozen_runs(f)] for f in (state.freeze, entry)
+        ]
+        same = state.freeze and renews == state.freeze.seq and protocols[0] == protocols[1]
+        require(same and outcome, entry, "it does not renew the latest freeze")
+    state.freeze, state.latest_run, state.approvals = entry, runs[0], []
+
+
+def _check_request(state: State, entry: Entry) -> dict[str, Any]:
+    request = entry.details["request"]
+    if request["action"] == "replace":
+        require(state.holder(request["old"]), entry, "it replaces someone who holds no key")
+        return request
+    require(request == state.request(request["vault"]), entry, "it is not for the latest freeze")
+    require(not state.unassigned(), entry, "it unblinds before the split")
+    if request["vault"] == "validation":
+        standing = state.freeze and not state.voided_by(entry.code)
+        require(standing, entry, "it is for validation, and no freeze stands")
+    return request
+
+
+def _require_quorum(state: State, entry: Entry) -> None:
+    approvals = state.approvers(_check_request(state, entry))
+    others = state.backing[entry.seq] = [e for e in approvals.values() if e.key != entry.key]
+    require(len(others) + 1 >= state.quorum, entry, "too few key holders approved it")
+
+
+def approve(state: State, entry: Entry) -> None:
+    _check_request(state, entry)
+    others = [holder.signing_key for holder in state.holders if holder.signing_key != entry.key]
+    lent = [share["holder"] for share in entry.details["shares"]]
+    require(lent == others, entry, "it does not lend its share to each other key holder")
+    state.approvals.append(entry)
+
+
+def _begin_round(state: State, entry: Entry) -> None:
+    if (names := unseen(state.supernovae, state.rounds)) or not state.rounds:
+        state.rounds += (Round(entry, state.freeze, names),)
+
+
+def _acknowledge(state: State, entry: Entry) -> None:
+    """What a lost history opened was seen, so nothing that is frozen from now on is blind on it."""
+    if "validation" in entry.details["opened"]:
+        _begin_round(state, entry)
+    state.approvals = []
+
+
+def _unblind(state: State, entry: Entry) -> None:
+    _require_quorum(state, entry)
+    state.unblinded.setdefault("training", entry)
+    state.unblinded.setdefault(entry.details["request"]["vault"], entry)
+    if entry.details["request"]["vault"] == "validation":
+        _begin_round(state, entry)
+
+
+def _open(state: State, entry: Entry) -> None:
+    before = state.entries[-1]
+    announced = before.event == "unblind" and before.key == entry.key
+    require(announced, entry, "it does not follow its signer's unblind entry")
+    vault = before.details["request"]["vault"]
+    _mark_opened(state, entry, state.sealed_in(vault))
+    accounted = sorted(entry.details["unreadable"]) == sorted(state.sealed_in(vault))
+    require(accounted, entry, "it does not account for each envelope of the vault")
+    _require_runs(state, entry, (row["run"] for row in entry.details["results"]))
+    for row in entry.details["results"]:
+        needed = ["training"] if row["sample"] == "training" else VAULTS
+        visible = all(state.is_open(state.runs[row["run"] - 1], each) for each in needed)
+        require(visible, entry, "it stores a result that is sealed")
+        state.results.setdefault((row["run"], row["sample"]), (row["record"], entry.code))
+    if disclosed := entry.details["disclosed"]:
+        require(vault == "validation", entry, "it discloses results that are sealed")
+        state.disclosed.setdefault(before.details["request"]["freeze"], disclosed)
+    spent = ("training", vault)
+    state.approvals = [e for e in state.approvals if e.details["request"].get("vault") not in spent]
+
+
+def _replace(state: State, entry: Entry) -> None:
+    _require_quorum(state, entry)
+    request = entry.details["request"]
+    new = Holder(**request["new"], share="")
+    expected = [new if h.signing_key == request["old"] else h for h in state.holders]
+    _set_holders(state, entry)
+    same = [replace(h, share="") for h in state.holders] == [replace(h, share="") for h in expected]
+    require(same, entry, "its holders are not those approved")
+    state.approvals = []
+
+
+def _distance(state: State, entry: Entry) -> None:
+    _require_runs(state, entry, [entry.details["run"]])
+    run = state.runs[entry.details["run"] - 1]
+    require(run.entry.protocol == entry.protocol, entry, "its protocol is not that of its run")
+    require(state.is_open(run, "training"), entry, "it measures distances against a sealed run")
+
+
+EVENTS: dict[str, Callable[[State, Entry], None]] = {
+    "init": _init,
+    "ingest": _ingest,
+    "amend": _amend,
+    "split": _split,
+    "protocol": _protocol,
+    "run": _run,
+    "freeze": _freeze,
+    "approve": approve,
+    "unblind": _unblind,
+    "open": _open,
+    "replace": _replace,
+    "distance": _distance,
+    "acknowledge": _acknowledge,
+}
+
+
+def check_signer(holders: Sequence[Holder], entry: Entry) -> None:
+    holder = next((holder for holder in holders if holder.signing_key == entry.key), None)
+    if holder is None:
+        require(entry.event not in HOLDER_EVENTS, entry, "wrong signer: not a key holder")
+        borrowed = any(entry.signer == other.name for other in holders)
+        require(not borrowed, entry, "wrong signer: a key holder's name without their key")
+    else:
+        require(entry.signer == holder.name, entry, "wrong signer: not this key holder's name")

@@ -1,0 +1,77 @@
+"""All of a run's work, which writes nothing. An analyst's code runs here."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from blindtwins.analysis import pipeline
+from blindtwins.analysis.selection import Selected
+from blindtwins.analysis.workers import Workers
+from blindtwins.analyst_code import cut
+from blindtwins.analyst_code.loader import only_pinned_files
+from blindtwins.analyst_code.method import OwnMethod
+from blindtwins.analyst_code.metric import OwnMetric
+from blindtwins.analyst_code.sources import Code
+from blindtwins.audit.state import State, Stored
+from blindtwins.methods.folds import Maker
+from blindtwins.protocol.schema import Protocol
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.load import open_scales, select
+from blindtwins.study.measure import measure_sample, open_training, run_ranking, shipped_methods
+from blindtwins.study.run_record import Computed
+
+
+def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
+    settings = protocol.twinness
+    return OwnMetric(code, settings.code) if settings.code and settings.enabled else None
+
+
+def own_methods(protocol: Protocol, code: Code) -> dict[str, OwnMethod]:
+    names = [name for name, table in protocol.methods.items() if "code" in table]
+    return {name: OwnMethod(name, protocol, code) for name in names}
+
+
+def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
+    if (reference := protocol.selection.code) is None:
+        return selected
+    return selected.after(
+        "code", f"Passes {reference}", cut.reasons(code, reference, selected.members)
+    )
+
+
+def compute(
+    ledger: Ledger,
+    state: State,
+    stored: dict[str, Stored],
+    teachers: Collection[str],
+    protocol: Protocol,
+    code: Code,
+    workers: Workers,
+    *,
+    fit: bool,
+) -> Computed:
+    """Methods learn from the `teachers`. Without `fit`, those that would are left to wait."""
+    with only_pinned_files(code):
+        # Made first, so that a slip in the code is found before the slow part.
+        own = {name: m for name, m in own_methods(protocol, code).items() if fit >= m.learns}
+        selected = _own_cut(select(ledger, state, stored, protocol, workers), protocol, code)
+        members, names = selected.members, [member.name for member in selected.members]
+        if metric := own_metric(protocol, code):
+            metric.check(members, protocol.twinness)
+        pairs, dropped = pipeline.pair(members, protocol, workers, *[metric] * bool(metric))
+        computed = Computed(protocol, selected, pairs, dropped, {}, None)
+        if not protocol.methods:
+            return computed
+        from blindtwins.methods.population import Population
+
+        scales = open_scales(ledger, state, [stored[name] for name in names])
+        teaches = np.array([name in teachers for name in names], dtype=bool)
+        for method in own.values() if members else ():
+            method.check(members, open_training(members, scales, teaches))
+        shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
+        methods: dict[str, Maker] = {**shipped, **own}
+        measured = measure_sample(methods, members, scales, teaches, protocol, workers)
+    training = [member for member in members if member.name in teachers]
+    (population,) = workers.map("population", Population.of, [(members, training, protocol)])
+    return replace(computed, measured=measured, population=population)

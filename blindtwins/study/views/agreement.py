@@ -1,0 +1,150 @@
+"""Whether two runs came out the same and, if not, where they first differ."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blindtwins.audit.state import VAULTS
+from blindtwins.study.gate import Gate
+from blindtwins.study.views.headlines import headlines
+
+IDENTICAL, ROUNDING, DIFFERENT = "identical", "equal within rounding", "different"
+# Fits stop within a tolerance, and pairs are fitted in single precision, so rounding grows to this.
+_RELATIVE, _ABSOLUTE = 1e-3, 1e-4
+# Errors come from mock samples, in which one swap of ranks counts for more.
+_RELATIVE_OF_ERRORS = 0.05
+
+
+@dataclass(frozen=True)
+class Agreement:
+    outcome: str
+    where: str = ""
+
+
+def numbers(
+    what: str, labels: Sequence[str], both: Iterable[Any], relative: float = _RELATIVE
+) -> Agreement:
+    """Of two arrays with a row for each label. No value is quoted: one may be sealed."""
+    old, new = (np.asarray(values, dtype=float) for values in both)
+    if old.shape != new.shape:
+        return Agreement(DIFFERENT, what)
+    if np.array_equal(old, new, equal_nan=True):
+        return Agreement(IDENTICAL)
+    wrong = ~np.isclose(old, new, relative, _ABSOLUTE, equal_nan=True)
+    if not wrong.any():
+        return Agreement(ROUNDING)
+    return Agreement(DIFFERENT, f"{what} of {labels[np.argwhere(wrong)[0][0]]}" if labels else what)
+
+
+def _sets(what: str, old: Iterable[str], new: Iterable[str]) -> Agreement:
+    odd = sorted(set(old) ^ set(new))
+    return Agreement(DIFFERENT, f"{what}: {odd[0]}") if odd else Agreement(IDENTICAL)
+
+
+def _sample(old: Gate, new: Gate) -> Iterator[Agreement]:
+    one, two = old.outcome, new.outcome
+    names = one.sample.names
+    yield _sets("the sample", names, two.sample.names)
+    cuts = ([f"{row['name']} at the cut {row['cut']}" for row in o.exclusions] for o in (one, two))
+    yield _sets("the exclusions", *cuts)
+    yield numbers("the GP fit", names, ([list(row.values()) for row in o.gp] for o in (one, two)))
+    yield numbers("the redshift", names, (one.sample.z_cmb, two.sample.z_cmb))
+    yield numbers("the SALT fit", names, (one.sample.salt2, two.sample.salt2))
+    yield numbers("the SALT fit", names, (one.sample.salt2_spectral, two.sample.salt2_spectral))
+    for key, values in vars(one.catalogue).items():
+        yield numbers(f"the {key}", names, (values, getattr(two.catalogue, key)))
+
+
+class _PairNames(Sequence[str]):
+    def __init__(self, names: Sequence[str], keys: Any) -> None:
+        self.names, self.keys = names, keys
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, index: Any) -> Any:
+        return " and ".join(self.names[i] for i in divmod(self.keys[index], len(self.names)))
+
+
+def _pairs(old: Gate, new: Gate) -> Iterator[Agreement]:
+    names, tables = old.outcome.sample.names, [gate.whole.pairs for gate in (old, new)]
+    keys = [pairs.a * len(names) + pairs.b for pairs in tables]
+    yield _sets("the pairs", _PairNames(names, np.setxor1d(keys[0], keys[1])[:1]), ())
+    one, two = (pairs.keep(np.argsort(key)) for pairs, key in zip(tables, keys, strict=True))
+    labels = _PairNames(names, np.sort(keys[0]))
+    yield numbers("ξ", labels, (one.xi, two.xi))
+    yield numbers("the ranks", (), (tables[0].xi, tables[1].xi))
+    yield numbers("ΔE(B−V)", labels, (one.delta_ebv, two.delta_ebv))
+    yield numbers("the fit's error", labels, (one.fit_err, two.fit_err))
+    both = np.isfinite(one.delta_m + two.delta_m)
+    yield numbers("ΔM", labels, (np.where(both, pairs.delta_m, 0) for pairs in (one, two)))
+
+
+def projections(old: Mapping[str, Any], new: Mapping[str, Any], vault: str) -> Iterator[Agreement]:
+    for name in (name for name in old if name in new):
+        what = "ΔM" if name == "pairs" else f"magnitudes of {name}"
+        yield numbers(f"the {vault} vault's {what}", (), (old[name] - new[name], 0 * old[name]))
+
+
+def _sealed(old: Gate, new: Gate, so_far: str) -> Iterator[Agreement]:
+    one, two = old.outcome, new.outcome
+    for vault in VAULTS:
+        if one.fingerprints and two.fingerprints:
+            yield from projections(
+                one.fingerprints[vault]["fixed"], two.fingerprints[vault]["fixed"], vault
+            )
+        alike = one.measured.keys() == two.measured.keys()
+        if alike and one.magnitudes[vault] != two.magnitudes[vault]:
+            # With no fingerprints, only the rest of the record can show that rounding was at work.
+            explained = one.fingerprints or so_far == ROUNDING
+            yield (
+                Agreement(ROUNDING)
+                if explained
+                else Agreement(DIFFERENT, f"the {vault} vault's ΔM")
+            )
+
+
+def result_rows(
+    old: Sequence[Mapping[str, Any]], new: Sequence[Mapping[str, Any]]
+) -> Iterator[Agreement]:
+    """Of the rows of `headlines` that both have."""
+    one, two = (
+        {f"{row['method']}'s {row['statistic']} in the {row['sample']} sample": row for row in rows}
+        for rows in (old, new)
+    )
+    labels = [label for label in one if label in two]
+    for key, relative in (("value", _RELATIVE), ("error", _RELATIVE_OF_ERRORS)):
+        yield numbers(
+            f"the {key}", labels, ([t[k][key] for k in labels] for t in (one, two)), relative
+        )
+
+
+def _results(old: Gate, new: Gate) -> Iterator[Agreement]:
+    sample = old.widest_sample()
+    if old.is_open(sample) and new.is_open(sample) and (old.is_stored(sample) or not old.waiting):
+        rows, names = old.members(sample), old.outcome.sample.names
+        for method, values in old.residuals.values.items():
+            again = np.where(rows, new.residuals.values[method], np.nan)
+            yield numbers(f"{method}'s residual", names, (values, again))
+        yield from result_rows(headlines(old), headlines(new))
+
+
+def worst(findings: Iterable[Agreement]) -> Agreement:
+    """The first that is different, or else the least alike."""
+    outcome = IDENTICAL
+    for found in findings:
+        if found.outcome == DIFFERENT:
+            return found
+        outcome = ROUNDING if found.outcome == ROUNDING else outcome
+    return Agreement(outcome)
+
+
+def agreement(old: Gate, new: Gate) -> Agreement:
+    """Of two runs of one protocol, stage by stage, as far as they can be seen."""
+    clear = worst(found for part in (_sample, _pairs) for found in part(old, new))
+    if clear.outcome == DIFFERENT:
+        return clear
+    parts = [clear], _sealed(old, new, clear.outcome), _results(old, new)
+    return worst(found for part in parts for found in part)

@@ -1,0 +1,22 @@
+"""The few numbers of a run that a protocol can name as its result."""
+
+from typing import Any
+
+from blindtwins.results.sample import SAMPLES
+from blindtwins.study.gate import Gate
+
+
+def headlines(gate: Gate) -> list[dict[str, Any]]:
+    """A row for each such number in each open sample, as the log discloses them."""
+    rows = []
+    for sample in filter(gate.is_open, (*SAMPLES, "new")):
+        found = [("pairs", "rms", gate.results(sample)["bins"][0])] * gate.protocol.twinness.enabled
+        for row in gate.methods(sample)[0]:
+            found += [(row["method"], statistic, row) for statistic in ("rms", "ratio")]
+        rows += [
+            {"run": gate.run.id, "sample": sample, "method": method, "statistic": statistic}
+            | {"value": row[statistic], "error": row[f"{statistic}_err"]}
+            | {"n_supernovae": row["n_supernovae"]}
+            for method, statistic, row in found
+        ]
+    return rows
