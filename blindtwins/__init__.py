@@ -30,10 +30,11 @@ if TYPE_CHECKING:
     from blindtwins.study.keys.quorum import Decision
     from blindtwins.study.status import StudyStatus
     from blindtwins.study.views.verify import Verdict
-    from blindtwins.supernova import Spectrum, Supernova
+    from blindtwins.supernova import Bandpass, Photometry, Spectrum, Supernova
 
 __all__ = [
     "GP",
+    "Bandpass",
     "BlindtwinsError",
     "CheckFailed",
     "Decision",
@@ -42,6 +43,7 @@ __all__ = [
     "Ingested",
     "InputError",
     "LeaveOneOut",
+    "Photometry",
     "Prepare",
     "Problem",
     "Protocol",
@@ -90,7 +92,7 @@ __getattr__ = on_first_use(
         "study.keys.quorum": "Decision",
         "study.status": "StudyStatus",
         "study.views.verify": "Verdict",
-        "supernova": "Spectrum Supernova",
+        "supernova": "Bandpass Photometry Spectrum Supernova",
     },
 )
 

@@ -37,9 +37,56 @@ class Spectrum:
     error: Floats
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Bandpass:
+    """A filter's transmission curve, and the zero point of its magnitudes.
+
+    Parameters
+    ----------
+    name : str
+        Its name, such as "SNLS-g".
+    wave : array, shape (samples,)
+        Ascending wavelengths in Å, in the observer's frame.
+    transmission : array, shape (samples,)
+        The share of photons that are counted, on any scale.
+    zero_flux : float
+        The band's mean flux in erg/s/cm²/Å from a source of magnitude 0.
+    """
+
+    name: str
+    wave: Floats
+    transmission: Floats
+    zero_flux: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Photometry:
+    """One supernova's light curves in all its bands. Its repr shows no values.
+
+    Parameters
+    ----------
+    mjd : array, shape (points,)
+        The modified Julian date of each point.
+    band : array of int, shape (points,)
+        The index of each point's band in `bandpasses`.
+    flux : array, shape (points,)
+        The mean flux in the band, ∫ F T λ dλ / ∫ T λ dλ for transmission T, in erg/s/cm²/Å.
+    error : array, shape (points,)
+        The 1σ error of `flux`.
+    bandpasses : tuple of Bandpass
+        The bands in which it was observed.
+    """
+
+    mjd: Floats
+    band: Ints
+    flux: Floats
+    error: Floats
+    bandpasses: tuple[Bandpass, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Supernova:
-    """One supernova's spectra, and the catalogue values that do not give its brightness away.
+    """One supernova's data, and the catalogue values that do not give its brightness away.
 
     For spectra that are already in the rest frame and at a common distance, leave out both
     redshifts, set `t0` to 0, and give each spectrum's phase as its `mjd`.
@@ -49,7 +96,7 @@ class Supernova:
     name : str
         Its name, unique in the study.
     spectra : tuple of Spectrum
-        Its spectra, in order of time.
+        Its spectra, in order of time. With `photometry`, there may be none.
     z_helio : float, optional
         The heliocentric redshift, which sets rest-frame wavelengths and phases.
     z_cmb : float, optional
@@ -58,6 +105,7 @@ class Supernova:
         The Milky Way E(B−V) that is still in the flux, mag.
     t0 : float, optional
         The modified Julian date of maximum light. Without it, a run takes it from a SALT2 fit.
+        With `photometry`, it is only where that fit starts.
     t0_err : float, optional
         The 1σ error of `t0`, days.
     x1, c : float, optional
@@ -66,6 +114,11 @@ class Supernova:
         log₁₀ of the host's stellar mass in solar masses, used to balance the split.
     subset : {"training", "validation"}, optional
         Its subset, if that is already decided. Otherwise `Study.split` chooses.
+    photometry : Photometry, optional
+        Its light curves. They then give its brightness, and each spectrum may be on a scale of
+        its own. `Study.ingest` also takes a table here, with sncosmo's columns.
+    survey : str, optional
+        The survey that observed it, used to balance the split.
     """
 
     name: str
@@ -79,3 +132,5 @@ class Supernova:
     c: float | None = None
     host_logmass: float | None = None
     subset: Subset | None = None
+    photometry: Photometry | None = None
+    survey: str | None = None

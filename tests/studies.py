@@ -126,3 +126,10 @@ def site_at(_stages, tmp_path):
         return Site(shutil.copytree(_stages(stage), tmp_path / name))
 
     return copy
+
+
+def photometric_survey(size=8, seed=1, **changes):
+    """Light curves, and one slit spectrum for each supernova."""
+    usual = {"prefix": "LC", "pixel_kms": 1000, "cadence_days": 4, "single_spectrum": True}
+    parameters = SurveyParameters(light_curves=True, **usual | changes)
+    return simulate_survey(size, seed=seed, parameters=parameters)

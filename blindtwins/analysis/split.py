@@ -1,5 +1,6 @@
 """Training and validation halves that are alike in everything known while blind."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,9 @@ QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
 
 # Means matter most; spreads, and how often a value is missing, count for less.
 _LESSER_WEIGHT = 0.5
+# Each survey should be halved, whatever that costs the rest.
+_GROUP_WEIGHT = 3.0
+_MOST_GROUPS = 40
 # Bounds the work of one step, however large the sample.
 _CANDIDATES = 256
 _MAX_SWAPS = 200
@@ -86,7 +90,10 @@ def _even_out(features: Floats, training: Bools, free: Bools, rng: np.random.Gen
 
 
 def _features(supernovae: Sequence[Supernova]) -> Floats:
-    """(supernovae, 3 × quantities): each standardised value, its square, and if it is known."""
+    """(supernovae, 3 × quantities): each standardised value, its square, and if it is known.
+
+    The columns of `_groups` follow.
+    """
     columns = []
     for quantity in QUANTITIES:
         values = _values(supernovae, quantity)
@@ -97,7 +104,26 @@ def _features(supernovae: Sequence[Supernova]) -> Floats:
             _LESSER_WEIGHT * _standardised(score**2, known),
             _LESSER_WEIGHT * _standardised(known.astype(float), np.ones_like(known)),
         ]
-    return np.stack(columns, axis=1)
+    return np.stack([*columns, *_groups(supernovae)], axis=1)
+
+
+def _groups(supernovae: Sequence[Supernova]) -> list[Floats]:
+    """A column for each survey, and one for those of its supernovae that have no spectrum."""
+    surveys = [_survey(supernova) for supernova in supernovae]
+    bare = np.array([not sn.spectra and sn.photometry is not None for sn in supernovae])
+    columns = []
+    for survey, _ in Counter(surveys).most_common(_MOST_GROUPS):
+        members = np.array([each == survey for each in surveys])
+        for weight, rows in ((_GROUP_WEIGHT, members), (1.0, members & bare)):
+            if 0 < rows.sum() < len(rows):
+                columns.append(weight * _standardised(rows.astype(float), np.ones_like(rows)))
+    return columns
+
+
+def _survey(supernova: Supernova) -> str:
+    """Its survey's name, or else the names of its bands."""
+    bands = supernova.photometry.bandpasses if supernova.photometry else ()
+    return supernova.survey or " ".join(band.name for band in bands)
 
 
 def _standardised(values: Floats, known: Bools) -> Floats:

@@ -23,6 +23,13 @@ _WaveUnit = Annotated[str | None, typer.Option(help="angstrom, nm, um or m.")]
 _FluxUnit = Annotated[str | None, typer.Option(help="Such as flam, mJy or 1e-17 erg/s/cm2/A.")]
 _Frame = Annotated[str | None, typer.Option(help="observer, rest or rest-conserved.")]
 _Dust = Annotated[str | None, typer.Option(help="Milky Way dust is present, or was removed.")]
+_Bandpasses = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE",
+        help="For photometry: a kcor file, a table of curves, or sncosmo's names as in g=ztfg.",
+    ),
+]
 _Trust = Annotated[
     bool, typer.Option("--trust-calibration", help="Only warn of inconsistent flux scales.")
 ]
@@ -30,7 +37,8 @@ _Trust = Annotated[
 
 def _reading(context: typer.Context) -> dict[str, Any]:
     names = ("catalogue", "columns", "wave_unit", "flux_unit", "frame", "dust", "trust_calibration")
-    return {name: context.params[name] for name in names}
+    bandpasses = context.params["bandpasses"] or None
+    return {**{name: context.params[name] for name in names}, "bandpasses": bandpasses}
 
 
 @app.command()
@@ -50,15 +58,19 @@ def ingest(
     frame: _Frame = None,
     dust: _Dust = None,
     trust_calibration: _Trust = False,
+    bandpasses: _Bandpasses = None,
 ) -> None:
     """Read a data set, and seal its brightness. All or nothing."""
     study = open_study(context)
     found = study.ingest(path, replace=replace, dry_run=dry_run, **_reading(context))
     spectra = counted(found.n_spectra, "spectrum", "spectra")
+    curves = f" and {counted(found.n_light_curves, 'light curve')}" if found.bands else ""
+    shapes = ["spectral shapes", *["light-curve shapes"] * bool(found.bands)]
     show(
-        f"Found:    {supernovae(found.n_supernovae)} with {spectra} ({found.format})",
+        f"Found:    {supernovae(found.n_supernovae)} with {spectra}{curves} ({found.format})",
+        *([f"Bands:    {', '.join(found.bands)}"] if found.bands else []),
         *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
-        f"Kept:     {', '.join(['spectral shapes', *found.kept_columns])}",
+        f"Kept:     {', '.join([*shapes, *found.kept_columns])}",
         f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
         *(f"Assumed:  {assumption}" for assumption in found.assumptions),
     )
@@ -84,6 +96,7 @@ def distance(
     frame: _Frame = None,
     dust: _Dust = None,
     trust_calibration: _Trust = False,
+    bandpasses: _Bandpasses = None,
 ) -> None:
     """Measure the distances of new supernovae, from their twins and by each method."""
     found = open_study(context).distance(path, run, **_reading(context))

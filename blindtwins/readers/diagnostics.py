@@ -51,6 +51,16 @@ class Diagnostics:
         except InputError as error:
             self.add(error.problems)
 
+    @contextmanager
+    def passing_over(self) -> Iterator[None]:
+        """Only warn of the problems of a spectrum that can be done without."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                place = Place(problem.file, problem.line)
+                self.warn(f"spectra that cannot be used are left out ({problem.cause})", str(place))
+
     def assume(self, what: str, subject: str) -> None:
         """Note an assumption about one file or supernova."""
         self._assumptions[what][subject] = None

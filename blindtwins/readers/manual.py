@@ -12,7 +12,7 @@ from blindtwins.readers.formats import fits
 from blindtwins.readers.formats import parse as formats
 from blindtwins.readers.io import archives
 from blindtwins.readers.options import ReadOptions
-from blindtwins.readers.tables import columns
+from blindtwins.readers.tables import columns, light_curves
 from blindtwins.readers.tables.metadata import RANGES
 
 
@@ -46,6 +46,8 @@ def tables() -> dict[str, str]:
         "supernova": _columns(columns.SUPERNOVA),
         "spectrum": _columns(columns.SPECTRUM),
         "pixel": _columns(columns.PIXEL),
+        "photometry": _columns(light_curves.PHOTOMETRY),
+        "curve": _columns(light_curves.CURVE),
         "fits": _table(("Column", "FITS keywords"), keywords),
         "snfactory": _table(("Column", "Key in `META.pkl`"), keys),
         "options": _table(("Option", "Meaning"), options),

@@ -1,5 +1,6 @@
 """Options for reading files that do not state their columns, units, frame or dust."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -38,6 +39,10 @@ class ReadOptions:
     trust_calibration : bool, default False
         If the spectra of one supernova seem not to share a flux scale, warn and carry on, instead
         of refusing the data set.
+    bandpasses : str, path or list of them, optional
+        The bandpasses and zero points of photometry: an SNANA kcor file, a table of transmission
+        curves, a folder of either, or sncosmo's name for each band, as in ``"g=ztfg,r=ztfr"``.
+        Bands that already have sncosmo's names need none.
 
     Examples
     --------
@@ -79,5 +84,12 @@ class ReadOptions:
         default=False,
         metadata={
             "help": "Only warn about supernovae whose spectra seem not to share one flux scale."
+        },
+    )
+    bandpasses: Path | str | Sequence[Path | str] | None = field(
+        default=None,
+        metadata={
+            "help": "For photometry: a kcor file, a table of transmission curves, a folder of "
+            "either, or sncosmo's names as in g=ztfg,r=ztfr. It may be given several times."
         },
     )

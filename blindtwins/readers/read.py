@@ -36,7 +36,8 @@ def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
     diagnostics.raise_problems()
     if not dataset.supernovae:
         raise source_place(source).error(
-            "holds no spectra" + "".join(f"; {warning}" for warning in dataset.warnings),
+            "holds no spectra or usable photometry"
+            + "".join(f"; {warning}" for warning in dataset.warnings),
             "give a folder with supernovae.csv and spectra.csv, or see docs/formats.md for others",
         )
     return dataset

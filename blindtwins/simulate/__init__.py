@@ -1,4 +1,4 @@
-"""Simulated spectrophotometric surveys, with the truth that went into them."""
+"""Simulated surveys, with the truth that went into them."""
 
 from blindtwins.simulate.observe import simulate_survey
 from blindtwins.simulate.parameters import SurveyParameters

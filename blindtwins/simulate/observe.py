@@ -10,6 +10,7 @@ import numpy as np
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.simulate.explosion import TRAITS, Explosion, brightness, draw_traits, peak_continuum
+from blindtwins.simulate.light_curves import with_light_curves
 from blindtwins.simulate.parameters import SurveyParameters
 from blindtwins.simulate.schedule import draw_phases
 from blindtwins.simulate.survey import Survey
@@ -37,7 +38,7 @@ class _Observed:
 def simulate_survey(
     n_supernovae: int = 50, *, seed: int = 0, parameters: SurveyParameters | None = None
 ) -> Survey:
-    """Simulate a spectrophotometric survey of Type Ia supernovae whose truth is known.
+    """Simulate a survey of Type Ia supernovae whose truth is known.
 
     Parameters
     ----------
@@ -78,7 +79,7 @@ def simulate_survey(
     return Survey(
         supernovae=tuple(one.supernova for one in observed),
         truth={key: np.array([one.truth[key] for one in observed]) for key in observed[0].truth},
-        grey=tuple(one.grey for one in observed),
+        grey=tuple(one.grey[: len(one.supernova.spectra)] for one in observed),
         mb=np.array([one.mb for one in observed]),
     )
 
@@ -101,22 +102,32 @@ def _observe(
     flux = explosion.flux(phase, rest_wave, parameters.rv)
     error = _draw_error(rng, flux, peak_continuum(rest_wave), parameters)
     flux += error * rng.normal(size=flux.shape)
-    # The luminosity distance in the modulus holds two of the three factors of 1 + z.
-    magnitude = (
-        ABSOLUTE_B
-        + truth["intrinsic"]
-        + truth["distance_modulus"]
-        + extinction.ccm89(rest_wave, parameters.rv * truth["ebv"], parameters.rv)
-        + extinction.ccm89(wave, _MILKY_WAY_RV * mwebv, _MILKY_WAY_RV)
-        + grey[:, None]
-    )
-    dimming = 10 ** (-0.4 * magnitude) / (1 + z_helio)
+
+    def dimmed(wave: Floats, grey: Floats | float = 0.0) -> Floats:
+        # The luminosity distance in the modulus holds two of the three factors of 1 + z.
+        magnitude = (
+            ABSOLUTE_B
+            + truth["intrinsic"]
+            + truth["distance_modulus"]
+            + extinction.ccm89(wave / (1 + z_helio), parameters.rv * truth["ebv"], parameters.rv)
+            + extinction.ccm89(wave, _MILKY_WAY_RV * mwebv, _MILKY_WAY_RV)
+            + grey
+        )
+        return 10 ** (-0.4 * magnitude) / (1 + z_helio)
+
+    def seen(mjd: Floats, wave: Floats) -> Floats:
+        phase = (mjd - truth["t0"]) / (1 + z_helio)
+        return explosion.flux(phase, wave / (1 + z_helio), parameters.rv) * dimmed(wave)
+
+    dimming = dimmed(wave, grey[:, None])
     mjd = (truth["t0"] + phase * (1 + z_helio)).round(5)
     spectra = tuple(
         Spectrum(float(date), wave, values, errors)
         for date, values, errors in zip(mjd, flux * dimming, error * dimming, strict=True)
     )
     supernova = Supernova(name, spectra, z_helio, z_cmb, mwebv, **catalogue)
+    if parameters.light_curves:
+        supernova = with_light_curves(rng, supernova, seen, truth, parameters)
     return _Observed(supernova, truth, grey, mb)
 
 

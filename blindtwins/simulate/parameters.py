@@ -16,6 +16,8 @@ _NOT_NEGATIVE = (
     "velocity_kms",
     "grey_scatter",
     "t0_err",
+    "host_light",
+    "slit_loss",
 )
 
 
@@ -74,6 +76,20 @@ class SurveyParameters:
         The 1σ calibration error of a spectrum, the same at all wavelengths, mag.
     t0_err : float, default 0.3
         The 1σ error of the catalogue's date of maximum, days.
+    light_curves : bool, default False
+        If true, each supernova has photometry in g, r, i and z, and its spectra are taken through
+        a slit: each is on a scale of its own, with host light and a bent continuum. The catalogue
+        has only a rough date of maximum, and no x1 or c. A `single_spectrum` is then taken at any
+        time from −10 to +15 days. The rest of these values apply only with this one.
+    photometry_error : float, default 0.02
+        The 1σ error of a point at maximum, mag.
+    spectrum_share : float, default 1
+        The share of the supernovae that have any spectrum.
+    host_light : float, default 0.2
+        The mean of the exponential distribution of the host's flux in the slit, over the
+        supernova's at maximum, at 5500 Å in the rest frame.
+    slit_loss : float, default 0.15
+        The typical RMS over wavelength of the bend in a spectrum's continuum, mag.
 
     Raises
     ------
@@ -106,17 +122,25 @@ class SurveyParameters:
     grey_scatter: float = 0.025
     t0_err: float = 0.3
 
+    light_curves: bool = False
+    photometry_error: float = 0.02
+    spectrum_share: float = 1.0
+    host_light: float = 0.2
+    slit_loss: float = 0.15
+
     def __post_init__(self) -> None:
         (z_min, z_max), (blue, red) = self.redshift, self.wave_range
         for name in _NOT_NEGATIVE:
             _require(0 <= getattr(self, name) < math.inf, f"{name} must be 0 or more")
-        for name in ("rv", "signal_to_noise"):
+        for name in ("rv", "signal_to_noise", "photometry_error"):
             _require(0 < getattr(self, name) < math.inf, f"{name} must be positive")
         _require(
             re.fullmatch(r"[A-Za-z][\w-]{0,31}", self.prefix, re.ASCII) is not None,
             "prefix must be a letter, then up to 31 letters, digits, - or _",
         )
         _require(abs(self.mass_step) <= 1, "mass_step must be within ±1 mag")
+        _require(0 <= self.spectrum_share <= 1, "spectrum_share must be from 0 to 1")
+        _require(z_max <= 1.5 or not self.light_curves, "light curves need redshifts up to 1.5")
         _require(self.diversity <= 2, "diversity must be at most 2")
         _require(
             6 * self.velocity_kms / LIGHT_KMS < z_min <= z_max,

@@ -13,7 +13,7 @@ _NIGHT_DAYS = 0.25
 def draw_phases(rng: np.random.Generator, parameters: SurveyParameters, z: float) -> Floats:
     """Ascending true phases of the spectra that were taken: the first, and what weather spared."""
     if parameters.single_spectrum:
-        return rng.uniform(-2.0, 2.0, size=1)
+        return rng.uniform(*((-10.0, 15.0) if parameters.light_curves else (-2.0, 2.0)), size=1)
     earliest, latest = parameters.first_phase
     first = earliest + (latest - earliest) * rng.beta(2, 3)
     span = (parameters.last_phase - first) * (1 + z)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from blindtwins.errors import InputError
-from blindtwins.supernova import Floats, Spectrum, Supernova
+from blindtwins.supernova import Floats, Photometry, Spectrum, Supernova
 
 _COLUMNS = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
+_ZP = 27.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,7 @@ class Survey:
         - `ebv`: the host galaxy's E(B−V), mag.
         - `t0`, `stretch`: the modified Julian date of maximum, and the light curve's stretch.
         - `width`, `velocity`, `calcium`, `iron`: the four traits that shape the spectrum.
+        - `host_light`, with light curves only: the host's flux in the slit over the supernova's.
     grey : tuple of arrays, each of shape (spectra,)
         For each supernova, the calibration error of each of its spectra, mag.
     mb : array, shape (supernovae,)
@@ -50,7 +52,8 @@ class Survey:
         Parameters
         ----------
         folder : str or Path
-            A new or empty folder. It gets `supernovae.csv`, `spectra.csv` and `spectra/`.
+            A new or empty folder. It gets `supernovae.csv`, `spectra.csv` and `spectra/`; and
+            with light curves, `photometry.csv` and `bandpasses.csv`.
 
         Raises
         ------
@@ -75,7 +78,10 @@ class Survey:
                 file = f"spectra/{supernova.name}/{index:02d}.dat"
                 _write_spectrum(folder / file, spectrum)
                 listed.append((supernova.name, spectrum.mjd, file))
-        _write_table(folder / "spectra.csv", ("name", "mjd", "file"), listed)
+        if listed:
+            _write_table(folder / "spectra.csv", ("name", "mjd", "file"), listed)
+        if curves := {sn.name: sn.photometry for sn in self.supernovae if sn.photometry}:
+            _write_photometry(folder, curves)
         # Last, so that an interrupted survey cannot be taken for a whole one.
         columns = [*_COLUMNS, "subset"] if any(sn.subset for sn in self.supernovae) else _COLUMNS
         rows = (
@@ -83,6 +89,25 @@ class Survey:
             for supernova, mb in zip(self.supernovae, self.mb.tolist(), strict=True)
         )
         _write_table(folder / "supernovae.csv", [*columns, "mb"], rows)
+
+
+def _write_photometry(folder: Path, curves: dict[str, Photometry]) -> None:
+    """The simulated bands are all in the AB system."""
+    points = (
+        (name, mjd, band.name, f"{flux * unit:.8e}", f"{error * unit:.8e}", _ZP, "ab")
+        for name, p in curves.items()
+        for mjd, index, flux, error in zip(p.mjd.tolist(), p.band, p.flux, p.error, strict=True)
+        for band in [p.bandpasses[index]]
+        for unit in [10 ** (0.4 * _ZP) / band.zero_flux]
+    )
+    header = ("name", "mjd", "band", "flux", "flux_err", "zp", "zpsys")
+    _write_table(folder / "photometry.csv", header, points)
+    samples = (
+        (band.name, *sample)
+        for band in dict.fromkeys(band for p in curves.values() for band in p.bandpasses)
+        for sample in zip(band.wave.tolist(), band.transmission.tolist(), strict=True)
+    )
+    _write_table(folder / "bandpasses.csv", ("band", "wave", "transmission"), samples)
 
 
 def _write_spectrum(path: Path, spectrum: Spectrum) -> None:

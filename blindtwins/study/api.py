@@ -152,14 +152,15 @@ class Study(StudyReader):
         ----------
         source : str, Path, DataFrame, astropy Table or iterable of Supernova
             A folder, archive or file in a format that the manual's "Input formats" describes; a
-            table with a row for each pixel of each spectrum; or `Supernova` objects.
+            table with a row for each pixel of each spectrum; sncosmo's tables of photometry; or
+            `Supernova` objects.
         replace : bool, default False
             Replace the data of supernovae that are already in the study. Each keeps its subset.
         dry_run : bool, default False
             Read and check everything, and store nothing.
         **reading
             What the files do not say themselves: `catalogue`, `columns`, `wave_unit`,
-            `flux_unit`, `frame`, `dust` and `trust_calibration`. See `ReadOptions`.
+            `flux_unit`, `frame`, `dust`, `trust_calibration` and `bandpasses`. See `ReadOptions`.
 
         Returns
         -------

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from blindtwins.protocol.load import find_protocol, load_protocol, validate
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
 from blindtwins.supernova import Floats, Supernova
-from blindtwins.vault.normalise import unpack_scale, unpack_supernova
+from blindtwins.vault.normalise import unpack_bandpass, unpack_scale, unpack_supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
@@ -35,10 +36,11 @@ def require_split(state: State) -> None:
 def load_supernovae(ledger: Ledger, stored: dict[str, Stored]) -> list[Supernova]:
     """The normalised supernovae in order of name, with the names and halves that the log gives."""
     names = sorted(stored)
-    records = ledger.store.read([stored[name].record for name in names])
+    records = list(ledger.store.read([stored[name].record for name in names]))[::-1]
+    bandpass = cache(lambda hash: unpack_bandpass(ledger.store.get(hash)))
     return [
-        replace(unpack_supernova(record), name=name, subset=stored[name].subset)
-        for name, record in zip(names, records, strict=True)
+        replace(unpack_supernova(records.pop(), bandpass), name=name, subset=stored[name].subset)
+        for name in names
     ]
 
 

@@ -1,13 +1,15 @@
 """Taking brightness out of a supernova, and the records of the two parts."""
 
+import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from blindtwins.supernova import Floats, Spectrum, Subset, Supernova
+from blindtwins.supernova import Bandpass, Floats, Photometry, Spectrum, Subset, Supernova
 from blindtwins.vault.records import pack, unpack
 
 _ERROR_STEPS_PER_OCTAVE = 16
@@ -18,34 +20,48 @@ _TURNS_PER_SIGMA, _TURNS_PER_STEP = 20 * np.pi, np.e
 _CELL_BYTES = 64
 _CATALOGUE = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
 
+Points = TypeVar("Points", Spectrum, Photometry)
+
 
 def normalise(supernova: Supernova) -> tuple[Supernova, float]:
-    """The supernova divided by its scale, and the scale: the mean absolute flux of its pixels."""
-    flux = np.concatenate([spectrum.flux for spectrum in supernova.spectra])
-    error = np.concatenate([spectrum.error for spectrum in supernova.spectra])
-    scale = float(np.nanmean(np.abs(flux)) or np.nanmean(error))
+    """The supernova divided by its scale, and the scale: the mean absolute flux of its pixels.
+
+    With photometry, the scale is that of its points. Each spectrum is then divided by its own mean,
+    which is not kept.
+    """
+    if photometry := supernova.photometry:
+        scale = _level(photometry)
+        spectra = tuple(_rounded(spectrum, _level(spectrum)) for spectrum in supernova.spectra)
+        return replace(supernova, spectra=spectra, photometry=_rounded(photometry, scale)), scale
+    scale = _level(*supernova.spectra)
     spectra = tuple(_rounded(spectrum, scale) for spectrum in supernova.spectra)
     return replace(supernova, spectra=spectra), scale
 
 
-def _rounded(spectrum: Spectrum, scale: float) -> Spectrum:
-    """The spectrum over the scale, without the digits that would give the scale away.
+def _level(*parts: Spectrum | Photometry) -> float:
+    flux = np.concatenate([part.flux for part in parts])
+    error = np.concatenate([part.error for part in parts])
+    return float(np.nanmean(np.abs(flux)) or np.nanmean(error))
+
+
+def _rounded(points: Points, scale: float) -> Points:
+    """The points over the scale, without the digits that would give the scale away.
 
     Numbers printed with a few digits lie on a lattice. Division keeps the lattice, and its spacing
     then measures the scale. So errors are rounded to steps of 4.4 % and flux to σ/16, which adds
     0.07 % to the variance. Plain rounding is not enough, as some steps would hold more points of
     the lattice than others: each value goes up or down by the lost digits of the pixels before it.
     """
-    usable = ~np.isnan(spectrum.flux)
+    usable = ~np.isnan(points.flux)
     flux, error = np.full((2, len(usable)), np.nan)
-    exact_flux, exact_error = spectrum.flux[usable] / scale, spectrum.error[usable] / scale
+    exact_flux, exact_error = points.flux[usable] / scale, points.error[usable] / scale
     steps = np.log2(exact_error) * _ERROR_STEPS_PER_OCTAVE
     # No random numbers, so that a factor on the flux changes nothing, even if it is inexact.
     lost = (_TURNS_PER_SIGMA * exact_flux / exact_error + _TURNS_PER_STEP * steps) % 1
     error[usable] = np.exp2(np.floor(steps + np.roll(lost, 1)) / _ERROR_STEPS_PER_OCTAVE)
     step = flux_step(exact_flux, error[usable])
     flux[usable] = np.floor(exact_flux / step + np.roll(lost, 2)) * step
-    return replace(spectrum, flux=flux, error=error)
+    return replace(points, flux=flux, error=error)
 
 
 def flux_step(flux: Floats, error: Floats) -> Floats:
@@ -64,11 +80,36 @@ def pack_supernova(supernova: Supernova) -> bytes:
         {"mjd": s.mjd, "wave": s.wave, "flux": s.flux, "error": s.error} for s in supernova.spectra
     ]
     catalogue = {name: getattr(supernova, name) for name in _CATALOGUE}
-    return pack("supernova", {**catalogue, "spectra": spectra})
+    contents = {**catalogue, "spectra": spectra}
+    if supernova.survey:
+        contents["survey"] = supernova.survey
+    if photometry := supernova.photometry:
+        hashes = [hashlib.sha256(pack_bandpass(b)).hexdigest() for b in photometry.bandpasses]
+        contents["photometry"] = {**vars(photometry), "bandpasses": hashes}
+    return pack("supernova", contents)
 
 
-def unpack_supernova(record: bytes) -> Supernova:
+@lru_cache(maxsize=256)
+def pack_bandpass(bandpass: Bandpass) -> bytes:
+    """A bandpass is stored once, and named by its hash in the record of each supernova."""
+    return pack("bandpass", vars(bandpass))
+
+
+def unpack_bandpass(record: bytes) -> Bandpass:
+    return Bandpass(**unpack("bandpass", record))
+
+
+def bandpass_hashes(record: bytes) -> list[str]:
+    """The records that a supernova's record needs."""
+    return list(unpack("supernova", record).get("photometry", {}).get("bandpasses", ()))
+
+
+def unpack_supernova(record: bytes, bandpass: Callable[[str], Bandpass] | None = None) -> Supernova:
+    """`bandpass` fetches one by its hash. Without it, photometry has no `bandpasses`."""
     contents = unpack("supernova", record)
+    if points := contents.get("photometry"):
+        bandpasses = tuple(map(bandpass, points["bandpasses"])) if bandpass else ()
+        contents["photometry"] = Photometry(**points | {"bandpasses": bandpasses})
     spectra = tuple(Spectrum(**spectrum) for spectrum in contents.pop("spectra"))
     return Supernova(spectra=spectra, **contents)
 

@@ -1,13 +1,14 @@
 """Make every supernova of a data set, and check the data set as a whole."""
 
 import hashlib
-from collections.abc import Iterable
 
 from blindtwins.readers.assembly.flux_checks import inconsistency
+from blindtwins.readers.assembly.photometry import build_photometry
 from blindtwins.readers.assembly.supernova import build_supernova
 from blindtwins.readers.assembly.to_flux import to_flux
 from blindtwins.readers.dataset import Dataset
 from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import Grouping
@@ -16,14 +17,20 @@ from blindtwins.readers.settle.supernova import settle_supernova
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.supernova import Supernova
 
+_CALIBRATE = "calibrate the spectra against photometry, in one unit, or leave them out"
+_NO_PHOTOMETRY = "supernovae with no photometry take their brightness from their spectra"
+_NO_DATA = "supernovae with no spectra and no usable photometry are left out"
+
 
 def assemble(
     contents: RawDataset, options: Metadata, trust_calibration: bool, diagnostics: Diagnostics
 ) -> Dataset:
     """The supernovae that can be made. The problems with the others are in `diagnostics`."""
-    _check_duplicates(contents.spectra, diagnostics)
+    spectra = _without_duplicates(contents, diagnostics)
     grouping = Grouping(contents, diagnostics)
-    for raw in contents.spectra:
+    for points in contents.photometry:
+        grouping.add(points)
+    for raw in spectra:
         if not grouping.add(raw):
             # It cannot be used, but any problem with its pixels should come in the same pass.
             with diagnostics.collecting():
@@ -31,27 +38,41 @@ def assemble(
     supernovae, places, sealed = [], {}, {}
     for group in grouping.finish():
         settled = settle_supernova(group, options, diagnostics)
-        if built := build_supernova(settled, diagnostics):
+        photometry = None
+        with diagnostics.collecting():
+            photometry = build_photometry(group.photometry, contents.bandpasses, diagnostics)
+            if contents.photometry and not photometry:
+                diagnostics.warn(_NO_PHOTOMETRY if group.spectra else _NO_DATA, group.name)
+        if built := build_supernova(settled, photometry, diagnostics):
             supernova, origins = built
             supernovae.append(supernova)
             places[supernova.name] = settled.place
-            _check_calibration(supernova, origins, trust_calibration, diagnostics)
-            if settled.sealed:
-                sealed[supernova.name] = settled.sealed
+            if not group.photometry:
+                remedy = GIVE_BANDPASSES if contents.photometry_unused else _CALIBRATE
+                _check_calibration(supernova, origins, trust_calibration, remedy, diagnostics)
+            clear = "survey" if supernova.survey else None
+            if columns := {k: v for k, v in settled.sealed.items() if k.casefold() != clear}:
+                sealed[supernova.name] = columns
     _check_all_or_none_have_redshifts(supernovae, places, diagnostics)
     return Dataset(
         contents.format, tuple(supernovae), sealed, diagnostics.assumptions, diagnostics.warnings
     )
 
 
-def _check_duplicates(spectra: Iterable[RawSpectrum], diagnostics: Diagnostics) -> None:
+def _without_duplicates(contents: RawDataset, diagnostics: Diagnostics) -> list[RawSpectrum]:
+    """A duplicate is refused, unless it is inside a release's file of photometry."""
     seen: dict[bytes, RawSpectrum] = {}
-    for raw in spectra:
+    kept = []
+    for raw in contents.spectra:
         digest = hashlib.sha256()
         for name in ("wave", "loglam", "flux"):
             if (column := raw.column(name)) is not None:
                 digest.update(column.tobytes())
         first = seen.setdefault(digest.digest(), raw)
+        if first is not raw and contents.photometry and raw.table.format == "snana":
+            diagnostics.warn("spectra that repeat another are left out", str(raw.place))
+            continue
+        kept.append(raw)
         if first is raw:
             continue
         if first.place == raw.place:
@@ -60,10 +81,11 @@ def _check_duplicates(spectra: Iterable[RawSpectrum], diagnostics: Diagnostics) 
             cause = f"{raw.place} has the very same values as {first.place}"
         place = raw.listed_at or raw.place
         diagnostics.refuse(place, f"duplicate spectrum: {cause}", "keep one of the two")
+    return kept
 
 
 def _check_calibration(
-    supernova: Supernova, origins: list[Place], trusted: bool, diagnostics: Diagnostics
+    supernova: Supernova, origins: list[Place], trusted: bool, remedy: str, diagnostics: Diagnostics
 ) -> None:
     if not (flaw := inconsistency(supernova)):
         return
@@ -75,8 +97,7 @@ def _check_calibration(
     diagnostics.refuse(
         origins[index],
         f"the flux scales of {supernova.name} are inconsistent: {how}{other}",
-        "calibrate the spectra against photometry, in one unit, or leave them out; if they are "
-        "right, give the trust_calibration option",
+        f"{remedy}; if they are right, give the trust_calibration option",
     )
 
 

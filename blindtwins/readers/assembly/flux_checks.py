@@ -113,8 +113,10 @@ def flux_unit_flags(supernovae: Sequence[Supernova], *, added: bool = False) -> 
 
 
 def _level(supernova: Supernova) -> float:
-    """The mean flux of the brightest spectrum, times the square of a rough distance."""
+    """The mean flux of the brightest point or spectrum, times the square of a rough distance."""
     brightest = max((float(np.nanmean(s.flux)) for s in supernova.spectra), default=0.0)
+    if supernova.photometry:
+        brightest = float(supernova.photometry.flux.max())
     if supernova.z_cmb is None:
         return brightest
     # Nearer than this, a redshift says little of distance.

@@ -11,13 +11,13 @@ from blindtwins.readers.assembly.to_flux import observer_frame_spectrum
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.settle.spectrum import SettledSpectrum
 from blindtwins.readers.settle.supernova import IN_CATALOGUE, SettledSupernova
-from blindtwins.supernova import Spectrum, Supernova
+from blindtwins.supernova import Photometry, Spectrum, Supernova
 
 _KEPT = ("t0_err", "x1", "c", "host_logmass", "subset")
 
 
 def build_supernova(
-    settled: SettledSupernova, diagnostics: Diagnostics
+    settled: SettledSupernova, photometry: Photometry | None, diagnostics: Diagnostics
 ) -> tuple[Supernova, list[Place]] | None:
     """The supernova, and where each of its spectra came from; None if it cannot be made.
 
@@ -27,25 +27,59 @@ def build_supernova(
     usable = []
     for origin in settled.spectra:
         time = None
-        with diagnostics.collecting():
+        # A spectrum inside a release's file cannot be left out by hand, and its supernova has a
+        # distance without it.
+        optional = photometry and origin.raw.table.format == "snana"
+        attempt = diagnostics.passing_over if optional else diagnostics.collecting
+        with attempt():
             time = origin.time.get()
-        with diagnostics.collecting():
+        with attempt():
             spectrum = observer_frame_spectrum(origin.raw, origin.conventions, z_helio, diagnostics)
             removed = origin.dereddened.get()
-            if time:
+            if photometry and time and time[0] and _far_from(photometry, time[0]):
+                cause = "the spectrum's date is over a year from any photometry"
+                diagnostics.warn(
+                    f"spectra that cannot be used are left out ({cause})", str(origin.raw.place)
+                )
+            elif time:
                 usable.append((origin, spectrum, removed, time))
-    if values is None or not usable:
+    if values is None or not (usable or photometry):
         return None
+    kept = {name: values[name] for name in _KEPT if name in values}
+    if photometry:
+        kept |= {"photometry": photometry, "survey": values.get("survey")}
+        values = _without_stray_t0(values, photometry)
+    if not usable:
+        mwebv, t0 = _mwebv(settled.name, values, diagnostics), values.get("t0")
+        return Supernova(settled.name, (), z_helio, settled.z_cmb, mwebv, t0, **kept), []
     origins, spectra, dereddened, times = zip(*usable, strict=True)
     with diagnostics.collecting():
         t0, dates = _dates(settled, times, values.get("t0"), diagnostics)
-        mwebv, spectra = _dust(settled.name, values, origins, spectra, dereddened, diagnostics)
+        if photometry and t0 == 0:
+            cause = f"{settled.name} has no t0 to relate its spectra's phases to its photometry"
+            raise settled.place.error(cause, f"give each spectrum's mjd, or t0 {IN_CATALOGUE}")
+        if all(dereddened) and not photometry:
+            what = "Milky Way dust was already removed, and is not removed again"
+            diagnostics.assume(what, settled.name)
+            mwebv = 0.0
+        else:
+            mwebv = _mwebv(settled.name, values, diagnostics)
+            spectra = _dust(mwebv, origins, spectra, dereddened, diagnostics)
         order = np.argsort(dates, kind="stable")
         dated = tuple(replace(spectra[i], mjd=dates[i]) for i in order)
-        kept = {name: values[name] for name in _KEPT if name in values}
         supernova = Supernova(settled.name, dated, z_helio, settled.z_cmb, mwebv, t0, **kept)
         return supernova, [origins[i].raw.place for i in order]
     return None
+
+
+def _far_from(photometry: Photometry, mjd: float) -> bool:
+    return bool(np.abs(photometry.mjd - mjd).min() > 365)
+
+
+def _without_stray_t0(values: dict[str, Any], photometry: Photometry) -> dict[str, Any]:
+    """Releases write 0 for a date of maximum that is not known."""
+    stray = _far_from(photometry, values.get("t0", 0.0))
+    return {key: value for key, value in values.items() if not (key == "t0" and stray)}
 
 
 def _dates(
@@ -87,24 +121,20 @@ def _dates(
     return t0, dates
 
 
+def _mwebv(name: str, values: dict[str, Any], diagnostics: Diagnostics) -> float:
+    if "mwebv" not in values:
+        diagnostics.assume("with no mwebv, no Milky Way dust is removed", name)
+    return values.get("mwebv", 0.0)
+
+
 def _dust(
-    name: str,
-    values: dict[str, Any],
+    mwebv: float,
     origins: Sequence[SettledSpectrum],
     spectra: tuple[Spectrum, ...],
     dereddened: Sequence[bool],
     diagnostics: Diagnostics,
-) -> tuple[float, tuple[Spectrum, ...]]:
-    """The Milky Way E(B−V) that is still in the flux, and spectra that all have that much."""
-    if all(dereddened):
-        diagnostics.assume("Milky Way dust was already removed, and is not removed again", name)
-        return 0.0, spectra
-    if "mwebv" not in values:
-        diagnostics.assume("with no mwebv, no Milky Way dust is removed", name)
-    mwebv = values.get("mwebv", 0.0)
-    if not any(dereddened):
-        return mwebv, spectra
-
+) -> tuple[Spectrum, ...]:
+    """The spectra, with the Milky Way's dust put back in any that it was removed from."""
     restored = list(spectra)
     for index in np.flatnonzero(dereddened).tolist():
         origin, spectrum = origins[index], spectra[index]
@@ -118,4 +148,4 @@ def _dust(
             "removed dust was put back (CCM89, R_V = 3.1), to match the supernova's other spectra"
         )
         diagnostics.assume(what, origin.raw.place.file)
-    return mwebv, tuple(restored)
+    return tuple(restored)

@@ -1,12 +1,14 @@
 """Tell which kind of data set a source is, and collect its raw spectra and catalogue."""
 
 import os
+import posixpath
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from blindtwins.readers.datasets import light_curves
 from blindtwins.readers.datasets.folder import read_folder
-from blindtwins.readers.datasets.in_memory import from_columns, read_supernovae
+from blindtwins.readers.datasets.in_memory import from_columns, from_python, read_supernovae
 from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
 from blindtwins.readers.datasets.snfactory import read_release
 from blindtwins.readers.diagnostics import Diagnostics, Place
@@ -19,7 +21,9 @@ from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spe
 from blindtwins.readers.tables.table import from_object
 
 DATASET_FORMATS = {
-    "native": "A folder with the tables `supernovae` and `spectra`, in any table format",
+    "native": "A folder with the tables `supernovae`, and `spectra` or `photometry` or both",
+    "snana": "SNANA text files, or its HEAD, PHOT and SPEC FITS files",
+    "light curves": "Other tables of photometry, with any spectra",
     "long table": "One table with a row for each pixel, and columns for the name and the time",
     "spectra": "One file, or a folder of files, each giving its supernova and its time",
     "snemo": "The SNEMO release, whole or in part, with or without `list.dat`",
@@ -54,16 +58,19 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
     if options.catalogue is not None:
         path = Path(options.catalogue).expanduser()
         read_catalogue(_read(path), path.name, contents, diagnostics)
+    if options.bandpasses is not None:
+        light_curves.read_option(options.bandpasses, contents.bandpasses, diagnostics)
     if isinstance(source, str | os.PathLike):
         _find_at(Path(source).expanduser(), options, contents, diagnostics)
-    elif (table := from_object(source, source_place(source))) is not None:
-        contents.spectra = split_spectra(table, diagnostics)
+    elif (table := from_python(source, source_place(source), contents)) is not None:
+        contents.add([table], diagnostics)
     elif isinstance(source, Iterable):
         contents.format = "python"
         read_supernovae(source, contents, diagnostics)
     else:
         remedy = "give a path, a long table or a list of Supernova objects"
         raise source_place(source).error("is not a data set", remedy)
+    light_curves.finish(contents, diagnostics)
     long = bool(contents.spectra) and all(raw.rows is not None for raw in contents.spectra)
     if contents.format == "spectra" and long:
         contents.format = "long table"
@@ -83,15 +90,28 @@ def _find_at(
     elif name.endswith((".pkl", ".pkl.gz")):
         contents.format = "snfactory"
         read_release(Files(path.parent), path.name, contents, diagnostics)
-    elif name == "list.dat" or (name.split(".")[0] in ("supernovae", "spectra") and _is_list(path)):
+    elif name == "list.dat" or _is_part(path):
         # A path such as data/spectra.csv means the whole of data/.
         _find_in(Files(path.parent), options, contents, diagnostics)
-    else:
-        contents.spectra = read_spectra(_read(path), path.name, options.columns, diagnostics)
+    elif not _find_snana_fits(path, contents, diagnostics):
+        contents.add(parse(_read(path), path.name, options.columns), diagnostics)
 
 
-def _is_list(path: Path) -> bool:
-    return has_suffix(path.name) and "flux" not in parse(_read(path), path.name)[0].known
+def _find_snana_fits(path: Path, contents: RawDataset, diagnostics: Diagnostics) -> bool:
+    """One of SNANA's HEAD, PHOT and SPEC files stands for all three."""
+    if not (match := light_curves.SNANA_FITS.fullmatch(path.name)):
+        return False
+    files = Files(path.parent)
+    names = [name for name in files.top if name.rpartition("_")[0] == match[1]]
+    return bool(light_curves.read_snana_fits(files, names, contents, diagnostics))
+
+
+def _is_part(path: Path) -> bool:
+    """Whether a file is one of the tables of the native format."""
+    stem = path.name.casefold().split(".")[0]
+    if stem not in ("supernovae", "spectra", "photometry") or not has_suffix(path.name):
+        return False
+    return stem == "photometry" or "flux" not in parse(_read(path), path.name)[0].known
 
 
 def _unwrapped(files: Files) -> Files:
@@ -102,6 +122,19 @@ def _unwrapped(files: Files) -> Files:
             break
         files = files.within(folders.pop())
     return files
+
+
+def _find_bandpasses(
+    files: Files, options: ReadOptions, contents: RawDataset, diagnostics: Diagnostics
+) -> set[str]:
+    """Read the folder's own bandpasses unless others are given; return the files of either."""
+    own = named_table(files, "bandpasses")
+    if own and options.bandpasses is None:
+        contents.bandpasses.read(files.read(own), own, diagnostics)
+    given = light_curves.option_items(options.bandpasses or ())
+    paths = {os.path.relpath(Path(item).expanduser(), files.root) for item in given}
+    inside = {name for name in files.names if posixpath.dirname(name) in paths} if paths else set()
+    return {own or "", *paths, *inside}
 
 
 def _find_in(
@@ -120,6 +153,13 @@ def _find_in(
             diagnostics.warn("the catalogue option is used in place of this table", supernovae)
     elif supernovae:
         read_catalogue(files.read(supernovae), supernovae, contents, diagnostics)
+    skip |= _find_bandpasses(files, options, contents, diagnostics)
+    if photometry := named_table(files, "photometry"):
+        skip.add(photometry)
+        contents.format = "native"
+        contents.catalogue_required = bool(supernovae or options.catalogue)
+        with diagnostics.collecting():
+            contents.photometry_tables += parse(files.read(photometry), photometry)
     if spectra:
         contents.format = "native"
         contents.catalogue_required = bool(supernovae or options.catalogue)

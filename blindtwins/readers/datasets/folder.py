@@ -1,17 +1,20 @@
-"""A folder of spectra that describe themselves, of which the SNEMO release is one."""
+"""A folder of files that describe themselves, of which the SNEMO release is one."""
 
 import re
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
+from blindtwins.readers.datasets.light_curves import read_snana_fits
 from blindtwins.readers.diagnostics import Diagnostics
-from blindtwins.readers.formats.parse import has_suffix
+from blindtwins.readers.formats.kcor import is_kcor
+from blindtwins.readers.formats.parse import has_suffix, parse
 from blindtwins.readers.io.files import Files
 from blindtwins.readers.raw.dataset import RawDataset
-from blindtwins.readers.raw.spectrum import read_spectra
 from blindtwins.text import decode
 
 _ABOUT = re.compile(r"(?i)readme|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+# What comes with an SNANA release.
+_RELEASE_NOTES = (".readme", ".list", ".ignore")
 # The release's list of spectra and its table of model parameters.
 _SNEMO_TABLES = ("list.dat", "table3.dat")
 _LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$")
@@ -24,16 +27,24 @@ def read_folder(
     contents: RawDataset,
     diagnostics: Diagnostics,
 ) -> None:
-    """Add every spectrum in a folder and its subfolders."""
+    """Add every spectrum, light curve and kcor file in a folder and its subfolders."""
+    skip = {*skip, *read_snana_fits(files, files.names, contents, diagnostics)}
+    bandpasses_chosen = contents.bandpasses.given
     for name in files.names:
         base = PurePosixPath(name).name
         if name in skip or _ABOUT.match(base) or base.removesuffix(".gz") in _SNEMO_TABLES:
+            continue
+        if base.lower().removesuffix(".gz").endswith(_RELEASE_NOTES):
+            diagnostics.assume("a release's notes and lists are not needed", name)
             continue
         if not has_suffix(name):
             diagnostics.warn("files that are not named like spectra were passed over", name)
             continue
         with diagnostics.collecting():
-            contents.spectra += read_spectra(files.read(name), name, columns, diagnostics)
+            if not is_kcor(data := files.read(name)):
+                contents.add(parse(data, name, columns), diagnostics)
+            elif not bandpasses_chosen:
+                contents.bandpasses.read(data, name, diagnostics)
     if contents.spectra and all(raw.table.format == "snemo" for raw in contents.spectra):
         contents.format = "snemo"
         if listing := files.find("list.dat"):

@@ -3,6 +3,8 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -39,13 +41,19 @@ _NO_AXIS = "give CRVAL1 and CDELT1, or save the spectrum as a table"
 
 def parse_fits(data: bytes, file: str, *, variance_follows: bool = False) -> ParsedTable:
     """The table in a FITS file. With `variance_follows`, an unnamed HDU 1 is the variance."""
+    with opened(data, Place(file)) as hdus:
+        return _table(list(hdus), Place(file), variance_follows)
+
+
+@contextmanager
+def opened(data: bytes, place: Place) -> Iterator[Any]:
+    """The file's HDUs. Whatever goes wrong in reading them is reported as damage."""
     from astropy.io import fits
 
-    place = Place(file)
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
             _check_whole(hdus, data, place)
-            return _table(list(hdus), place, variance_follows)
+            yield hdus
     except InputError:
         raise
     except Exception:

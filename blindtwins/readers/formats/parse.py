@@ -20,7 +20,7 @@ FILE_FORMATS = {
     "FITS image": "A linear or logarithmic axis; errors in an extension named like a column, "
     "or in an IRAF `sigma` band",
     "FITS table": "A row for each pixel, or one row of vectors",
-    "SNANA text": "Every `SPECTRUM_ID` block; photometry and host spectra are skipped",
+    "SNANA text": "Every `SPECTRUM_ID` block but the host's, and the `OBS` rows",
 }
 SUFFIXES = (
     ".dat",
@@ -41,7 +41,9 @@ SUFFIXES = (
 
 
 def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTable]:
-    """The tables in a file: just one, except that SNANA has one for each spectrum."""
+    """The tables in a file: just one, except that SNANA has one for each spectrum, and
+    then one of photometry.
+    """
     if data.startswith(b"SIMPLE  ="):
         return [parse_fits(data, file)]
     if data.startswith(b"PK\x03\x04"):

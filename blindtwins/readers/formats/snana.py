@@ -1,7 +1,8 @@
-"""SNANA text files: a header, photometry that is passed over, and any number of spectra."""
+"""SNANA text files: a header, photometry, and any number of spectra."""
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,26 @@ from blindtwins.readers.tables.metadata import MetadataItem, metadata_from_items
 from blindtwins.readers.tables.table import ParsedTable, from_arrays
 
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
+_FLUXCAL_ZP = 27.5
+_PHOTOMETRY = {
+    "MJD": "mjd",
+    "FLT": "band",
+    "BAND": "band",
+    "FLUXCAL": "flux",
+    "FLUXCALERR": "flux_err",
+    "MAG": "mag",
+    "MAGERR": "mag_err",
+}
+
+
+@dataclass(repr=False)
+class _Points:
+    """The photometry, as far as it has been read: the cells of each line."""
+
+    headings: list[str] = field(default_factory=list)
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    promised: str = ""
+    ended: bool = False
 
 
 @dataclass(repr=False)
@@ -23,6 +44,7 @@ class _Block:
     promised: str = ""
     lines: list[int] = field(default_factory=list)
     rows: list[list[float]] = field(default_factory=list)
+    ended: bool = False
 
 
 def is_snana(text: str) -> bool:
@@ -33,11 +55,11 @@ def is_snana(text: str) -> bool:
 
 
 def parse_snana(text: str, file: str) -> list[ParsedTable]:
-    """A table for each spectrum in the file."""
+    """A table for each spectrum in the file, and then one for its photometry."""
     header: list[MetadataItem] = []
     headings: list[str] = []
     blocks: list[_Block] = []
-    promised = ""
+    promised, points = "", _Points()
     for number, line in enumerate(text.split("\n"), 1):
         place = Place(file, number)
         key, _, rest = line.partition("#")[0].partition(":")
@@ -47,8 +69,18 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
                 raise place.error("the row does not match VARNAMES_SPEC", _DAMAGED)
             blocks[-1].rows.append(_numbers(cells, place))
             blocks[-1].lines.append(number)
+        elif key == "OBS":
+            points.rows[number] = cells
+        elif key == "SPECTRUM_END" and blocks:
+            blocks[-1].ended = True
+        elif key in ("END", "END_PHOTOMETRY"):
+            points.ended = True
         elif not cells:
             continue
+        elif key == "VARLIST":
+            points.headings = [cell.upper() for cell in cells]
+        elif key == "NOBS":
+            points.promised = cells[0]
         elif key == "VARNAMES_SPEC":
             headings = [cell.upper() for cell in cells]
             if blocks:
@@ -63,13 +95,12 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
             blocks[-1].metadata.append(MetadataItem(recognise(key), cells[0], place))
         elif recognise(key).name in SUPERNOVA and not blocks:
             header.append(MetadataItem(recognise(key), cells[0], place))
-    if not blocks:
-        raise Place(file).error("the SNANA file holds no spectra", "leave it out")
     if promised and promised != str(len(blocks)):
         raise Place(file).error("the number of spectra is not NSPECTRA", "get a fresh copy")
     # SNANA gives the spectrum of the host a negative date.
     blocks = [b for b in blocks if not any(item.text.startswith("-") for item in b.metadata)]
-    return [_table(block, headings, header) for block in blocks]
+    spectra = [_table(block, headings, header) for block in blocks]
+    return [*spectra, _light_curve(points, file, header)]
 
 
 def _numbers(cells: list[str], place: Place) -> list[float]:
@@ -80,16 +111,56 @@ def _numbers(cells: list[str], place: Place) -> list[float]:
 
 
 def _table(block: _Block, headings: list[str], header: list[MetadataItem]) -> ParsedTable:
-    if not block.rows or (block.promised and block.promised != str(len(block.rows))):
+    miscounted = block.promised and block.promised != str(len(block.rows))
+    if not block.rows or (miscounted and not block.ended):
         raise block.place.error("the number of rows is not SPECTRUM_NLAM", "get a fresh copy")
     columns = dict(zip(headings, np.array(block.rows).T, strict=True))
+    table = spectrum_table(block.place, columns, header + block.metadata)
+    table.lines = np.array(block.lines)
+    if miscounted:
+        table.warnings.append(
+            "spectra whose rows do not number SPECTRUM_NLAM were read as they are"
+        )
+    return table
+
+
+def spectrum_table(
+    place: Place, columns: dict[str, Any], header: list[MetadataItem]
+) -> ParsedTable:
+    """One spectrum, from columns under SNANA's names."""
     if "LAMMIN" in columns and "LAMMAX" in columns:
         columns["wave"] = (columns["LAMMIN"] + columns["LAMMAX"]) / 2
     elif "LAMAVG" in columns:
         columns["wave"] = columns["LAMAVG"]
     pixels = [(name, column) for name, column in columns.items() if recognise(name).name in PIXEL]
-    table = from_arrays(block.place, pixels)
-    table.lines = np.array(block.lines)
-    table.header = metadata_from_items(header + block.metadata)
+    table = from_arrays(place, pixels)
+    table.header = metadata_from_items(header)
     table.format = "snana"
+    return table
+
+
+def photometry_table(
+    place: Place, columns: dict[str, Any], header: list[MetadataItem]
+) -> ParsedTable:
+    """One light curve, from columns under SNANA's names. The others are dropped."""
+    kept = {ours: columns[theirs] for theirs, ours in _PHOTOMETRY.items() if theirs in columns}
+    if "flux" in kept:
+        kept = {key: column for key, column in kept.items() if not key.startswith("mag")}
+        kept["zp"] = np.full(len(kept["flux"]), _FLUXCAL_ZP)
+    labels, said = list(map(recognise, kept)), metadata_from_items(header)
+    return ParsedTable(place, labels, list(kept.values()), header=said, format="snana")
+
+
+def _light_curve(points: _Points, file: str, header: list[MetadataItem]) -> ParsedTable:
+    """Its problems matter only if the photometry is used."""
+    whole = {line: row for line, row in points.rows.items() if len(row) == len(points.headings)}
+    columns = {name: [row[i] for row in whole.values()] for i, name in enumerate(points.headings)}
+    table = photometry_table(Place(file), columns, header)
+    table.lines = np.array(list(whole), dtype=np.int64)
+    for line in sorted(points.rows.keys() - whole)[:1]:
+        cause = "the row does not match VARLIST"
+        table.problems += Place(file, line).error(cause, _DAMAGED).problems
+    if points.promised.isdigit() and int(points.promised) > len(points.rows) and not points.ended:
+        cause = "the photometry stops short of NOBS rows"
+        table.problems += Place(file).error(cause, "get a fresh copy").problems
     return table

@@ -1,18 +1,25 @@
 """Everything that was found in a source, before it is sorted by supernova."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.raw.bandpasses import Bandpasses
 from blindtwins.readers.raw.catalogue import Catalogue
-from blindtwins.readers.raw.spectrum import RawSpectrum
+from blindtwins.readers.raw.photometry import RawPhotometry
+from blindtwins.readers.raw.spectrum import RawSpectrum, spectra_in
+from blindtwins.readers.tables.light_curves import is_photometry
+from blindtwins.readers.tables.table import ParsedTable
 
 
 @dataclass(repr=False)
 class RawDataset:
-    """The spectra and the catalogue of one source.
+    """The spectra, the photometry and the catalogue of one source.
 
     With `catalogue_required`, a spectrum is refused unless its supernova is in the catalogue.
     `expected` has the `name_key` of each supernova that spectra.csv lists, so that its catalogue
-    values are checked even if none of its files can be read.
+    values are checked even if none of its files can be read. `photometry` is made from
+    `photometry_tables` last of all, and is `photometry_unused` if it has no bandpasses.
     """
 
     format: str
@@ -20,3 +27,15 @@ class RawDataset:
     catalogue: Catalogue = field(default_factory=Catalogue)
     catalogue_required: bool = False
     expected: set[str] = field(default_factory=set)
+    photometry_tables: list[ParsedTable] = field(default_factory=list)
+    photometry: list[RawPhotometry] = field(default_factory=list)
+    photometry_unused: bool = False
+    bandpasses: Bandpasses = field(default_factory=Bandpasses)
+
+    def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
+        """Add the spectra and the photometry in these tables."""
+        for table in tables:
+            if not is_photometry(table):
+                self.spectra += spectra_in([table], table.place.file, diagnostics)
+            elif len(table) or table.problems:
+                self.photometry_tables.append(table)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
 from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, ColumnLabel
+from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
@@ -78,9 +80,17 @@ def read_spectra(
     data: bytes, file: str, columns: str | None, diagnostics: Diagnostics
 ) -> list[RawSpectrum]:
     """The spectra in a file, with the supernova and date that its file name gives, if any."""
-    found = [
-        one for table in parse(data, file, columns) for one in split_spectra(table, diagnostics)
-    ]
+    tables = parse(data, file, columns)
+    if all(map(is_photometry, tables)):
+        raise Place(file).error("holds photometry, and no spectra", "leave it out")
+    return spectra_in(tables, file, diagnostics)
+
+
+def spectra_in(
+    tables: Iterable[ParsedTable], file: str, diagnostics: Diagnostics
+) -> list[RawSpectrum]:
+    """Those in a file's tables. Photometry is passed over."""
+    found = [one for t in tables if not is_photometry(t) for one in split_spectra(t, diagnostics)]
     if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
         for raw in found:
             raw.from_file_name = metadata_from_values(Place(file), name=match[1], mjd=match[2])
@@ -93,12 +103,14 @@ def split_spectra(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpect
     _check_columns(table)
     for assumption in table.assumptions:
         diagnostics.assume(assumption, table.place.file)
+    for warning in table.warnings:
+        diagnostics.warn(warning, table.place.file)
     stated, implied = _from_headings(table)
     header, implied = table.header | stated, table.implied | implied
     is_long = bool(table.known.keys() & {"name", "mjd", "phase", "spectrum"})
     spectra = []
     for rows in _groups(table) if is_long else [None]:
-        listed = _constants(table, rows, diagnostics)
+        listed = constants(table, rows, diagnostics, table.known.keys() - PIXEL)
         raw = RawSpectrum(table, rows, listed=listed, header=header, implied=implied)
         if rows is not None:
             raw.sealed = {key: _cells(table.columns[i], rows) for key, i in table.unknown.items()}
@@ -153,19 +165,21 @@ def _groups(table: ParsedTable) -> list[Ints]:
     return [rows[np.argsort(wave[rows], kind="stable")] for rows in groups]
 
 
-def _constants(table: ParsedTable, rows: Ints | None, diagnostics: Diagnostics) -> Metadata:
-    """The values that hold for a whole spectrum. A column may give one once, or on every row."""
+def constants(
+    table: ParsedTable, rows: Ints | None, diagnostics: Diagnostics, names: Collection[str]
+) -> Metadata:
+    """These columns' values for all the rows. A column may give one once, or on every row."""
     metadata: Metadata = {}
     for name, index in table.known.items():
-        if name in PIXEL:
+        if name not in names:
             continue
         column = table.columns[index]
         backwards = range(len(table))[::-1] if rows is None else np.sort(rows)[::-1].tolist()
         first_rows = {column[row]: row for row in backwards}
-        said = [f for row in sorted(first_rows.values()) if (f := table.metadata(row).get(name))]
+        said = [f for row in sorted(first_rows.values()) if (f := table.item(row, name))]
         if said:
             metadata[name] = said[0]
-        if len({name_key(item.text) for item in said}) > 1:
+        if len({name_key(item.text) for item in said}) > 1 and name != "survey":
             what = "supernova" if name in SUPERNOVA else "spectrum"
             cause = f"{name} differs from its value at {said[0].place}"
             diagnostics.refuse(said[1].place, cause, f"give each {what} one value")

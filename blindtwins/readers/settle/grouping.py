@@ -1,26 +1,28 @@
-"""Sort raw spectra by the supernova that each is of."""
+"""Sort raw spectra and photometry by the supernova that each is of."""
 
 from dataclasses import dataclass, field
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.raw.catalogue import CatalogueEntry
 from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.names import name_key
 
 
 @dataclass(repr=False)
 class RawSupernova:
-    """One supernova's catalogue entry, if it has one, and its raw spectra."""
+    """One supernova's catalogue entry, if it has one, and its raw spectra and photometry."""
 
     name: str
     entry: CatalogueEntry | None
     spectra: list[RawSpectrum] = field(default_factory=list)
+    photometry: list[RawPhotometry] = field(default_factory=list)
 
     @property
     def place(self) -> Place:
-        """Its catalogue row, or else its first spectrum."""
-        return self.entry.place if self.entry else self.spectra[0].place
+        """Its catalogue row, or else its first spectrum or light curve."""
+        return self.entry.place if self.entry else (self.spectra or self.photometry)[0].place
 
 
 class Grouping:
@@ -31,26 +33,32 @@ class Grouping:
         entries = contents.catalogue.entries
         self._groups = {key: RawSupernova(entry.name, entry) for key, entry in entries.items()}
 
-    def add(self, raw: RawSpectrum) -> bool:
-        """Give a spectrum to its supernova. False if it has none; the reason has been noted."""
+    def add(self, raw: RawSpectrum | RawPhotometry) -> bool:
+        """Give data to its supernova. False if it has none; the reason has been noted."""
         with self._diagnostics.collecting():
             if group := self._owner(raw):
-                group.spectra.append(raw)
+                if isinstance(raw, RawSpectrum):
+                    group.spectra.append(raw)
+                else:
+                    group.photometry.append(raw)
                 return True
         return False
 
     def finish(self) -> list[RawSupernova]:
-        """The supernovae in order of name, without those that no spectrum is listed for."""
+        """The supernovae in order of name, without those that no data is listed for."""
         kept = []
         for key, group in self._groups.items():
-            if not group.spectra:
+            if not (observed := group.spectra or group.photometry):
                 self._diagnostics.warn("supernovae with no spectra are left out", group.name)
-            if group.spectra or key in self._contents.expected:
+            if observed or key in self._contents.expected:
                 kept.append(group)
         return sorted(kept, key=lambda group: group.name)
 
-    def _owner(self, raw: RawSpectrum) -> RawSupernova | None:
+    def _owner(self, raw: RawSpectrum | RawPhotometry) -> RawSupernova | None:
         item = raw.metadata.get("name")
+        if item is None and isinstance(raw, RawPhotometry):
+            cause = "nothing says which supernova the photometry is of"
+            raise raw.place.error(cause, "give its name in a column, or in the table's metadata")
         if item is None:
             raise (raw.listed_at or raw.place).error(
                 "nothing says which supernova the spectrum is of",

@@ -7,6 +7,7 @@ from blindtwins.errors import InputError, Problem
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.raw.catalogue import CatalogueEntry
+from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA
 from blindtwins.readers.tables.metadata import Metadata, MetadataItem, metadata_from_values
@@ -78,7 +79,7 @@ def check_no_doubt(name: str, raw: RawSpectrum) -> None:
 
 
 def supernova_values(
-    entry: CatalogueEntry | None, spectra: Sequence[RawSpectrum]
+    entry: CatalogueEntry | None, spectra: Sequence[RawSpectrum | RawPhotometry]
 ) -> dict[str, Any]:
     """A supernova's redshifts, t0 and so on: each from the tables, or else from the headers.
 
@@ -104,7 +105,8 @@ def supernova_values(
 
 def _one_value(name: str, said: list[MetadataItem]) -> Any:
     first = said[0].value()
-    for item in said[1:]:
+    # Several surveys may have observed one supernova.
+    for item in said[1:] if name != "survey" else ():
         if item.text == said[0].text:
             continue
         value = item.value()

@@ -44,9 +44,13 @@ def settle_supernova(
     spectra = [settle_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
     values = z_helio = z_cmb = None
     with diagnostics.collecting():
-        given = supernova_values(group.entry, group.spectra)
-        z_helio, z_cmb = _redshifts(group, given, spectra, diagnostics)
-        values = given
+        given = supernova_values(group.entry, [*group.spectra, *group.photometry])
+        if group.photometry and not (given.get("z_helio") or given.get("z_cmb")):
+            # Releases list their supernovae whether or not a redshift was ever measured.
+            diagnostics.warn("supernovae with photometry and no redshift are left out", group.name)
+        else:
+            z_helio, z_cmb = _redshifts(group, given, spectra, diagnostics)
+            values = given
     return SettledSupernova(
         group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group)
     )

@@ -83,6 +83,7 @@ SUPERNOVA = {
         "log₁₀ of the host's stellar mass in solar masses", "HOSTGAL_LOGMASS logmass"
     ),
     "subset": KnownColumn("`training` or `validation`", "split"),
+    "survey": KnownColumn("The survey of its photometry; sealed if it has none", ""),
 }
 # What a table, a header or an option may say of how to read the pixels.
 SETTINGS = ("wave_unit", "flux_unit", "frame", "dust")

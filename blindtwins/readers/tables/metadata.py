@@ -13,6 +13,7 @@ from blindtwins.readers.tables import units, values
 from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, best_indices, recognise, squash
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.values import Unreadable
+from blindtwins.text import printable
 
 RANGES = {
     "z_helio": (-0.01, 3.0),
@@ -77,6 +78,8 @@ class MetadataItem:
     def _parsed(self, name: str) -> Any:
         if name == "name":
             return checked_name(self.text, self.place)
+        if name == "survey":
+            return printable(self.text.strip()[:40])
         if name == "wave_unit":
             return units.angstroms(self.text)
         if name == "flux_unit":

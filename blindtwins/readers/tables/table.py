@@ -41,6 +41,7 @@ class ParsedTable:
     implied: Metadata = field(default_factory=dict)
     doubts: dict[str, Place] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     format: str = "text"
 
@@ -58,7 +59,9 @@ class ParsedTable:
         found: dict[str, int] = {}
         for index, label in enumerate(self.labels):
             heading = printable(label.text)
-            if index not in self.known.values() and (heading or any(self.columns[index])):
+            # A survey's name is kept in the clear only for a supernova with photometry.
+            used = index in self.known.values() and label.name != "survey"
+            if not used and (heading or any(self.columns[index])):
                 unique = heading and heading not in found and not values.is_number(heading)
                 found[heading if unique else f"column {index + 1}"] = index
         return found
@@ -77,6 +80,14 @@ class ParsedTable:
             for name, index in self.known.items()
             if name not in PIXEL
         )
+
+    def item(self, row: int, name: str) -> MetadataItem | None:
+        """What one row says in one known column, unless it is blank."""
+        index = self.known[name]
+        item = MetadataItem(
+            self.labels[index], self.columns[index][row], self.at(row), self.decimal
+        )
+        return None if item.blank else item
 
     def sealed(self, row: int) -> dict[str, str]:
         """What one row holds in the other columns."""

@@ -1,14 +1,15 @@
 """Recognising a supernova that comes back under another name."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from blindtwins.supernova import Floats, Spectrum, Supernova
+from blindtwins.supernova import Floats, Photometry, Spectrum, Supernova
 from blindtwins.vault.normalise import flux_step
 
-_LEAST_PIXELS = 20
+_LEAST_PIXELS, _LEAST_POINTS = 20, 10
+_BEST_POINTS = 6
 # Two observations differ by 1.4 σ a pixel, and a spectrum from its stored form by 0.03 σ.
 _SAME_WITHIN_SIGMA = 0.1
 # As a share of the flux, for spectra whose errors are finer than the store's rounding.
@@ -23,11 +24,11 @@ def _direction(spectrum: Spectrum) -> tuple[Floats, float]:
     return flux / length, _SAME_WITHIN_SIGMA**2 * noise + _SAME_WITHIN_SHARE**2
 
 
-def _same(flux: Floats, stored: Floats, error: Floats) -> bool:
+def _same(flux: Floats, stored: Floats, error: Floats, least: int = _LEAST_PIXELS) -> bool:
     """Whether the flux, times some factor, is the stored one to within the store's rounding."""
     usable = np.isfinite(flux + stored) & (flux != 0)
     flux, stored, step = flux[usable], stored[usable], flux_step(stored[usable], error[usable])
-    if len(flux) < _LEAST_PIXELS or np.median(np.abs(stored) / step) < 4:
+    if len(flux) < least or np.median(np.abs(stored) / step) < 4:
         return False
     flux = flux / np.abs(flux).max() / step
     residual = stored / step - flux * (flux @ (stored / step)) / (flux @ flux)
@@ -63,17 +64,59 @@ class _Index:
                 yield name
 
 
+def _point_keys(photometry: Photometry) -> Floats:
+    """Each point's date in minutes, with a fraction that counts the points of one date."""
+    minutes = np.round(photometry.mjd * 1440)
+    return minutes + (np.arange(len(minutes)) - np.searchsorted(minutes, minutes)) / 1024
+
+
+def _same_light_curve(new: Photometry, stored: Photometry) -> bool:
+    """Each band may have its own factor, as it would under other zero points."""
+    _, ours, theirs = np.intersect1d(_point_keys(new), _point_keys(stored), return_indices=True)
+    flux, band = new.flux[ours] / np.abs(new.flux).max(), stored.band[theirs]
+    weight = flux / stored.error[theirs] ** 2
+    norm = np.maximum(np.bincount(band, weight * flux), np.finfo(float).tiny)
+    factor = np.bincount(band, weight * stored.flux[theirs]) / norm
+    least = _LEAST_POINTS + len(set(band))
+    return _same(flux * factor[band], stored.flux[theirs], stored.error[theirs], least)
+
+
+class _LightCurves:
+    """The new points in order of date, so that a copy is found by its signal-to-noise there."""
+
+    def __init__(self, new: Sequence[Supernova]) -> None:
+        self.curves = [(sn.name, sn.photometry) for sn in new if sn.photometry]
+        rows = [
+            np.stack([points.mjd, points.flux / points.error, np.full(len(points.mjd), index)])
+            for index, (_, points) in enumerate(self.curves)
+        ]
+        columns = np.hstack([np.empty((3, 0)), *rows])
+        self.mjd, self.signal, self.owner = columns[:, np.argsort(columns[0])]
+
+    def copies_of(self, stored: Photometry) -> Iterator[str]:
+        signal, votes = stored.flux / stored.error, Counter[float]()
+        for point in np.argsort(-signal)[:_BEST_POINTS]:
+            near = slice(*self.mjd.searchsorted(stored.mjd[point] + np.array([-1e-3, 1e-3])))
+            alike = np.abs(self.signal[near] - signal[point]) < 0.05 * abs(signal[point]) + 0.1
+            votes.update(set(self.owner[near][alike].tolist()))
+        for owner, count in votes.items():
+            name, points = self.curves[int(owner)]
+            if count >= _BEST_POINTS / 2 and _same_light_curve(points, stored):
+                yield name
+
+
 def find_copies(new: Sequence[Supernova], stored: Iterable[Supernova]) -> dict[str, str]:
-    """For each new supernova that shares a spectrum with a stored one of another name, that name.
+    """For each new supernova that shares data with a stored one of another name, that name.
 
     Flux is compared pixel by pixel up to a factor. A whole spectrum is found under any date,
-    redshift or unit, and a trimmed or masked one under its own date.
+    redshift or unit, and a trimmed or masked one under its own date. A light curve, whole or in
+    part, is found under its own dates.
     """
-    index = _Index(new)
-    return {
-        name: other.name
-        for other in stored
-        for spectrum in other.spectra
-        for name in index.copies_of(spectrum)
-        if name != other.name
-    }
+    spectra, light_curves = _Index(new), _LightCurves(new)
+    copies: dict[str, str] = {}
+    for other in stored:
+        names = [name for spectrum in other.spectra for name in spectra.copies_of(spectrum)]
+        if other.photometry:
+            names += light_curves.copies_of(other.photometry)
+        copies |= {name: other.name for name in names if name != other.name}
+    return copies

@@ -13,12 +13,13 @@ from blindtwins.readers.tables.names import designation
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
-from blindtwins.supernova import Supernova
+from blindtwins.supernova import Bandpass, Supernova
 from blindtwins.text import listed
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.normalise import (
     Scale,
     normalise,
+    pack_bandpass,
     pack_scale,
     pack_supernova,
     unpack_supernova,
@@ -49,6 +50,10 @@ class Ingested:
     flags : tuple of str
         Notes on supernovae whose flux seems to be in the wrong unit. They hint at brightness,
         so they are not logged: keep them from the analysts.
+    n_light_curves : int
+        How many of the supernovae have photometry.
+    bands : tuple of str
+        The bandpasses of that photometry, which are stored with the study.
     """
 
     format: str
@@ -60,6 +65,8 @@ class Ingested:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     flags: tuple[str, ...]
+    n_light_curves: int = 0
+    bands: tuple[str, ...] = ()
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
@@ -88,7 +95,8 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
     # Every version ever ingested counts, or replacing a supernova would free its spectra.
     records = [sealed.record for sealed in state.envelopes.values() if sealed.purpose == "scale"]
     if copies := find_copies(new, map(unpack_supernova, ledger.store.read(records))):
-        found = listed([f"{name} has a spectrum of {other}" for name, other in copies.items()])
+        what = {sn.name: "data" if sn.photometry else "a spectrum" for sn in new}
+        found = listed([f"{name} has {what[name]} of {other}" for name, other in copies.items()])
         raise Refusal(found, "a supernova keeps its first name; use that, with --replace")
     staying = state.supernovae.keys() - {supernova.name for supernova in new}
     if staying:
@@ -125,6 +133,7 @@ def _store(
         )
         records += [("supernova", record), ("envelope", envelope)]
         rows.append({"name": supernova.name, **vars(stored)})
+    records += [("bandpass", pack_bandpass(bandpass)) for bandpass in _bandpasses(placed)]
     details = {
         "format": dataset.format,
         "supernovae": rows,
@@ -132,6 +141,11 @@ def _store(
         "notes": notes,
     }
     ledger.commit(state, "ingest", details, records, data=data_hash(supernovae))
+
+
+def _bandpasses(supernovae: Sequence[Supernova]) -> list[Bandpass]:
+    curves = (supernova.photometry for supernova in supernovae if supernova.photometry)
+    return list(dict.fromkeys(bandpass for each in curves for bandpass in each.bandpasses))
 
 
 def _sealed_columns(dataset: Dataset) -> tuple[str, ...]:
@@ -152,7 +166,7 @@ def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) ->
         warnings.append(f"This would void the freeze of entry {state.freeze.seq}.")
     elif state.freeze:
         warnings.append(void_freeze(state))
-    columns = [name for name in vars(placed[0]) if name != "spectra"]
+    columns = [name for name in vars(placed[0]) if name not in ("spectra", "photometry")]
     return Ingested(
         format=dataset.format,
         n_supernovae=len(placed),
@@ -163,4 +177,6 @@ def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) ->
         assumptions=dataset.assumptions,
         warnings=tuple(warnings),
         flags=flags,
+        n_light_curves=sum(supernova.photometry is not None for supernova in placed),
+        bands=tuple(sorted({bandpass.name for bandpass in _bandpasses(placed)})),
     )

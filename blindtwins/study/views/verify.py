@@ -56,9 +56,24 @@ def check_store(ledger: Ledger, state: State) -> None:
     for record in ledger.store.damaged(first):
         cause = f"its record or envelope {short(record)} was altered, swapped or lost in the store"
         raise BadEntry.at(first[record], cause)
+    _check_bandpasses(ledger, state, first)
     if not state.unblinded and ledger.store.holds("opened"):
         cause = "the log was cut or rolled back: the store holds values that were opened"
         raise BadEntry.at(len(state.entries) + 1, cause)
+
+
+def _check_bandpasses(ledger: Ledger, state: State, first: dict[str, int]) -> None:
+    """The log names these only through the supernovae's records."""
+    from blindtwins.vault.normalise import bandpass_hashes
+
+    records = [sealed.record for sealed in state.envelopes.values() if sealed.purpose == "scale"]
+    needed: dict[str, int] = {}
+    for record, body in zip(records, ledger.store.read(records), strict=True):
+        for bandpass in bandpass_hashes(body):
+            needed.setdefault(bandpass, first[record])
+    for bandpass in ledger.store.damaged(needed):
+        cause = f"its bandpass {short(bandpass)} was altered, swapped or lost in the store"
+        raise BadEntry.at(needed[bandpass], cause)
 
 
 def _check_pi(state: State, pi: PublicKey) -> str:

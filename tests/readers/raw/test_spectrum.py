@@ -19,7 +19,11 @@ from tests.readers.samples import (
 def long_table(dataset):
     return pd.concat(
         pd.DataFrame(
-            {key: value for key, value in vars(sn).items() if key != "spectra"}
+            {
+                key: value
+                for key, value in vars(sn).items()
+                if key not in ("spectra", "photometry", "survey")
+            }
             | vars(spectrum)
             | {"mb": dataset.sealed[sn.name]["mb"]}
         )

@@ -1,0 +1,180 @@
+"""The bandpasses that a data set can use: from kcor files, tables of curves, and sncosmo."""
+
+import sys
+from collections import defaultdict
+from contextlib import redirect_stdout
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from blindtwins.ab_system import ab_zero_flux
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.formats.kcor import is_kcor, parse_kcor
+from blindtwins.readers.formats.parse import parse
+from blindtwins.readers.raw.photometry import file_stem
+from blindtwins.readers.tables import units, values
+from blindtwins.readers.tables.columns import recognise
+from blindtwins.readers.tables.light_curves import CURVE, find_columns, numbers
+from blindtwins.readers.tables.table import ParsedTable
+from blindtwins.supernova import Bandpass
+
+GIVE_BANDPASSES = "give a kcor file or a table of transmission curves with --bandpasses"
+_ANGSTROMS = (1200.0, 60_000.0)
+
+
+def checked_bandpass(
+    name: str, wave: Any, transmission: Any, place: Place, zero_flux: float | None = None
+) -> Bandpass:
+    """In order of wavelength and without its empty ends. By default, its zero point is AB."""
+    wave, transmission = np.asarray(wave, dtype=float), np.asarray(transmission, dtype=float)
+    if wave.shape != transmission.shape or not np.isfinite(wave + transmission).all():
+        raise place.error(f"band {name} lacks a wavelength or a transmission", "fill it in")
+    order = np.argsort(wave, kind="stable")
+    wave, transmission = wave[order], transmission[order].clip(0)
+    if not (passed := np.flatnonzero(transmission)).size or np.ptp(wave) == 0:
+        raise place.error(f"band {name} lets no light through", "correct or remove it")
+    kept = slice(max(passed[0] - 1, 0), passed[-1] + 2)
+    wave, transmission = wave[kept], transmission[kept]
+    if wave[0] <= 0 or not _ANGSTROMS[0] < np.average(wave, weights=transmission) < _ANGSTROMS[1]:
+        cause = f"the wavelengths of band {name} do not look like Å"
+        raise place.error(cause, "put their unit in the heading, as in wave_nm")
+    zero_flux = ab_zero_flux(wave, transmission) if zero_flux is None else zero_flux
+    if not 0 < zero_flux < np.inf:
+        raise place.error(f"band {name} has no zero point", "correct it, or get a fresh copy")
+    return Bandpass(name, wave, transmission, zero_flux)
+
+
+class Bandpasses:
+    """Bandpasses by name. `given` is true once the user or the data set has supplied any."""
+
+    def __init__(self) -> None:
+        self.given = False
+        self.aliases: dict[str, str] = {}
+        self._named: dict[str, list[Bandpass]] = defaultdict(list)
+        self._found: dict[tuple[str, str, bool], Bandpass | None] = {}
+
+    def add(self, bandpass: Bandpass) -> None:
+        self.given, known = True, self._named[bandpass.name]
+        if not any(_same(bandpass, other) for other in known):
+            known.append(bandpass)
+
+    def read(self, data: bytes, file: str, diagnostics: Diagnostics) -> None:
+        """Add those of a kcor file or of a table of curves."""
+        self.given = True
+        if is_kcor(data):
+            for b in parse_kcor(data, file):
+                self.add(checked_bandpass(b.name, b.wave, b.transmission, Place(file), b.zero_flux))
+            return
+        table = parse(data, file)[0]
+        diagnostics.add(table.problems)
+        for bandpass in _curves(table):
+            self.add(bandpass)
+
+    def find(
+        self, band: str, system: str, place: Place, diagnostics: Diagnostics, *, by_letter: bool
+    ) -> Bandpass | None:
+        """The band, with the zero point of the magnitude system; None if it is not known.
+
+        With `by_letter`, the last character of a name is enough, as it is in SNANA.
+        """
+        system = "" if values.is_blank(system) else system.casefold()
+        if (key := (band, system, by_letter)) not in self._found:
+            found = self._curve(band, place, diagnostics, by_letter)
+            if found and not system:
+                what = "magnitudes with no zpsys are in their bandpass's own system, or else AB"
+                diagnostics.assume(what, band)
+            self._found[key] = found and _in_system(found, system, place)
+        return self._found[key]
+
+    def _curve(
+        self, band: str, place: Place, diagnostics: Diagnostics, by_letter: bool
+    ) -> Bandpass | None:
+        name = self.aliases.get(band, band)
+        alike = self._named.get(name, [])
+        if not alike and by_letter and band and band not in self.aliases:
+            alike = [b for key, each in self._named.items() if key[-1:] == band[-1] for b in each]
+            note = diagnostics.assume if len(band) == 1 else diagnostics.warn
+            if len(alike) == 1:
+                note("bands were matched by their last letter", f"{band} as {alike[0].name}")
+        if len(alike) > 1:
+            remedy = "ingest each survey by itself, with its own bandpasses"
+            raise place.error(f"several different bandpasses could be band {band}", remedy)
+        return alike[0] if alike else _from_sncosmo(name, place)
+
+
+def _same(one: Bandpass, other: Bandpass) -> bool:
+    pairs = zip(vars(one).values(), vars(other).values(), strict=True)
+    return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+
+def _curves(table: ParsedTable) -> list[Bandpass]:
+    """A table has a band on each row, a column for each band, or one band named by its file."""
+    labels = [recognise(label.text) for label in table.labels]
+    at = next((index for index, label in enumerate(labels) if label.name == "wave"), None)
+    columns = find_columns(table, CURVE)
+    if at is None or len(labels) < 2 or ("band" in columns and "transmission" not in columns):
+        remedy = "give a kcor file, or a table with the columns band, wave and transmission"
+        raise table.place.error("holds no transmission curves", remedy)
+    try:
+        wave = numbers(table, at, "wave") * units.angstroms(labels[at].unit or "angstrom")
+    except values.Unreadable as error:
+        raise table.place.error(f"the unit of wave {error.cause}", error.remedy) from None
+    others = [index for index in range(len(labels)) if index != at]
+    if "transmission" not in columns and labels[others[0]].name != "flux":
+        curves = {labels[i].text: np.nan_to_num(numbers(table, i, "transmission")) for i in others}
+        return [checked_bandpass(name, wave, curve, table.place) for name, curve in curves.items()]
+    transmission = numbers(table, columns.get("transmission", others[0]), "transmission")
+    names = np.full(len(table), file_stem(table.place.file))
+    if "band" in columns:
+        names = np.char.strip(np.array(table.columns[columns["band"]], dtype=str))
+    offsets = np.zeros(len(table))
+    if "ab_offset" in columns:
+        offsets = numbers(table, columns["ab_offset"], "ab_offset")
+    found = []
+    for name in dict.fromkeys(names.tolist()):
+        rows = np.flatnonzero(names == name)
+        place, stated = table.at(rows[0]), set(offsets[rows][np.isfinite(offsets[rows])])
+        if len(stated) > 1 or any(abs(offset) > 10 for offset in stated):
+            raise place.error(f"band {name} has no one ab_offset", "give it one, in magnitudes")
+        band = checked_bandpass(name, wave[rows], transmission[rows], place)
+        found.append(replace(band, zero_flux=float(band.zero_flux * 10 ** (-0.4 * sum(stated)))))
+    return found
+
+
+def _ask_sncosmo(getter: str, name: str, place: Place, remedy: str) -> Any:
+    """What sncosmo has registered under the name, which it may download; or None."""
+    import sncosmo
+
+    try:
+        with redirect_stdout(sys.stderr):
+            return getattr(sncosmo, getter)(name)
+    except Exception as error:  # sncosmo raises bare Exceptions, and urllib's
+        if type(error) is Exception and "registry" in str(error):
+            return None
+        raise place.error(f"sncosmo could not download or load {name}", remedy) from None
+
+
+def _from_sncosmo(name: str, place: Place) -> Bandpass | None:
+    found = _ask_sncosmo("get_bandpass", name, place, f"check the network, or {GIVE_BANDPASSES}")
+    return found and checked_bandpass(name, found.wave, found.trans, place)
+
+
+def _in_system(bandpass: Bandpass, system: str, place: Place) -> Bandpass:
+    if system in ("", "natural"):
+        return bandpass
+    zero_flux = ab_zero_flux(bandpass.wave, bandpass.transmission)
+    if system != "ab":
+        import sncosmo
+
+        remedy = "use ab, or leave zpsys empty and give each band's ab_offset with its curve"
+        if (known := _ask_sncosmo("get_magsystem", system, place, remedy)) is None:
+            raise place.error("zpsys is not a known magnitude system", remedy)
+        try:
+            # Some systems are defined only for sncosmo's own bands.
+            own = isinstance(known, sncosmo.CompositeMagSystem)
+            curve = bandpass.name if own else sncosmo.Bandpass(bandpass.wave, bandpass.transmission)
+            zero_flux *= known.zpbandflux(curve) / sncosmo.get_magsystem("ab").zpbandflux(curve)
+        except Exception:
+            raise place.error(f"zpsys does not cover band {bandpass.name}", remedy) from None
+    return replace(bandpass, zero_flux=float(zero_flux))

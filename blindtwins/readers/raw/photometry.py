@@ -1,0 +1,136 @@
+"""One supernova's photometry as its file has it, before its bands are looked up."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.raw.spectrum import constants
+from blindtwins.readers.tables import values
+from blindtwins.readers.tables.columns import SUPERNOVA
+from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, numbers
+from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
+from blindtwins.readers.tables.table import ParsedTable
+from blindtwins.supernova import Floats, Ints
+
+# Catalogues write such magnitudes as 99 and −9 for a point that was not detected.
+_MAGNITUDES = (-5.0, 50.0)
+_YEARS = (15_020.0, 100_000.0)
+
+
+@dataclass(repr=False, eq=False)
+class RawPhotometry:
+    """Usable points, at `rows` of a table. `flux` is 10^(−0.4 magnitude), in each one's `system`.
+
+    `listed` and `header` are what the table's columns and its header say of the supernova.
+    """
+
+    table: ParsedTable
+    rows: Ints
+    mjd: Floats
+    band: list[str]
+    system: list[str]
+    flux: Floats
+    error: Floats
+    listed: Metadata = field(default_factory=dict)
+    header: Metadata = field(default_factory=dict)
+    listed_at: Place | None = None
+
+    @property
+    def place(self) -> Place:
+        """Where the light curve starts."""
+        return self.table.at(self.rows[0]) if len(self.rows) else self.table.place
+
+    @property
+    def metadata(self) -> Metadata:
+        return self.header | self.listed
+
+
+def split_photometry(table: ParsedTable, diagnostics: Diagnostics) -> list[RawPhotometry]:
+    """The light curve of each supernova in a table. With no name in it, the file's name is used."""
+    diagnostics.add(table.problems)
+    columns, file = find_columns(table, PHOTOMETRY), table.place.file
+    if "band" not in columns or "mjd" not in table.known:
+        cause = f"the photometry has no {'mjd' if 'band' in columns else 'band'} column"
+        raise table.place.error(cause, "add it, or rename the column that holds it")
+    for assumption in table.assumptions:
+        diagnostics.assume(assumption, file)
+    mjd, (flux, error) = _dates(table), _fluxes(table, columns)
+    usable = np.isfinite(flux) & np.isfinite(error) & (error > 0)
+    if "mask" in columns:
+        usable &= np.nan_to_num(numbers(table, columns["mask"], "mask")) == 0
+    if not usable.all():
+        what = "points that are flagged, or lack a flux or a positive error, are left out"
+        diagnostics.assume(what, file)
+    if (undated := usable & ~((mjd > _YEARS[0]) & (mjd < _YEARS[1]))).any():
+        cause = "the point has no date, or one that is not an MJD"
+        raise table.at(int(undated.argmax())).error(cause, "give an MJD, a full JD or an ISO date")
+    bands = table.columns[columns["band"]]
+    systems = table.columns[columns["zpsys"]] if "zpsys" in columns else [""] * len(table)
+    header = table.header
+    if "name" not in table.known and "name" not in header and PurePosixPath(file).suffix:
+        header = header | metadata_from_values(table.place, name=file_stem(file))
+    found = []
+    for rows in _groups(table):
+        listed, kept = constants(table, rows, diagnostics, SUPERNOVA), rows[usable[rows]]
+        texts = ([str(column[row]).strip() for row in kept.tolist()] for column in (bands, systems))
+        points = (mjd[kept], next(texts), next(texts), flux[kept], error[kept])
+        found.append(RawPhotometry(table, kept, *points, listed, header))
+    return found
+
+
+def file_stem(file: str) -> str:
+    return PurePosixPath(file.removesuffix(".gz")).stem
+
+
+def _groups(table: ParsedTable) -> list[Ints]:
+    if "name" not in table.known:
+        return [np.arange(len(table))]
+    rows = defaultdict(list)
+    for row, name in enumerate(table.columns[table.known["name"]]):
+        rows[name].append(row)
+    return [np.array(each) for each in rows.values()]
+
+
+def _dates(table: ParsedTable) -> Floats:
+    cells = table.columns[table.known["mjd"]]
+    if isinstance(cells, np.ndarray):
+        return cells.astype(np.float64)
+    dates: dict[str, float] = {}
+    for row, cell in enumerate(cells):
+        if cell not in dates:
+            try:
+                dates[cell] = np.nan if values.is_blank(cell) else values.mjd(cell, table.decimal)
+            except values.Unreadable as error:
+                raise table.at(row).error(f"mjd {error.cause}", error.remedy) from None
+    return np.array([dates[cell] for cell in cells])
+
+
+def _fluxes(table: ParsedTable, columns: dict[str, int]) -> tuple[Floats, Floats]:
+    """From each row's flux and zero point, or else from its magnitude."""
+
+    def read(*names: str) -> list[Floats]:
+        return [numbers(table, columns[name], name) for name in names]
+
+    forms = [{"flux", "flux_err", "zp"}, {"mag", "mag_err"}]
+    has_flux, has_mag = (form <= columns.keys() for form in forms)
+    if not (has_flux or has_mag):
+        missing = " or ".join(sorted(forms["flux" not in columns] - columns.keys()))
+        remedy = "give flux, flux_err and zp, or mag and mag_err"
+        raise table.place.error(f"the photometry has no {missing} column", remedy)
+    flux, error = np.full((2, len(table)), np.nan)
+    if has_flux:
+        flux, error, zp = read("flux", "flux_err", "zp")
+        if (wrong := np.isfinite(flux) & ~(np.abs(zp) < 100)).any():
+            cause = "the point has a flux, and no zero point in magnitudes"
+            raise table.at(int(wrong.argmax())).error(cause, "fill in zp")
+        unit = 10 ** (-0.4 * zp.clip(-100, 100))
+        flux, error = flux * unit, error * unit
+    if has_mag:
+        mag, mag_err = read("mag", "mag_err")
+        used = np.isnan(flux) & (mag > _MAGNITUDES[0]) & (mag < _MAGNITUDES[1]) & (mag_err < 9)
+        flux[used] = 10 ** (-0.4 * mag[used])
+        error[used] = 0.4 * np.log(10) * flux[used] * mag_err[used]
+    return flux, error
