@@ -33,10 +33,11 @@ if TYPE_CHECKING:
     from blindtwins.study.keys.quorum import Decision
     from blindtwins.study.status import StudyStatus
     from blindtwins.study.views.verify import Verdict
-    from blindtwins.supernova import Spectrum, Supernova
+    from blindtwins.supernova import Bandpass, Photometry, Spectrum, Supernova
 
 __all__ = [
     "GP",
+    "Bandpass",
     "BlindtwinsError",
     "CheckFailed",
     "Decision",
@@ -45,6 +46,7 @@ __all__ = [
     "Ingested",
     "InputError",
     "LeaveOneOut",
+    "Photometry",
     "Prepare",
     "Problem",
     "Protocol",
@@ -99,7 +101,7 @@ __getattr__ = on_first_use(
         "study.keys.quorum": "Decision",
         "study.status": "StudyStatus",
         "study.views.verify": "Verdict",
-        "supernova": "Spectrum Supernova",
+        "supernova": "Bandpass Photometry Spectrum Supernova",
     },
 )
 
