@@ -10,7 +10,7 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from blindtwins.atomic_files import replace_file
+from blindtwins.atomic_files import changed_meanwhile, replace_file
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import BadEntry, Entry, sign
@@ -83,6 +83,15 @@ class AuditLog:
         if not path.is_file() or path.read_bytes() != canonical:
             replace_file(path, canonical)
 
+    def read_unchanged(self, state: State) -> bytes:
+        """The log's bytes. Refuse unless they still end with the state's last entry."""
+        data = self.path.read_bytes() if self.path.exists() else b""
+        last = data.removesuffix(b"\n").rpartition(b"\n")[2].removesuffix(b"\r")
+        found = hashlib.sha256(last).hexdigest() if data else None
+        if found != (state.entries[-1].hash if state.entries else None):
+            raise changed_meanwhile(self.path)
+        return data
+
     def append(
         self,
         state: State,
@@ -92,11 +101,13 @@ class AuditLog:
         *,
         protocol: str | None = None,
         data: str | None = None,
+        through: Path | None = None,
     ) -> Entry:
         """Sign an entry, check it, advance the state, and have it on disk before returning.
 
-        The caller holds the study's lock. The file is replaced whole, so that neither a crash nor
-        a full disk can leave half a line, and readers need no lock.
+        The caller holds the study's lock, and `through` is its claim's folder. The file is replaced
+        whole, so that neither a crash nor a full disk can leave half a line, and readers need no
+        lock.
         """
         fields = {
             "seq": len(state.entries) + 1,
@@ -110,12 +121,13 @@ class AuditLog:
             },
             "details": details,
         }
-        before = self.path.read_bytes().removesuffix(b"\n") + b"\n" if state.entries else b""
+        before = self.read_unchanged(state)
         line = sign(fields, *signer)
         try:
             entry = rules.apply(state, line)
         except BadEntry as error:
             message = f"the audit log cannot take this {event} entry: {error.cause}"
             raise Refusal(message, "nothing was logged; see `blindtwins status`") from None
-        replace_file(self.path, before + line + b"\n")
+        after = (before.removesuffix(b"\n") + b"\n" if before else b"") + line + b"\n"
+        replace_file(self.path, after, expected=before or None, through=through)
         return entry

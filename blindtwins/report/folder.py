@@ -5,14 +5,15 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from blindtwins.atomic_files import inherit_access, locked
+from blindtwins.atomic_files import inherit_access
 from blindtwins.errors import InputError
+from blindtwins.locks import locked
 from blindtwins.text import listed
 
-# The hash and path of each file that a report wrote. It is also the folder's lock.
+# The hash and path of each file that a report wrote.
 MANIFEST = ".blindtwins-report"
 
 _FOLDERS = ("figures", "tables", "data")
@@ -93,6 +94,11 @@ def _make(folder: Path, shared: bool) -> None:
             inherit_access(folder)
 
 
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def publish(out: Path, files: Iterable[tuple[str, bytes]], *, shared: bool = False) -> Path:
     """Replace the report in `out` by these files, and return its page.
 
@@ -104,7 +110,13 @@ def publish(out: Path, files: Iterable[tuple[str, bytes]], *, shared: bool = Fal
         raise _in_the_way(out, linked)
     made = [path for path in (*(out / name for name in _FOLDERS), out) if not path.exists()]
     _make(out, shared)
-    with locked(out / MANIFEST):
+    with ExitStack() as stack:
+        if out in made:
+            stack.callback(_remove_if_empty, out)  # Once the lock has left it.
+        stack.enter_context(locked(out / f"{MANIFEST}-lock"))
+        if not (out / MANIFEST).exists():
+            (out / MANIFEST).touch()
+            inherit_access(out / MANIFEST)
         for abandoned in out.glob(f"{_DRAFT}*"):
             shutil.rmtree(abandoned, ignore_errors=True)
         try:
@@ -116,6 +128,5 @@ def publish(out: Path, files: Iterable[tuple[str, bytes]], *, shared: bool = Fal
             if not (out / MANIFEST).stat().st_size:
                 (out / MANIFEST).unlink()
             for folder in made:
-                with suppress(OSError):  # Only an empty one goes.
-                    folder.rmdir()
+                _remove_if_empty(folder)
     return out / "index.html"

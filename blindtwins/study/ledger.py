@@ -12,14 +12,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.atomic_files import locked, remove_drafts
+from blindtwins.atomic_files import remove_drafts, replace_file
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
+from blindtwins.locks import locked
 from blindtwins.study.keys.keygen import analyst_key
-from blindtwins.vault.head import Head, is_older, read_head
+from blindtwins.vault.database import lock_of, recover
+from blindtwins.vault.head import Head, is_older, read_head, store_errors
 from blindtwins.vault.keys import SecretKey
 
 if TYPE_CHECKING:
@@ -35,7 +37,8 @@ class Ledger:
         self.root = root
         self.log = AuditLog(root if (root / "log.jsonl").is_file() else root / "audit_log")
         self.database = root / "vault" / "study.sqlite"
-        self.lock = root / "vault" / "lock"
+        self.lock = root / "vault" / "lock"  # Empty: it shows that a store belongs here.
+        self._writing = lock_of(self.database)
         self.protocols = root / "protocols"
         self.protocol_folders = (Path(), self.protocols, root)
         self._analyst = analyst
@@ -67,7 +70,8 @@ class Ledger:
         The store of an earlier release is upgraded, if this account may write to it.
         """
         self.require_log()
-        if upgrade and self._is_older() and os.access(self.lock, os.W_OK):
+        writable = all(os.access(path, os.W_OK) for path in (self.database, self.database.parent))
+        if upgrade and writable and self._is_older():
             with self.writing() as state:
                 return state
         head = self.head()
@@ -83,12 +87,24 @@ class Ledger:
         """The current state, under the study's lock."""
         self.require_log()
         self.head()  # Make no lock in a study that has no store, or one of a later release.
-        with locked(self.lock):
+        with locked(self._writing) as claim:
+            with store_errors(self.database):
+                recover(self.database, claim)
             state = self.state(upgrade=False)
             if self._is_older():
                 self.store.migrate()
             self._tidy()
             yield state
+
+    def require_unchanged(self, state: State) -> None:
+        """Refuse unless the log is still the one that gave this state."""
+        self.log.read_unchanged(state)
+
+    def replace_log(self, state: State, data: bytes) -> None:
+        """Replace the log's bytes, unless it has changed since `state` or the lock was lost."""
+        with locked(self._writing) as claim:
+            before = self.log.read_unchanged(state)
+            replace_file(self.log.path, data, expected=before, through=claim.folder)
 
     def _tidy(self) -> None:
         for folder in (self.database.parent, self.log.folder, self.log.folder / "protocols"):
@@ -115,14 +131,20 @@ class Ledger:
     ) -> Entry:
         """Store the records and log the entry, signed by the holder or else by this account."""
         key = holder or self.analyst([holder.name for holder in state.holders])
-        self.store.put(records)
         signer = (key.name, key.signing)
-        entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
-        # The change is made. A head that lags is allowed, and the next change brings it up.
-        with suppress(BlindtwinsError, OSError):
-            self.advance(state)
+        with locked(self._writing) as claim:
+            self.require_unchanged(state)
+            self.store.put(records)
+            entry = self.log.append(
+                state, event, details, signer, protocol=protocol, data=data, through=claim.folder
+            )
+            # The change is made. A head that lags is allowed, and the next change brings it up.
+            with suppress(BlindtwinsError, OSError):
+                self.advance(state)
         return entry
 
     def advance(self, state: State) -> None:
         """Tell the store of the log's last entry, and of the shares that it must still keep."""
-        self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())
+        with locked(self._writing):
+            self.require_unchanged(state)  # An older state would erase the newer shares.
+            self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())

@@ -6,16 +6,22 @@ a record that nothing refers to, and an edit is found as soon as the record is r
 
 import hashlib
 import sqlite3
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import sqlalchemy as sa
 
-from blindtwins.atomic_files import replace_file
 from blindtwins.errors import CheckFailed
-from blindtwins.vault.head import Head, connect, store_error
+from blindtwins.vault import database
+from blindtwins.vault.head import Head, store_error, store_errors
 
+T = TypeVar("T")
+
+# Records are read so many at a time: a writer that comes by costs a reader only one batch.
+_BATCH = 16
 MIGRATIONS = Path(__file__).with_name("migrations")
 METADATA = sa.MetaData()
 RECORDS = sa.Table(
@@ -39,8 +45,13 @@ def digest(body: bytes) -> str:
     return hashlib.sha256(body).hexdigest()
 
 
+def _select(hashes: Sequence[str], connection: sqlite3.Connection) -> list[bytes | None]:
+    query = "SELECT CAST(body AS BLOB) FROM records WHERE hash = ?"
+    return [(connection.execute(query, (hash,)).fetchone() or [None])[0] for hash in hashes]
+
+
 class Store:
-    """One `study.sqlite`. Whoever writes holds the study's lock."""
+    """One `study.sqlite`. A change takes the study's lock, unless the caller holds it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -49,30 +60,27 @@ class Store:
         )
 
     def _connect(self) -> sqlite3.Connection:
-        connection = connect(self.path)
+        connection = database.connect_to_write(self.path)
         # The journal mode stays SQLite's default: WAL is not safe on shared file systems.
-        connection.execute("PRAGMA synchronous = EXTRA")
         connection.execute("PRAGMA secure_delete = ON")
         return connection
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
-        try:
-            with self._engine.begin() as connection:
-                yield connection
-        except sa.exc.DBAPIError as error:
-            raise store_error(self.path, error.orig) from None
+    def _read(self, ask: Callable[[sqlite3.Connection], T]) -> T:
+        with store_errors(self.path):
+            return database.read(self.path, ask)
 
     @contextmanager
     def _change(self) -> Iterator[sa.Connection]:
-        with self._transaction() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")  # This also undoes a crashed change.
-            # SQLite would give its journal this account's own group, and after a crash no other
-            # account could use the store.
-            journal = self.path.with_name(self.path.name + "-journal")
-            if not journal.exists():
-                replace_file(journal, b"", durable=False)
-            yield connection
+        try:
+            with database.changing(self.path) as claim, self._engine.begin() as connection:
+                claim.check()  # The file is open now. If the lock is lost later, it is replaced.
+                # EXTRA would fail where folders cannot be synced; `changing` does that part.
+                connection.exec_driver_sql("PRAGMA synchronous = FULL")
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+                claim.check()
+        except sa.exc.DBAPIError as error:
+            raise store_error(self.path, error.orig) from None
 
     def migrate(self) -> None:
         """Bring an empty or older store to today's format, in one transaction."""
@@ -98,11 +106,10 @@ class Store:
                 connection.execute(RECORDS.insert().prefix_with("OR REPLACE"), rows)
 
     def _bodies(self, hashes: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
-        query = sa.select(sa.cast(RECORDS.c.body, sa.LargeBinary))
-        query = query.where(RECORDS.c.hash == sa.bindparam("hash"))
-        with self._transaction() as connection:
-            for hash in hashes:
-                body = connection.scalar(query, {"hash": hash})
+        wanted = list(hashes)
+        for start in range(0, len(wanted), _BATCH):
+            batch = wanted[start : start + _BATCH]
+            for hash, body in zip(batch, self._read(partial(_select, batch)), strict=True):
                 yield hash, body if body is not None and digest(body) == hash else None
 
     def read(self, hashes: Collection[str]) -> Iterator[bytes]:
@@ -122,8 +129,8 @@ class Store:
         return [hash for hash, body in self._bodies(hashes) if body is None]
 
     def holds(self, kind: str) -> bool:
-        with self._transaction() as connection:
-            return bool(connection.scalar(sa.select(sa.exists().where(RECORDS.c.kind == kind))))
+        query = "SELECT 1 FROM records WHERE kind = ? LIMIT 1"
+        return self._read(lambda connection: bool(connection.execute(query, (kind,)).fetchone()))
 
     def advance(self, head: Head, key_records: Collection[str]) -> None:
         """Note the head of the log, and erase every share but those still needed."""

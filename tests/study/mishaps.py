@@ -17,6 +17,8 @@ from blindtwins import provenance
 from blindtwins.report import canvas
 from blindtwins.study.ledger import Ledger
 
+LEFT = ("-journal", "writing")
+
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
@@ -77,7 +79,7 @@ def contents(folder):
 def strays(study):
     """Every file and folder that is no part of a study at rest."""
     names = [path.name for path in study.path.rglob("*")]
-    return [name for name in names if name.startswith(".") or name.endswith("-journal")]
+    return [name for name in names if name.startswith(".") or name.endswith(LEFT)]
 
 
 def start(work):

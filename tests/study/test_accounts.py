@@ -105,7 +105,7 @@ def test_one_account_clears_up_after_another_that_died_in_a_commit(place, how):
         study.ingest(small_survey(1, seed=2, prefix="NEW").supernovae)
 
     assert as_account(place, 3, die)() is signal.SIGXFSZ
-    assert strays(study) == ["study.sqlite-journal"]
+    assert set(strays(study)) == {"study.sqlite-journal", "writing"}
     assert as_account(place, 2, lambda study: study.run(PROTOCOLS[0], jobs=1).id)() == 1
     assert strays(study) == []
     study.verify()

@@ -165,7 +165,7 @@ def test_an_interrupted_unblinding_stays_the_next_step_whatever_is_logged_after_
     entries = len(events(site.study))
 
     def child():
-        mishaps.at_write_step(3, mishaps.kill)
+        mishaps.at_write_step(6, mishaps.kill)
         site.study.unblind("validation", site.key, reason="It is time")
 
     assert start(child)() is signal.SIGKILL

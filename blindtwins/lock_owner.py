@@ -1,0 +1,94 @@
+"""Who holds a lock, and what this host can tell of that process."""
+
+import getpass
+import json
+import os
+import socket
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from blindtwins.text import printable
+
+
+def _account() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # An account with no name, as in some containers.
+        return f"user {os.getuid()}"
+
+
+def _system() -> str:
+    """Equal for two processes only if a process number means the same to both.
+
+    A host's name is not enough: containers and laptops share names.
+    """
+    parts = [socket.gethostname()]
+    with suppress(OSError):
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
+        parts.append(str(Path("/proc/self/ns/pid").readlink()))
+    return " ".join(parts)
+
+
+def _process(pid: int) -> tuple[str, str]:
+    """Linux's letter for a process's state, and its start time. Both are empty if unknown."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
+        return fields[0], fields[19]
+    except (OSError, IndexError):
+        return "", ""
+
+
+@dataclass(frozen=True)
+class Owner:
+    """`inode` is that of the folder that has the lock in it, which a copy does not share."""
+
+    account: str
+    host: str
+    since: str
+    pid: int
+    started: str
+    system: str
+    inode: int
+
+    @classmethod
+    def this_process(cls, folder: Path) -> Self:
+        pid, now = os.getpid(), datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+        host, inode = socket.gethostname(), folder.stat().st_ino
+        return cls(_account(), host, now, pid, _process(pid)[1], _system(), inode)
+
+    @classmethod
+    def loads(cls, data: bytes) -> Self | None:
+        """The owner that `dumps` wrote, or None for anything else."""
+        try:
+            owner = cls(**json.loads(data))
+        except (TypeError, ValueError):
+            return None
+        return owner if type(owner.pid) is int and 0 < owner.pid < 2**31 else None
+
+    def dumps(self) -> bytes:
+        return json.dumps(asdict(self)).encode()
+
+    def __str__(self) -> str:
+        return printable(f"{self.account} on {self.host} (process {self.pid}, since {self.since})")
+
+    def is_gone(self, folder: Path) -> bool:
+        """Whether it is certain that the process has ended, or locked another copy of `folder`."""
+        if self.system != _system():
+            return False
+        if self.inode != folder.stat().st_ino:
+            return True
+        try:
+            os.kill(self.pid, 0)
+        except ProcessLookupError:
+            return True
+        except PermissionError:  # It is another account's.
+            pass
+        state, started = _process(self.pid)
+        return state == "Z" or bool(started and self.started and started != self.started)
+
+    def is_held_up(self) -> bool:
+        """Whether it is on this host and has cause to be silent: suspended, busy or on a disk."""
+        return self.system == _system() and _process(self.pid)[0] in ("T", "t", "R", "D")
