@@ -125,6 +125,22 @@ def test_an_account_that_may_only_read_sees_the_study_and_cannot_change_it(place
     assert mishaps.contents(study.path) == before
 
 
+@as_root
+def test_an_account_that_may_only_read_sees_a_study_whose_writer_died_in_a_commit(place):
+    study = group_study(place, "shared")
+    size = (study.path / "vault" / "study.sqlite").stat().st_size
+
+    def die(study):
+        mishaps.die_writing(size)
+        study.ingest(small_survey(1, seed=2, prefix="NEW").supernovae)
+
+    assert as_account(place, 3, die)() is signal.SIGXFSZ
+    for path in (study.path, *study.path.rglob("*")):
+        path.chmod(path.stat().st_mode | (0o005 if path.is_dir() else 0o004))
+    looked = as_account(place, 4, lambda s: (s.verify(), s.status().n_supernovae)[1], member=False)
+    assert looked() == len(SURVEY)
+
+
 def test_runs_at_once_under_one_account_leave_one_unbroken_chain(site_at):
     study = site_at("run").study
     waiting = [start(lambda p=protocol: study.run(p).id) for protocol in PROTOCOLS[:4]]
