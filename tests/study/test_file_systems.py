@@ -135,6 +135,8 @@ def test_a_writer_that_wakes_after_losing_the_lock_cannot_damage_the_store(site_
 def test_a_writer_that_loses_the_lock_just_before_its_rename_logs_nothing(site_at, monkeypatch):
     study = site_at("made").study
     monkeypatch.setattr(locks, "SILENCE_SECONDS", 0.2)
+    # Clearing away its draft would stop it too, but that is only tried.
+    monkeypatch.setattr(Ledger, "_tidy", lambda ledger: None)
 
     def write(pause):
         on_host("node7")
