@@ -57,7 +57,8 @@ class Checkpoint:
         if self.seq > len(state.entries):
             cause = f"the log was cut or rolled back: {witness} knows of {self.seq} entries"
             raise BadEntry.at(len(state.entries) + 1, cause, remedy)
-        cause = f"the log diverged or was rewritten at or before it: {witness} knows another entry"
+        known = f"{witness} knows a different entry"
+        cause = f"the log diverged or was rewritten at or before it: {known}"
         raise BadEntry.at(self.seq, cause, remedy)
 
 

@@ -12,15 +12,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.atomic_files import locked, remove_drafts, replace_file
+from blindtwins.atomic_files import remove_drafts, replace_file
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import KINDS, AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
+from blindtwins.locks import locked
 from blindtwins.study.keys.keygen import analyst_key
 from blindtwins.study.known_copies import KnownCopy
-from blindtwins.vault.head import Head, is_older, read_head
+from blindtwins.vault.database import lock_of, recover
+from blindtwins.vault.head import Head, is_older, read_head, store_errors
 from blindtwins.vault.keys import SecretKey
 
 if TYPE_CHECKING:
@@ -36,7 +38,8 @@ class Ledger:
         self.root = root
         self.log = AuditLog(root if (root / "log.jsonl").is_file() else root / "audit_log")
         self.database = root / "vault" / "study.sqlite"
-        self.lock = root / "vault" / "lock"
+        self.lock = root / "vault" / "lock"  # Empty: it shows that a store belongs here.
+        self._writing = lock_of(self.database)
         self.protocols = root / "protocols"
         self.protocol_folders = (Path(), self.protocols, root)
         self.known = KnownCopy(root)
@@ -69,7 +72,8 @@ class Ledger:
         The store of an earlier release is upgraded, if this account may write to it.
         """
         self.require_log()
-        if upgrade and self._is_older() and os.access(self.lock, os.W_OK):
+        writable = all(os.access(path, os.W_OK) for path in (self.database, self.database.parent))
+        if upgrade and writable and self._is_older():
             with self.writing() as state:
                 return state
         seen, head = self.known.recall(), self.head()
@@ -86,7 +90,9 @@ class Ledger:
         """The current state, under the study's lock."""
         self.require_log()
         self.head()  # Make no lock in a study that has no store, or one of a later release.
-        with locked(self.lock):
+        with locked(self._writing) as claim:
+            with store_errors(self.database):
+                recover(self.database, claim)
             state = self.state(upgrade=False)
             if self._is_older():
                 self.store.migrate()
@@ -94,11 +100,8 @@ class Ledger:
             yield state
 
     def _tidy(self) -> None:
-        for folder in (
-            self.database.parent,
-            self.log.folder,
-            *(self.log.folder / k for k in KINDS),
-        ):
+        named = [self.log.folder / kind for kind in KINDS]
+        for folder in (self.database.parent, self.log.folder, *named):
             remove_drafts(folder)
         # The cache is written without the lock, so a young draft may still be in use.
         for folder in (self.root, self.root / "cache"):
@@ -122,16 +125,23 @@ class Ledger:
     ) -> Entry:
         """Store the records and log the entry, signed by the holder or else by this account."""
         key = holder or self.analyst([holder.name for holder in state.holders])
-        self.store.put(records)
         signer = (key.name, key.signing)
-        entry = self.log.append(state, event, details, signer, protocol=protocol, data=data)
-        self._committed(state)
+        with locked(self._writing) as claim:
+            self.log.read_unchanged(state)
+            self.store.put(records)
+            entry = self.log.append(
+                state, event, details, signer, protocol=protocol, data=data, through=claim.folder
+            )
+            self._committed(state)
         return entry
 
     def adopt(self, state: State, later: State) -> None:
         """Take another copy's log, which has every entry of this one, and whose files are here."""
-        replace_file(self.log.path, b"".join(entry.line + b"\n" for entry in later.entries))
-        self._committed(later)
+        lines = b"".join(entry.line + b"\n" for entry in later.entries)
+        with locked(self._writing) as claim:
+            before = self.log.read_unchanged(state)
+            replace_file(self.log.path, lines, expected=before, through=claim.folder)
+            self._committed(later)
 
     def _committed(self, state: State) -> None:
         self.known.note(self.known.recall(), state)
@@ -141,4 +151,6 @@ class Ledger:
 
     def advance(self, state: State) -> None:
         """Tell the store of the log's last entry, and of the shares that it must still keep."""
-        self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())
+        with locked(self._writing):
+            self.require_unchanged(state)  # An older state would erase the newer shares.
+            self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())

@@ -191,7 +191,7 @@ def _follow(supernovae, event, details):
             supernovae[row["name"]] = [row["record"], row["envelope"], row["subset"]]
     for row in details["supernovae"] if event == "amend" else ():
         if row["name"] in supernovae:
-            supernovae[row["name"]][0] = row["record"]
+            supernovae[row["name"]][0] = row.get("record")
     for half in ("training", "validation") if event == "split" else ():
         for name in supernovae.keys() & set(details[half]):
             supernovae[name][2] = half

@@ -49,7 +49,8 @@ def live(folder):
     study.freeze(key["PI"], [final, protocol("dust", "twinness = {gamma = 0.15, rv = 2.8}")])
     study.unblind("validation", key["New Chair"], reason="The internal review is complete")
     study.unblind("validation", key["PI"], reason="The analysis is final, with its dust variant")
-    study.run(protocol("referee", "twinness = {gamma = 0.15, rv = 2.0}"), jobs=1)
+    referee = protocol("referee", "twinness = {gamma = 0.15, rv = 2.0}")
+    study.run(referee, jobs=1, note="The referee asked about a low R_V")
     return study
 
 

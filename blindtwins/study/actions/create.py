@@ -23,7 +23,7 @@ _GITIGNORE = """\
 # Commit audit_log/ and vault/study.sqlite together, and join copies with `blindtwins sync`.
 /cache/
 /report/
-/vault/lock*
+/vault/writing*
 /vault/*-journal
 .*.tmp
 __pycache__/

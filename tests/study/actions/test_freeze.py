@@ -103,7 +103,8 @@ def test_a_run_with_the_frozen_inputs_and_another_outcome_is_not_blind(site_at, 
 
 def test_every_output_of_a_later_change_says_post_unblinding(site_at):
     site = site_at("validation")
-    assert site.study.run(UNFROZEN).status == "post-unblinding"
+    late = quick_protocol(twinness={"rv": 2.0}, methods={"spectral": {}})
+    assert site.study.run(late).status == "post-unblinding"
     small_survey(1, seed=3, prefix="NEW").write(site.folder / "new")
     allowed = choices_of(leaves()["show"])
     tables = [("show", what) for what in allowed["what"]]
