@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import SINCE_2, Section
 
 
 class Dispersion(Section):
@@ -23,6 +23,13 @@ class Dispersion(Section):
         default="paper",
         description="How the mock samples that give the errors are made: as in the paper's "
         "Appendix C, or by redrawing each supernova's magnitude while every pair keeps its rank.",
+    )
+    trend_fit: Literal["correlated", "independent"] = Field(
+        default="correlated",
+        description="How the constant and the sigmoid are fitted to the bins: with their full "
+        "covariance, which can pull the curve off the points, or with the same fractional weight "
+        "for each. Errors, χ² and ΔBIC use the full covariance either way.",
+        json_schema_extra=SINCE_2,
     )
     mocks: int = Field(default=1000, ge=10, le=1_000_000, description="Number of mocks.")
     mock_pairs_max: int = Field(

@@ -11,7 +11,7 @@ from blindtwins.results.error_budget import estimate
 from blindtwins.results.ranks import bin_edges, bin_means
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import Scatter
-from blindtwins.results.trend import fit_trend
+from blindtwins.results.trend import fit_trend, follow_points
 from blindtwins.supernova import Floats
 
 _EMPTY = "the bin has no pairs"
@@ -44,15 +44,26 @@ def describe_bins(sample: Sample, scatter: Scatter, settings: Dispersion) -> dic
     rms_all = finite_or(scatter.values[bins], "there are no pairs")
     mean_velocity = velocity.mean() if len(pairs) else np.nan
     mocks = _describe_mocks(scatter, len(pairs), settings)
-    covariance: Floats | Unavailable = (
-        mocks if isinstance(mocks, Unavailable) else mocks["covariance"]
-    )
     return {
         **estimate(rms_all, scatter.error(bins), mean_velocity, "rms_all"),
         "bins": [row(k) for k in range(bins)],
-        **fit_trend(centres, scatter.values[:bins], covariance),
+        **_describe_trend(centres, scatter.values[:bins], mocks, settings),
         "mocks": mocks,
     }
+
+
+def _describe_trend(
+    centres: Floats, rms: Floats, mocks: dict[str, Any] | Unavailable, settings: Dispersion
+) -> dict[str, Any]:
+    """The protocol's fits. χ² and ΔBIC are always the correlated fits': BIC needs the least χ²."""
+    if isinstance(mocks, Unavailable):
+        fits = fit_trend(centres, rms, mocks)
+    else:
+        fits = fit_trend(centres, rms, mocks["covariance"])
+        if settings.trend_fit == "independent" and not isinstance(fits["constant"], Unavailable):
+            fractional = mocks["covariance"] / np.outer(mocks["mean"], mocks["mean"])
+            fits |= follow_points(centres, rms, fractional)
+    return {"trend_fit": settings.trend_fit, **fits}
 
 
 def _describe_mocks(

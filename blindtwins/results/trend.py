@@ -1,5 +1,6 @@
 """Does the RMS rise with twinness? A constant against a sigmoid, by BIC."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,20 +39,46 @@ def fit_trend(percentile: Floats, rms: Floats, covariance: Floats | Unavailable)
     fits["constant"] = {"rms": level, "rms_err": (ones @ ones) ** -0.5}
     fits["chi2_constant"] = chi2_constant
     if len(rms) > 3:
-        fits["sigmoid"], fits["chi2_sigmoid"] = _fit_sigmoid(percentile, rms, whiten)
+        fits["sigmoid"], fits["chi2_sigmoid"] = _fit_sigmoid(
+            percentile, rms.mean(), lambda curve: whiten @ (curve - rms)
+        )
         fits["delta_bic"] = chi2_constant - fits["chi2_sigmoid"] - 2 * np.log(len(rms))
     return fits
 
 
-def _fit_sigmoid(x: Floats, rms: Floats, whiten: Floats) -> tuple[dict[str, Number], float]:
+def follow_points(percentile: Floats, rms: Floats, fractional: Floats) -> dict[str, Any]:
+    """The constant and the sigmoid, fitted as if the bins were independent.
+
+    Each bin has the same fractional error, taken at the curve so that a bin that is low by chance
+    gains no weight. That minimises Σ (r − 1 − ln r) for r = RMS / curve, and makes the mean of r
+    one. The parameters' errors do allow for `fractional`, the covariance of r, (bins, bins).
+    """
+
+    def deviances(curve: Floats) -> Floats:
+        excess = np.maximum(rms / curve, _SINGULAR) - 1
+        return np.sign(excess) * np.sqrt(2 * np.abs(excess - np.log1p(excess)))
+
+    level = rms.mean()
+    fits: dict[str, Any] = {"constant": {"rms": level, "rms_err": level * fractional.mean() ** 0.5}}
+    if len(rms) > 3:
+        fits["sigmoid"], _ = _fit_sigmoid(percentile, level, deviances, fractional)
+    return fits
+
+
+def _fit_sigmoid(
+    x: Floats, level: float, misfit: Callable[[Floats], Floats], noise: Floats | None = None
+) -> tuple[dict[str, Number], float]:
+    """The sigmoid with the least Σ misfit², and that sum.
+
+    `noise` is the covariance of the misfits, if they are not independent with unit variance.
+    """
     from scipy.optimize import least_squares
 
     def residuals(p: Floats) -> Floats:
-        return whiten @ (sigmoid(x, p[0], p[1], np.exp(p[2])) - rms)
+        return misfit(sigmoid(x, p[0], p[1], np.exp(p[2])))
 
     # χ² can have a minimum at each end of k's range, so there are several starts.
     lower, upper = np.array([[0, 0, np.log(_K_RANGE[0])], [np.inf, np.inf, np.log(_K_RANGE[1])]])
-    level = rms.mean()
     fits = [
         least_squares(
             residuals, [level, level, np.log(k)], bounds=(lower, upper), x_scale=[level, level, 5]
@@ -65,8 +92,10 @@ def _fit_sigmoid(x: Floats, rms: Floats, whiten: Floats) -> tuple[dict[str, Numb
     errors: list[Number] = [Unavailable("the fit does not constrain it")] * 3
     jacobian = (best.jac / [1, 1, k])[:, free]
     if free.any() and np.linalg.cond(jacobian) < _SINGULAR**-0.5:
-        variances = np.diag(np.linalg.inv(jacobian.T @ jacobian))
-        for index, variance in zip(np.flatnonzero(free), variances, strict=True):
+        covariance = np.linalg.inv(jacobian.T @ jacobian)
+        if noise is not None:
+            covariance = covariance @ jacobian.T @ noise @ jacobian @ covariance
+        for index, variance in zip(np.flatnonzero(free), np.diag(covariance), strict=True):
             errors[index] = float(np.sqrt(variance))
     named = dict(zip(("y0_err", "y100_err", "k_err"), errors, strict=True))
     return {"y0": y0, "y100": y100, "k": k, **named}, 2 * best.cost
