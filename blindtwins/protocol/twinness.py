@@ -58,7 +58,10 @@ class Twinness(Section):
         description="Error floors that the γ scan tries.",
     )
     scan_best_pairs: int = Field(
-        default=50, ge=2, description="How many best pairs the γ scan compares with all pairs."
+        default=50,
+        ge=2,
+        description="How many best pairs the γ scan compares with all pairs. It never takes more "
+        "than a quarter of them.",
     )
 
     @model_validator(mode="after")

@@ -24,12 +24,24 @@ def test_the_scan_shows_who_a_floor_favours():
 
 def test_the_distance_is_between_the_two_cumulative_distributions():
     rng = np.random.default_rng(0)
-    snr = rng.uniform(5, 80, 12)
+    snr = rng.uniform(5, 80, 14)
     members = [toy(str(s), snr=s, line=rng.normal(0, 0.1)) for s in snr]
     pairs, _ = pair(members, Protocol(twinness=Twinness(gamma=0.005)))
     joint = (snr[pairs.a] ** -2 + snr[pairs.b] ** -2) ** -0.5
     distance = max(abs(np.mean(joint[:20] <= s) - np.mean(joint <= s)) for s in joint)
     assert scan_gamma(members, PROTOCOL)["scan"][1]["ks"] == pytest.approx(distance)
+
+
+@pytest.mark.parametrize(("n", "best"), [(10, 11), (13, 19), (14, 20)])
+def test_a_small_sample_sets_only_its_best_quarter_against_all(n, best):
+    snr = np.random.default_rng(0).uniform(5, 80, n)
+    members = [toy(str(s), snr=s, line=0.01 * i) for i, s in enumerate(snr)]
+    scan = scan_gamma(members, PROTOCOL)
+    assert scan["n_best_pairs"] == best
+    assert (f"best {best} and not 20" in scan["note"]) == (best < 20) == bool(scan["note"])
+    pairs, _ = pair(members, Protocol(twinness=Twinness(gamma=0.005)))
+    joint = (snr[pairs.a] ** -2 + snr[pairs.b] ** -2) ** -0.5
+    assert scan["scan"][1]["median_snr_best"] == pytest.approx(np.median(joint[:best]))
 
 
 def test_neither_brightness_nor_validation_matters():
