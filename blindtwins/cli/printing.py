@@ -130,18 +130,30 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
 
 
 def _print_pairs(results: Mapping[str, Any]) -> None:
-    print_rows([{key: row[key] for key in _BIN_COLUMNS} for row in results["bins"]])
+    from blindtwins.results.caution import FEW, caution, cautioned
+
+    bins, cutoff = results["bins"], results["cutoff"]
+    rows = [{key: row[key] for key in _BIN_COLUMNS} for row in bins]
+    if small := sum(bool(caution(row)) for row in bins):
+        rows = [{**row, "note": "few" if caution(row) else ""} for row in rows]
+    print_rows(rows)
+    if small:
+        show(f"few: under {FEW} pairs or supernovae, so the RMS, its error and the fits are rough")
+    # Each has its key, and the counts that it rests on.
     headlines = {
-        "Best twins": "bins.0.rms",
-        "  without peculiar velocities": "bins.0.rms_no_pv",
-        "All pairs": "rms_all",
-        f"RMS_nw below {results['cutoff']['percentile']:g} %": "rms_nw",
-        "SALT2 with Tripp's relation": "salt2.tripp.rms",
-        "χ² of a constant": "chi2_constant",
-        "χ² of the sigmoid": "chi2_sigmoid",
-        "ΔBIC": "delta_bic",
+        "Best twins": ("bins.0.rms", bins[0]),
+        "  without peculiar velocities": ("bins.0.rms_no_pv", bins[0]),
+        "All pairs": ("rms_all", results),
+        f"RMS_nw below {cutoff['percentile']:g} %": ("rms_nw", cutoff),
+        "SALT2 with Tripp's relation": ("salt2.tripp.rms", results["salt2"]["tripp"]),
+        "χ² of a constant": ("chi2_constant", None),
+        "χ² of the sigmoid": ("chi2_sigmoid", None),
+        "ΔBIC": ("delta_bic", None),
     }
-    show("", *(f"{name:<31}{_measured(results, key)}" for name, key in headlines.items()))
+    show("")
+    for name, (key, counts) in headlines.items():
+        text = _measured(results, key)
+        show(f"{name:<31}{cautioned(text, counts) if counts and text.endswith(' mag') else text}")
 
 
 def print_run(run: "RunSummary") -> None:

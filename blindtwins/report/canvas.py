@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import matplotlib
 import matplotlib.style
@@ -16,7 +17,10 @@ from blindtwins.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREY = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#777777"
+GREEN, PURPLE = "#009e73", "#cc79a7"
 DPI = 130
+# The bottom margin, in inches, that holds an axis's label and one row of `legend_below`.
+LEGEND_MARGIN = 0.8
 
 _NAME_CHARACTERS = 24
 _STYLE = {
@@ -83,6 +87,16 @@ def panels(
         hspace=gap * rows / (height - bottom - top - gap * (rows - 1)),
     )
     return [figure.add_subplot(grid[i]) for i in range(rows * columns)]
+
+
+def legend_below(axes: Axes, *entries: Any, ncols: int = 3) -> None:
+    """A legend under the axis's label, where no data can reach it."""
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "borderaxespad": 4.2,
+    }
+    axes.legend(*entries, ncols=ncols, columnspacing=1.4, **place)
 
 
 def draw(plot: Plot) -> Figure:

@@ -84,7 +84,7 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
         top.tick_params(labelbottom=False)
-        top.legend(loc="lower right")
+        figure.legend(*top.get_legend_handles_labels(), loc="upper left", ncols=3)
 
     caption = (
         "Every distance is out of sample. The zero point is the training supernovae's, with "

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -14,11 +15,21 @@ from blindtwins.report.content import Missing, Plot
 from blindtwins.supernova import Floats, Ints
 
 NO_PAIRS = "there are no pairs"
+SCATTERED_PAIRS = 20_000
+# A logarithmic axis has no place for the ξ of identical spectra.
+LEAST_XI = 1e-4
 
 _NAMED_SUPERNOVAE = 70
 # Turning each branch of the tree the best way takes cubic time.
 _OPTIMALLY_ORDERED = 500
-_SCATTERED_PAIRS = 20_000
+
+
+def label_xi(axes: Axes, low: float, high: float) -> None:
+    """Make the x axis one of ξ: logarithmic, with plain numbers."""
+    axes.set(xlabel="Twinness ξ", xscale="log", xlim=(low, high))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def xi(pairs: Pairs, twin_percentile: float, status: str) -> Plot | Missing:
@@ -31,7 +42,7 @@ def xi(pairs: Pairs, twin_percentile: float, status: str) -> Plot | Missing:
         # The two ends are steep, and are all that thinning could get wrong.
         steps = (1 - np.cos(np.linspace(0, np.pi, 400))) / 2
         ranks = np.unique((steps * (len(pairs) - 1)).round().astype(int))
-        values = np.maximum(pairs.xi, 1e-4)
+        values = np.maximum(pairs.xi, LEAST_XI)
         edges = np.geomspace(values[0] / 1.1, values[-1] * 1.1, 41)
         cutoff = values[int(twin_percentile / 100 * (len(pairs) - 1))]
         left, right = panels(figure, 1, 2, margins=(0.7, 0.2, 0.55, 0.4), gap=0.9)
@@ -44,12 +55,8 @@ def xi(pairs: Pairs, twin_percentile: float, status: str) -> Plot | Missing:
         for axes in (left, right):
             twins = f"percentile {twin_percentile:g}: ξ = {cutoff:.3f}"
             axes.axvline(cutoff, color=VERMILION, linestyle="--", label=twins)
-            axes.set(xlabel="Twinness ξ", xscale="log", xlim=(edges[0], edges[-1]))
-            ticks = (1, 2, 5) if edges[-1] < 1000 * edges[0] else (1,)
-            axes.xaxis.set_major_locator(LogLocator(subs=ticks))
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        left.legend(loc="lower right")
+            label_xi(axes, edges[0], edges[-1])
+        figure.legend(*left.get_legend_handles_labels(), loc="upper left")
 
     caption = "A lower ξ is a better twin. Pairs left of the dashed line count as twins."
     return Plot("xi", title, caption, status, draw, (10.8, 3.4))
@@ -133,7 +140,7 @@ def gamma(scan: Mapping[str, Any]) -> Plot | Missing:
         left, right = panels(figure, 1, 2, gap=0.9)
         left.plot(column["gamma"], column["ks"], "o-", color=BLUE)
         left.set(ylabel="KS distance, best pairs from all", ylim=(0, None))
-        best = f"best {scan['n_best_pairs']} pairs"
+        best = f"best {scan['n_best_pairs']} of {scan['n_pairs']:,} pairs"
         right.plot(column["gamma"], column["median_snr_best"], "o-", color=BLUE, label=best)
         right.plot(column["gamma"], column["median_snr_all"], "--", color="k", label="all pairs")
         right.set(ylabel="Median signal-to-noise per bin")
@@ -146,6 +153,8 @@ def gamma(scan: Mapping[str, Any]) -> Plot | Missing:
         f"On {scan['n_pairs']:,} training pairs. The best pairs are most like the rest in "
         f"signal-to-noise at γ = {scan['best_gamma']:g}; the protocol has {scan['gamma']:g}."
     )
+    if scan["note"]:
+        caption += f" Caution: {scan['note']}."
     return Plot("gamma", title, caption, scan["status"], draw, (10.8, 3.4))
 
 
@@ -155,7 +164,7 @@ def colour(pairs: Pairs, c: Floats, status: str) -> Plot | Missing:
     known = np.flatnonzero(np.isfinite(delta_c))
     if not len(known):
         return Missing(title, "no pair has SALT2 colours, from the catalogue or a fit")
-    shown = known[:: -(-len(known) // _SCATTERED_PAIRS)]
+    shown = known[:: -(-len(known) // SCATTERED_PAIRS)]
 
     def draw(figure: Figure) -> None:
         (axes,) = panels(figure, margins=(0.8, 0.2, 0.55, 0.4))
@@ -164,7 +173,7 @@ def colour(pairs: Pairs, c: Floats, status: str) -> Plot | Missing:
         axes.plot(*points, ".", color=BLUE, alpha=faint, markeredgewidth=0, rasterized=True)
         axes.axline((0, 0), slope=1, color=GREY, linestyle="--", label="equal")
         axes.set(xlabel="SALT2 colour difference Δc (mag)", ylabel="ΔE(B−V) (mag)")
-        axes.legend(loc="upper left")
+        figure.legend(loc="upper left")
 
     thinned = f" {len(shown):,} of the {len(known):,} are drawn." * (len(shown) < len(known))
     return Plot("colour", title, f"One point for each pair.{thinned}", status, draw)

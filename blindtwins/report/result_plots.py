@@ -9,8 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from blindtwins.report.canvas import BLUE, GREY, VERMILION, mathtext, panels
+from blindtwins.report.canvas import (
+    BLUE,
+    GREY,
+    LEGEND_MARGIN,
+    VERMILION,
+    legend_below,
+    mathtext,
+    panels,
+)
 from blindtwins.report.content import Missing, Plot, joint_status, measured, number
+from blindtwins.results.caution import FEW, caution, cautioned
 from blindtwins.results.trend import sigmoid
 from blindtwins.supernova import Floats
 
@@ -19,6 +28,12 @@ SALT2_FITS = {
     "spectral": "SALT2 on whole spectra",
     "twins_corrected": "Twins less x_1 and c",
 }
+_HOW_FITTED = {
+    "correlated": "The fit allows for that, and so need not pass through the points.",
+    "independent": "ΔBIC allows for that; the curve is fitted to the points as they stand.",
+}
+# With room for a legend of three rows.
+_BINS_MARGINS, _BINS_SIZE = (0.7, 0.2, LEGEND_MARGIN + 0.35, 0.55), (5.4, 4.4)
 
 
 @dataclass(frozen=True)
@@ -57,9 +72,28 @@ def _sigmoid(axes: Axes, fit: Mapping[str, Any] | None, label: str, **look: Any)
         axes.plot(x, sigmoid(x, fit["y0"], fit["y100"], fit["k"]), label=mathtext(label), **look)
 
 
+def _how_few(values: Mapping[str, Any]) -> str:
+    """Such as "only 2–3 pairs each", for the bins that are small."""
+    small = [row for row in values["bins"] if caution(row)]
+    if not small or any(row["n_pairs"] >= FEW for row in small):
+        return f"under {FEW} pairs or supernovae"
+    least, most = (end(row["n_pairs"] for row in small) for end in (min, max))
+    return f"only {f'{least}–' * (least < most)}{most} pair{'s' * (most > 1)} each"
+
+
+def _best_bin(values: Mapping[str, Any]) -> str:
+    best = values["bins"][0]
+    return cautioned(f"Best bin {measured(best)} mag", best)
+
+
 def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
     x, rms, error = (_column(values["bins"], key) for key in ("percentile", "rms", "rms_err"))
-    axes.errorbar(x, rms, np.nan_to_num(error), fmt="o", color="k", elinewidth=0.9, label=label)
+    few = np.array([bool(caution(row)) for row in values["bins"]])
+    look: dict[str, Any] = {"fmt": "o", "color": "k", "elinewidth": 0.9}
+    for rows, face, words in ((~few, "k", ""), (few, "white", f",\n{_how_few(values)}")):
+        if np.isfinite(rms[rows]).any():
+            points = x[rows], rms[rows], np.nan_to_num(error[rows])
+            axes.errorbar(*points, markerfacecolor=face, label=label + words, **look)
     everything = f"all pairs: {measured(values, 'rms_all')} mag"
     axes.axhline(values["rms_all"], color=GREY, linestyle=":", label=everything)
 
@@ -67,8 +101,8 @@ def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
 def _finish(axes: Axes, result: Result) -> None:
     axes.set(xlabel="Twinness percentile (0 is the best)", ylabel="RMS of ΔM / √2 (mag)")
     axes.set(title=mathtext(f"{result.sample.capitalize()} sample, {result.variant}"))
-    axes.set(xlim=(0, 100), ylim=(0, 1.3 * axes.dataLim.y1 or None))
-    axes.legend(loc="upper left", ncols=2, columnspacing=1, fontsize=7.5)
+    axes.set(xlim=(0, 100), ylim=(0, 1.08 * axes.dataLim.y1 or None))
+    legend_below(axes, ncols=2)
 
 
 def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
@@ -81,7 +115,7 @@ def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
         return Missing(title, result.why_not("rms_all"))
 
     def draw(figure: Figure) -> None:
-        (axes,) = panels(figure)
+        (axes,) = panels(figure, margins=_BINS_MARGINS)
         _bins(axes, values, "twinness bins")
         _sigmoid(axes, values["sigmoid"], "sigmoid fit", color=BLUE)
         if primary:
@@ -90,12 +124,14 @@ def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
         _finish(axes, result)
 
     caption = (
-        f"Best bin {measured(values['bins'][0])} mag; ΔBIC {number(values['delta_bic'], '.1f')}. "
-        "Bins share supernovae, so their errors are correlated, and the fit need not pass "
-        "through the points."
+        f"{_best_bin(values)}; ΔBIC {number(values['delta_bic'], '.1f')}. "
+        "Bins share supernovae, so their errors are correlated."
     )
+    if values["sigmoid"]:
+        # Results that version 1 stored do not name their fit.
+        caption += f" {_HOW_FITTED[values.get('trend_fit', 'correlated')]}"
     status = joint_status(each.status for each in (result, primary) if each)
-    return Plot(name, title, caption, status, draw)
+    return Plot(name, title, caption, status, draw, _BINS_SIZE)
 
 
 def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
@@ -105,14 +141,15 @@ def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
         return Missing(title, result.why_not(f"salt2.{fit}", f"salt2.{fit}.rms_all"))
 
     def draw(figure: Figure) -> None:
-        (axes,) = panels(figure)
+        (axes,) = panels(figure, margins=_BINS_MARGINS)
         _bins(axes, values, mathtext(SALT2_FITS[fit]))
         twins = result.values["sigmoid"]
         _sigmoid(axes, twins, "the twins' sigmoid fit", color=VERMILION, linestyle="--")
         _finish(axes, result)
 
     caption = f"On the {values['n_supernovae']:,} supernovae that have a SALT2 fit."
-    return Plot(f"salt2-{fit}-{result.sample}", title, caption, result.status, draw)
+    caption += f" {_best_bin(values)}."
+    return Plot(f"salt2-{fit}-{result.sample}", title, caption, result.status, draw, _BINS_SIZE)
 
 
 def _band(axes: Axes, x: Floats, rows: Sequence[Any], key: str, label: str, **look: Any) -> None:
@@ -137,7 +174,7 @@ def rms_nw(result: Result) -> Plot | Missing:
 
     def draw(figure: Figure) -> None:
         x, key = _column(rows, "percentile"), "rms_no_pv" if moving else "rms"
-        left, right = panels(figure, 1, 2, margins=(0.7, 0.7, 0.55, 0.55), gap=1.4)
+        left, right = panels(figure, 1, 2, margins=(0.7, 0.7, LEGEND_MARGIN, 0.55), gap=1.4)
         _band(left, x, rows, "rms", "RMS_nw, as measured", color=VERMILION)
         _band(right, x, limits["printed"], key, "factor as printed", color=VERMILION)
         _band(
@@ -156,6 +193,9 @@ def rms_nw(result: Result) -> Plot | Missing:
             axes.axvline(result.values["cutoff"]["percentile"], color=GREY, linestyle=":")
             axes.set(xlabel="Cutoff in twinness percentile", ylabel=mathtext("RMS_nw (mag)"))
             axes.set(xlim=(0, 100), ylim=(0, 1.3 * left.dataLim.y1 or None))
+            if few := [row["percentile"] for row in rows if caution(row)]:
+                shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0}
+                axes.axvspan(0, max(few), label=f"under {FEW} supernovae" * (axes is left), **shade)
             counts = axes.twinx()
             counts.plot(x, _column(rows, "n_supernovae"), "--", color=BLUE)
             counts.set_ylabel("Supernovae with enough twins", color=BLUE)
@@ -163,12 +203,14 @@ def rms_nw(result: Result) -> Plot | Missing:
             counts.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
             counts.spines["right"].set_visible(True)
             axes.plot([], [], "--", color=BLUE, label="supernovae (right axis)")
-            axes.legend(loc="lower right")
+            legend_below(axes)
 
     caption = (
         "The dotted line is the protocol's cutoff. With N twins, the paper divides RMS_nw by "
         "√(1 + 1/√N) for a large sample; propagating errors gives √(1 + 1/N)."
     )
+    if note := caution(result.values["cutoff"]):
+        caption += f" At that cutoff, RMS_nw rests on {note}."
     if not moving:
         caption += " Peculiar velocities cannot be taken out of this sample."
-    return Plot(f"rms_nw-{result.sample}", title, caption, result.status, draw, (10.8, 3.8))
+    return Plot(f"rms_nw-{result.sample}", title, caption, result.status, draw, (10.8, 4.0))

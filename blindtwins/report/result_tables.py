@@ -16,6 +16,20 @@ from blindtwins.report.content import (
     number,
 )
 from blindtwins.report.result_plots import SALT2_FITS, Result
+from blindtwins.results.caution import FEW, caution
+
+_MARK = "*"
+
+
+def _marked(values: Mapping[str, Any] | None, key: str = "rms") -> Number:
+    """The measured value, marked if it rests on a handful of pairs or supernovae."""
+    few = values and values[key] is not None and caution(values)
+    return Number(measured(values, key) + _MARK * bool(few))
+
+
+def _footnote(cells: Sequence[Sequence[str]]) -> str:
+    marked = any(cell.endswith(_MARK) for row in cells for cell in row)
+    return f" A value marked {_MARK} rests on fewer than {FEW} pairs or supernovae." * marked
 
 
 def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
@@ -34,7 +48,7 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
                 mode,
                 sample,
                 number(next(iter(by_rv.values()))["percentile"], ".0f"),
-                *(measured(by_rv.get(rv), key) for key in ("rms", "rms_no_pv") for rv in rvs),
+                *(_marked(by_rv.get(rv), key) for key in ("rms", "rms_no_pv") for rv in rvs),
                 each if len(set(statuses.values())) > 1 else joint_status(statuses.values()),
             ]
         )
@@ -43,7 +57,7 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
     caption = (
         "Dispersions in mag, as measured and with peculiar velocities (PV) taken out. The limit is "
         "for a large sample, with the factor as the paper prints it or from propagating errors."
-    )
+    ) + _footnote(cells)
     status = joint_status(row["status"] for row in rows)
     return Table("dispersion", "Brightness dispersion", caption, status, headings, cells)
 
@@ -64,6 +78,9 @@ def significance(results: Sequence[Result]) -> Table:
     ]
     headings = ["Mode", "R_V", "Sample", "χ², constant", "χ², sigmoid", "ΔBIC", "Status"]
     caption = "A positive ΔBIC favours a dispersion that changes with twinness."
+    if small := [result.sample for result in results if any(map(caution, result.values["bins"]))]:
+        samples = ", ".join(dict.fromkeys(small))
+        caption += f" It is rough where bins have fewer than {FEW} pairs or supernovae: {samples}."
     status = joint_status(result.status for result in results)
     return Table("significance", "Constant against sigmoid", caption, status, headings, cells)
 
@@ -76,14 +93,14 @@ def bins(result: Result) -> Table:
             number(row["xi_max"]),
             count(row["n_pairs"]),
             count(row["n_supernovae"]),
-            measured(row),
-            measured(row, "rms_no_pv"),
+            _marked(row),
+            _marked(row, "rms_no_pv"),
         ]
         for index, row in enumerate(result.values["bins"])
     ]
     headings = ["Bin", "Percentiles", "Highest ξ", "Pairs", "Supernovae", "RMS", "RMS, no PV"]
     title = f"Twinness bins: {result.sample}"
-    caption = f"The RMS of ΔM / √2 in mag; {result.variant}."
+    caption = f"The RMS of ΔM / √2 in mag; {result.variant}.{_footnote(cells)}"
     return Table(f"bins-{result.sample}", title, caption, result.status, headings, cells)
 
 
@@ -98,15 +115,16 @@ def salt2(result: Result) -> Table | Missing:
             count(values["n_supernovae"]),
             number(values.get("alpha")),
             number(values.get("beta"), ".2f"),
-            measured(values) if "rms" in values else Number(ABSENT),
-            measured(values, "rms_all"),
-            measured(values["bins"][0]),
+            _marked(values) if "rms" in values else Number(ABSENT),
+            _marked(values, "rms_all"),
+            _marked(values["bins"][0]),
             number(values["delta_bic"], ".1f"),
         ]
         for method, values in methods.items()
     ]
     headings = ["Method", "Supernovae", "α", "β", "Residuals", "All pairs", "Best bin", "ΔBIC"]
     caption = "RMS in mag, with peculiar velocities left in. Residuals are from the Tripp relation."
+    caption += _footnote(cells)
     return Table(f"salt2-{result.sample}", title, caption, result.status, headings, cells)
 
 
@@ -130,6 +148,8 @@ def forecast(result: Result) -> Table | Missing:
         f"In mag, below percentile {cutoff['percentile']:g}, where {cutoff['share']:.0%} of the "
         f"supernovae have enough twins: {cutoff['mean_twins']:.1f} on average."
     )
+    if note := caution(cutoff):
+        caption += f" It rests on {note}."
     return Table(f"forecast-{result.sample}", title, caption, result.status, headings, cells)
 
 

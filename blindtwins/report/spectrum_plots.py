@@ -7,7 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.report.canvas import BLUE, GREY, SKY, VERMILION, literal, panels
+from blindtwins.report.canvas import (
+    BLUE,
+    GREY,
+    LEGEND_MARGIN,
+    SKY,
+    VERMILION,
+    legend_below,
+    literal,
+    panels,
+)
 from blindtwins.report.content import Plot, number
 from blindtwins.report.supernova_view import SupernovaView, overlay
 from blindtwins.supernova import Floats
@@ -37,11 +46,11 @@ def _stack(
 
 def _key(axes: Axes, data: str, model: str) -> None:
     lines = [*axes.plot([], [], "k", linewidth=0.8), *axes.plot([], [], SKY, linewidth=1.8)]
-    axes.legend(lines, [data, model], loc="upper right")
+    legend_below(axes, lines, [data, model])
 
 
 def _height(n_spectra: int) -> float:
-    return float(np.clip(1.6 + 0.4 * n_spectra, 4.2, 10))
+    return float(np.clip(1.85 + 0.4 * n_spectra, 4.6, 10))
 
 
 def _light_curve(axes: Axes, view: SupernovaView) -> None:
@@ -52,7 +61,7 @@ def _light_curve(axes: Axes, view: SupernovaView) -> None:
     if dropped.any():
         axes.plot(view.phase[dropped], points[dropped], "X", color=VERMILION, ms=7, label="dropped")
     axes.set(xlabel="Phase (days)", ylabel="Mean flux over wavelength / peak", ylim=(0, None))
-    axes.legend(loc="lower left")
+    legend_below(axes, ncols=2)
 
 
 def supernova(view: SupernovaView, status: str) -> Plot:
@@ -60,9 +69,11 @@ def supernova(view: SupernovaView, status: str) -> Plot:
     tested = bool(np.isfinite(view.trial).any())
 
     def draw(figure: Figure) -> None:
-        curve, *stacks = panels(figure, 1, 2 + tested, margins=(0.7, 0.65, 0.55, 0.55), gap=0.85)
+        curve, *stacks = panels(
+            figure, 1, 2 + tested, margins=(0.7, 0.65, LEGEND_MARGIN, 0.55), gap=0.85
+        )
         _light_curve(curve, view)
-        curve.set(title=literal(view.name), box_aspect=1, anchor="N")
+        curve.set(title=literal(view.name), box_aspect=0.8, anchor="N")
         marks = ["dropped" if dropped else "" for dropped in view.dropped]
         models = {"GP": view.predict(view.phase), "from the other nights": view.trial}
         for axes, label in zip(stacks, models, strict=False):
@@ -86,7 +97,7 @@ def pair(
     """Each supernova's spectra over the other's prediction. Differences are first less second."""
 
     def draw(figure: Figure) -> None:
-        grid = panels(figure, 1, 2, margins=(0.5, 0.7, 0.55, 0.55), gap=1.1)
+        grid = panels(figure, 1, 2, margins=(0.5, 0.7, LEGEND_MARGIN, 0.55), gap=1.1)
         for axes, sign in zip(grid, (1, -1), strict=True):
             observed, predicted = views[::sign]
             phase, flux, model = overlay(observed, predicted, sign * delta_ebv, settings)

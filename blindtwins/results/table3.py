@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from blindtwins.protocol.twinness import MODES
+from blindtwins.results.caution import caution
 from blindtwins.results.sample import SAMPLES
 
 _CELLS = ("rms", "rms_err", "rms_no_pv", "rms_no_pv_err")
@@ -35,7 +36,9 @@ def table3(summaries: Mapping[tuple[str, float, str], Mapping[str, Any]]) -> lis
             "rv": key[1],
             "percentile": percentile,
             "n_supernovae": counted["n_supernovae"],
+            "n_pairs": counted["n_pairs"],
             **{cell: values[cell] if values else None for cell in _CELLS},
+            "note": caution(counted),
             "status": summaries[key].get("status"),
         }
 

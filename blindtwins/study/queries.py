@@ -325,7 +325,8 @@ class StudyReader:
             - `methods`: a dict for each of the protocol's methods, with the columns of
               `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the training sample.
-            - `n_best_pairs`: how many pairs count as the best.
+            - `n_best_pairs`: how many pairs count as the best: at most a quarter of them.
+            - `note`: a caution if that is fewer than the protocol asks for, or else empty.
             - `run`: the run's number.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
             - `not_available`: for each value that is None, the reason, under the value's key.
@@ -455,8 +456,10 @@ class StudyReader:
               over all pairs.
             - `constant`, `sigmoid`: two fits to the bins. The constant has `rms`. The sigmoid has
               `y0` and `y100`, its values at percentiles 0 and 100, and the steepness `k`.
-            - `chi2_constant`, `chi2_sigmoid`, `delta_bic`: their χ², and the difference in the
-              Bayesian information criterion. Above 10 is strong evidence for the sigmoid.
+            - `trend_fit`: how they were fitted, "correlated" or "independent". Results that were
+              stored without this key are "correlated".
+            - `chi2_constant`, `chi2_sigmoid`, `delta_bic`: the least χ² of each, and the difference
+              in the Bayesian information criterion. Above 10 is strong evidence for the sigmoid.
             - `mocks`: the `recipe` and `n_mocks` of the mock samples that give the errors, with
               the `mean`, (bins,), and the `covariance`, (bins, bins), of their bins.
             - `phi`: for each supernova, its `name`, `n_twins`, and mean ΔM from them, `phi`.
@@ -631,9 +634,10 @@ class StudyReader:
               large sample, both by the paper's formula ("as printed") and by propagated errors.
             - `mode`, `sample`, `rv`: the twinness mode, the sample and R_V.
             - `percentile`: the pairs below this percentile of ξ are used.
-            - `n_supernovae`: how many supernovae contribute.
+            - `n_supernovae`, `n_pairs`: how many supernovae contribute, and the pairs used.
             - `rms`, `rms_err`: the dispersion and its 1σ error, mag.
             - `rms_no_pv`, `rms_no_pv_err`: the same with peculiar velocities subtracted.
+            - `note`: a caution if the row rests on fewer than ten pairs or supernovae.
             - `status`: that of the row's own run and sample; see `StudyStatus`.
 
         Raises
@@ -724,7 +728,7 @@ class StudyReader:
         Parameters
         ----------
         name : str
-            One of these. The last six need an open vault, or `rehearsal`.
+            One of these. The last seven need an open vault, or `rehearsal`.
 
             - "split": the catalogue's quantities in training and in validation.
             - "salt2_parameters": the sample's x1 and c.
@@ -742,6 +746,7 @@ class StudyReader:
             - "residuals": one method's, against redshift, colour, width and host mass.
             - "dispersion": the brightness dispersion in each twinness bin.
             - "salt2": the same for SALT2's magnitudes.
+            - "delta_m": each open pair's |ΔM| against its ξ, with the outliers named.
             - "rms_nw": RMS_nw against the percentile that defines a twin.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
@@ -753,7 +758,7 @@ class StudyReader:
 
             - `supernova`, for "supernova": a name. The default is the first in the sample.
             - `pair`, for "pair": two names, or a rank. The default is 0, the best pair.
-            - `sample`, for the last six figures: as in `results`.
+            - `sample`, for the last seven figures: as in `results`.
             - `method`, for "hubble" and "residuals": one of the protocol's.
             - `fit`, for "salt2": "tripp" (the default), "spectral" or "twins_corrected".
 

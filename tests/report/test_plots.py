@@ -23,6 +23,9 @@ from blindtwins.results.table3 import table3
 from blindtwins.study.page.report import FIGURES
 from tests.report.made import HOSTILE_NAMES, random_pairs, ranked, view
 
+# These need SALT2 or methods, which the study here lacks.
+NEED_MORE = ("salt2", "intrinsic_dispersion", "embedding", "hubble", "methods", "residuals")
+
 
 def texts(figure):
     return [text.get_text() for text in figure.findobj(Text)]
@@ -35,7 +38,7 @@ def result(n=20, z=0.05, status="blind", rv=3.1):
     return Result("near-max", rv, {**values, "status": status, "sample": "combined"})
 
 
-@pytest.mark.parametrize("name", [name for name in FIGURES if name != "salt2"])
+@pytest.mark.parametrize("name", [name for name in FIGURES if name not in NEED_MORE])
 def test_each_figure_has_its_status_and_labelled_axes(hostile, name):
     figure = hostile.figure(name, rehearsal=True)
     assert "status: rehearsal" in texts(figure)
@@ -67,6 +70,8 @@ def test_the_dropped_night_is_marked(hostile):
     [
         ("dispersion", {"sample": "validation"}, Refusal, "sealed"),
         ("rms_nw", {"sample": "combined"}, Refusal, "sealed"),
+        ("delta_m", {"sample": "validation"}, Refusal, "sealed"),
+        ("delta_m", {"sample": "combined"}, Refusal, "sealed"),
         ("salt2", {}, Refusal, "no SALT2 fits"),
         ("named", {}, InputError, "no figure"),
         ("xi", {"sample": "training"}, InputError, "no choice"),
@@ -144,3 +149,9 @@ def test_a_later_variant_does_not_pass_for_blind_beside_the_primary():
     best = primary.values["bins"][0]
     cell = table.rows[0][table.headings.index("R_V = 3.1, no PV")]
     assert cell == f"{best['rms_no_pv']:.3f} ± {best['rms_no_pv_err']:.3f}"
+
+
+def test_results_stored_before_the_fit_had_a_name_are_of_the_correlated_fit():
+    found = result()
+    old = replace(found, values={k: v for k, v in found.values.items() if k != "trend_fit"})
+    assert "need not pass through the points" in result_plots.dispersion(old).caption

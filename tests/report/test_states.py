@@ -99,7 +99,7 @@ def test_the_smallest_samples_can_be_drawn(site_at, monkeypatch, size):
     drawn = []
     monkeypatch.setattr(canvas, "render", lambda p, _: drawn.append(canvas.draw(p)) or {"png": b""})
     page = site.study.report(rehearsal=True)
-    assert len(drawn) == {1: 4, 2: 10}[size]
+    assert len(drawn) == {1: 4, 2: 11}[size]
     assert "is not available" in page.read_text()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from blindtwins.errors import InputError
 from blindtwins.report import (
+    difference_plot,
     distance_plots,
     pair_plots,
     population_plots,
@@ -40,6 +41,13 @@ def result_of(gate: Gate, sample: str | None) -> Result:
     """The results of a sample, by default the widest that is open. A sealed one is a Refusal."""
     settings = gate.protocol.twinness
     return Result(settings.mode, settings.rv, gate.results(sample or gate.widest_sample()))
+
+
+def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
+    """The pairs of a sample, by default the widest that is open. A sealed one is a Refusal."""
+    opened = gate.sample(sample := sample or gate.widest_sample())
+    twins, status = gate.protocol.dispersion.twin_percentile, gate.status(sample, stored=True)
+    return difference_plot.delta_m(opened.names, opened.pairs, twins, sample, status)
 
 
 class Figures:
@@ -153,6 +161,9 @@ class Figures:
 
     def dispersion(self, sample: str | None = None) -> Plot | Missing:
         return result_plots.dispersion(result_of(self.gate, sample))
+
+    def delta_m(self, sample: str | None = None) -> Plot | Missing:
+        return delta_m_plot(self.gate, sample)
 
     def salt2(self, sample: str | None = None, fit: str = "tripp") -> Plot | Missing:
         if fit not in SALT2_FITS:

@@ -40,6 +40,7 @@ FIGURES = (
     "methods",
     "residuals",
     "dispersion",
+    "delta_m",
     "salt2",
     "rms_nw",
 )

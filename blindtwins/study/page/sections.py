@@ -1,6 +1,6 @@
 """The report's sections about one run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ from blindtwins.analysis.split import balance
 from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.report import browser_data, result_plots, result_tables, sample_tables
 from blindtwins.report.content import (
+    ABSENT,
     Block,
     Chapter,
     Explorer,
@@ -18,11 +19,12 @@ from blindtwins.report.content import (
     measured,
     number,
 )
+from blindtwins.results.caution import cautioned
 from blindtwins.results.error_budget import delta_m_error
 from blindtwins.results.sample import SAMPLES
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
-from blindtwins.study.page.figures import Figures, result_of, split_plot
+from blindtwins.study.page.figures import Figures, delta_m_plot, result_of, split_plot
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Supernova
 
@@ -48,6 +50,7 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     blocks: list[Block] = [
         *map(result_plots.dispersion, results),
         *(result_plots.dispersion(result, widest) for result in varied),
+        delta_m_plot(gate, widest.sample),
         result_tables.dispersion(derived.table3_of(gates)),
         result_tables.significance([*results, *varied]),
         *map(result_plots.rms_nw, results),
@@ -62,6 +65,12 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
 
 def _renamed(block: Plot | Missing, name: str, title: str) -> Plot | Missing:
     return replace(block, name=name, title=title) if isinstance(block, Plot) else block
+
+
+def _tile(values: Mapping[str, Any] | None, key: str = "rms") -> str:
+    if not values or values[key] is None:
+        return ABSENT
+    return cautioned(f"{measured(values, key)} mag", values)
 
 
 class RunPage:
@@ -104,17 +113,22 @@ class RunPage:
             "Selected": f"{len(self.names):,}",
             "Pairs": f"{len(self.figures.pairs):,}",
         }
+        shown = set()
         if self.gate.protocol.methods and not self._no_distances:
             rows, status = self.gate.methods(sample := self.gate.widest_sample())
             for row in rows:
                 if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
                     about = f"{sample} sample, status {status}"
-                    facts[f"Method {row['method']} ({about})"] = f"{measured(row)} mag"
+                    facts[f"Method {row['method']} ({about})"] = _tile(row)
+                    shown.add(row["method"])
         if self.gate.is_open("training") and settings.enabled:
             result = result_of(self.gate, None)
             about = f"{result.sample} sample, status {result.status}"
-            facts[f"Best bin ({about})"] = f"{measured(result.values['bins'][0])} mag"
-            facts["All pairs"] = f"{measured(result.values, 'rms_all')} mag"
+            facts[f"Best bin ({about})"] = _tile(result.values["bins"][0])
+            facts["All pairs"] = _tile(result.values, "rms_all")
+            if "salt" not in shown:
+                model = self.gate.protocol.salt2.model.upper()
+                facts[f"{model} with Tripp's relation"] = _tile(result.values["salt2"]["tripp"])
             facts["ΔBIC"] = number(result.values["delta_bic"], ".1f")
         return facts
 

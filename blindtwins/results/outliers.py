@@ -1,0 +1,36 @@
+"""Which supernovae and twins stray in brightness. They are named, and never removed."""
+
+import numpy as np
+
+from blindtwins.analysis.checks import global_fit
+from blindtwins.analysis.pairs import Pairs
+from blindtwins.results.caution import FEW
+from blindtwins.supernova import Floats, Ints
+
+SIGMAS = 3
+# A Gaussian's σ over the median of its absolute values.
+_NMAD = 1.4826
+# So that rounding makes no outliers where all magnitudes agree.
+_LEAST_SIGMA_MAG = 1e-6
+
+
+def _beyond(deviations: Floats) -> Ints:
+    """The places of those over SIGMAS σ, the worst first, with a σ that ignores outliers."""
+    size = np.abs(deviations)
+    if len(size) < FEW:
+        return np.empty(0, dtype=np.int64)
+    order = np.argsort(-size, kind="stable")
+    return order[size[order] > SIGMAS * max(_NMAD * np.median(size), _LEAST_SIGMA_MAG)]
+
+
+def stray_supernovae(pairs: Pairs, n_supernovae: int) -> dict[int, float]:
+    """Each outlier's index, and how much fainter than the median it is in mag; the worst first."""
+    paired = np.union1d(pairs.a, pairs.b)
+    magnitudes = global_fit(pairs, pairs.delta_m, n_supernovae)[paired]
+    offsets = magnitudes - np.median(magnitudes)
+    return {int(paired[i]): float(offsets[i]) for i in _beyond(offsets)}
+
+
+def stray_twins(pairs: Pairs, n_twins: int) -> Ints:
+    """The ranks of the outliers in ΔM among the best `n_twins` pairs, the worst first."""
+    return _beyond(pairs.delta_m[:n_twins])
