@@ -35,11 +35,10 @@ def here(
     """Those that the run would have if it were made now, on this machine."""
     task = protocol.gp, bin_centres(protocol.prepare), learnt_model(ledger, state, protocol)
     (template,) = workers.map("template", load_template, [task], cache=True)
-    libraries = dict.fromkeys(
-        [*library_versions(), *map(_installed, run.entry.details["libraries"])]
-    )
+    libraries = [*map(_installed, run.entry.details["libraries"]), *library_versions()]
+    latest = {library.partition(" ")[0]: library for library in libraries}
     models = {"template": template.hash, "salt2": salt_model(protocol)}
-    return {"code": code_hash(), **models, "libraries": list(libraries)}
+    return {"code": code_hash(), **models, "libraries": list(latest.values())}
 
 
 def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

@@ -152,5 +152,5 @@ class Ledger:
     def advance(self, state: State) -> None:
         """Tell the store of the log's last entry, and of the shares that it must still keep."""
         with locked(self._writing):
-            self.require_unchanged(state)  # An older state would erase the newer shares.
+            self.log.read_unchanged(state)  # An older state would erase the newer shares.
             self.store.advance(Head(**vars(Checkpoint.of(state))), state.key_records())

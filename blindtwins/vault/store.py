@@ -143,9 +143,7 @@ class Store:
 
     def kinds(self) -> dict[str, str]:
         """The kind of each record, by its hash."""
-        with self._transaction() as connection:
-            rows = connection.execute(sa.select(RECORDS.c.hash, RECORDS.c.kind))
-            return {row.hash: row.kind for row in rows}
+        return self._read(lambda db: dict(db.execute("SELECT hash, kind FROM records")))
 
     def receive(self, other: "Store", shares: Collection[str]) -> None:
         """Add the sound records of another copy's store, but of its shares only these.

@@ -270,7 +270,7 @@ def differences(one, other):
 
 
 def rounded(seen):
-    """With each long number cut to six digits, since a logarithm rounds differently in each unit."""
+    """With long numbers cut to six decimals: a logarithm rounds differently in each unit."""
     long = re.compile(rb"\d\.\d{10,}(?:e-?\d+)?")
     return {
         label: long.sub(lambda number: b"%.6f" % float(number[0]), data)

@@ -157,9 +157,8 @@ def test_a_writer_that_loses_the_lock_just_before_its_rename_logs_nothing(site_a
     "write",
     [
         lambda ledger, state: ledger.commit(state, "refusal", REFUSAL, [("run", b"late")]),
-        lambda ledger, state: ledger.replace_log(state, b""),
+        lambda ledger, state: ledger.adopt(state, state),
         Ledger.advance,
-        Ledger.require_unchanged,
     ],
 )
 def test_nothing_is_written_on_a_history_that_has_moved_on(site_at, write):
@@ -177,8 +176,7 @@ def test_two_studies_are_held_at_once_and_one_takes_the_others_log(site_at):
     one, other = (Ledger(site_at("made", name).study.path) for name in ("one", "other"))
     with one.writing() as ahead, other.writing() as behind:
         one.commit(ahead, "refusal", REFUSAL)
-        other.replace_log(behind, one.log.path.read_bytes())
-        other.advance(ahead)
+        other.adopt(behind, ahead)
     assert other.head() == one.head()
     assert other.state().entries == ahead.entries
 

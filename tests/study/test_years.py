@@ -72,11 +72,12 @@ def test_git_checkout_cannot_erase_an_unblinding_unnoticed(site_at, stage, statu
         site.study.freeze(site.key)
     site.study.unblind("validation", site.key, reason="A peek")
     git("checkout", ".")
+    lost = "training and validation" if stage == "run" else "validation"
 
     for line in (["status"], ["run"], ["audit", "verify"], ["status"]):
         reply = site(*line)
         assert reply.code == 0
-        assert "went backwards" in reply.err and "had opened training and validation" in reply.err
+        assert "went backwards" in reply.err and f"had opened {lost}" in reply.err
     for line in (["freeze"], ["unblind", "training", "--reason", "Again", "--yes"]):
         reply = site(*line, "--key", site.key)
         assert (reply.code, "blindtwins acknowledge" in reply.err) == (1, True)
@@ -87,9 +88,8 @@ def test_git_checkout_cannot_erase_an_unblinding_unnoticed(site_at, stage, statu
     site.study.unblind("validation", site.key, reason="Again")
     assert site.study.results(run=1)["status"] == status
     assert site.study.results(run=late)["status"] == "post-unblinding"
-    assert "acknowledged a lost part of the log, which had opened training and" in str(
-        site.study.verify()
-    )
+    verdict = str(site.study.verify())
+    assert f"acknowledged a lost part of the log, which had opened {lost}" in verdict
 
 
 def test_a_sync_with_a_later_copy_ends_the_warning(site_at, tmp_path):

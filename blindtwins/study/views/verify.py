@@ -36,10 +36,8 @@ class Verdict:
 def _records(entry: Entry, shares: set[str]) -> list[str]:
     """The records that an entry names and that the store must still have."""
     details = entry.details
-    rows = [
-        details,
-        *(r for key in ("supernovae", "opened", "results") for r in details.get(key, ())),
-    ]
+    listed = [row for key in ("supernovae", "opened", "results") for row in details.get(key, ())]
+    rows = [details, *(row for row in listed if isinstance(row, dict))]
     named = [row[key] for row in rows for key in ("record", "envelope") if row.get(key)]
     lent = [row["share"] for row in details.get("holders", ())]
     lent += [row["envelope"] for row in details.get("shares", ())]

@@ -3,6 +3,7 @@
 import random
 import shutil
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -145,10 +146,8 @@ def test_any_interleaving_ends_in_one_history_or_a_refusal_that_changed_nothing(
         if rng.random() < 0.4:
             sync(one, two)
         else:
-            try:
+            with suppress(Refusal):
                 work(one, step)
-            except Refusal:
-                pass
         for study in (one, two):
             checkpoints[study] = checkpoints[study] | {study.checkpoint()}
     refused = outcomes["refused"]
