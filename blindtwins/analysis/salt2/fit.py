@@ -30,6 +30,8 @@ MIN_NIGHTS = 3
 MIN_BINS = 20
 MAX_T0_ERR = 3.0
 
+# x0 = 1 peaks near 4e-13, so this x0 makes an amplitude of order one fit flux of order one.
+AMPLITUDE = 1e12
 # Parameters are ln amplitude, x1, c and the phase of maximum. A fit that ends on a limit failed.
 _LIMITS = np.array([10.0, 8.0, 3.0, np.inf])
 # The errors depend on the model, so each fit is repeated with those of the one before.
@@ -101,8 +103,8 @@ def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit |
         t0_err=float(dilation * t0_err),
         x1=float(best[1]),
         c=float(best[2]),
-        magnitude=_magnitude(source, best, photometry.unit),
-        covariance=_in_magnitudes(covariance),
+        magnitude=peak_magnitude(source, best, photometry.unit),
+        covariance=in_magnitudes(covariance),
     )
 
 
@@ -138,7 +140,7 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
             pull = (flux - predict(parameters)) / sigma
             return (pull - grey * (grey * pull).sum(axis=1, keepdims=True) / (r * (1 + r)))[known]
 
-        return _solve(pulls, previous)
+        return solve(pulls, previous)
 
     best = np.array([0.0, start.x1, start.c])
     best[0] = -np.log(predict(best)[known].max())
@@ -146,13 +148,13 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
         if (solution := refit(best)) is None:
             return None
         best, covariance = solution
-    magnitude = _magnitude(source, best, unit)
+    magnitude = peak_magnitude(source, best, unit)
     return replace(
         start,
         x1=float(best[1]),
         c=float(best[2]),
         magnitude=magnitude,
-        covariance=_in_magnitudes(covariance),
+        covariance=in_magnitudes(covariance),
     )
 
 
@@ -221,18 +223,17 @@ class _Photometry:
         relative += BAND_FLOOR**2 * np.eye(expected.size)
         covariance = np.diag(self.variance[used]) + relative * np.outer(expected, expected)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        return _solve(lambda p: whiten @ (self.flux - self.predict(source, p))[used], previous)
+        return solve(lambda p: whiten @ (self.flux - self.predict(source, p))[used], previous)
 
 
 def _spectra(source: Any, parameters: Floats, phase: Floats, wave: Floats) -> Floats:
     """(phases, wavelengths); zero outside the model's phases."""
-    _set(source, parameters)
+    set_parameters(source, parameters)
     return source.flux(phase - parameters[3], wave)
 
 
-def _set(source: Any, parameters: Floats) -> None:
-    # x0 = 1 peaks near 4e-13, so this makes an amplitude of order one fit flux of order one.
-    source.parameters = [1e12 * np.exp(parameters[0]), parameters[1], parameters[2]]
+def set_parameters(source: Any, parameters: Floats) -> None:
+    source.parameters = [AMPLITUDE * np.exp(parameters[0]), parameters[1], parameters[2]]
 
 
 def _model_covariance(source: Any, parameters: Floats, band: Ints, phase: Floats) -> Floats:
@@ -240,22 +241,22 @@ def _model_covariance(source: Any, parameters: Floats, band: Ints, phase: Floats
     import sncosmo
 
     top_hats = np.array([sncosmo.Bandpass(edges, [1.0, 1.0]) for edges in BANDS])
-    _set(source, parameters)
+    set_parameters(source, parameters)
     return source.bandflux_rcov(top_hats[band], phase)
 
 
-def _magnitude(source: Any, parameters: Floats, unit: float) -> float:
-    _set(source, parameters)
+def peak_magnitude(source: Any, parameters: Floats, unit: float) -> float:
+    set_parameters(source, parameters)
     return float(source.bandmag("bessellb", "ab", 0.0) - 2.5 * np.log10(unit))
 
 
-def _in_magnitudes(covariance: Floats) -> tuple[tuple[float, ...], ...]:
+def in_magnitudes(covariance: Floats) -> tuple[tuple[float, ...], ...]:
     """That of the magnitude, x1 and c. B at maximum hardly depends on x1 or c, by design."""
     factors = np.array([-2.5 / np.log(10), 1, 1])
     return tuple(map(tuple, (covariance[:3, :3] * np.outer(factors, factors)).tolist()))
 
 
-def _solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
+def solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
     """The least-squares parameters and their covariance, or None if the data do not fix them.
 
     Errors grow by √(χ² per degree of freedom) where that exceeds one, as for peculiar supernovae.

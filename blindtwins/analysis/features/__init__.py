@@ -1,0 +1,1 @@
+"""What the lines of one spectrum say, whatever its continuum: its phase, and its brightness."""

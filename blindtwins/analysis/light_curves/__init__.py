@@ -1,0 +1,1 @@
+"""Photometry: its SALT fit, and spectra matched to it."""

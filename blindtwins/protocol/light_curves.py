@@ -1,0 +1,65 @@
+"""Settings for supernovae with photometry, and for those with no light curve at all."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from blindtwins.protocol.section import Section
+
+PIN = r"^([0-9a-f]{64})?$"
+
+
+class LightCurves(Section):
+    """A protocol's `[light_curves]` table: the SALT fit to photometry, and matching spectra to it."""
+
+    phase_min: float = Field(
+        default=-15.0, ge=-19, le=0, description="Earliest point that is fitted, rest-frame days."
+    )
+    phase_max: float = Field(
+        default=45.0, ge=5, le=49, description="Latest point that is fitted, rest-frame days."
+    )
+    wave_min: float = Field(
+        default=3000.0,
+        ge=2000,
+        le=11_000,
+        description="Bands whose mean rest-frame wavelength is bluer are left out, Å.",
+    )
+    wave_max: float = Field(
+        default=7000.0,
+        ge=2000,
+        le=11_000,
+        description="Redder bands are left out, Å. SALT2 is good to 7000, and SALT3 to 8000.",
+    )
+    clip_sigma: float = Field(
+        default=5.0, ge=2, le=1000, description="Points further from the fit are left out, in σ."
+    )
+    first_phase_max: float = Field(
+        default=5.0, ge=-19, le=49, description="Latest phase of the first fitted point, days."
+    )
+    correction_max: float = Field(
+        default=0.5,
+        gt=0,
+        le=1000,
+        description="A spectrum is dropped if matching it to the photometry bends it by more than"
+        " this, as an RMS over wavelength in mag.",
+    )
+
+    @model_validator(mode="after")
+    def _ordered_wavelengths(self) -> Self:
+        if self.wave_min >= self.wave_max:
+            raise ValueError("wave_min must be below wave_max")
+        return self
+
+
+class Dating(Section):
+    """A protocol's `[dating]` table: the date of maximum from the features of spectra."""
+
+    learnt: str = Field(
+        default="",
+        pattern=PIN,
+        description="SHA-256 of the shipped model of spectral features. If empty, a supernova with"
+        " no date of maximum and no light curve is dropped.",
+    )
+    error_max: float = Field(
+        default=3.0, gt=0, le=1000, description="Largest 1σ error of the date, rest-frame days."
+    )
