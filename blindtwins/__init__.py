@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from blindtwins.export import export_table
     from blindtwins.protocol.dispersion import Dispersion
     from blindtwins.protocol.gp import GP, LeaveOneOut
+    from blindtwins.protocol.light_curves import Dating, LightCurves
     from blindtwins.protocol.load import load_protocol
     from blindtwins.protocol.salt2 import Salt2
     from blindtwins.protocol.sample import Prepare, Selection
@@ -37,12 +38,14 @@ __all__ = [
     "Bandpass",
     "BlindtwinsError",
     "CheckFailed",
+    "Dating",
     "Decision",
     "Dispersion",
     "Frozen",
     "Ingested",
     "InputError",
     "LeaveOneOut",
+    "LightCurves",
     "Photometry",
     "Prepare",
     "Problem",
@@ -77,6 +80,7 @@ __getattr__ = on_first_use(
         "export": "export_table",
         "protocol.dispersion": "Dispersion",
         "protocol.gp": "GP LeaveOneOut",
+        "protocol.light_curves": "Dating LightCurves",
         "protocol.load": "load_protocol",
         "protocol.salt2": "Salt2",
         "protocol.sample": "Prepare Selection",

@@ -4,15 +4,23 @@ Each stage takes only what its result depends on, because results are cached by 
 A failure comes back as its reason, so that one supernova cannot stop a run.
 """
 
+from dataclasses import replace
+
 from blindtwins.analysis import gp, salt2
+from blindtwins.analysis.features.brightness import brightness_offset
+from blindtwins.analysis.features.dating import date_spectra
+from blindtwins.analysis.features.model import load_features
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
+from blindtwins.analysis.light_curves.fit import LightCurveFit, fit_light_curve
+from blindtwins.analysis.light_curves.matching import Matched, match_spectra
 from blindtwins.analysis.prepare import PrepareError, prepare
 from blindtwins.analysis.selection import Cadence
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import BlindtwinsError
 from blindtwins.protocol.gp import GP, LeaveOneOut
+from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Supernova
+from blindtwins.supernova import Photometry, Supernova
 
 
 def try_prepare(supernova: Supernova, settings: Prepare) -> TimeSeries | str:
@@ -71,6 +79,54 @@ def try_salt2_spectra(
     except Exception as error:
         _raise_if_not_the_supernova(error)
         return None
+
+
+def try_light_curve(
+    supernova: Supernova, points: Photometry, settings: LightCurves, omega_m: float, model: str
+) -> LightCurveFit | str:
+    """The SALT fit to photometry, or why there is none."""
+    try:
+        return fit_light_curve(supernova, points, settings, omega_m, model)
+    except PrepareError as error:
+        return error.message
+    except Exception as error:
+        return _unforeseen("its light curve could not be fitted", error)
+
+
+def try_matching(
+    supernova: Supernova, points: Photometry, fit: LightCurveFit, settings: Prepare, model: str
+) -> Matched | str:
+    """The spectra matched to the photometry, or why they are not."""
+    try:
+        return match_spectra(supernova, points, fit, settings, model)
+    except PrepareError as error:
+        return error.message
+    except Exception as error:
+        return _unforeseen("its spectra could not be matched to its photometry", error)
+
+
+def try_dating(supernova: Supernova, settings: Prepare, learnt: str) -> tuple[float, float] | None:
+    """The MJD of maximum from the spectra's features, and its error, if they give one."""
+    try:
+        origin = min(spectrum.mjd for spectrum in supernova.spectra)
+        series = prepare(replace(supernova, t0=origin), settings)
+        found = date_spectra(load_features(learnt), series, supernova.z_helio)
+    except Exception as error:
+        _raise_if_not_the_supernova(error)
+        return None
+    dilation = 1 + (supernova.z_helio or 0.0)
+    return found and (origin + dilation * found[0], dilation * found[1])
+
+
+def try_offset(
+    series: TimeSeries, x1: float, c: float, z_helio: float | None, learnt: str
+) -> tuple[float, float]:
+    """What the spectra's features say of brightness, which may be nothing."""
+    try:
+        return brightness_offset(load_features(learnt), series, x1, c, z_helio)
+    except Exception as error:
+        _raise_if_not_the_supernova(error)
+        return 0.0, 0.0
 
 
 def _unforeseen(what: str, error: Exception) -> str:

@@ -1,13 +1,17 @@
 """From supernovae to pairs: `select` the sample, then `pair` it."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from blindtwins.analysis import per_supernova, salt2
 from blindtwins.analysis.gp import GPFit, Template, load_template
+from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
+from blindtwins.analysis.light_curves.stages import fit_light_curves, match_to_light_curves
+from blindtwins.analysis.maxima import find_maxima, fit_synthetic_photometry, observed, why_no_model
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import bin_centres, velocity_variance
 from blindtwins.analysis.prepared import PreparedSupernova
@@ -49,20 +53,32 @@ def select(
     model = salt_model(protocol)
 
     cut_redshift(tally, protocol.selection)
-    light_curves = _find_maxima(tally, model, protocol, workers)
+    photometric = fit_light_curves(tally, model, why_no_model(protocol), protocol, workers)
+    if not (protocol.selection.require_spectra or protocol.twinness.enabled):
+        tally.spared = set(photometric)
+    light_curves, by_features = find_maxima(tally, model, protocol, workers)
+    light_curves |= {name: fit.salt for name, fit in photometric.items()}
     _prepare(tally, protocol, workers)
+    corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
     cadence = cut_sampling(tally, protocol.selection)
     fits, verdicts = _interpolate(tally, template, cadence, protocol, workers)
     # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
     window = protocol.selection.near_max_window
-    reasons = {name: far_from_phase(series, 0, window) for name, series in tally.series.items()}
-    requirement = f"A spectrum within {window:g} days of maximum"
+    reasons = {
+        name: far_from_phase(series, 0, window)
+        for name, series in tally.series.items()
+        if name not in tally.spared
+    }
+    requirement = f"A spectrum within {window:g} days of maximum" + ", or photometry" * bool(
+        tally.spared
+    )
     needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
     tally.cut("near_max", requirement, reasons if needed else None)
     cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]
+    members = _redate(members, set(by_features), template, protocol, workers)
     return Selected(
         cuts=tuple(tally.cuts),
         exclusions=tuple(tally.exclusions),
@@ -71,6 +87,8 @@ def select(
         salt2_hash=model,
         notes=_notes(tally, members, model, protocol),
         verdicts=verdicts,
+        light_curves=photometric,
+        corrections=corrections,
     )
 
 
@@ -87,52 +105,12 @@ def salt_model(protocol: Protocol) -> str | None:
     return salt2.model_hash(protocol.salt2.model) if protocol.salt2.enabled else None
 
 
-def _find_maxima(
-    tally: Tally, model: str | None, protocol: Protocol, workers: Workers
-) -> dict[str, salt2.Salt2Fit | None]:
-    """Give a t0 from SALT2 to the supernovae that have none, and return those fits."""
-    undated = [sn for sn in tally.supernovae.values() if sn.t0 is None]
-    fits = _fit_light_curves(undated, model, protocol, workers)
-    title = protocol.salt2.model.upper()
-    if model is not None:
-        reason = f"{title} could not fit one: give t0 in the catalogue"
-    elif protocol.salt2.enabled:
-        remedy = MODELS[protocol.salt2.model].how_to_get
-        reason = f"the {title} model that would fit one is not installed: {remedy}"
-    else:
-        reason = f"{title} is off: give t0 in the catalogue, or set salt2.enabled = true"
-    reasons = {}
-    for supernova in undated:
-        if (fit := fits[supernova.name]) is None:
-            reasons[supernova.name] = f"it has no date of maximum, and {reason}"
-        else:
-            tally.supernovae[supernova.name] = replace(supernova, t0=fit.t0, t0_err=fit.t0_err)
-    tally.cut("maximum", "Date of maximum known", reasons)
-    return fits
-
-
-def _fit_light_curves(
-    supernovae: Sequence[Supernova], model: str | None, protocol: Protocol, workers: Workers
-) -> dict[str, salt2.Salt2Fit | None]:
-    names = [supernova.name for supernova in supernovae]
-    if model is None or not names:
-        return dict.fromkeys(names)
-    tasks = [(_observed(supernova), protocol.prepare, model) for supernova in supernovae]
-    return dict(
-        zip(names, workers.map("SALT2", per_supernova.try_salt2, tasks, cache=True), strict=True)
-    )
-
-
-def _observed(supernova: Supernova) -> Supernova:
-    """Without the labels that no fit reads, so that splitting a study refits nothing."""
-    return replace(supernova, subset=None, host_logmass=None)
-
-
 def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
-    tasks = [(_observed(supernova), protocol.prepare) for supernova in tally.supernovae.values()]
+    calibrated = {name: sn for name, sn in tally.supernovae.items() if not sn.photometry}
+    tasks = [(observed(supernova), protocol.prepare) for supernova in calibrated.values()]
     results = workers.map("prepare", per_supernova.try_prepare, tasks, cache=True)
     failures = {}
-    for name, result in zip(tally.supernovae, results, strict=True):
+    for name, result in zip(calibrated, results, strict=True):
         if isinstance(result, str):
             failures[name] = result
         else:
@@ -144,7 +122,13 @@ def _interpolate(
     tally: Tally, template: Template, cadence: Cadence, protocol: Protocol, workers: Workers
 ) -> tuple[dict[str, GPFit], dict[str, LeaveOneOutResult]]:
     """Fit the Gaussian processes, and apply leave-one-out if the protocol asks for it."""
-    tasks = [(series, protocol.gp, template) for series in tally.series.values()]
+    window = protocol.selection.near_max_window
+    wanted = [
+        n
+        for n, s in tally.series.items()
+        if n not in tally.spared or not far_from_phase(s, 0, window)
+    ]
+    tasks = [(tally.series[name], protocol.gp, template) for name in wanted]
     results: Sequence[GPFit | LeaveOneOutResult | str]
     if protocol.selection.leave_one_out:
         tested = [(*task, protocol.leave_one_out, cadence) for task in tasks]
@@ -155,14 +139,14 @@ def _interpolate(
         results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
 
     fits, verdicts, failures = {}, {}, {}
-    for name, result in zip(tally.series, results, strict=True):
+    for name, result in zip(wanted, results, strict=True):
         if isinstance(result, str):
             failures[name] = result
         elif isinstance(result, LeaveOneOutResult):
             verdicts[name], fits[name] = result, result.fit
         else:
             fits[name] = result
-    tally.cut("gp", "Gaussian process fitted", failures)
+    tally.cut_for_spectra("gp", "Gaussian process fitted", failures)
 
     for name, verdict in verdicts.items():
         tally.series[name] = verdict.series
@@ -172,8 +156,8 @@ def _interpolate(
         ]
     rejections = {name: verdict.rejection for name, verdict in verdicts.items()}
     applied = protocol.selection.leave_one_out
-    tally.cut("leave_one_out", "Passes leave-one-out", rejections if applied else None)
-    return fits, verdicts
+    tally.cut_for_spectra("leave_one_out", "Passes leave-one-out", rejections if applied else None)
+    return {name: fit for name, fit in fits.items() if not rejections.get(name)}, verdicts
 
 
 def _members(
@@ -186,11 +170,14 @@ def _members(
 ) -> list[PreparedSupernova]:
     """The supernovae still in, with their SALT2 fits."""
     unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
-    light_curves = light_curves | _fit_light_curves(unfitted, model, protocol, workers)
+    light_curves = light_curves | fit_synthetic_photometry(unfitted, model, protocol, workers)
     starts = {name: fit for name in tally.series if (fit := light_curves[name]) is not None}
-    tasks = [(tally.series[name], start, model) for name, start in starts.items()]
+    whole = [name for name in starts if name not in tally.spared]
+    tasks = [(tally.series[name], starts[name], model) for name in whole]
     results = workers.map("SALT2 on spectra", per_supernova.try_salt2_spectra, tasks, cache=True)
-    spectral = dict(zip(starts, results, strict=True))
+    spectral = dict(zip(whole, results, strict=True))
+    offsets = _offsets(tally, starts, protocol, workers)
+    no_fit = NoFit(np.empty(0), {}, protocol.prepare.bins)
 
     def member(name: str, supernova: Supernova) -> PreparedSupernova:
         fit, z = light_curves[name], redshift(supernova)
@@ -203,15 +190,61 @@ def _members(
             x1=fit.x1 if supernova.x1 is None and fit else supernova.x1,
             c=fit.c if supernova.c is None and fit else supernova.c,
             series=tally.series[name],
-            fit=fits[name],
+            fit=fits.get(name, no_fit),
             salt2=fit,
             salt2_spectral=spectral.get(name),
             z_helio=supernova.z_helio,
             host_logmass=supernova.host_logmass,
             velocity_err=float(np.sqrt(np.nan_to_num(velocity))),
+            t0_err=supernova.t0_err,
+            offsets=offsets.get(name, {}),
         )
 
     return [member(name, supernova) for name, supernova in tally.supernovae.items()]
+
+
+def _offsets(
+    tally: Tally, fits: dict[str, salt2.Salt2Fit], protocol: Protocol, workers: Workers
+) -> dict[str, dict[str, tuple[float, float]]]:
+    """What the spectra's features say of brightness, if the `spectral` method will ask."""
+    if not (learnt := protocol.methods.get("spectral", {}).get("learnt")):
+        return {}
+    tasks = [
+        (tally.series[name], fit.x1, fit.c, tally.supernovae[name].z_helio, learnt)
+        for name, fit in fits.items()
+    ]
+    found = workers.map("features", per_supernova.try_offset, tasks, cache=True)
+    return {name: {learnt: offset} for name, offset in zip(fits, found, strict=True)}
+
+
+def _redate(
+    members: Sequence[PreparedSupernova],
+    names: Collection[str],
+    template: Template,
+    protocol: Protocol,
+    workers: Workers,
+) -> list[PreparedSupernova]:
+    """The members, those named with their `redated` selves."""
+    moved = [
+        replace(
+            m,
+            series=replace(
+                m.series, phase=m.series.phase + sign * m.t0_err / (1 + (m.z_helio or 0))
+            ),
+        )
+        for m in members
+        if m.name in names and m.t0_err
+        for sign in (1, -1)
+    ]
+    tasks = [(member.series, protocol.gp, template) for member in moved]
+    fits, redated = (
+        workers.map("GP, redated", per_supernova.try_fit, tasks, cache=True),
+        defaultdict(list),
+    )
+    for member, fit in zip(moved, fits, strict=True):
+        if not isinstance(fit, str):
+            redated[member.name].append(replace(member, fit=fit))
+    return [replace(m, redated=tuple(redated[m.name])) if m.name in redated else m for m in members]
 
 
 def _notes(
@@ -226,6 +259,8 @@ def _notes(
         )
     if model is not None and (failed := sum(member.salt2 is None for member in members)):
         notes.append(f"{title} could not fit {failed} of the {len(members)} selected supernovae.")
+    if dated := sum(bool(member.redated) for member in members):
+        notes.append(f"{dated} of the selected supernovae were dated by their spectra's features.")
     if len(members) < 2 and protocol.twinness.enabled:
         notes.append("Fewer than two supernovae pass the cuts, so there are no pairs.")
     return tuple(notes)

@@ -1,6 +1,7 @@
 """A supernova of a run's sample, as the pair fits and every method get it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -35,13 +36,17 @@ class PreparedSupernova:
     z_cmb : float or None
         Its redshift in the frame of the microwave background.
     t0 : float or None
-        The date of maximum, as an MJD: the catalogue's, or else the SALT fit's.
+        The date of maximum, as an MJD: that of the SALT fit to its photometry, or else the
+        catalogue's, or else one from its spectra.
     x1, c : float or None
-        Light-curve width and colour: the catalogue's, or else the SALT fit's.
+        Light-curve width and colour, chosen in the same order.
     series : TimeSeries
-        The spectra that passed the cuts.
+        The spectra that passed the cuts, matched to its photometry if it has any. Under the
+        `survey` protocol there may be none.
     fit : GPFit
-        The Gaussian process through them, which `predict` uses.
+        The Gaussian process through them, which `predict` uses. Under the `survey` protocol, a
+        supernova with no spectrum near maximum has none: ``fit.phase`` is empty and predictions
+        are NaN.
     salt2 : Salt2Fit or None
         The SALT fit to its light curve.
     salt2_spectral : Salt2Fit or None
@@ -54,6 +59,14 @@ class PreparedSupernova:
         The error in its magnitude from peculiar velocity, in mag; 0 if it has no redshift.
     normalised : bool
         True if its flux is divided by a scale that is sealed, and False if it is true flux.
+    t0_err : float or None
+        The 1σ error of `t0`, days.
+    redated : tuple of PreparedSupernova
+        If `t0` is from the features of its spectra: the same supernova, prepared with a `t0` that
+        is 1σ earlier and 1σ later. A run measures these too, and adds the change to the error.
+    offsets : dict of str to (float, float)
+        By the hash of a model of spectral features: how much fainter than its light curve says
+        that model expects it to be, in mag, and the variance that this explains.
     """
 
     name: str
@@ -70,6 +83,9 @@ class PreparedSupernova:
     host_logmass: float | None = None
     velocity_err: float = 0.0
     normalised: bool = False
+    t0_err: float | None = None
+    redated: "tuple[PreparedSupernova, ...]" = ()
+    offsets: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         flux = "normalised" if self.normalised else "true"
@@ -119,6 +135,8 @@ class PreparedSupernova:
                 factor**2 * series.variance,
             ),
             fit=_ScaledFit(self.fit.phase, theta, self.fit, factor),
+            redated=tuple(other.scaled(factor) for other in self.redated),
+            offsets=dict(self.offsets),
             salt2=shifted(self.salt2),
             salt2_spectral=shifted(self.salt2_spectral),
         )

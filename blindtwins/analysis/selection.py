@@ -8,10 +8,11 @@ import numpy as np
 
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.protocol.sample import Selection
-from blindtwins.supernova import Bools, Supernova
+from blindtwins.supernova import Bools, Floats, Supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.leave_one_out import LeaveOneOutResult
+    from blindtwins.analysis.light_curves.fit import LightCurveFit
     from blindtwins.analysis.prepared import PreparedSupernova
 
 # Keeps a phase that is at a limit from falling on the wrong side of it by rounding.
@@ -44,6 +45,8 @@ class Selected:
     """The sample, sorted by name, and how it came about.
 
     `notes` are for the user. `verdicts` holds every supernova that reached leave-one-out.
+    `light_curves` holds every fit to photometry, and `corrections` the phase of each spectrum that
+    was matched to one and the size of its correction, (2, spectra).
     """
 
     cuts: tuple[Cut, ...]
@@ -53,6 +56,8 @@ class Selected:
     salt2_hash: str | None
     notes: tuple[str, ...] = ()
     verdicts: "dict[str, LeaveOneOutResult]" = field(default_factory=dict)
+    light_curves: "dict[str, LightCurveFit]" = field(default_factory=dict)
+    corrections: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,8 @@ class Cadence:
 
 def far_from_phase(series: TimeSeries, phase: float, window: float) -> str | None:
     """The reason why no spectrum is within `window` days of `phase`, or None."""
+    if not len(series.phase):
+        return "it has no spectrum"
     nearest = series.phase[np.abs(series.phase - phase).argmin()]
     far = abs(nearest - phase) > window + SLACK_DAYS
     return f"its nearest spectrum is at {nearest:+.2f} days" if far else None
@@ -97,11 +104,15 @@ def redshift(supernova: Supernova) -> float | None:
 
 
 class Tally:
-    """The supernovae still in, and the table and the exclusions so far."""
+    """The supernovae still in, and the table and the exclusions so far.
+
+    Those that are `spared` lose only their spectra to a cut on spectra.
+    """
 
     def __init__(self, supernovae: Mapping[str, Supernova]) -> None:
         self.supernovae = dict(supernovae)
         self.series: dict[str, TimeSeries] = {}
+        self.spared: set[str] = set()
         self.cuts: list[Cut] = []
         self.exclusions: list[Exclusion] = []
         self.cut("initial", "Initial sample", {})
@@ -123,22 +134,51 @@ class Tally:
         self, cut: str, requirement: str, test: Callable[[TimeSeries], str | None]
     ) -> None:
         """Exclude the supernovae for which `test` gives a reason."""
-        self.cut(cut, requirement, {name: test(series) for name, series in self.series.items()})
+        reasons = {name: test(series) for name, series in self.series.items() if len(series.phase)}
+        self.cut_for_spectra(cut, requirement, reasons)
+
+    def cut_for_spectra(
+        self, cut: str, requirement: str, reasons: Mapping[str, str | None] | None
+    ) -> None:
+        """As `cut`, for a fault of the spectra."""
+        for name, reason in (reasons or {}).items():
+            if reason is not None and name in self.spared and name in self.series:
+                self._drop(name, cut, [reason] * len(self.series[name].phase))
+        spared = self.spared & self.series.keys()
+        self.cut(
+            cut, requirement, reasons and {n: r for n, r in reasons.items() if n not in spared}
+        )
 
     def cut_spectra(
         self, cut: str, requirement: str, test: Callable[[TimeSeries], list[str | None]]
     ) -> None:
         """Drop the spectra for which `test` gives a reason, and supernovae left with none."""
-        for name, series in self.series.items():
-            reasons = test(series)
-            self.exclusions += [
-                Exclusion(name, cut, reason, float(phase))
-                for phase, reason in zip(series.phase, reasons, strict=True)
-                if reason is not None
-            ]
-            kept: Bools = np.array([reason is None for reason in reasons], dtype=bool)
-            self.series[name] = series.keep(kept)
-        self.cut_series(cut, requirement, lambda s: None if len(s.phase) else "no spectrum is left")
+        reasons = {name: test(series) for name, series in self.series.items() if len(series.phase)}
+        self.drop_spectra(cut, requirement, reasons, {})
+
+    def drop_spectra(
+        self,
+        cut: str,
+        requirement: str,
+        reasons: Mapping[str, Sequence[str | None]],
+        failures: Mapping[str, str],
+    ) -> None:
+        """Drop the spectra that have a reason, the `failures`, and supernovae left with none."""
+        for name, own in reasons.items():
+            self._drop(name, cut, own)
+        empty = [name for name, series in self.series.items() if not len(series.phase)]
+        self.cut_for_spectra(
+            cut, requirement, {**dict.fromkeys(empty, "no spectrum is left"), **failures}
+        )
+
+    def _drop(self, name: str, cut: str, reasons: Sequence[str | None]) -> None:
+        self.exclusions += [
+            Exclusion(name, cut, reason, float(phase))
+            for phase, reason in zip(self.series[name].phase, reasons, strict=True)
+            if reason is not None
+        ]
+        kept: Bools = np.array([reason is None for reason in reasons], dtype=bool)
+        self.series[name] = self.series[name].keep(kept)
 
 
 def cut_redshift(tally: Tally, settings: Selection) -> None:

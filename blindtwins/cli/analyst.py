@@ -29,6 +29,8 @@ class What(StrEnum):
     balance = "balance"
     gp = "gp"
     salt2 = "salt2"
+    maxima = "maxima"
+    matching = "matching"
     pairs = "pairs"
     occupancy = "occupancy"
     gamma = "gamma"

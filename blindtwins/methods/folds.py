@@ -14,6 +14,7 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.methods.dates import with_date_errors
 from blindtwins.methods.interface import Method
 from blindtwins.supernova import Bools, Floats, Ints
 
@@ -85,7 +86,7 @@ def fit_and_measure(
             method.fit(list(training))
         except FitError as error:
             return error.message
-    found = np.array(method.magnitudes(list(supernovae)), dtype=np.float64)
+    found = with_date_errors(method, supernovae)
     return np.where(np.isfinite(found[0]), found, np.nan)
 
 

@@ -49,11 +49,20 @@ def velocities(supernovae: Sequence[PreparedSupernova]) -> Floats:
     return np.array([each.velocity_err for each in supernovae])
 
 
+def interpolated(supernovae: Sequence[PreparedSupernova]) -> list[int]:
+    """Which of them have a Gaussian process, and so a spectrum at maximum."""
+    return [row for row, each in enumerate(supernovae) if len(each.fit.phase)]
+
+
 class RegressionMethod(ABC):
     """A method that describes each supernova by a few numbers, and regresses magnitude on them."""
 
     _tails: float | None = None
     _regression: Regression | None = None
+
+    def _usable(self, supernovae: Sequence[PreparedSupernova]) -> list[int]:
+        """Which of them `_inputs` can describe."""
+        return interpolated(supernovae)
 
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
         """Learn what `_inputs` needs."""
@@ -75,6 +84,7 @@ class RegressionMethod(ABC):
         FitError
             If fewer than four of them can be used.
         """
+        training = [training[row] for row in self._usable(training)]
         self._learn_shapes(training)
         self._regression = Regression.fit(self._inputs(training), self._tails)
 
@@ -94,6 +104,9 @@ class RegressionMethod(ABC):
         """
         if self._regression is None:
             raise not_fitted()
-        if not len(supernovae):
-            return np.empty(0), np.empty(0)
-        return self._regression.standardise(self._inputs(supernovae))
+        magnitude, error = found = np.full((2, len(supernovae)), np.nan)
+        if rows := self._usable(supernovae):
+            found[:, rows] = self._regression.standardise(
+                self._inputs([supernovae[i] for i in rows])
+            )
+        return magnitude, error

@@ -11,6 +11,7 @@ from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import measured_noise
 from blindtwins.methods.embedding import Map
 from blindtwins.methods.features import Features
+from blindtwins.methods.interface import interpolated
 from blindtwins.protocol.methods import EmbeddingSettings, SpectralSettings
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Floats
@@ -30,8 +31,9 @@ _REDDER_MAG = 0.5
 class Population:
     """The training supernovae's dispersion η at `wave`, and where each supernova lies among them.
 
-    `coordinates` is its place in the Twins Embedding, (supernovae, coordinates). `flags` has its
-    cautions, parted by semicolons. With too few training supernovae the arrays are empty.
+    `coordinates` is its place in the Twins Embedding, (supernovae, coordinates), or NaN if it
+    has no spectrum at maximum. `flags` has its cautions, parted by semicolons.
+    With too few training supernovae the arrays are empty.
     """
 
     wave: Floats
@@ -51,15 +53,18 @@ class Population:
         coordinates = np.empty((len(supernovae), 0))
         try:
             settings = EmbeddingSettings(**protocol.methods.get("embedding", {}))
+            training = [training[row] for row in interpolated(training)]
             chart = Map.learn(training, settings)
         except FitError:
             pass
         else:
             wave, dispersion = chart.lines.wave, chart.lines.dispersion
-            coordinates = chart.coordinates(chart.lines.read(supernovae))
-            flags = [
-                [*a, *b] for a, b in zip(_unlike(chart, supernovae, training), flags, strict=True)
-            ]
+            coordinates = np.full((len(supernovae), chart.isomap.n_components), np.nan)
+            if rows := interpolated(supernovae):
+                placed = [supernovae[row] for row in rows]
+                coordinates[rows] = chart.coordinates(chart.lines.read(placed))
+                for row, raised in zip(rows, _unlike(chart, placed, training), strict=True):
+                    flags[row][:0] = raised
         return cls(wave, dispersion, coordinates, ["; ".join(each) for each in flags])
 
 

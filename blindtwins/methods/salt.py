@@ -20,6 +20,9 @@ class Salt(RegressionMethod):
     declined, so that a failure of the fitter does not count as scatter.
     """
 
+    def _usable(self, supernovae: Sequence[PreparedSupernova]) -> list[int]:
+        return list(range(len(supernovae)))
+
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
         if not any(each.salt2 for each in training):
             raise FitError("no training supernova has a SALT fit")

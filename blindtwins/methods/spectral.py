@@ -1,14 +1,16 @@
-"""Our best standardisation, from the whole spectrum at maximum."""
+"""Our best standardisation, from the whole spectrum at maximum or from a survey's spectra."""
 
 from collections.abc import Sequence
 
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import BetweenLines
+from blindtwins.methods.corrected_salt import CorrectedSalt
 from blindtwins.methods.features import Features
 from blindtwins.methods.interface import RegressionMethod, velocities
 from blindtwins.methods.regression import Inputs
 from blindtwins.protocol.methods import SpectralSettings
 from blindtwins.protocol.section import checked
+from blindtwins.supernova import Floats
 
 _USUAL = SpectralSettings()
 
@@ -20,6 +22,9 @@ class Spectral(RegressionMethod):
     brightness and dust are fitted out and noise is filtered out. A bin counts for more where
     supernovae usually agree.
 
+    That needs calibrated spectra. With `learnt`, as in the `survey` protocol, the method is instead
+    `Salt` corrected from the lines of whatever spectra there are.
+
     Parameters
     ----------
     rv : float
@@ -28,13 +33,28 @@ class Spectral(RegressionMethod):
         How many ways of differing from the mean spectrum the noise filter learns.
     tails : float
         Degrees of freedom of the Student's t noise; fewer give outliers less weight.
+    learnt : str, optional
+        The SHA-256 of a shipped model of spectral features. The other values are then not used.
     """
 
     def __init__(
-        self, rv: float = _USUAL.rv, modes: int = _USUAL.modes, tails: float = _USUAL.tails
+        self,
+        rv: float = _USUAL.rv,
+        modes: int = _USUAL.modes,
+        tails: float = _USUAL.tails,
+        learnt: str | None = None,
     ) -> None:
-        self._settings = checked(SpectralSettings, rv=rv, modes=modes, tails=tails)
+        self._settings = checked(SpectralSettings, rv=rv, modes=modes, tails=tails, learnt=learnt)
         self._tails = tails
+        self._corrected = CorrectedSalt(learnt) if learnt else None
+
+    def fit(self, training: Sequence[PreparedSupernova]) -> None:
+        fit = self._corrected.fit if self._corrected else super().fit
+        fit(training)
+
+    def magnitudes(self, supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]:
+        measure = self._corrected.magnitudes if self._corrected else super().magnitudes
+        return measure(supernovae)
 
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
         lines = self._lines = BetweenLines.learn(training, self._settings.rv)

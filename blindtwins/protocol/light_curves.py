@@ -10,7 +10,7 @@ PIN = r"^([0-9a-f]{64})?$"
 
 
 class LightCurves(Section):
-    """A protocol's `[light_curves]` table: the SALT fit to photometry, and matching spectra to it."""
+    """A protocol's `[light_curves]` table: fitting photometry, and matching spectra to it."""
 
     phase_min: float = Field(
         default=-15.0, ge=-19, le=0, description="Earliest point that is fitted, rest-frame days."

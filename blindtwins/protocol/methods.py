@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from blindtwins.protocol.light_curves import PIN
 from blindtwins.protocol.section import Section
 
 _RV = "R_V of the dust law with which brightness is fitted between the lines."
@@ -43,6 +44,12 @@ class SpectralSettings(Section):
         ge=2,
         le=1000,
         description="Degrees of freedom of the Student's t noise. Fewer give outliers less weight.",
+    )
+    learnt: str | None = Field(
+        default=None,
+        pattern=PIN,
+        description="SHA-256 of the shipped model of spectral features. With it, the method"
+        " corrects `salt` from the lines of uncalibrated spectra, and the keys above are not used.",
     )
 
 

@@ -70,6 +70,12 @@ class Selection(Section):
     near_max_window: float = Field(
         default=2.5, gt=0, le=1000, description="Days from maximum that count as near."
     )
+    require_spectra: bool = Field(
+        default=True,
+        description="If false, and pairs are off, a supernova with photometry stays in whatever"
+        " becomes of its spectra.",
+        json_schema_extra=SINCE_2,
+    )
     x1_max: float | None = Field(
         default=None,
         gt=0,

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from blindtwins.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
+from blindtwins.protocol.light_curves import Dating, LightCurves
 from blindtwins.protocol.methods import resolve
 from blindtwins.protocol.salt2 import Salt2
 from blindtwins.protocol.sample import Prepare, Selection
@@ -35,6 +36,16 @@ class Protocol(Section):
     gp: GP = Field(default=GP(), description="How spectra are interpolated in phase.")
     twinness: Twinness = Field(default=Twinness(), description="How pairs are compared.")
     salt2: Salt2 = Field(default=Salt2(), description="The SALT light-curve fits.")
+    light_curves: LightCurves = Field(
+        default=LightCurves(),
+        description="The fit to photometry, and the matching of spectra to it.",
+        json_schema_extra=SINCE_2,
+    )
+    dating: Dating = Field(
+        default=Dating(),
+        description="The date of maximum of a supernova with no light curve.",
+        json_schema_extra=SINCE_2,
+    )
     dispersion: Dispersion = Field(
         default=Dispersion(), description="The statistics computed after unblinding."
     )

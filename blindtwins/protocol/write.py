@@ -83,7 +83,10 @@ def key_tables(columns: Mapping[str, Protocol]) -> str:
 if __name__ == "__main__":
     print(
         key_tables(
-            {name: load_protocol(name) for name in ("paper", "default", "distances", "slit")}
+            {
+                name: load_protocol(name)
+                for name in ("paper", "default", "distances", "survey", "slit")
+            }
         ),
         end="",
     )

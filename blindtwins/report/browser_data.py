@@ -49,7 +49,7 @@ def index(
     wave: Floats | None,
     settings: Twinness,
 ) -> dict[str, Any]:
-    """What the page needs at once. `fitted` have views: none, or `names` and then others."""
+    """What the page needs at once. `fitted` have views; with pairs, `names` come first."""
     wave = np.empty(0) if wave is None else wave
     return {
         "names": list(names),

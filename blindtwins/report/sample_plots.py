@@ -37,7 +37,7 @@ _HYPERPARAMETERS = {
 
 def hyperparameter_labels(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
     """A label for each hyperparameter that the kernel has."""
-    keys = [key for key in (rows[0] if rows else ()) if key != "n_spectra"]
+    keys = [key for key in max(rows, key=len, default={}) if key != "n_spectra"]
     known = {key: label for key, label in _HYPERPARAMETERS.items() if key in keys}
     others = {k: k.replace("_", " ").replace("theta ", "θ_") for k in keys if k not in known}
     return known | others
@@ -111,14 +111,14 @@ def hyperparameters(rows: Sequence[Mapping[str, Any]], status: str) -> Plot | Mi
     """A histogram of each hyperparameter."""
     title, labels = "GP hyperparameters", hyperparameter_labels(rows)
     if not labels:
-        return Missing(title, "no supernova passes the cuts")
+        return Missing(title, "no supernova has a GP" if rows else "no supernova passes the cuts")
     columns = 3 if len(labels) <= 6 else 4
     lines = -(-len(labels) // columns)
 
     def draw(figure: Figure) -> None:
         grid = panels(figure, lines, columns, margins=(0.7, 0.3, 0.55, 0.4))
         for axes, key in zip(grid, labels, strict=False):
-            values = np.array([row[key] for row in rows], dtype=float)
+            values = np.array([row[key] for row in rows if key in row], dtype=float)
             axes.stairs(*np.histogram(values, _edges(values)), fill=True, color=BLUE, alpha=0.75)
             _label(axes, labels[key])
         for axes in grid[len(labels) :]:

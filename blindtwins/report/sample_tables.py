@@ -75,7 +75,7 @@ def supernovae(
             subset,
             count(place + 1),
             count(row["n_spectra"]),
-            *(number(row[key], ".0f" if row[key] > 100 else ".3g") for key in labels),
+            *(number(row.get(key), ".0f" if row.get(key, 0) > 100 else ".3g") for key in labels),
         ]
         for name, subset, place, row in zip(names, subsets, np.argsort(order), gp, strict=True)
     ]

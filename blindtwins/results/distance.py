@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.checks import global_fit
-from blindtwins.analysis.per_supernova import try_salt2
+from blindtwins.analysis.light_curves.fit import fit_light_curve
+from blindtwins.analysis.light_curves.matching import match_spectra
+from blindtwins.analysis.maxima import why_no_model
+from blindtwins.analysis.per_supernova import try_dating, try_salt2
 from blindtwins.analysis.pipeline import salt_model
 from blindtwins.analysis.prepare import (
     COMMON_REDSHIFT,
@@ -86,10 +89,9 @@ def measure_distance(
     if not protocol.twinness.enabled:
         return replace(found, problem="the protocol switches pairs off")
     try:
-        if supernova.t0 is None:
-            supernova = _dated(supernova, protocol)
-            found = replace(found, notes=(*found.notes, "its date of maximum is from a SALT2 fit"))
-        series, own_magnitude = _usable_spectra(supernova, protocol)
+        supernova, series, notes = _prepared(supernova, protocol)
+        found = replace(found, notes=(*found.notes, *notes))
+        series, own_magnitude = _usable_spectra(series, protocol)
     except PrepareError as error:
         return replace(found, problem=error.message)
     coverage = float(np.isfinite(series.flux).mean())
@@ -169,21 +171,40 @@ def _notes(supernova: Supernova, members: Sequence[PreparedSupernova]) -> tuple[
     return tuple(notes)
 
 
-def _dated(supernova: Supernova, protocol: Protocol) -> Supernova:
-    model = salt_model(protocol)
+def _prepared(supernova: Supernova, protocol: Protocol) -> tuple[Supernova, TimeSeries, list[str]]:
+    """The supernova with its date of maximum, its calibrated spectra, and notes on both."""
+    if not (points := supernova.photometry):
+        supernova, notes = _dated(supernova, protocol) if supernova.t0 is None else (supernova, [])
+        return supernova, prepare(supernova, protocol.prepare), notes
+    if (model := salt_model(protocol)) is None:
+        raise PrepareError(f"its light curve has no fit, since {why_no_model(protocol)}")
+    fit = fit_light_curve(supernova, points, protocol.light_curves, protocol.prepare.omega_m, model)
+    matched = match_spectra(supernova, points, fit, protocol.prepare, model)
+    series = matched.series.keep(matched.correction <= protocol.light_curves.correction_max)
+    dated = replace(supernova, t0=fit.salt.t0, t0_err=fit.salt.t0_err)
+    return dated, series, ["its spectra were matched to its photometry"]
+
+
+def _dated(supernova: Supernova, protocol: Protocol) -> tuple[Supernova, list[str]]:
+    model, dating = salt_model(protocol), protocol.dating
     fit = try_salt2(supernova, protocol.prepare, model) if model else None
     if fit is None:
+        date = try_dating(supernova, protocol.prepare, dating.learnt) if dating.learnt else None
+        if date and date[1] <= dating.error_max * (1 + (supernova.z_helio or 0.0)):
+            note = f"its date of maximum is from its spectra: MJD {date[0]:.1f} ± {date[1]:.1f}"
+            return replace(supernova, t0=date[0], t0_err=date[1]), [note]
         raise PrepareError(
             "it has no date of maximum: give t0, or at least three nights for SALT2 to fit"
             if model
             else "it has no date of maximum, and SALT2 is off or not installed: give t0"
         )
-    return replace(supernova, t0=fit.t0, t0_err=fit.t0_err)
+    note = "its date of maximum is from a SALT2 fit"
+    return replace(supernova, t0=fit.t0, t0_err=fit.t0_err), [note]
 
 
-def _usable_spectra(supernova: Supernova, protocol: Protocol) -> tuple[TimeSeries, float]:
+def _usable_spectra(series: TimeSeries, protocol: Protocol) -> tuple[TimeSeries, float]:
     """The spectra that the protocol's mode compares, scaled to near 1, and that scale in mag."""
-    series, grid = prepare(supernova, protocol.prepare), protocol.prepare
+    grid = protocol.prepare
     share = protocol.dispersion.distance_min_coverage
     series = series.keep(np.isfinite(series.flux).mean(axis=1) >= share)
     if not len(series.phase):

@@ -21,7 +21,9 @@ def without_sample_cuts(protocol: Protocol) -> Protocol:
     loose = {
         "z_min": 0.0,
         "z_max": np.inf,
-        "min_coverage": protocol.dispersion.distance_min_coverage,
+        "min_coverage": min(
+            protocol.dispersion.distance_min_coverage, protocol.selection.min_coverage
+        ),
         "first_phase_max": np.inf,
         "gap_max": np.inf,
         "min_spectra": 1,

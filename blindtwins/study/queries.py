@@ -221,7 +221,8 @@ class StudyReader:
             SALT2 is switched off or its model files are not installed.
 
             - `name`, `subset`: the supernova, and "training" or "validation".
-            - `x1`, `c`: width, and colour in mag, from photometry synthesised from the spectra.
+            - `x1`, `c`: width, and colour in mag, from its photometry, or else from photometry
+              synthesised from the spectra.
             - `x1_spectral`, `c_spectral`: the same, from a fit to the spectra themselves.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
 
@@ -233,6 +234,65 @@ class StudyReader:
             If there is no run of that number.
         """
         return self._table("salt2", run)
+
+    def maxima(self, run: int | None = None) -> DataFrame:
+        """List each supernova's date of maximum, and where it came from.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each supernova of the sample.
+
+            - `name`, `subset`: the supernova, and "training" or "validation".
+            - `t0`, `t0_err`: the MJD of maximum, and its 1σ error in days.
+            - `source`: "photometry" or "synthetic photometry" for a SALT fit to either, "features"
+              for a date from the lines of its spectra, or "catalogue".
+            - `n_points`, `chi2_per_dof`: the points of photometry that were fitted, and how well.
+            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If the study has no run yet.
+        InputError
+            If there is no run of that number.
+        """
+        return self._table("maxima", run)
+
+    def matching(self, run: int | None = None) -> DataFrame:
+        """List how much each spectrum was bent to match its supernova's photometry.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each spectrum of a supernova with a good light curve.
+
+            - `name`, `phase`: the supernova, and the spectrum's rest-frame days from maximum.
+            - `correction`: the RMS over wavelength of the curve that it was multiplied by, in mag,
+              apart from its overall scale. It is NaN if the spectrum could not be matched.
+            - `passes`: whether that is within the protocol's `light_curves.correction_max`.
+            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If the study has no run yet.
+        InputError
+            If there is no run of that number.
+        """
+        return self._table("matching", run)
 
     def pairs(self, run: int | None = None) -> DataFrame:
         """List the pairs of supernovae, best twins first.
@@ -730,6 +790,8 @@ class StudyReader:
             - "salt2_parameters": the sample's x1 and c.
             - "hyperparameters": those of the Gaussian processes.
             - "supernova": one supernova's spectra and their interpolation.
+            - "light_curve": one supernova's photometry, and its spectra before and after matching.
+            - "matching": how much each spectrum was bent to match the photometry.
             - "xi": the distribution of twinness.
             - "matrix": the twinness of each supernova with each other one.
             - "pair": the spectra of one pair, overlaid.
@@ -752,6 +814,7 @@ class StudyReader:
             What to draw, for the figures that offer a choice.
 
             - `supernova`, for "supernova": a name. The default is the first in the sample.
+              For "light_curve" it is one whose spectrum needed a middling correction.
             - `pair`, for "pair": two names, or a rank. The default is 0, the best pair.
             - `sample`, for the last six figures: as in `results`.
             - `method`, for "hubble" and "residuals": one of the protocol's.

@@ -27,8 +27,14 @@ def brightness_offset(
         if found := read(trusted(flux, z_helio), variance, *trials):
             b = model.brightness[nodes]
             explained = np.sum(b * b, axis=1) - np.einsum("ti,tij,tj->t", b, found.covariance, b)
-            answers.append(shares[nodes] @ np.column_stack([np.sum(b * found.z, axis=1), explained]))
-    if not answers or not np.isfinite(answers).all() or not (weight := np.array(answers)[:, 1]).sum() > 0:
+            answers.append(
+                shares[nodes] @ np.column_stack([np.sum(b * found.z, axis=1), explained])
+            )
+    if (
+        not answers
+        or not np.isfinite(answers).all()
+        or not (weight := np.array(answers)[:, 1]).sum() > 0
+    ):
         return 0.0, 0.0
     offset, explained = np.average(answers, axis=0, weights=weight)
     return float(offset), float(explained)

@@ -18,7 +18,9 @@ _SHARED_ERROR = 0.5
 _STRAY = 1e-3
 
 
-def date_spectra(model: FeatureModel, series: TimeSeries, z_helio: float | None) -> tuple[float, float] | None:
+def date_spectra(
+    model: FeatureModel, series: TimeSeries, z_helio: float | None
+) -> tuple[float, float] | None:
     """When maximum was on the clock of `series.phase`, and the 1σ error; None if nothing says.
 
     Each spectrum gives a likelihood for its phase. The result is the mean and the spread of
@@ -36,7 +38,9 @@ def date_spectra(model: FeatureModel, series: TimeSeries, z_helio: float | None)
     mean = np.average(days, weights=weight)
     if series.phase[0] - mean > PHASES[-1] - 5:  # Any later spectrum would look like this too.
         return None
-    return float(mean), float(np.sqrt(np.average((days - mean) ** 2, weights=weight) + _SHARED_ERROR**2))
+    return float(mean), float(
+        np.sqrt(np.average((days - mean) ** 2, weights=weight) + _SHARED_ERROR**2)
+    )
 
 
 def _log_likelihood(model: FeatureModel, flux: Floats, variance: Floats) -> Floats | None:

@@ -74,7 +74,9 @@ def _modes(
     share = weight / weight.sum()
     spread = np.sqrt(share @ departure**2)
     scaled = departure / spread
-    power, directions = (x[..., ::-1][..., :MODES] for x in np.linalg.eigh(scaled.T * share @ scaled))
+    power, directions = (
+        x[..., ::-1][..., :MODES] for x in np.linalg.eigh(scaled.T * share @ scaled)
+    )
     directions = directions * np.sign(directions.sum(axis=0))
     scores = scaled @ directions / np.sqrt(power)
     modes = (directions * np.sqrt(power)).T * spread

@@ -67,7 +67,9 @@ def node_weights(phase: Floats) -> Floats:
 
 def on_model_grid(series: TimeSeries) -> tuple[Floats, Floats]:
     """Flux and variance, (epochs, bins), with NaN in the bins that a spectrum lacks."""
-    rows = [rebin(series.wave, *row, EDGES) for row in zip(series.flux, series.variance, strict=True)]
+    rows = [
+        rebin(series.wave, *row, EDGES) for row in zip(series.flux, series.variance, strict=True)
+    ]
     both = np.reshape(rows, (len(rows), 2, len(WAVE)))
     return both[:, 0], both[:, 1]
 

@@ -49,7 +49,9 @@ def trusted(flux: Floats, z_helio: float | None) -> Floats:
     return np.where(_IN_HOST_LINE | telluric, np.nan, flux)
 
 
-def read(flux: Floats, variance: Floats, log_mean: Floats, modes: Floats, rest: Floats) -> Reading | None:
+def read(
+    flux: Floats, variance: Floats, log_mean: Floats, modes: Floats, rest: Floats
+) -> Reading | None:
     """Fit one spectrum with each of several trial models, by Gauss–Newton steps.
 
     `log_mean` and `rest` are (trials, bins), and `modes` is (trials, modes, bins). The result is
@@ -76,7 +78,9 @@ def read(flux: Floats, variance: Floats, log_mean: Floats, modes: Floats, rest: 
         weighted = slopes / noise[:, None]
         curvature = weighted @ slopes.swapaxes(1, 2) + np.eye(fitted.shape[1])
         if left:
-            step = np.linalg.solve(curvature, weighted @ misfit[..., None] - fitted[..., None])[..., 0]
+            step = np.linalg.solve(curvature, weighted @ misfit[..., None] - fitted[..., None])[
+                ..., 0
+            ]
             size = np.abs(np.einsum("tk,tkb->tb", step[:, :split], factors)).max(axis=1)
             fitted += step / np.maximum(size, 1)[:, None]
     cost = np.sum((_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)) + np.log(usual), axis=1)

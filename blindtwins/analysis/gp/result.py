@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from blindtwins.errors import BlindtwinsError
 from blindtwins.supernova import Floats
 
@@ -74,3 +76,14 @@ class GPFit(ABC):
         variance : array, shape (phases, bins)
             Its variance, without measurement noise or grey calibration error.
         """
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoFit(GPFit):
+    """Stands in for the fit of a supernova with no spectrum near maximum. It predicts NaN."""
+
+    bins: int
+
+    def predict(self, phase: Floats) -> tuple[Floats, Floats]:
+        mean, variance = np.full((2, np.size(phase), self.bins), np.nan)
+        return mean, variance

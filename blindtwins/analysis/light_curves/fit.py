@@ -88,9 +88,13 @@ class _Points:
 
     def require_enough(self, used: Bools) -> None:
         if np.unique(self.band[used]).size < 2:
-            raise PrepareError("it has under two bands at the phases and wavelengths that are fitted")
+            raise PrepareError(
+                "it has under two bands at the phases and wavelengths that are fitted"
+            )
         if used.sum() < _FEWEST_POINTS or count_nights(self.days[used]) < MIN_NIGHTS:
-            raise PrepareError(f"it has under {_FEWEST_POINTS} points or {MIN_NIGHTS} nights to fit")
+            raise PrepareError(
+                f"it has under {_FEWEST_POINTS} points or {MIN_NIGHTS} nights to fit"
+            )
 
 
 def fit_light_curve(
@@ -115,7 +119,9 @@ def fit_light_curve(
 
     def in_phase(parameters: Floats) -> Bools:
         phase = days - parameters[3]
-        data.require_enough(used := allowed & (phase >= settings.phase_min) & (phase <= settings.phase_max))
+        data.require_enough(
+            used := allowed & (phase >= settings.phase_min) & (phase <= settings.phase_max)
+        )
         return used
 
     stated = [] if supernova.t0 is None else [(supernova.t0 - origin) / dilation]

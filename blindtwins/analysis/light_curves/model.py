@@ -85,7 +85,9 @@ class Observer:
     covered: Bools
 
     @classmethod
-    def of(cls, model: str, bandpasses: tuple[Bandpass, ...], dilation: float, mwebv: float) -> Self:
+    def of(
+        cls, model: str, bandpasses: tuple[Bandpass, ...], dilation: float, mwebv: float
+    ) -> Self:
         salt = tabulated(model)
         edges = np.append(salt.wave, salt.wave[-1] + _STEP_ANGSTROM) - _STEP_ANGSTROM / 2
         shares = np.array([photon_shares(band, dilation * edges) for band in bandpasses]).T

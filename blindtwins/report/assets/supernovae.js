@@ -46,8 +46,9 @@ function exploreSupernovae(explorer) {
     return [view.verdict, ...charts];
   });
 
-  const label = (name, i) => (i < study.names.length ? name : `${name} (not in the sample)`);
-  select.append(...study.views.map((name, i) => make("option", label(name, i))));
+  const members = new Set(study.names);
+  const label = (name) => (members.has(name) ? name : `${name} (not in the sample)`);
+  select.append(...study.views.map((name) => make("option", label(name))));
   select.onchange = show;
   for (const [name, step] of [["previous", -1], ["next", 1]]) {
     explorer.querySelector(`[name=${name}]`).onclick = () => {

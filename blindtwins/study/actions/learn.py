@@ -9,7 +9,8 @@ from blindtwins.vault.store import digest
 
 def learn(ledger: Ledger, gate: Gate) -> str:
     """Store and log a model from the run's training supernovae; return the hash that pins it."""
-    series = [member.series for member in gate.selected.members if member.subset == "training"]
+    training = [member for member in gate.selected.members if member.subset == "training"]
+    series = [member.series for member in training if len(member.fit.phase)]
     if not series:
         raise Refusal(f"run {gate.run.id} has no training supernovae", "loosen its cuts")
     model = gp.learn(series, gate.protocol.gp)

@@ -21,6 +21,7 @@ from blindtwins.report.content import Missing, Plot
 from blindtwins.report.result_plots import SALT2_FITS, Result
 from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.study.gate import Gate
+from blindtwins.study.page import light_curve_figures
 from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Ints, Supernova
@@ -78,7 +79,9 @@ class Figures:
         selected = self.gate.selected
         others = {name: (v.series, v.fit, v) for name, v in selected.verdicts.items()}
         members = {
-            m.name: (m.series, m.fit, selected.verdicts.get(m.name)) for m in selected.members
+            m.name: (m.series, m.fit, selected.verdicts.get(m.name))
+            for m in selected.members
+            if len(m.fit.phase)
         }
         return members | {name: others[name] for name in others if name not in members}
 
@@ -114,6 +117,12 @@ class Figures:
             return Missing("One supernova", "no supernova was fitted")
         name = self.fitted_names()[0] if supernova is None else supernova
         return spectrum_plots.supernova(self.view(name), self.gate.status())
+
+    def light_curve(self, supernova: str | None = None) -> Plot | Missing:
+        return light_curve_figures.light_curve(self.gate, supernova)
+
+    def matching(self) -> Plot | Missing:
+        return light_curve_figures.matching(self.gate)
 
     def xi(self) -> Plot | Missing:
         return pair_plots.xi(self.pairs, self.gate.protocol.dispersion.twin_percentile, self.status)

@@ -29,6 +29,8 @@ FIGURES = (
     "salt2_parameters",
     "hyperparameters",
     "supernova",
+    "light_curve",
+    "matching",
     "xi",
     "matrix",
     "pair",

@@ -23,6 +23,7 @@ from blindtwins.results.sample import SAMPLES
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
 from blindtwins.study.page.figures import Figures, result_of, split_plot
+from blindtwins.study.page.light_curve_figures import light_curve_blocks
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Supernova
 
@@ -124,6 +125,7 @@ class RunPage:
             Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
             Chapter("Results", self._results() if paired else []),
             Chapter("Sample", self._sample()),
+            Chapter("Light curves", [] if self.unfitted else light_curve_blocks(self.gate)),
             Chapter("Supernovae", self._supernovae()),
             Chapter("Pairs", self._pairs() if paired else []),
             Chapter("Checks", self._checks() if paired else []),

@@ -58,6 +58,30 @@ def salt2(gate: Gate) -> pd.DataFrame:
     return _members(gate, [dict(zip(columns, row, strict=True)) for row in values])
 
 
+def maxima(gate: Gate) -> pd.DataFrame:
+    """Each supernova's date of maximum, where it came from, and how well its photometry fits."""
+    rows = []
+    for member in gate.selected.members:
+        fit, salt = gate.selected.light_curves.get(member.name), member.salt2
+        source = "synthetic photometry" if salt and salt.t0 == member.t0 else "catalogue"
+        source = "photometry" if fit else "features" if member.redated else source
+        quality = (fit.used.sum(), fit.chi2_per_dof) if fit else (0, np.nan)
+        rows.append((member.name, member.subset, member.t0, member.t0_err, source, *quality))
+    columns = ["name", "subset", "t0", "t0_err", "source", "n_points", "chi2_per_dof"]
+    return labelled(rows, gate.status(), columns).astype({"t0_err": float})
+
+
+def matching(gate: Gate) -> pd.DataFrame:
+    """How much each spectrum was bent to match its supernova's photometry."""
+    limit = gate.protocol.light_curves.correction_max
+    rows = [
+        (name, phase, size, size <= limit)
+        for name, found in gate.selected.corrections.items()
+        for phase, size in found.T.tolist()
+    ]
+    return labelled(rows, gate.status(), ["name", "phase", "correction", "passes"])
+
+
 def occupancy(gate: Gate) -> pd.DataFrame:
     """How many of each supernova's pairs are in each twinness bin."""
     sample = gate.outcome.sample
