@@ -43,6 +43,7 @@ VALUES = {
     "flux_unit": ["mJy", "furlongs"],
     "frame": ["rest", "sideways"],
     "dust": ["removed", "swept"],
+    "bandpasses": ["g=bessellb", "absent.fits"],
 }
 
 

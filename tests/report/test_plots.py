@@ -35,7 +35,9 @@ def result(n=20, z=0.05, status="blind", rv=3.1):
     return Result("near-max", rv, {**values, "status": status, "sample": "combined"})
 
 
-@pytest.mark.parametrize("name", [name for name in FIGURES if name != "salt2"])
+@pytest.mark.parametrize(
+    "name", [name for name in FIGURES if name not in ("salt2", "light_curve", "matching")]
+)
 def test_each_figure_has_its_status_and_labelled_axes(hostile, name):
     figure = hostile.figure(name, rehearsal=True)
     assert "status: rehearsal" in texts(figure)

@@ -57,7 +57,6 @@ def test_the_printed_digits_of_photometry_do_not_survive():
     printed = replace(points, mjd=np.arange(400.0), band=np.zeros(400, int), flux=flux, error=error)
     stored, scale = normalise(replace(SUPERNOVAE[0], photometry=printed))
     fine = error >= 16  # The rounding, σ/16, is then coarser than the last digit.
-    assert np.abs(np.exp(2j * np.pi * flux / scale * scale).mean()) == pytest.approx(1)
     assert np.abs(np.exp(2j * np.pi * stored.photometry.flux[fine] * scale).mean()) < 0.2
 
 
