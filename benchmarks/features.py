@@ -43,7 +43,7 @@ def dating(spectra, title):
     days, error = np.array([date_spectra(MODEL, s, None) or (np.nan,) * 2 for s in spectra]).T
     print(
         f"{title}: {len(days)} spectra, {np.isnan(days).sum()} undated; RMS {rms(days):.2f} d, "
-        f"mean {np.nanmean(days):+.2f}, stated error {rms(error):.2f}, pulls {rms(days / error):.2f}"
+        f"mean {np.nanmean(days):+.2f}, error {rms(error):.2f}, pulls {rms(days / error):.2f}"
     )
 
 
@@ -61,9 +61,7 @@ def brightness(test, rng):
     for title, offset in (("as observed", whole), ("through a slit", spoilt)):
         ratio, r = rms(residual - offset) / rms(residual), np.corrcoef(residual, offset)[0, 1]
         print(f"brightness, {title}: {len(rows)} spectra, correlation {r:.2f}, ratio {ratio:.2f}")
-    print(
-        f"host and bend move it by {np.mean(spoilt - clean):+.4f}, RMS {rms(spoilt - clean):.4f} mag"
-    )
+    print(f"host and bend: {np.mean(spoilt - clean):+.4f}, RMS {rms(spoilt - clean):.4f} mag")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from blindtwins.protocol.gp import GP, LeaveOneOut
     from blindtwins.protocol.light_curves import Dating, LightCurves
     from blindtwins.protocol.load import load_protocol
+    from blindtwins.protocol.result import Result
     from blindtwins.protocol.salt2 import Salt2
     from blindtwins.protocol.sample import Prepare, Selection
     from blindtwins.protocol.schema import Protocol
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
     from blindtwins.readers.read import read_supernovae
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
+    from blindtwins.study.actions.reproduce import Reproduction
     from blindtwins.study.actions.run import RunSummary
+    from blindtwins.study.actions.sync import Synced
     from blindtwins.study.api import Study
     from blindtwins.study.keys.keygen import change_passphrase, keygen
     from blindtwins.study.keys.quorum import Decision
@@ -52,6 +55,8 @@ __all__ = [
     "Protocol",
     "ReadOptions",
     "Refusal",
+    "Reproduction",
+    "Result",
     "RunSummary",
     "Salt2",
     "Selection",
@@ -60,6 +65,7 @@ __all__ = [
     "Study",
     "StudyStatus",
     "Supernova",
+    "Synced",
     "Twinness",
     "Verdict",
     "__version__",
@@ -82,6 +88,7 @@ __getattr__ = on_first_use(
         "protocol.gp": "GP LeaveOneOut",
         "protocol.light_curves": "Dating LightCurves",
         "protocol.load": "load_protocol",
+        "protocol.result": "Result",
         "protocol.salt2": "Salt2",
         "protocol.sample": "Prepare Selection",
         "protocol.schema": "Protocol",
@@ -90,6 +97,8 @@ __getattr__ = on_first_use(
         "readers.read": "read_supernovae",
         "study.actions.freeze": "Frozen",
         "study.actions.ingest": "Ingested",
+        "study.actions.reproduce": "Reproduction",
+        "study.actions.sync": "Synced",
         "study.actions.run": "RunSummary",
         "study.api": "Study",
         "study.keys.keygen": "change_passphrase keygen",

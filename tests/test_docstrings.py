@@ -114,6 +114,8 @@ def test_every_column_and_key_is_described(name, site_at):
     study = site_at("validation").study
     if name == "gp":  # This kernel has the paper's columns and more.
         study.run(quick_protocol("default"), jobs=1)
+    if name in ("distances", "methods", "distance"):
+        study.run(quick_protocol(methods={"spectral": {}}), jobs=1)
     arguments = {"compare": (1, 1), "distance": (small_survey(1, 5, "NEW").supernovae,)}
     table = getattr(study, name)(*arguments.get(name, ()))
     text = section(getattr(Study, name), "Returns")

@@ -18,7 +18,7 @@ from blindtwins.supernova import Floats, Photometry
 
 NO_PHOTOMETRY = "no supernova of the sample has photometry"
 _SHOWN_PHASES = np.linspace(-20, 50, 141)
-_MOST_SPECTRA = 4
+_MOST_SPECTRA, _SPACING = 3, 2.4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ def light_curve(view: LightCurveView, status: str) -> Plot:
     salt = view.fit.salt
 
     def draw(figure: Figure) -> None:
-        left, right = panels(figure, 1, 2)
+        left, right = panels(figure, 1, 2, margins=(0.7, 0.8, 0.55, 0.55))
         _draw_photometry(left, view)
         _draw_spectra(right, view)
         left.set_title(
@@ -62,7 +62,7 @@ def _draw_photometry(axes: Axes, view: LightCurveView) -> None:
     shown = (phase >= _SHOWN_PHASES[0]) & (phase <= _SHOWN_PHASES[-1])
     bands = sorted(set(points.band[fit.used].tolist()), key=lambda band: observer.centre[band])
     for place, band in enumerate(bands):
-        colour = matplotlib.colormaps["turbo"](0.08 + 0.87 * place / max(len(bands) - 1, 1))
+        colour = matplotlib.colormaps["plasma"](0.8 * place / max(len(bands) - 1, 1))
         peak, offset = models[:, band].max(), 0.5 * place
         axes.plot(_SHOWN_PHASES, models[:, band] / peak + offset, color=colour)
         for used, face in ((fit.used, colour), (~fit.used, "white")):
@@ -86,7 +86,7 @@ def _draw_spectra(axes: Axes, view: LightCurveView) -> None:
         return
     wave, models = view.after.wave, salt_spectra(view.observer, view.fit, view.after)
     for place, epoch in enumerate(nearest[::-1]):
-        seen, offset = np.isfinite(view.after.flux[epoch]), 1.8 * place
+        seen, offset = np.isfinite(view.after.flux[epoch]), _SPACING * place
         kinds = (
             ("before", view.before.flux, ORANGE, 1.0),
             ("after", view.after.flux, BLUE, 1.0),
@@ -95,10 +95,10 @@ def _draw_spectra(axes: Axes, view: LightCurveView) -> None:
         for label, flux, colour, width in kinds:
             shape = flux[epoch] / np.abs(flux[epoch, seen]).mean() + offset
             axes.plot(wave, shape, color=colour, linewidth=width, label=None if place else label)
-        words = f"{view.after.phase[epoch]:+.1f} d, by {view.correction[epoch]:.2f} mag"
-        axes.text(wave[seen][-1], offset + 1.1, words.replace("-", "−"), size=7.5, ha="right")
+        words = f" {view.after.phase[epoch]:+.1f} d\n {view.correction[epoch]:.2f} mag"
+        axes.text(wave[-1], offset + 0.3, words.replace("-", "−"), size=7.5)
     axes.set(xlabel="Rest-frame wavelength (Å)", ylabel="Flux / its mean + offset")
-    axes.set_ylim(-0.2, 1.8 * len(nearest) + 1.4)
+    axes.set(xlim=(wave[0], wave[-1]), ylim=(-0.2, _SPACING * len(nearest) + 1.0))
     axes.legend(loc="upper right", ncols=3)
 
 

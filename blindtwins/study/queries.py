@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from blindtwins.analysis.prepared import PreparedSupernova
     from blindtwins.study.compute.workers import Progress, StudyWorkers
     from blindtwins.study.gate import Gate
 
@@ -104,6 +105,56 @@ class StudyReader:
         require_split(state)
         rows = balance(load_supernovae(self._ledger, state.supernovae))
         return labelled(rows, study_status(state).status)
+
+    def runs(self) -> DataFrame:
+        """List every run, from the log.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, oldest first.
+
+            - `run`, `time`, `by`, `note`: its number, when and by whom it was made, and why.
+            - `source`, `protocol`: the name of its protocol's file, and the start of its hash.
+            - `n_supernovae`, `n_pairs`: the size of its sample.
+            - `frozen`: "primary" or "variant" if it is in the latest freeze or one that was opened.
+            - `standing`: if it can give no blind result, why not.
+            - `status`: that of its newest supernovae's results; see `StudyStatus`.
+        """
+        from blindtwins.study.views.runs import runs
+
+        return runs(self._ledger.state())
+
+    def supernovae(self, run: int | None = None) -> list[PreparedSupernova]:
+        """Give a run's supernovae as methods get them, to explore.
+
+        Parameters
+        ----------
+        run : int, optional
+            The run's number, counted from 1. The default is the latest run or, if the study was
+            frozen after that run, the freeze's primary run.
+
+        Returns
+        -------
+        list of blindtwins.methods.PreparedSupernova
+            Those that passed its cuts, in order of name. One whose vault is open is in true flux.
+            Any other is divided by its sealed scale, and has ``normalised`` set.
+
+        Raises
+        ------
+        Refusal
+            If the study has no run yet, or this installation selects another sample than it did.
+        InputError
+            If there is no run of that number.
+
+        Examples
+        --------
+        >>> flux, variance = study.supernovae()[0].predict(0.0)
+        """
+        from blindtwins.study.measure import revealed
+
+        gate = self._gate(run)
+        return revealed(gate.selected.members, gate.scales(gate.outcome.sample.names))
 
     def selection(self, run: int | None = None) -> DataFrame:
         """Count the supernovae and spectra left after each cut, as in the paper's Table 1.
@@ -385,7 +436,8 @@ class StudyReader:
             - `methods`: a dict for each of the protocol's methods, with the columns of
               `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the training sample.
-            - `n_best_pairs`: how many pairs count as the best.
+            - `n_best_pairs`: how many pairs count as the best: at most a quarter of them.
+            - `note`: a caution if that is fewer than the protocol asks for, or else empty.
             - `run`: the run's number.
             - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
             - `not_available`: for each value that is None, the reason, under the value's key.
@@ -495,9 +547,9 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is "combined" once validation is open, and
-            "training" before that.
+            "training" before that. "new" is the validation supernovae of the run's latest round.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
             frozen after that run, the freeze's primary run.
@@ -515,8 +567,10 @@ class StudyReader:
               over all pairs.
             - `constant`, `sigmoid`: two fits to the bins. The constant has `rms`. The sigmoid has
               `y0` and `y100`, its values at percentiles 0 and 100, and the steepness `k`.
-            - `chi2_constant`, `chi2_sigmoid`, `delta_bic`: their χ², and the difference in the
-              Bayesian information criterion. Above 10 is strong evidence for the sigmoid.
+            - `trend_fit`: how they were fitted, "correlated" or "independent". Results that were
+              stored without this key are "correlated".
+            - `chi2_constant`, `chi2_sigmoid`, `delta_bic`: the least χ² of each, and the difference
+              in the Bayesian information criterion. Above 10 is strong evidence for the sigmoid.
             - `mocks`: the `recipe` and `n_mocks` of the mock samples that give the errors, with
               the `mean`, (bins,), and the `covariance`, (bins, bins), of their bins.
             - `phi`: for each supernova, its `name`, `n_twins`, and mean ΔM from them, `phi`.
@@ -595,7 +649,7 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is the widest that is open.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
@@ -637,9 +691,9 @@ class StudyReader:
 
         Parameters
         ----------
-        sample : {"training", "validation", "combined"}, optional
+        sample : {"training", "validation", "combined", "new"}, optional
             Which supernovae to use. The default is "combined" once validation is open, and
-            "training" before that.
+            "training" before that. "new" is the validation supernovae of the run's latest round.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
             frozen after that run, the freeze's primary run.
@@ -691,9 +745,10 @@ class StudyReader:
               large sample, both by the paper's formula ("as printed") and by propagated errors.
             - `mode`, `sample`, `rv`: the twinness mode, the sample and R_V.
             - `percentile`: the pairs below this percentile of ξ are used.
-            - `n_supernovae`: how many supernovae contribute.
+            - `n_supernovae`, `n_pairs`: how many supernovae contribute, and the pairs used.
             - `rms`, `rms_err`: the dispersion and its 1σ error, mag.
             - `rms_no_pv`, `rms_no_pv_err`: the same with peculiar velocities subtracted.
+            - `note`: a caution if the row rests on fewer than ten pairs or supernovae.
             - `status`: that of the row's own run and sample; see `StudyStatus`.
 
         Raises
@@ -784,7 +839,7 @@ class StudyReader:
         Parameters
         ----------
         name : str
-            One of these. The last six need an open vault, or `rehearsal`.
+            One of these. The last seven need an open vault, or `rehearsal`.
 
             - "split": the catalogue's quantities in training and in validation.
             - "salt2_parameters": the sample's x1 and c.
@@ -804,6 +859,7 @@ class StudyReader:
             - "residuals": one method's, against redshift, colour, width and host mass.
             - "dispersion": the brightness dispersion in each twinness bin.
             - "salt2": the same for SALT2's magnitudes.
+            - "delta_m": each open pair's |ΔM| against its ξ, with the outliers named.
             - "rms_nw": RMS_nw against the percentile that defines a twin.
         run : int, optional
             The run's number, counted from 1. The default is the latest run or, if the study was
@@ -816,7 +872,7 @@ class StudyReader:
             - `supernova`, for "supernova": a name. The default is the first in the sample.
               For "light_curve" it is one whose spectrum needed a middling correction.
             - `pair`, for "pair": two names, or a rank. The default is 0, the best pair.
-            - `sample`, for the last six figures: as in `results`.
+            - `sample`, for the last seven figures: as in `results`.
             - `method`, for "hubble" and "residuals": one of the protocol's.
             - `fit`, for "salt2": "tripp" (the default), "spectral" or "twins_corrected".
 
@@ -841,7 +897,13 @@ class StudyReader:
         return figure(self._gate(run, rehearsal), name, **choices)
 
     def report(
-        self, out: str | Path | None = None, *, run: int | None = None, rehearsal: bool = False
+        self,
+        out: str | Path | None = None,
+        *,
+        run: int | None = None,
+        rehearsal: bool = False,
+        checkpoint: str | Path | None = None,
+        pi: str | Path | None = None,
     ) -> Path:
         """Write an HTML report of all that is open of a run, with its figures and LaTeX tables.
 
@@ -855,6 +917,8 @@ class StudyReader:
             frozen after that run, the freeze's primary run.
         rehearsal : bool, default False
             Add the results, for made-up magnitudes.
+        checkpoint, pi : str or Path, optional
+            Verify the log against these, as `verify` does.
 
         Returns
         -------
@@ -874,7 +938,10 @@ class StudyReader:
 
         home = self.path if self._ledger.database.exists() else Path()
         folder = home / "report" if out is None else Path(out)
-        return write_report(self._ledger, folder, self._workers(), run=run, rehearsal=rehearsal)
+        witnesses = checkpoints_in(checkpoint), read_public_key(Path(pi)) if pi else None
+        return write_report(
+            self._ledger, folder, self._workers(), *witnesses, run=run, rehearsal=rehearsal
+        )
 
     def log(self) -> list[Step]:
         """Tell the audit log in words.
@@ -904,7 +971,8 @@ class StudyReader:
         Returns
         -------
         list of str
-            A line for each difference, such as "twinness.rv: 3.1 → 2.8".
+            A line for each difference, such as "twinness.rv: 3.1 → 2.8", then a unified diff of
+            any of the analyst's code that changed.
 
         Raises
         ------
@@ -950,7 +1018,8 @@ class StudyReader:
             A text file with checkpoints that were kept outside the study. The log must agree
             with all of them.
         pi : str or Path, optional
-            The PI's `.pub` file. The log must name this key as the PI's.
+            The PI's `.pub` file. The log must name this key as the PI's. Unless a checkpoint is
+            given too, the key must also have signed an entry.
 
         Returns
         -------

@@ -50,8 +50,10 @@ def test_the_verdict_says_who_opened_what_when_and_why_and_what_changed(summary_
         "This changed after validation was opened:",
         "  run 3 changed rv: 3.1 → 2",
         f"  entry 17 learnt interpolation model {f.digest('model')[:12]}",
+        "  entry 18 measured the distances of new",
         "Blind: runs 1, 2. The primary result is run 1, frozen in entry 11.",
         "Not in that freeze, and so post-unblinding: run 3.",
+        "This log does not hold the results; `blindtwins show results` in the study has them.",
     )
 
 
@@ -60,7 +62,7 @@ REPORTED = {
     "Nothing changed after validation was opened.": then(14),
     "Blind: runs 1, 2, 3.": then(14, f.run(3, like=2)),
     "run 3 repeated a frozen protocol, with another outcome": then(14, f.run(3)),
-    "post-unblinding: run 3.": then(11, f.run(3), *DRAFTS[11:13]),
+    "Made before unblinding, but not frozen: run 3.": then(11, f.run(3), *DRAFTS[11:13]),
     "entry 15 froze run 2 anew, with rv: 3.1 → 2.8": then(14, f.freeze(2, primary=f.VARIANT)),
     "entry 15 ingested 1 supernova": then(14, f.ingest("C")),
     "entry 16 split 1 supernova": then(14, f.ingest("C"), f.split("C", "")),
@@ -158,9 +160,17 @@ def test_reviewing_writes_nothing_and_loads_nothing_heavy(tmp_path):
 
 
 def test_both_verifiers_pass_the_example_and_agree_on_what_is_blind(capsys):
-    assert "Blind: runs 3, 4." in command("-C", EXAMPLE, "audit", "verify", *WITNESSES).out
+    ours = command("-C", EXAMPLE, "audit", "verify", *WITNESSES).out
+    assert "Blind: runs 3, 4." in ours
     assert standalone.main([str(part) for part in (EXAMPLE, *WITNESSES)]) == 0
-    assert capsys.readouterr().out.endswith("Blind runs: 3, 4.\nPost-unblinding runs: 1, 2, 5.\n")
+    theirs = capsys.readouterr().out
+    assert "Blind runs: 3, 4.\n" in theirs
+    assert "but not frozen: 1, 2.\nPost-unblinding runs: 5.\n" in theirs
+    numbers = [
+        re.findall(r"(?m)^(?:Result|Variant).* (0\.\d+ ± 0\.\d+)", t) for t in (ours, theirs)
+    ]
+    assert numbers[0] == numbers[1]
+    assert len(set(numbers[0])) == 2
 
 
 def test_the_example_names_roles_and_no_machine():
@@ -193,4 +203,4 @@ def test_the_specification_names_every_field_of_every_event():
     for event, fields in DETAILS.items():
         row = re.search(rf"(?m)^\| `{event}` \|.*", text)[0]
         assert [field for field in fields if f"`{field}`" not in row] == []
-    assert standalone.DETAILS == DETAILS
+    assert standalone.DETAILS_2 == DETAILS

@@ -176,5 +176,5 @@ def test_an_entry_that_breaks_a_rule_is_refused_and_not_written(site):
 
 def test_a_planted_protocol_file_cannot_break_the_log_later(tmp_path):
     log = AuditLog(forge.write(tmp_path, [], {forge.MAIN: "{}"}))
-    log.keep_protocol(forge.PROTOCOLS[forge.MAIN].encode())
+    log.keep("protocols", forge.PROTOCOLS[forge.MAIN].encode())
     assert log.protocol(forge.MAIN) == {"rv": 3.1}

@@ -18,13 +18,15 @@ from blindtwins import Study
 from blindtwins.analysis import pipeline
 from blindtwins.audit.state import State
 from blindtwins.readers import read_dataset
-from blindtwins.study.actions import ingest
+from blindtwins.study.actions import ingest, run
+from blindtwins.study.compute.cache import Cache
+from blindtwins.study.compute.workers import StudyWorkers
+from blindtwins.study.views import derived, tables
 from blindtwins.vault.normalise import normalise
 from blindtwins.vault.records import pack
 from tests.blind.commands import WITHOUT_A_STUDY, choices_of, invocations, leaves
 from tests.blind.search import Secret, find
-from tests.blind.worlds import Worlds, differences
-from tests.studies import quick_protocol
+from tests.blind.worlds import PROTOCOL, Worlds, differences, rounded
 
 
 def power(name):
@@ -37,8 +39,8 @@ def sealed_values(training):
     shapes, scales = zip(*map(normalise, raw), strict=True)
     scale = {sn.name: value for sn, value in zip(raw, scales, strict=True)}
     shapes = [replace(shape, subset="validation") for shape in shapes]
-    members = pipeline.select(shapes, quick_protocol()).members
-    pairs, _ = pipeline.pair(members, quick_protocol())
+    members = pipeline.select(shapes, PROTOCOL).members
+    pairs, _ = pipeline.pair(members, PROTOCOL)
     magnitude = -2.5 * np.log10([scale[member.name] for member in members])
     hidden = np.array([member.name not in training for member in members])
     pairs = pairs.keep(hidden[pairs.a] | hidden[pairs.b])
@@ -97,6 +99,83 @@ def test_opening_training_tells_nothing_of_validation(worlds, first):
         world.open_training()
         world.try_everything()
     assert differences(first.trained, world.seen) == []
+
+
+def test_no_command_format_or_file_depends_on_a_normalised_magnitude(worlds):
+    """They are the same in the worlds above, and too short in a table for the search to find."""
+    seen = []
+    for unit in (lambda name: 0, power):
+        with worlds.world(unit=unit) as world:
+            world.ingest()
+            world.analyse()
+            world.try_everything()
+        seen.append(rounded(world.seen))
+    assert differences(*seen) == []
+
+
+def _normalised(gate):
+    pairs, _ = pipeline.pair(gate.selected.members, gate.protocol)
+    return pairs.delta_m
+
+
+def _delta_m_in_show_gp(patch, gp=tables.gp):
+    patch.setattr(tables, "gp", lambda gate: gp(gate).assign(x=_normalised(gate)[0].round(3)))
+    return "show", "gp"
+
+
+def _scatter_in_show_checks(patch, checks=derived.checks):
+    patch.setattr(derived, "checks", lambda g: checks(g) | {"x": round(_normalised(g).std(), 2)})
+    return "show", "checks"
+
+
+def _pairs_in_order_of_delta_m(patch, pairs=tables.pairs):
+    patch.setattr(tables, "pairs", lambda gate: pairs(gate).iloc[_normalised(gate).argsort()])
+    return "show", "pairs"
+
+
+def _a_methods_magnitude_in_a_note(patch):
+    def notes(state, computed):
+        return [f"{found.magnitude[0]:.2f}" for found in computed.measured.values()]
+
+    patch.setattr(run, "_method_notes", notes)
+    return "run", "--protocol", "variant.toml"
+
+
+def _pair_fits_in_the_cache(patch, work=StudyWorkers.map):
+    def caching(self, stage, *task, cache=False):
+        return work(self, stage, *task, cache=cache or stage == "pairs")
+
+    patch.setattr(StudyWorkers, "map", caching)
+    patch.setattr(
+        Cache,
+        "key",
+        lambda self, f, task, key=Cache.key: (
+            f.__name__ if f.__name__ == "compare" else key(self, f, task)
+        ),
+    )
+    return ("run",)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        lambda patch: ("show", "gp"),
+        _delta_m_in_show_gp,
+        _scatter_in_show_checks,
+        _pairs_in_order_of_delta_m,
+        _a_methods_magnitude_in_a_note,
+        _pair_fits_in_the_cache,
+    ],
+)
+def test_a_planted_leak_of_normalised_magnitudes_makes_a_difference(worlds, monkeypatch, plant):
+    line, seen = plant(monkeypatch), []
+    for unit in (lambda name: 0, power):
+        with worlds.world(unit=unit) as world:
+            world.ingest()
+            world.must("run")
+            world.must(*line)
+        seen.append(rounded(world.seen))
+    assert bool(differences(*seen)) == (plant.__name__ != "<lambda>")
 
 
 def test_no_byte_that_was_written_holds_a_sealed_value(first):

@@ -7,12 +7,13 @@ as many bytes in the same place.
 
 import csv
 import os
+import re
 import shutil
 import tempfile
 import warnings
 from collections import Counter
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -22,16 +23,30 @@ import pytest
 import typer
 
 from blindtwins import Study, keygen
-from blindtwins.analysis import gp
+from blindtwins.analysis import gp, pipeline
 from blindtwins.protocol.write import to_toml
 from blindtwins.report import canvas
+from blindtwins.study.run_record import Computed
 from blindtwins.vault import envelope
-from blindtwins.vault.records import pack
+from blindtwins.vault.records import pack, unpack
 from tests.blind.commands import DAMAGED, invocations, leaves
 from tests.studies import command, quick_protocol, small_survey
 
 SIZE = 10
 NOTE = "peaked at magnitude {} in the Bessell band"
+PROTOCOL = quick_protocol(
+    methods={"twins": {}, "spectral": {}}, dispersion={"min_twins": 1, "twin_percentile": 70}
+)
+OWN_CODE = """
+import numpy as np
+
+def reason(supernova): ...
+
+class Peak:
+    def magnitudes(self, supernovae):
+        peaks = np.array([each.predict(0)[0].max() for each in supernovae])
+        return -2.5 * np.log10(peaks), np.full(len(peaks), 0.1)
+"""
 BOTH_KEYS = ("--key", "keys/pi", "--key", "keys/deputy")
 
 
@@ -96,6 +111,32 @@ def _damage(folder, damage):
         )
 
 
+def _change_units(patch, unit):
+    """Move every normalised magnitude, and keep what is allowed to follow them as it was.
+
+    That is the GP's amplitudes, and the run's hashes and fingerprints of its sealed magnitudes.
+    """
+    select = pipeline.select
+
+    def rescaled(member):
+        scaled = member.scaled(2.0 ** unit(member.name))
+        return replace(scaled, fit=replace(scaled.fit, theta=member.fit.theta))
+
+    def selecting(*arguments, **options):
+        selected = select(*arguments, **options)
+        return replace(selected, members=tuple(map(rescaled, selected.members)))
+
+    def packing(computed):
+        record, sealed = pack_run(computed)
+        contents = unpack("run", record)
+        contents |= {"magnitudes": dict.fromkeys(sealed, "0" * 64), "fingerprints": {}}
+        return pack("run", contents), sealed
+
+    pack_run = Computed.pack
+    patch.setattr(pipeline, "select", selecting)
+    patch.setattr(Computed, "pack", packing)
+
+
 @dataclass
 class World:
     """`seen` has every reply and every file so far, each under a label."""
@@ -138,8 +179,11 @@ class World:
 
     def analyse(self):
         self.must("run")
+        shutil.copytree("study", "copy")
+        assert command("-C", "copy", "run", "--note", "Elsewhere").code == 0
         self.must("run", "--protocol", "variant.toml")
         Path("checkpoint.txt").write_text(self.must("freeze", "--key", "keys/pi").out)
+        Path("lost.txt").write_text(command("-C", "copy", "audit", "checkpoint").out)
 
     def open_training(self):
         self.must("unblind", "training", *BOTH_KEYS, "--reason", "To train", "--yes")
@@ -147,13 +191,16 @@ class World:
     def try_everything(self):
         """Give each command in every way, each command starting from the study as it is now."""
         with tempfile.TemporaryDirectory(dir=self.folder.parent) as kept:
-            shutil.copytree("study", kept, dirs_exist_ok=True)
+            folders = {name: Path(kept, name) for name in ("study", "copy", "config")}
+            for name, copy in folders.items():
+                shutil.copytree(name, copy)
             for name, leaf in leaves().items():
                 for words in invocations(name, leaf):
                     self.do(*words)
                 shutil.rmtree("elsewhere", ignore_errors=True)
-                shutil.rmtree("study")
-                shutil.copytree(kept, "study")
+                for folder, copy in folders.items():
+                    shutil.rmtree(folder)
+                    shutil.copytree(copy, folder)
 
 
 class Worlds:
@@ -172,10 +219,16 @@ class Worlds:
             pi,
             holders=[deputy],
             quorum=2,
-            protocol=quick_protocol(),
+            protocol=PROTOCOL,
             analyst=analyst,
         )
-        variant = quick_protocol(twinness={"mode": "time-series"})
+        variant = quick_protocol(
+            twinness={"mode": "time-series"},
+            selection={"code": "code/own.py:reason"},
+            methods={"spectral": {}, "own": {"code": "code/own.py:Peak"}},
+        )
+        (self.start / "study/code").mkdir()
+        (self.start / "study/code/own.py").write_text(OWN_CODE)
         (self.start / "variant.toml").write_text(to_toml(variant))
         (self.start / "tmp").mkdir()
         small_survey(SIZE).write(raw / "survey")
@@ -183,7 +236,8 @@ class Worlds:
         small_survey(1, seed=3, prefix="OUT").write(raw / "outside")
 
     @contextmanager
-    def world(self, power=lambda name: 0):
+    def world(self, power=lambda name: 0, unit=None):
+        """`power` rescales the raw flux. `unit` rescales the normalised flux once it is fitted."""
         shutil.copytree(self.start, self.here)
         raw = self.here / "raw"
         _rescale(raw / "survey", power)
@@ -203,6 +257,8 @@ class Worlds:
                 # So few supernovae teach nothing; this model is all that it was given.
                 patch.setattr(gp, "learn", lambda series, _: pack("learnt", [*map(vars, series)]))
                 patch.setattr(envelope, "_SUITE", _Cipher(self.ciphertexts))
+                if unit:
+                    _change_units(patch, unit)
                 yield World(self.here)
         finally:
             shutil.rmtree(self.here)
@@ -211,3 +267,12 @@ class Worlds:
 def differences(one, other):
     """The labels of all that was seen differently, or in only one world."""
     return [label for label in one | other if one.get(label) != other.get(label)]
+
+
+def rounded(seen):
+    """With each long number cut to six digits, since a logarithm rounds differently in each unit."""
+    long = re.compile(rb"\d\.\d{10,}(?:e-?\d+)?")
+    return {
+        label: long.sub(lambda number: b"%.6f" % float(number[0]), data)
+        for label, data in seen.items()
+    }
