@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from blindtwins.protocol.light_curves import PIN
 from blindtwins.protocol.section import Reference, Section
 
 _RV = "R_V of the dust law with which brightness is fitted between the lines."
@@ -44,6 +45,12 @@ class SpectralSettings(Section):
         ge=2,
         le=1000,
         description="Degrees of freedom of the Student's t noise. Fewer give outliers less weight.",
+    )
+    learnt: str | None = Field(
+        default=None,
+        pattern=PIN,
+        description="SHA-256 of the shipped model of spectral features. With it, the method"
+        " corrects `salt` from the lines of uncalibrated spectra, and the keys above are not used.",
     )
 
 
