@@ -84,3 +84,10 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def holding(status: str, unblinded: bool) -> str:
+    """Whether magnitudes are shown. A status cannot say: a blind result is one that is open."""
+    if not unblinded:
+        return "no magnitudes"
+    return "made-up magnitudes" if status == "rehearsal" else "UNBLINDED RESULTS"

@@ -20,7 +20,7 @@ from blindtwins.cli.printing import (
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
-from blindtwins.text import counted
+from blindtwins.text import counted, holding
 
 app = typer.Typer()
 
@@ -124,9 +124,8 @@ def show(
             print_results(study.results(sample and sample.value, run), format)
         case What.methods if format is Format.table:
             table = study.methods(sample and sample.value, run)
-            terminal.show(
-                f"status: {table.attrs['status']}", f"{table['sample'][0].title()} sample"
-            )
+            about = f"{table['sample'][0].title()} sample ({holding('', True)})"
+            terminal.show(f"status: {table.attrs['status']}", about)
             print_methods(table.to_dict("records"))
         case What.methods:
             print_table(study.methods(sample and sample.value, run), format)

@@ -9,7 +9,7 @@ from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
 from blindtwins.export import aligned, cell, export_table
-from blindtwins.text import sample_size
+from blindtwins.text import holding, sample_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,6 +21,7 @@ _METHOD_COLUMNS = (
     *("method", "n_supernovae", "rms", "rms_err", "nmad", "rms_no_pv", "pull_rms"),
     *("ratio", "ratio_err", "mass_step", "mass_step_err"),
 )
+_MAGNITUDES = ("delta_m", "residual", "mu", "rms", "rms_all")
 _BIN_COLUMNS = ("percentile", "xi_max", "n_pairs", "n_supernovae", "rms", "rms_err", "rms_no_pv")
 
 
@@ -36,6 +37,8 @@ def print_table(
         sys.stdout.write(export_table(table, format.value))
         return
     show(f"status: {table.attrs['status']}")
+    unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
+    tell(f"This table holds {holding(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
     shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table
     print_rows(shown.drop(columns=[*hide, *one_status]).to_dict("records"))
@@ -116,9 +119,8 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
 
         return print_table(bins(results), format)
     size = sample_size(results["n_supernovae"], results["n_pairs"])
-    show(
-        f"status: {results['status']}", f"Run {results['run']}, {results['sample']} sample: {size}"
-    )
+    about = f"Run {results['run']}, {results['sample']} sample: {size}"
+    show(f"status: {results['status']}", f"{about} ({holding(results['status'], True)})")
     if results["n_pairs"] or not results["methods"]:
         _print_pairs(results)
     if results["methods"]:

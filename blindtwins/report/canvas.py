@@ -11,9 +11,10 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 
 from blindtwins.report.content import Plot, typeset
-from blindtwins.text import printable
+from blindtwins.text import holding, printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREY = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#777777"
@@ -106,8 +107,16 @@ def draw(plot: Plot) -> Figure:
         plot.draw(figure)
         x, y = 1 - 0.12 / figure.get_size_inches()
         frame = {"boxstyle": "round,pad=0.3", "facecolor": "#f2f2f2", "edgecolor": GREY}
-        stamp = f"status: {plot.status}"
-        figure.text(x, y + 0.005, stamp, ha="right", va="top", size=8, weight="bold", bbox=frame)
+        style: dict[str, Any] = {"va": "top", "size": 8, "weight": "bold"}
+        stamp = figure.text(x, y + 0.005, f"status: {plot.status}", ha="right", bbox=frame, **style)
+        if plot.unblinded:
+            frame, words = frame | {"facecolor": "#ffd9c2"}, holding(plot.status, True)
+            beside: dict[str, Any] = {
+                "xycoords": stamp,
+                "xytext": (-9, 0),
+                "textcoords": "offset points",
+            }
+            figure.add_artist(Annotation(words, (0, 1), ha="right", bbox=frame, **beside, **style))
     return figure
 
 

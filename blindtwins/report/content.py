@@ -6,8 +6,8 @@ may hold anything that a user typed, and are only ever text.
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from blindtwins.audit.story import Step
 
@@ -36,6 +36,7 @@ class Plot:
     status: str
     draw: Callable[["Figure"], None]
     size: tuple[float, float] = (5.4, 4.0)
+    unblinded: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Table:
     status: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
+    unblinded: bool = False
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers."""
@@ -99,6 +101,7 @@ class Explorer:
 
 
 Block: TypeAlias = Plot | Table | Missing | Lines | Listing | Timeline | Explorer
+_B = TypeVar("_B", bound=Block)
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,8 @@ class Chapter:
 class Report:
     """One page. The browser gets `index` at once, and each named piece of `details` when asked.
 
-    `formats` are those in which the figures are written.
+    `formats` are those in which the figures are written. `vaults` are those whose magnitudes the
+    page holds, and `remark` explains its status where the usual words would mislead.
     """
 
     title: str
@@ -121,6 +125,13 @@ class Report:
     index: Mapping[str, Any] | None = None
     details: Iterable[tuple[str, Mapping[str, Any]]] = ()
     formats: Sequence[str] = ("png",)
+    vaults: Sequence[str] = ()
+    remark: str = ""
+
+
+def opened(block: _B) -> _B:
+    """The block, marked as showing magnitudes."""
+    return replace(block, unblinded=True) if isinstance(block, Plot | Table) else block
 
 
 def typeset(words: str, escape: Callable[[str], str], subscript: str) -> str:

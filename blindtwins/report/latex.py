@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
-from blindtwins.text import printable
+from blindtwins.text import holding, printable
 
 _MATH = {
     **dict(
@@ -65,11 +65,12 @@ def deluxetable(table: Table) -> str:
     """The table, to be `\\input` in an AASTeX document."""
     kind = "deluxetable*" if len(table.headings) > _WIDE else "deluxetable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric())
+    holds = f" [{holding(table.status, True)}]" if table.unblinded else ""
     lines = [
         *[r"\startlongtable"] * (len(table.rows) > _LONG),
         rf"\begin{{{kind}}}{{{alignment}}}",
         *[r"\tabletypesize{\scriptsize}"] * (len(table.headings) > 7),
-        rf"\tablecaption{{{_words(table.title)} (status: {escape(table.status)})"
+        rf"\tablecaption{{{_words(table.title)} (status: {escape(table.status)}){holds}"
         rf"\label{{tab:{table.name}}}}}",
         r"\tablehead{" + " & ".join(rf"\colhead{{{_words(h)}}}" for h in table.headings) + "}",
         r"\startdata",

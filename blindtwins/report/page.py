@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 
 from blindtwins.report.content import Plot, Report, Table, Words, typeset
 from blindtwins.report.latex import deluxetable
-from blindtwins.text import printable
+from blindtwins.text import holding, printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
 INLINE_BYTES = 12_000_000
@@ -45,6 +45,16 @@ def _text(text: str) -> Markup:
     return _words(text) if isinstance(text, Words) else escape(printable(text))
 
 
+def _banner(report: Report) -> tuple[str, str]:
+    """The page's class, and what a reader must know before passing the page on."""
+    if report.status == "rehearsal" and not report.vaults:
+        return "made-up", "This page holds made-up magnitudes only"
+    if not report.vaults:
+        return "sealed", "SEALED: this page holds no magnitudes"
+    only = "" if "validation" in report.vaults else " of training, and none of validation"
+    return "unblinded", f"UNBLINDED: this page holds unblinded results{only}"
+
+
 def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> bytes:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -53,7 +63,9 @@ def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> byt
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     page = environment.from_string(_asset("page.html")).render(
         report=report,
-        meaning=_MEANINGS[report.status],
+        meaning=report.remark or _MEANINGS[report.status],
+        holding=holding,
+        banner=_banner(report),
         images=images,
         inline={key: Markup(text) for key, text in inline.items()},
         style=Markup(_asset("page.css")),

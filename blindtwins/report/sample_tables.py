@@ -112,7 +112,8 @@ def best_pairs(names: Sequence[str], pairs: Pairs, error: Floats, status: str) -
 
     cells = [row(i) for i in range(min(len(pairs), _BEST_PAIRS))]
     headings = ["SN_A", "SN_B", "ξ", "ΔM (mag)", "ΔE(B−V) (mag)"]
-    return Table("best_pairs", title, "Differences are A less B.", status, headings, cells)
+    shown = bool(np.isfinite(pairs.delta_m[:_BEST_PAIRS]).any())
+    return Table("best_pairs", title, "Differences are A less B.", status, headings, cells, shown)
 
 
 def checks(found: Mapping[str, Any]) -> Table:

@@ -127,6 +127,11 @@ class Gate:
         vaults = ["training"] if sample == "training" else VAULTS
         return all(self.state.is_open(self.run, vault) for vault in vaults)
 
+    def open_samples(self) -> list[str]:
+        """The widest first."""
+        order = ("combined", "new", "validation", "training")
+        return [sample for sample in order if sample in self.samples and self.is_open(sample)]
+
     def widest_sample(self) -> str:
         return "combined" if self.is_open("combined") else "training"
 

@@ -26,7 +26,9 @@ def undrawn(monkeypatch):
     """Figures become a line with their status, since drawing is most of a report's time."""
 
     def render(plot, formats):
-        return dict.fromkeys(formats, f"status: {plot.status}".encode())
+        return dict.fromkeys(
+            formats, f"(status: {plot.status}) {'UNBLINDED' * plot.unblinded}".encode()
+        )
 
     monkeypatch.setattr(canvas, "render", render)
 

@@ -172,3 +172,33 @@ def test_a_rehearsal_fails_on_a_figure_that_cannot_be_drawn(site_at, monkeypatch
     monkeypatch.setattr(canvas, "render", lambda plot, formats: 1 / 0)
     with pytest.raises(CheckFailed, match="failed at figures"):
         site_at("run").study.rehearse()
+
+
+def banner(page):
+    return re.search('class="banner">(.*?)<', page.read_text())[1]
+
+
+def test_pages_say_whether_they_hold_magnitudes(site_at, tmp_path):
+    site = site_at("run")
+    study, sealed = site.study, "SEALED: this page holds no magnitudes"
+    assert banner(page := study.report()) == sealed and "UNBLINDED" not in page.read_text()
+    assert "no magnitudes" in site("show", "pairs").err
+    assert banner(study.report(rehearsal=True)) == "This page holds made-up magnitudes only"
+    unfrozen = study.run(quick_protocol(twinness={"rv": 2.8})).id
+    study.unblind("training", site.key, reason="Tuning")
+    assert banner(study.report()).endswith("of training, and none of validation")
+
+    study.freeze(site.key)
+    study.unblind("validation", site.key, reason="Final")
+    page = study.report()
+    assert (status(page), banner(page)) == ("blind", "UNBLINDED: this page holds unblinded results")
+    marked = {p.stem for p in page.parent.glob("[ft]*/*") if "UNBLINDED" in p.read_text()}
+    assert {"dispersion-combined", "dispersion", "best_pairs"} < marked
+    assert not {"matrix", "cuts", "split"} & marked
+    assert "UNBLINDED" in site("show", "pairs").err and "UNBLINDED" in site("show", "results").out
+    assert "no magnitudes" in site("show", "gp").err
+    told = f"Run {unfrozen} was made before unblinding, but not frozen."
+    assert told in study.report(run=unfrozen).read_text()
+
+    shutil.copytree(study.path / "audit_log", tmp_path / "referee/audit_log")
+    assert banner(Study.open(tmp_path / "referee").report()).startswith("UNBLINDED")

@@ -2,7 +2,7 @@
 
 from blindtwins.errors import InputError
 from blindtwins.report import distance_plots
-from blindtwins.report.content import Block
+from blindtwins.report.content import Block, opened
 from blindtwins.report.distance_plots import Distances
 from blindtwins.study.gate import Gate
 from blindtwins.study.views.distances import require_methods
@@ -28,20 +28,17 @@ def chosen_method(gate: Gate, method: str | None) -> str:
     )
 
 
-def _in_order(gate: Gate) -> list[str]:
-    return [s for s in ("combined", "new", "validation", "training") if s in gate.samples]
-
-
 def distance_blocks(gate: Gate) -> list[Block]:
     """Everything about the methods in the samples that are open."""
     if not gate.protocol.methods:
         return []
-    samples = [distances_of(gate, sample) for sample in _in_order(gate) if gate.is_open(sample)]
+    samples = [distances_of(gate, sample) for sample in gate.open_samples()]
     widest, first = samples[0], chosen_method(gate, None)
     compared = dict.fromkeys([first, *({"salt"} & gate.protocol.methods.keys())])
-    return [
+    blocks: list[Block] = [
         distance_plots.hubble(widest, first),
         *map(distance_plots.side_by_side, samples[:2]),
         *map(distance_plots.table, samples),
         *(distance_plots.residuals(widest, method) for method in compared),
     ]
+    return list(map(opened, blocks))

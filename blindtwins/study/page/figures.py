@@ -18,7 +18,7 @@ from blindtwins.report import (
     sample_plots,
     spectrum_plots,
 )
-from blindtwins.report.content import Missing, Plot
+from blindtwins.report.content import Missing, Plot, opened
 from blindtwins.report.result_plots import SALT2_FITS, Result
 from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.study.gate import Gate
@@ -46,9 +46,9 @@ def result_of(gate: Gate, sample: str | None) -> Result:
 
 def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
     """The pairs of a sample, by default the widest that is open. A sealed one is a Refusal."""
-    opened = gate.sample(sample := sample or gate.widest_sample())
+    found = gate.sample(sample := sample or gate.widest_sample())
     twins, status = gate.protocol.dispersion.twin_percentile, gate.status(sample, stored=True)
-    return difference_plot.delta_m(opened.names, opened.pairs, twins, sample, status)
+    return difference_plot.delta_m(found.names, found.pairs, twins, sample, status)
 
 
 class Figures:
@@ -209,4 +209,5 @@ class Figures:
         if unknown := [key for key in choices if key not in known]:
             remedy = f"it takes {', '.join(known) or 'no choices'}"
             raise InputError(f"the figure {name!r} has no choice {unknown[0]!r}", remedy)
-        return method(**choices)
+        # Just the figures of magnitudes are of one sample or another.
+        return opened(method(**choices)) if "sample" in known else method(**choices)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.diff import code_differences
-from blindtwins.audit.state import State
-from blindtwins.audit.story import short, story
+from blindtwins.audit.state import VAULTS, Run, State
+from blindtwins.audit.story import not_blind, short, story
 from blindtwins.audit.verdict import results
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.report.content import (
@@ -75,6 +75,11 @@ def _code_edits(ledger: Ledger, state: State) -> list[Listing]:
     return listings
 
 
+def _remark(state: State, run: Run) -> str:
+    why = not_blind(state, run)
+    return "" if why in ("", "post-unblinding") else f"Run {run.id} was {why}."
+
+
 def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     """The part that a reviewer can make."""
     status = study_status(state)
@@ -93,7 +98,9 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
         *_code_edits(ledger, state),
     )
     title = f"Twins study {short(state.study)}"
-    return Report(title, status.status, facts, [Chapter("Audit", blocks)])
+    report = Report(title, status.status, facts, [Chapter("Audit", blocks)])
+    remark = _remark(state, state.latest_run) if state.latest_run else ""
+    return replace(report, vaults=VAULTS if state.disclosed else (), remark=remark)
 
 
 def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
@@ -115,7 +122,12 @@ def _of_run(gate: "Gate", audit: Report) -> Report:
     facts = {**audit.facts, **page.facts()}
     # PDFs double the time, and are wanted once there is a paper to write.
     formats = ("png", "pdf") if gate.is_open("training") else ("png",)
-    return Report(audit.title, page.status, facts, sections, page.index(), page.details(), formats)
+    vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
+    remark = _remark(gate.state, gate.run)
+    if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
+        vaults, remark = audit.vaults, ""
+    data = page.index(), page.details()
+    return Report(audit.title, page.status, facts, sections, *data, formats, vaults, remark)
 
 
 def write_report(

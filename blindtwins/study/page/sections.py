@@ -18,10 +18,10 @@ from blindtwins.report.content import (
     Plot,
     measured,
     number,
+    opened,
 )
 from blindtwins.results.caution import cautioned
 from blindtwins.results.error_budget import delta_m_error
-from blindtwins.results.sample import SAMPLES
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
 from blindtwins.study.page.figures import Figures, delta_m_plot, result_of, split_plot
@@ -45,7 +45,7 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     gate, *variants = gates
     if not gate.protocol.twinness.enabled:
         return []
-    results = [result_of(gate, sample) for sample in reversed(SAMPLES) if gate.is_open(sample)]
+    results = [result_of(gate, sample) for sample in gate.open_samples()]
     widest = results[0]
     varied = [result_of(other, widest.sample) for other in variants if other.is_open(widest.sample)]
     blocks: list[Block] = [
@@ -61,7 +61,8 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     if any(widest.values["salt2"].values()):
         blocks += [result_plots.salt2(widest, fit) for fit in result_plots.SALT2_FITS]
         blocks += [result_plots.salt2(result) for result in results[1:]]
-    return [*blocks, *map(result_tables.bins, results), result_tables.reasons([*results, *varied])]
+    blocks += [*map(result_tables.bins, results), result_tables.reasons([*results, *varied])]
+    return list(map(opened, blocks))
 
 
 def _renamed(block: Plot | Missing, name: str, title: str) -> Plot | Missing:
