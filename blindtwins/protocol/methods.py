@@ -86,5 +86,4 @@ def resolve(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]
             raise ValueError(f"{name}.enabled must be true or false")
         if enabled:
             chosen[name] = {key: value for key, value in table.items() if key != "enabled"}
-    resolved = _Tables.model_validate(chosen).model_dump()
-    return {name: table for name, table in resolved.items() if table is not None}
+    return _Tables.model_validate(chosen).model_dump(exclude_none=True)
