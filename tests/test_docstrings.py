@@ -84,8 +84,9 @@ def unnamed(keys, text):
 @pytest.mark.parametrize("name", CALLS)
 def test_every_parameter_and_field_is_described(name):
     call = CALLS[name]
-    assert call.__doc__
-    taken = set(inspect.signature(call).parameters) - {"self"}
+    assert inspect.getdoc(call)
+    interface = getattr(call, "_is_protocol", False)
+    taken = set() if interface else set(inspect.signature(call).parameters) - {"self"}
     assert described(call, "Parameters") <= taken
     if inspect.isclass(call):
         taken |= hints(call).keys() - {"return"}

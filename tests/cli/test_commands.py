@@ -62,7 +62,11 @@ def test_results_are_the_rms_of_the_samples_own_pairs(site_at, sample):
 
 @pytest.mark.parametrize("what", list(What))
 def test_everything_prints_in_every_format_with_its_status(site_at, what):
-    site = site_at("validation")
+    site = site_at("training" if what in (What.distances, What.methods) else "validation")
+    if what in (What.distances, What.methods):
+        assert "has no methods" in site("show", what).err
+        site.study.run(quick_protocol(methods={"spectral": {}}))
+        site.study.unblind("training", site.key, reason="With methods")
     out = {f: site("show", what, "--format", f).out for f in ("table", "csv", "json", "ecsv")}
     assert out["table"].startswith(("status: blind", "status: training"))
     from_csv = pd.read_csv(io.StringIO(out["csv"]))
@@ -162,7 +166,8 @@ def test_compare_shows_how_ranks_moved(site_at):
 
 def test_a_run_that_selects_nobody_can_be_looked_at(site_at):
     site = site_at("training")
-    assert site.study.run(quick_protocol(selection={"z_min": 0.095})).n_pairs == 0
+    nobody = quick_protocol(selection={"z_min": 0.095}, methods={"spectral": {}})
+    assert site.study.run(nobody).n_pairs == 0
     for what in What:
         for format in ("table", "csv", "json", "ecsv"):
             reply = site("show", what, "--format", format)

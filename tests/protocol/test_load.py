@@ -21,9 +21,10 @@ def load(tmp_path):
     return write_and_load
 
 
-def test_paper_states_every_key_and_is_the_schemas_default():
+def test_paper_states_every_key_of_version_1_and_is_the_schemas_default():
     stated = tomllib.loads((SHIPPED / "paper.toml").read_text())
-    assert stated == Protocol().model_dump(mode="json")
+    assert stated == json.loads(Protocol().canonical())
+    assert load_protocol("paper") == Protocol()
 
 
 def test_paper_has_the_publications_values():
@@ -80,7 +81,7 @@ def test_extends_is_relative_to_the_file_and_the_child_wins(tmp_path, load):
         ("[selection]\nleave_one_out = False", 2, "lower case"),
         ("[twinness]\nrv = 2\nrv = 3\n", 3, "once"),
         ("twinness = 3", 1, "is a table"),
-        ('\nextends = "papre"', 2, "default, paper"),
+        ('\nextends = "papre"', 2, "default, distances, paper"),
         ('extends = "mine.toml"', 1, "circle"),
     ],
 )
@@ -106,4 +107,4 @@ def test_an_empty_file_is_not_taken_for_the_papers_protocol(load):
 
 def test_a_newer_format_is_refused(load):
     with pytest.raises(Refusal, match="newer format"):
-        load("version = 2\n[future]\nkey = 1")
+        load("version = 3\n[future]\nkey = 1")
