@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from blindtwins.protocol.twinness import Twinness
     from blindtwins.readers import ReadOptions, read_spectrum
     from blindtwins.readers.read import read_supernovae
+    from blindtwins.study.actions.amend import Amended
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
     from blindtwins.study.actions.reproduce import Reproduction
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "GP",
+    "Amended",
     "Bandpass",
     "BlindtwinsError",
     "CheckFailed",
@@ -92,6 +94,7 @@ __getattr__ = on_first_use(
         "readers": "ReadOptions read_spectrum",
         "readers.read": "read_supernovae",
         "study.actions.freeze": "Frozen",
+        "study.actions.amend": "Amended",
         "study.actions.ingest": "Ingested",
         "study.actions.reproduce": "Reproduction",
         "study.actions.sync": "Synced",

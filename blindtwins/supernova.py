@@ -1,6 +1,7 @@
 """A supernova as it was observed: what readers make, the store keeps and the analysis takes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -119,6 +120,9 @@ class Supernova:
         its own. `Study.ingest` also takes a table here, with sncosmo's columns.
     survey : str, optional
         The survey that observed it, used to balance the split.
+    columns : mapping of str to str, optional
+        Further catalogue values, such as ``{"subtype": "91T"}``. `Study.ingest` seals each one
+        that its `clear` does not name.
     """
 
     name: str
@@ -134,3 +138,4 @@ class Supernova:
     subset: Subset | None = None
     photometry: Photometry | None = None
     survey: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict, repr=False)

@@ -16,6 +16,7 @@ from blindtwins.analysis.selection import (
     Exclusion,
     Selected,
     Tally,
+    cut_columns,
     cut_named,
     cut_redshift,
     cut_sampling,
@@ -51,6 +52,7 @@ def select(
     model = salt_model(protocol)
 
     cut_named(tally, protocol.selection)
+    cut_columns(tally, protocol.selection)
     cut_redshift(tally, protocol.selection)
     light_curves = _find_maxima(tally, model, protocol, workers)
     _prepare(tally, protocol, workers)
@@ -131,7 +133,7 @@ def _fit_light_curves(
 
 def _observed(supernova: Supernova) -> Supernova:
     """Without the labels that no fit reads, so that splitting a study refits nothing."""
-    return replace(supernova, subset=None, host_logmass=None)
+    return replace(supernova, subset=None, host_logmass=None, columns={})
 
 
 def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
@@ -214,6 +216,7 @@ def _members(
             salt2_spectral=spectral.get(name),
             z_helio=supernova.z_helio,
             host_logmass=supernova.host_logmass,
+            columns={key: supernova.columns.get(key, "") for key in tally.columns},
             velocity_err=float(np.sqrt(np.nan_to_num(velocity))),
         )
 

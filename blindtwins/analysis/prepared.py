@@ -1,6 +1,7 @@
 """A supernova of a run's sample, as the pair fits and every method get it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -54,6 +55,9 @@ class PreparedSupernova:
         The error in its magnitude from peculiar velocity, in mag; 0 if it has no redshift.
     normalised : bool
         True if its flux is divided by a scale that is sealed, and False if it is true flux.
+    columns : mapping of str to str
+        The further catalogue columns that are in the clear, such as ``columns["subtype"]``. Each
+        is text, and is empty where this supernova has no value.
     """
 
     name: str
@@ -70,6 +74,7 @@ class PreparedSupernova:
     host_logmass: float | None = None
     velocity_err: float = 0.0
     normalised: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         flux = "normalised" if self.normalised else "true"

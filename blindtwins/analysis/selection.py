@@ -112,6 +112,7 @@ class Tally:
 
     def __init__(self, supernovae: Mapping[str, Supernova]) -> None:
         self.supernovae = dict(supernovae)
+        self.columns = sorted({key for sn in supernovae.values() for key in sn.columns})
         self.series: dict[str, TimeSeries] = {}
         self.cuts: list[Cut] = []
         self.exclusions: list[Exclusion] = []
@@ -160,6 +161,26 @@ def cut_named(tally: Tally, settings: Selection) -> None:
         raise InputError(f"selection.exclude names {name}, and there is no such supernova", remedy)
     if settings.exclude:
         tally.cut("exclude", "Not excluded by name", dict(sorted(settings.exclude.items())))
+
+
+def cut_columns(tally: Tally, settings: Selection) -> None:
+    """Apply the cuts on clear catalogue columns. Letter case does not count in their values."""
+    for key, cuts in (("keep", settings.keep), ("drop", settings.drop)):
+        for column, listed in sorted(cuts.items()):
+            if column not in tally.columns:
+                raise InputError(
+                    f"selection.{key} names {column}, and no supernova has that in the clear",
+                    "`blindtwins show catalogue` has the columns; `amend --clear` adds one",
+                )
+            wanted = {value.casefold() for value in listed}
+            cells = {name: sn.columns.get(column, "") for name, sn in tally.supernovae.items()}
+            reasons = {
+                name: f"its {column} is {cell or 'not known'}"
+                for name, cell in cells.items()
+                if (cell.casefold() in wanted) == (key == "drop")
+            }
+            verb = "is" if key == "keep" else "is not"
+            tally.cut(f"{key}.{column}", f"{column} {verb} {' or '.join(listed)}", reasons)
 
 
 def cut_redshift(tally: Tally, settings: Selection) -> None:

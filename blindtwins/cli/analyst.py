@@ -27,6 +27,7 @@ app = typer.Typer()
 
 class What(StrEnum):
     runs = "runs"
+    catalogue = "catalogue"
     selection = "selection"
     exclusions = "exclusions"
     balance = "balance"
@@ -133,7 +134,7 @@ def show(
             terminal.show("", "Excluded supernovae (`show exclusions` has the spectra too):")
             out = study.exclusions(run)
             print_rows(out[out["phase"].isna()][["name", "cut", "reason"]].to_dict("records"))
-        case What.balance | What.runs:
+        case What.balance | What.runs | What.catalogue:
             print_table(getattr(study, what.value)(), format)
         case What.weights:
             print_values(study.phase_weights(run), format)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from blindtwins.cli.options import Format, FormatOption, RunOption, open_study
+from blindtwins.cli.options import Format, FormatOption, ReasonOption, RunOption, open_study
 from blindtwins.cli.printing import print_rows, print_table
 from blindtwins.cli.terminal import show, tell
 from blindtwins.text import counted, listed, supernovae
@@ -30,6 +30,13 @@ _Bandpasses = Annotated[
         help="For photometry: a kcor file, a table of curves, or sncosmo's names as in g=ztfg.",
     ),
 ]
+_Clear = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Leave this column unsealed, such as subtype; repeatable."),
+]
+_DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show what would be done, and store nothing.")
+]
 _Trust = Annotated[
     bool, typer.Option("--trust-calibration", help="Only warn of inconsistent flux scales.")
 ]
@@ -45,12 +52,12 @@ def _reading(context: typer.Context) -> dict[str, Any]:
 def ingest(
     context: typer.Context,
     path: _Source,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would be done, and store nothing.")
-    ] = False,
+    dry_run: _DryRun = False,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace supernovae that are already in the study.")
     ] = False,
+    reason: ReasonOption = "",
+    clear: _Clear = None,
     catalogue: _Catalogue = None,
     columns: _Columns = None,
     wave_unit: _WaveUnit = None,
@@ -62,14 +69,28 @@ def ingest(
 ) -> None:
     """Read a data set, and seal its brightness. All or nothing."""
     study = open_study(context)
-    found = study.ingest(path, replace=replace, dry_run=dry_run, **_reading(context))
+    found = study.ingest(
+        path,
+        replace=replace,
+        dry_run=dry_run,
+        reason=reason,
+        clear=clear or (),
+        **_reading(context),
+    )
     spectra = counted(found.n_spectra, "spectrum", "spectra")
     curves = f" and {counted(found.n_light_curves, 'light curve')}" if found.bands else ""
+    resealed = supernovae(len(found.resealed))
     shapes = ["spectral shapes", *["light-curve shapes"] * bool(found.bands)]
     show(
         f"Found:    {supernovae(found.n_supernovae)} with {spectra}{curves} ({found.format})",
         *([f"Bands:    {', '.join(found.bands)}"] if found.bands else []),
         *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
+        *(
+            [f"Reseals:  {resealed}, with the same shapes and clear values"]
+            if found.resealed
+            else []
+        ),
+        *([f"Leaves:   {supernovae(len(found.unchanged))}, unchanged"] if found.unchanged else []),
         f"Kept:     {', '.join([*shapes, *found.kept_columns])}",
         f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
         *(f"Assumed:  {assumption}" for assumption in found.assumptions),
@@ -80,7 +101,32 @@ def ingest(
             f"warning: flux off by orders of magnitude, as in a wrong unit: {listed(found.flags)}",
             "hint: correct the files, then ingest them with --replace. This warning is not logged",
         )
-    tell("Dry run: nothing was stored." if dry_run else "Stored and logged.")
+    _tell_outcome(dry_run, len(found.unchanged) < found.n_supernovae)
+
+
+def _tell_outcome(dry_run: bool, changed: bool) -> None:
+    done = "Stored and logged." if changed else "Nothing changed, so nothing was logged."
+    tell("Dry run: nothing was stored." if dry_run else done)
+
+
+@app.command()
+def amend(
+    context: typer.Context,
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="The names, and the columns to change.")
+    ],
+    reason: ReasonOption,
+    clear: _Clear = None,
+    dry_run: _DryRun = False,
+) -> None:
+    """Correct or add catalogue values, without the raw spectra. All or nothing."""
+    done = open_study(context).amend(table, reason=reason, clear=clear or (), dry_run=dry_run)
+    show(
+        *(f"{name}: {key} {old or '(empty)'} → {new}" for name, key, old, new in done.changes),
+        *([f"Sealed: {', '.join(done.sealed_columns)}"] if done.sealed_columns else []),
+    )
+    tell(*(f"warning: {warning}" for warning in done.warnings))
+    _tell_outcome(dry_run, bool(done.changes or done.sealed_columns))
 
 
 @app.command()

@@ -87,6 +87,16 @@ class Selection(Section):
         description='Supernovae to leave out, each with its reason: { SN2005A = "very red" }.',
         json_schema_extra=SINCE_2,
     )
+    keep: dict[str, list[str]] = Field(
+        default={},
+        description='Keep only these values of a clear column: { subtype = ["normal", "91T"] }.',
+        json_schema_extra=SINCE_2,
+    )
+    drop: dict[str, list[str]] = Field(
+        default={},
+        description='Leave out these values of a clear column: { subtype = ["91bg"] }.',
+        json_schema_extra=SINCE_2,
+    )
     code: Reference | None = Field(
         default=None,
         description='Your own cut, applied last, as in "code/cuts.py:reason".',

@@ -1,9 +1,22 @@
 """What every reader returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 from blindtwins.supernova import Supernova
+
+
+class Step(StrEnum):
+    """A use of a catalogue value at ingest, which a later correction must allow for."""
+
+    FRAME = "rest frame undone"
+    DATES = "dates from phases"
+    T0 = "t0 from phases"
+    DUST_REMOVED = "dust already removed"
+    DUST_PUT_BACK = "dust put back"
+    Z_CMB = "z_cmb computed"
+    Z_HELIO = "z_helio computed"
 
 
 @dataclass(frozen=True)
@@ -19,3 +32,4 @@ class Dataset:
     sealed: Mapping[str, Mapping[str, str]] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    steps: Mapping[str, Sequence[Step]] = field(default_factory=dict)

@@ -47,7 +47,7 @@ def read_with(source: Any, options: Mapping[str, Any]) -> Dataset:
     """As `read_dataset`, with the options as a caller's keywords."""
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
-        near = get_close_matches(unknown[0], [*known, "replace", "dry_run"], n=1)
+        near = get_close_matches(unknown[0], [*known, "replace", "dry_run", "reason", "clear"], n=1)
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
         raise InputError(f"there is no keyword {unknown[0]!r}", remedy)
     return read_dataset(Path(source) if isinstance(source, str) else source, ReadOptions(**options))

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, mathtext, panels
 from blindtwins.report.content import Missing, Plot, Table, count, measured, number
+from blindtwins.report.groups import Group
 from blindtwins.results.method_table import BASELINE, STEP_LOGMASS, shared_by, why_not
 from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.supernova import Bools, Floats
@@ -44,8 +45,10 @@ class Distances:
         return np.hypot(self.residuals.errors[method], np.nan_to_num(self.catalogue.velocity_err))
 
 
-def _points(axes: Axes, found: Distances, x: Floats, y: Floats, error: Floats) -> None:
-    for label, rows, colour, marker in (
+def _points(
+    axes: Axes, found: Distances, x: Floats, y: Floats, error: Floats, groups: Sequence[Group] = ()
+) -> None:
+    for label, rows, colour, marker in groups or (
         ("training", found.is_training, BLUE, "o"),
         ("validation", ~found.is_training, VERMILION, "s"),
     ):
@@ -127,7 +130,7 @@ def side_by_side(found: Distances) -> Plot | Missing:
     return Plot(f"methods-{found.sample}", title, caption, found.status, draw, size)
 
 
-def residuals(found: Distances, method: str) -> Plot | Missing:
+def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Plot | Missing:
     """One method's residuals against whichever of redshift, colour, width and mass are known."""
     title, values = "Residuals against the catalogue", found.residuals.values[method]
     known = [key for key in _AGAINST if np.isfinite(getattr(found.catalogue, key) + values).any()]
@@ -138,7 +141,9 @@ def residuals(found: Distances, method: str) -> Plot | Missing:
         grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.35)
         for axes, key in zip(grid, known, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.9)
-            _points(axes, found, getattr(found.catalogue, key), values, found.errors(method))
+            _points(
+                axes, found, getattr(found.catalogue, key), values, found.errors(method), groups
+            )
             axes.set(xlabel=mathtext(_AGAINST[key]))
             if axes is not grid[0]:
                 axes.sharey(grid[0])
@@ -147,7 +152,7 @@ def residuals(found: Distances, method: str) -> Plot | Missing:
                 axes.axvline(STEP_LOGMASS, color=GREY, linestyle=":")
                 axes.set(title=f"step: {measured(found.row(method), 'mass_step')} mag")
         grid[0].set(ylabel=f"Residual of {literal(method)} (mag)")
-        grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5 if groups else 2)
 
     caption = "Positive is fainter than expected. A trend means that the method missed something."
     name = f"residuals-{found.sample}-{method}"

@@ -10,6 +10,7 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.methods.between_lines import DISPERSION_FLOOR
 from blindtwins.report.canvas import BLUE, GREY, literal, mathtext, panels
 from blindtwins.report.content import Missing, Plot
+from blindtwins.report.groups import Group
 from blindtwins.report.pair_plots import families
 
 _TOO_FEW = "the protocol has no methods, or there are too few training supernovae"
@@ -45,21 +46,25 @@ def embedding(
     pairs: Pairs,
     twin_percentile: float,
     status: str,
+    by: Sequence[Group] = (),
 ) -> Plot | Missing:
-    """Each supernova's place in the embedding, coloured by its family of twins."""
+    """Each supernova's place in the embedding, coloured by its family of twins or as `by` says."""
     title, places = "The embedding, and its families of twins", population.get("coordinates")
     if places is None or places.shape[1] < 2:
         return Missing(title, _TOO_FEW if places is None or not places.size else "it has one axis")
 
     def draw(figure: Figure) -> None:
-        groups = families(pairs, len(names), twin_percentile)[:_MOST_FAMILIES]
+        groups = [] if by else families(pairs, len(names), twin_percentile)[:_MOST_FAMILIES]
         flagged = [i for i, flag in enumerate(population["flags"]) if "in training" in flag]
         others = range(1, min(places.shape[1], 3))
         grid = panels(figure, 1, len(others), margins=(0.7, 1.7, 0.55, 0.4))
         for axes, other in zip(grid, others, strict=True):
             x, y = places[:, 0], places[:, other]
             alone = "in no family" if groups else "supernovae"
-            axes.plot(x, y, ".", color=GREY, alpha=0.6, label=alone, rasterized=len(x) > 2000)
+            for label, among, ink, shape in by:
+                axes.plot(x[among], y[among], shape, color=ink, label=label)
+            if not by:
+                axes.plot(x, y, ".", color=GREY, alpha=0.6, label=alone, rasterized=len(x) > 2000)
             for index, rows in enumerate(groups):
                 colour, marker = matplotlib.colormaps["Dark2"](index), "os^vDP<>"[index]
                 axes.plot(x[rows], y[rows], marker, color=colour, label=f"family of {len(rows)}")
@@ -73,4 +78,6 @@ def embedding(
         "pairs are twins on average; it comes from the pair fits and not from this map. Named "
         "supernovae are unlike any in training."
     )
+    if by:
+        title, caption = "The embedding", "Similar spectra at maximum lie close together."
     return Plot("embedding", title, caption, status, draw, (10.8, 4.2))

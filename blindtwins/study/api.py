@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from blindtwins.protocol.schema import Protocol
+    from blindtwins.study.actions.amend import Amended
     from blindtwins.study.actions.freeze import Frozen
     from blindtwins.study.actions.ingest import Ingested
     from blindtwins.study.actions.reproduce import Reproduction
@@ -143,7 +144,14 @@ class Study(StudyReader):
         return study
 
     def ingest(
-        self, source: Any, *, replace: bool = False, dry_run: bool = False, **reading: Any
+        self,
+        source: Any,
+        *,
+        replace: bool = False,
+        dry_run: bool = False,
+        reason: str = "",
+        clear: str | Sequence[str] = (),
+        **reading: Any,
     ) -> Ingested:
         """Add supernovae to the study, and seal their brightness.
 
@@ -160,6 +168,10 @@ class Study(StudyReader):
             Replace the data of supernovae that are already in the study. Each keeps its subset.
         dry_run : bool, default False
             Read and check everything, and store nothing.
+        reason : str, optional
+            Why, for the log. Give one with `replace`.
+        clear : str or sequence of str, optional
+            Further catalogue columns, such as "subtype", to leave unsealed for cuts and figures.
         **reading
             What the files do not say themselves: `catalogue`, `columns`, `wave_unit`,
             `flux_unit`, `frame`, `dust`, `trust_calibration` and `bandpasses`. See `ReadOptions`.
@@ -176,7 +188,8 @@ class Study(StudyReader):
             and line at fault.
         Refusal
             If a supernova is already there and `replace` is false, is a copy of a stored one
-            under another name, or would change its subset.
+            under another name, or would change its subset; or if a `clear` column may hold
+            brightness.
 
         Examples
         --------
@@ -189,7 +202,47 @@ class Study(StudyReader):
         from blindtwins.study.actions.ingest import ingest
 
         self._ledger.state()
-        return ingest(self._ledger, read_with(source, reading), replace=replace, dry_run=dry_run)
+        dataset, clear = read_with(source, reading), [clear] if isinstance(clear, str) else clear
+        return ingest(
+            self._ledger, dataset, replace=replace, dry_run=dry_run, reason=reason, clear=clear
+        )
+
+    def amend(
+        self, table: Any, *, reason: str, clear: str | Sequence[str] = (), dry_run: bool = False
+    ) -> Amended:
+        """Correct or add catalogue values, without the raw spectra.
+
+        The old and new clear values are logged, and changing one voids an earlier freeze. Other
+        columns are sealed, as at ingest. Either every row is applied or none is.
+
+        Parameters
+        ----------
+        table : str, Path, DataFrame or astropy Table
+            A catalogue with `name` and the columns to change. An empty cell changes nothing.
+        reason : str
+            Why; reviewers will read it.
+        clear : str or sequence of str, optional
+            New columns to leave unsealed. One that is already clear in the study stays so.
+        dry_run : bool, default False
+            Read and check everything, and store nothing.
+
+        Returns
+        -------
+        Amended
+            What changed, and any warnings.
+
+        Raises
+        ------
+        InputError
+            If a row cannot be read, names no supernova of the study, or changes a value that
+            ingest worked into the spectra, such as the redshift that undid a rest frame.
+        Refusal
+            If the study has no supernovae, or a `clear` column may hold brightness.
+        """
+        from blindtwins.study.actions.amend import amend
+
+        clear = [clear] if isinstance(clear, str) else clear
+        return amend(self._ledger, table, reason, clear, dry_run=dry_run)
 
     def split(self, *, seed: int = 0) -> int:
         """Put each supernova that has no subset yet into training or validation.

@@ -106,6 +106,31 @@ class StudyReader:
         rows = balance(load_supernovae(self._ledger, state.supernovae))
         return labelled(rows, study_status(state).status)
 
+    def catalogue(self) -> DataFrame:
+        """List each supernova's catalogue values, as they are now. It needs no run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each supernova, in order of name. Besides these, it has each column that was
+            kept clear, as text, and each sealed column of the supernovae whose vault is open. A
+            heading that is taken gets "clear." or "sealed." before it.
+
+            - `name`, `subset`, `n_spectra`: the supernova, its half and its number of spectra.
+            - `z_helio`, `z_cmb`, `mwebv`, `t0`, `t0_err`, `x1`, `c`, `host_logmass`, `survey`: as
+              in `Supernova`.
+            - `sealed`: whether its sealed columns are still hidden.
+            - `status`: the study's; see `StudyStatus`.
+
+        Raises
+        ------
+        Refusal
+            If the study has no supernovae.
+        """
+        from blindtwins.study.views.catalogue import catalogue
+
+        return catalogue(self._ledger, self._ledger.state())
+
     def runs(self) -> DataFrame:
         """List every run, from the log.
 
@@ -811,6 +836,7 @@ class StudyReader:
             - `pair`, for "pair": two names, or a rank. The default is 0, the best pair.
             - `sample`, for the last seven figures: as in `results`.
             - `method`, for "hubble" and "residuals": one of the protocol's.
+            - `by`, for "embedding" and "residuals": a clear column to colour by, such as "subtype".
             - `fit`, for "salt2": "tripp" (the default), "spectral" or "twins_corrected".
 
         Returns

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -74,8 +74,11 @@ def flux_step(flux: Floats, error: Floats) -> Floats:
     return np.maximum(np.minimum(error, 1) / _FLUX_STEPS_PER_SIGMA, finest)
 
 
-def pack_supernova(supernova: Supernova) -> bytes:
-    """The record of a normalised supernova. Its half is not in it: only the log says that."""
+def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
+    """The record of a normalised supernova. Its half is not in it: only the log says that.
+
+    `steps` names what ingest did with its catalogue values.
+    """
     spectra = [
         {"mjd": s.mjd, "wave": s.wave, "flux": s.flux, "error": s.error} for s in supernova.spectra
     ]
@@ -83,6 +86,10 @@ def pack_supernova(supernova: Supernova) -> bytes:
     contents = {**catalogue, "spectra": spectra}
     if supernova.survey:
         contents["survey"] = supernova.survey
+    if supernova.columns:
+        contents["columns"] = sorted(supernova.columns.items())
+    if steps := sorted(steps):
+        contents["steps"] = steps
     if photometry := supernova.photometry:
         hashes = [hashlib.sha256(pack_bandpass(b)).hexdigest() for b in photometry.bandpasses]
         contents["photometry"] = {**vars(photometry), "bandpasses": hashes}
@@ -104,6 +111,10 @@ def bandpass_hashes(record: bytes) -> list[str]:
     return list(unpack("supernova", record).get("photometry", {}).get("bandpasses", ()))
 
 
+def ingest_steps(record: bytes) -> list[str]:
+    return list(unpack("supernova", record).get("steps", ()))
+
+
 def unpack_supernova(record: bytes, bandpass: Callable[[str], Bandpass] | None = None) -> Supernova:
     """`bandpass` fetches one by its hash. Without it, photometry has no `bandpasses`."""
     contents = unpack("supernova", record)
@@ -111,7 +122,8 @@ def unpack_supernova(record: bytes, bandpass: Callable[[str], Bandpass] | None =
         bandpasses = tuple(map(bandpass, points["bandpasses"])) if bandpass else ()
         contents["photometry"] = Photometry(**points | {"bandpasses": bandpasses})
     spectra = tuple(Spectrum(**spectrum) for spectrum in contents.pop("spectra"))
-    return Supernova(spectra=spectra, **contents)
+    contents.pop("steps", None)
+    return Supernova(spectra=spectra, columns=dict(contents.pop("columns", ())), **contents)
 
 
 class Scale(NamedTuple):
@@ -126,8 +138,20 @@ def pack_scale(sealed: Scale) -> bytes:
     """The record to seal, padded so that its length hides the values."""
     columns = sorted(sealed.columns.items())
     contents = {"scale": np.array([sealed.scale]), "columns": columns, "subset": sealed.subset}
-    padding = sum(-len(json.dumps(text)) % _CELL_BYTES for _, text in columns)
-    return pack("scale", contents) + bytes(padding)
+    return pack("scale", contents) + _padding(sealed.columns)
+
+
+def _padding(columns: Mapping[str, str]) -> bytes:
+    return bytes(sum(-len(json.dumps(text)) % _CELL_BYTES for text in columns.values()))
+
+
+def pack_columns(columns: Mapping[str, str]) -> bytes:
+    """The record of amended columns to seal, padded likewise."""
+    return pack("columns", sorted(columns.items())) + _padding(columns)
+
+
+def unpack_columns(record: bytes) -> dict[str, str]:
+    return dict(unpack("columns", record))
 
 
 def unpack_scale(record: bytes) -> Scale:

@@ -19,6 +19,8 @@ DAMAGED = ("word", "short-line", "missing", "repeated", "uncalibrated", "catalog
 # By "command parameter" or by parameter. The first value is the usual one, and the rest go wrong.
 VALUES = {
     "ingest path": ["raw/later", "raw/survey", *(f"raw/{damage}" for damage in DAMAGED)],
+    "amend table": ["raw/amended.csv", "raw/misheaded.csv", "raw/catalogue/supernovae.csv"],
+    "clear": ["subtype", "mb", "note", "absent"],
     "distance path": ["raw/outside", "raw/survey", "raw/word"],
     "audit diff first": ["1", "zzz"],
     "audit diff second": ["2", "99"],

@@ -85,10 +85,21 @@ def _rescale(folder, power):
             np.savetxt(path, pixels, "%.17g", header="wavelength flux flux_err")
         row["mb"] = f"{float(row['mb']) - 0.7526 * step:.{9 - step}f}"
         row["note"] = NOTE.format(row["mb"]) if step <= 0 else ""
+        row["subtype"] = "normal" if float(row["x1"]) < 0.5 else "91T"
     with (folder / "supernovae.csv").open("w") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)
+
+
+def _corrections(raw):
+    """Two tables for `amend`. The second has magnitudes under the heading x1."""
+    with (raw / "survey/supernovae.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    lines = [f"{row['name']},0.01,{row['subtype']},{row['mb']},{row['note']}" for row in rows]
+    (raw / "amended.csv").write_text("\n".join(["name,c,subtype,mb,note", *lines]))
+    lines = [f"{row['name']},{float(row['mb']) / 2 + 4}" for row in rows]
+    (raw / "misheaded.csv").write_text("\n".join(["name,x1", *lines]))
 
 
 def _damage(folder, damage):
@@ -242,6 +253,7 @@ class Worlds:
         raw = self.here / "raw"
         _rescale(raw / "survey", power)
         _rescale(raw / "later", power)
+        _corrections(raw)
         for damage in DAMAGED:
             _damage(shutil.copytree(raw / "later", raw / damage), damage)
         try:

@@ -19,6 +19,10 @@ SURVEY = small_survey(6).supernovae
 PROTOCOL = quick_protocol(twinness={"rv": 2.8}, dispersion={"bins": 2, "mocks": 20})
 
 
+def amend(site):
+    site.study.amend({"name": [SURVEY[0].name], "c": [0.02], "mb": [17.5]}, reason="A new fit")
+
+
 def unblind(site):
     site.study.unblind("validation", site.key, reason="It is time")
 
@@ -26,6 +30,7 @@ def unblind(site):
 # Each with the event that completes it.
 WORK = {
     "ingest": (lambda site: site.study.ingest(SURVEY), "ingest"),
+    "amend": (amend, "amend"),
     "run": (lambda site: site.study.run(PROTOCOL), "run"),
     "freeze": (lambda site: site.study.freeze(site.key, [PROTOCOL]), "freeze"),
     "unblind": (unblind, "open"),
@@ -36,6 +41,8 @@ def visible(study):
     """What the study shows, but for what differs from one attempt to the next."""
     now = study.status()
     shown = [now.status, now.n_supernovae, now.n_runs, now.vaults, now.next_step]
+    if now.n_supernovae:
+        shown.append(study.catalogue().to_csv())
     if now.n_runs:
         shown.append(study.pairs().to_csv())
     return [*shown, study.results()] if now.vaults["validation"] == "open" else shown

@@ -1,6 +1,8 @@
 """Make every supernova of a data set, and check the data set as a whole."""
 
 import hashlib
+from dataclasses import replace
+from typing import Any
 
 from blindtwins.readers.assembly.flux_checks import inconsistency
 from blindtwins.readers.assembly.photometry import build_photometry
@@ -14,6 +16,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import Grouping
 from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.settle.supernova import settle_supernova
+from blindtwins.readers.tables.brightness import misfit_warning, misfits
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.supernova import Supernova
 
@@ -35,7 +38,7 @@ def assemble(
             # It cannot be used, but any problem with its pixels should come in the same pass.
             with diagnostics.collecting():
                 to_flux(raw, settle_conventions(raw, None, options, diagnostics), diagnostics)
-    supernovae, places, sealed = [], {}, {}
+    supernovae, places, sealed, steps = [], {}, {}, {}
     for group in grouping.finish():
         settled = settle_supernova(group, options, diagnostics)
         photometry = None
@@ -44,7 +47,7 @@ def assemble(
             if contents.photometry and not photometry:
                 diagnostics.warn(_NO_PHOTOMETRY if group.spectra else _NO_DATA, group.name)
         if built := build_supernova(settled, photometry, diagnostics):
-            supernova, origins = built
+            supernova, origins, steps[group.name] = built
             supernovae.append(supernova)
             places[supernova.name] = settled.place
             if not group.photometry:
@@ -54,9 +57,24 @@ def assemble(
             if columns := {k: v for k, v in settled.sealed.items() if k.casefold() != clear}:
                 sealed[supernova.name] = columns
     _check_all_or_none_have_redshifts(supernovae, places, diagnostics)
-    return Dataset(
-        contents.format, tuple(supernovae), sealed, diagnostics.assumptions, diagnostics.warnings
-    )
+    supernovae = _seal_misfits(supernovae, sealed, diagnostics)
+    notes = diagnostics.assumptions, diagnostics.warnings
+    return Dataset(contents.format, tuple(supernovae), sealed, *notes, steps)
+
+
+def _seal_misfits(
+    supernovae: list[Supernova], sealed: dict[str, dict[str, str]], diagnostics: Diagnostics
+) -> list[Supernova]:
+    """The supernovae without values that may be brightness, which are moved to `sealed`."""
+    found = {supernova.name: supernova for supernova in supernovae}
+    for column in ("x1", "c", "t0_err", "host_logmass"):
+        cells = {n: value for n, sn in found.items() if (value := getattr(sn, column)) is not None}
+        empty: dict[str, Any] = {column: None}
+        for name in misfits(column, cells):
+            sealed.setdefault(name, {})[column] = repr(cells[name])
+            found[name] = replace(found[name], **empty)
+            diagnostics.warn(misfit_warning(column), name)
+    return list(found.values())
 
 
 def _without_duplicates(contents: RawDataset, diagnostics: Diagnostics) -> list[RawSpectrum]:

@@ -38,14 +38,14 @@ def source_place(source: Any) -> Place:
     return Place(str(source) if is_path else f"the {type(source).__name__}")
 
 
-def _read(path: Path) -> bytes:
+def read_path(path: Path) -> bytes:
     return gunzipped(read_file(path, Place(str(path))), Place(path.name))
 
 
 def find_spectra(source: Any, columns: str | None, diagnostics: Diagnostics) -> list[RawSpectrum]:
     """The raw spectra in one file, table or set of arrays."""
     if isinstance(source, str | os.PathLike):
-        return read_spectra(_read(Path(source)), Path(source).name, columns, diagnostics)
+        return read_spectra(read_path(Path(source)), Path(source).name, columns, diagnostics)
     table = from_object(source, source_place(source))
     if table is None:
         table = from_columns(source, columns, source_place(source))
@@ -57,7 +57,7 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
     contents = RawDataset("spectra")
     if options.catalogue is not None:
         path = Path(options.catalogue).expanduser()
-        read_catalogue(_read(path), path.name, contents, diagnostics)
+        read_catalogue(read_path(path), path.name, contents, diagnostics)
     if options.bandpasses is not None:
         light_curves.read_option(options.bandpasses, contents.bandpasses, diagnostics)
     if isinstance(source, str | os.PathLike):
@@ -94,7 +94,7 @@ def _find_at(
         # A path such as data/spectra.csv means the whole of data/.
         _find_in(Files(path.parent), options, contents, diagnostics)
     elif not _find_snana_fits(path, contents, diagnostics):
-        contents.add(parse(_read(path), path.name, options.columns), diagnostics)
+        contents.add(parse(read_path(path), path.name, options.columns), diagnostics)
 
 
 def _find_snana_fits(path: Path, contents: RawDataset, diagnostics: Diagnostics) -> bool:
@@ -111,7 +111,7 @@ def _is_part(path: Path) -> bool:
     stem = path.name.casefold().split(".")[0]
     if stem not in ("supernovae", "spectra", "photometry") or not has_suffix(path.name):
         return False
-    return stem == "photometry" or "flux" not in parse(_read(path), path.name)[0].known
+    return stem == "photometry" or "flux" not in parse(read_path(path), path.name)[0].known
 
 
 def _unwrapped(files: Files) -> Files:

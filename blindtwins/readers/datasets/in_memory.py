@@ -17,8 +17,9 @@ from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_object
 from blindtwins.supernova import Photometry, Supernova
+from blindtwins.text import printable
 
-_DATA = ("spectra", "photometry")
+_DATA = ("spectra", "photometry", "columns")
 
 
 def read_supernovae(
@@ -38,9 +39,9 @@ def read_supernovae(
             values = {key: value for key, value in vars(supernova).items() if key not in _DATA}
             if supernova.photometry is not None:
                 _add_photometry(name, supernova.photometry, contents)
-            contents.catalogue.add(
-                CatalogueEntry(name, place, metadata_from_values(place, **values)), diagnostics
-            )
+            others = {printable(str(key)): str(text) for key, text in supernova.columns.items()}
+            entry = CatalogueEntry(name, place, metadata_from_values(place, **values), others)
+            contents.catalogue.add(entry)
             frame = "rest" if supernova.z_helio is None else "observer"
             said = metadata_from_values(
                 place, name=name, frame=frame, wave_unit="angstrom", flux_unit="flam"

@@ -67,7 +67,7 @@ def _read_target(
         place, **{KEYS[key]: text for key, text in texts.items() if key in KEYS}
     )
     sealed = {printable(key): text for key, text in texts.items() if key not in KEYS}
-    contents.catalogue.add(CatalogueEntry(name, place, metadata, sealed), diagnostics)
+    contents.catalogue.add(CatalogueEntry(name, place, metadata, sealed))
     for exposure, spectrum in sorted(spectra.items()):
         at = Place(f"{place.file}, spectrum {exposure[:80]}")
         with diagnostics.collecting():

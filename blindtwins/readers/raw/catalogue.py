@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from blindtwins.errors import InputError
+from blindtwins.errors import InputError, Problem
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA, keep_known, squash
 from blindtwins.readers.tables.metadata import Metadata
@@ -22,47 +22,58 @@ class CatalogueEntry:
 
 
 class Catalogue:
-    """Entries by name.
+    """Entries by name, and the faults of its rows, which matter only if those rows are needed.
 
-    `complete` is false if a row could not be read. A name that seems to be absent may then be in
-    that row, so its absence is not reported.
+    `unread` has the rows that could not be read. A name that seems to be absent may be in one.
+    `complete` is false if the whole table could not be read.
     """
 
     def __init__(self) -> None:
         self.entries: dict[str, CatalogueEntry] = {}
         self.complete = True
+        self.unread: list[Problem] = []
+        self.repeats: dict[str, list[CatalogueEntry]] = defaultdict(list)
         self._designations: dict[str, list[CatalogueEntry]] = defaultdict(list)
 
-    def add(self, entry: CatalogueEntry, diagnostics: Diagnostics) -> None:
-        """Add an entry, or report that its name is a duplicate."""
+    @property
+    def faults(self) -> list[Problem]:
+        """Those of every row."""
+        return [*self.unread, *(p for key in self.repeats for p in self.duplicates(key))]
+
+    def duplicates(self, key: str) -> list[Problem]:
+        """A problem for each further row of one name."""
+        remedy = "list each supernova once; letter case does not count"
+        return [
+            problem
+            for entry in self.repeats.get(key, ())
+            for problem in entry.place.error(
+                f"duplicate name: {entry.name} is also at {self.entries[key].place}", remedy
+            ).problems
+        ]
+
+    def add(self, entry: CatalogueEntry) -> None:
         first = self.entries.setdefault(name_key(entry.name), entry)
         if first is entry:
             self._designations[designation(entry.name)].append(entry)
         else:
-            cause = f"duplicate name: {entry.name} is also at {first.place}"
-            diagnostics.refuse(
-                entry.place, cause, "list each supernova once; letter case does not count"
-            )
+            self.repeats[name_key(entry.name)].append(entry)
 
     def read(self, table: ParsedTable, diagnostics: Diagnostics) -> None:
         """Add every row of a table."""
-        diagnostics.add(table.problems)
         table = replace(table, labels=keep_known(table.labels, {*SUPERNOVA, *SETTINGS}))
         require_columns(table, "name")
         note_headings(table, diagnostics)
-        self.complete = not table.problems
+        self.unread += table.problems
         for row in range(len(table)):
             metadata, place = table.metadata(row), table.at(row)
             try:
                 if "name" not in metadata:
                     raise place.error("the supernova has no name", "fill in its name")
                 self.add(
-                    CatalogueEntry(metadata["name"].value(), place, metadata, table.sealed(row)),
-                    diagnostics,
+                    CatalogueEntry(metadata["name"].value(), place, metadata, table.sealed(row))
                 )
             except InputError as error:
-                diagnostics.add(error.problems)
-                self.complete = False
+                self.unread += error.problems
 
     def find(self, name: str, diagnostics: Diagnostics) -> CatalogueEntry | None:
         """The entry of that name, or the only one that differs from it by a leading "SN"."""
@@ -88,6 +99,8 @@ def note_headings(table: ParsedTable, diagnostics: Diagnostics) -> None:
     """Note what was assumed about a table, and each column that was known by an alias."""
     for assumption in table.assumptions:
         diagnostics.assume(assumption, table.place.file)
+    for warning in table.warnings:
+        diagnostics.warn(warning, table.place.file)
     other = [
         f"{table.labels[index].text} as {name}"
         for name, index in sorted(table.known.items())

@@ -46,12 +46,18 @@ class Grouping:
 
     def finish(self) -> list[RawSupernova]:
         """The supernovae in order of name, without those that no data is listed for."""
-        kept = []
+        kept, catalogue = [], self._contents.catalogue
+        for problem in catalogue.unread:
+            what = "rows of the catalogue that cannot be read, and that no data needs, are left out"
+            self._diagnostics.warn(what, str(Place(problem.file, problem.line)))
         for key, group in self._groups.items():
             if not (observed := group.spectra or group.photometry):
                 self._diagnostics.warn("supernovae with no spectra are left out", group.name)
             if observed or key in self._contents.expected:
                 kept.append(group)
+                self._diagnostics.add(catalogue.duplicates(key))
+        if self._contents.format == "python":
+            self._diagnostics.add(catalogue.faults)
         return sorted(kept, key=lambda group: group.name)
 
     def _owner(self, raw: RawSpectrum | RawPhotometry) -> RawSupernova | None:
@@ -67,7 +73,8 @@ class Grouping:
         name, catalogue = item.value(), self._contents.catalogue
         if entry := catalogue.find(name, self._diagnostics):
             return self._groups[name_key(entry.name)]
-        if not catalogue.complete:
+        if catalogue.unread or not catalogue.complete:
+            self._diagnostics.add(catalogue.unread)
             return None
         if self._contents.catalogue_required:
             cause = f"{name} is not in the table of supernovae"

@@ -67,10 +67,7 @@ def _redshifts(
         _check_at_rest(group, values, spectra, diagnostics)
         return None, None
     if z_helio is not None and z_cmb is not None:
-        # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
-        if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
-            cause = f"z_helio and z_cmb of {group.name} are too far apart to be one redshift"
-            raise group.place.error(cause, "correct the one that is wrong")
+        check_one_redshift(group.name, z_helio, z_cmb, group.place)
         return z_helio, z_cmb
     missing = "z_cmb" if z_cmb is None else "z_helio"
     if "ra" in values and "dec" in values:
@@ -92,6 +89,13 @@ def _redshifts(
         f"{group.name} has no {missing}, and no coordinates to compute it from",
         f"give {missing}, or ra and dec",
     )
+
+
+def check_one_redshift(name: str, z_helio: float, z_cmb: float, place: Place) -> None:
+    # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
+    if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
+        cause = f"z_helio and z_cmb of {name} are too far apart to be one redshift"
+        raise place.error(cause, "correct the one that is wrong")
 
 
 def _check_at_rest(

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
@@ -18,6 +20,13 @@ def name_key(name: str) -> str:
 def designation(name: str) -> str:
     """The same text for "SN 2007co", "sn2007co" and "2007co"."""
     return re.sub(r"^sn[ _]?(?=\d{4}[a-z])", "", name_key(name))
+
+
+def nearest_name(name: str, names: Iterable[str]) -> str:
+    """Such as " (the nearest is SN2007bd)", or nothing if none is near."""
+    known = {designation(other): other for other in names}
+    near = get_close_matches(designation(name), known, n=1, cutoff=0.5)
+    return f" (the nearest is {known[near[0]]})" if near else ""
 
 
 def checked_name(text: str, place: Place) -> str:

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from dataclasses import replace as with_changes
+from typing import Any
 
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
 from blindtwins.errors import InputError, Refusal
 from blindtwins.readers import Dataset, flux_unit_flags
+from blindtwins.readers.tables.brightness import take_clear
+from blindtwins.readers.tables.columns import squash
 from blindtwins.readers.tables.names import designation
 from blindtwins.study.actions.duplicates import find_copies
+from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
+from blindtwins.study.views.catalogue import clear_columns, opened_columns
 from blindtwins.supernova import Bandpass, Supernova
 from blindtwins.text import listed
 from blindtwins.vault.envelope import seal
@@ -22,6 +27,7 @@ from blindtwins.vault.normalise import (
     pack_bandpass,
     pack_scale,
     pack_supernova,
+    unpack_scale,
     unpack_supernova,
 )
 from blindtwins.vault.store import digest
@@ -38,7 +44,7 @@ class Ingested:
     n_supernovae, n_spectra : int
         How many were read.
     replaced : tuple of str
-        The supernovae that were already in the study.
+        The supernovae that were already in the study, and whose data is seen to have changed.
     kept_columns : tuple of str
         The catalogue columns that have values, and that analysts can see.
     sealed_columns : tuple of str
@@ -54,6 +60,11 @@ class Ingested:
         How many of the supernovae have photometry.
     bands : tuple of str
         The bandpasses of that photometry, which are stored with the study.
+    resealed : tuple of str
+        Those already there with the same shapes and clear values. Their brightness is sealed and
+        cannot be compared, so it is sealed anew.
+    unchanged : tuple of str
+        Those already there whose vault is open, and of which nothing changed. They are left alone.
     """
 
     format: str
@@ -67,6 +78,8 @@ class Ingested:
     flags: tuple[str, ...]
     n_light_curves: int = 0
     bands: tuple[str, ...] = ()
+    resealed: tuple[str, ...] = ()
+    unchanged: tuple[str, ...] = ()
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
@@ -114,33 +127,78 @@ def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:
     return [f"not blind, since `distance` has measured them: {listed(names)}"] if names else []
 
 
-def _store(
-    ledger: Ledger, state: State, dataset: Dataset, placed: Sequence[Supernova], notes: list[str]
-) -> None:
-    records, rows = [], []
+def _parts(dataset: Dataset, placed: Sequence[Supernova]) -> dict[str, tuple[bytes, Scale]]:
+    """Each supernova's record, and what is to be sealed of it."""
     # Every supernova gets every column, or an envelope's length would say which cells are empty.
-    blank = dict.fromkeys(_sealed_columns(dataset), "")
-    supernovae = dict(state.supernovae)
+    blank, parts = dict.fromkeys(_sealed_columns(dataset), ""), {}
     for given, supernova in zip(dataset.supernovae, placed, strict=True):
         normalised, scale = normalise(supernova)
-        record = pack_supernova(normalised)
         columns = {**blank, **dataset.sealed.get(given.name, {})}
-        contents = pack_scale(Scale(scale, columns, supernova.subset))
-        binding = Sealed("scale", supernova.name, digest(record)).binding(state.study)
-        envelope = seal(contents, state.public_key, binding)
-        stored = supernovae[supernova.name] = Stored(
-            digest(record), digest(envelope), supernova.subset
-        )
-        records += [("supernova", record), ("envelope", envelope)]
-        rows.append({"name": supernova.name, **vars(stored)})
-    records += [("bandpass", pack_bandpass(bandpass)) for bandpass in _bandpasses(placed)]
-    details = {
-        "format": dataset.format,
-        "supernovae": rows,
-        "sealed_columns": list(blank),
-        "notes": notes,
+        record = pack_supernova(normalised, dataset.steps.get(given.name, ()))
+        parts[supernova.name] = record, Scale(scale, columns, supernova.subset)
+    return parts
+
+
+def _compare(
+    ledger: Ledger, state: State, parts: dict[str, tuple[bytes, Scale]]
+) -> dict[str, tuple[str, ...]]:
+    """The supernovae already in the study, as `Ingested` sorts them."""
+    found: dict[str, list[str]] = {"replaced": [], "resealed": [], "unchanged": []}
+    again = [name for name in parts if name in state.supernovae]
+    opened = opened_columns(ledger, state) if again else {}
+    for name in again:
+        (record, new), old = parts[name], state.supernovae[name]
+        if digest(record) != old.record:
+            kind = "replaced"
+        elif name not in opened:
+            kind = "resealed"
+        else:
+            scale = unpack_scale(ledger.store.get(state.opened[old.envelope])).scale
+            filled = {key: text for key, text in new.columns.items() if text}
+            kind = "unchanged" if (scale, opened[name]) == (new.scale, filled) else "replaced"
+        found[kind].append(name)
+    return {kind: tuple(names) for kind, names in found.items()}
+
+
+def _undone(state: State, dataset: Dataset, replaced: Sequence[str]) -> list[str]:
+    """Warnings of what a custodian did earlier, and that this ingest does not keep."""
+    amended: set[str] = set()
+    for entry in (entry for entry in state.entries if entry.event in ("ingest", "amend")):
+        names = {row["name"] for row in entry.details["supernovae"]}
+        amended = amended | names if entry.event == "amend" else amended - names
+    sealed = set(map(squash, _sealed_columns(dataset)))
+    lost = {
+        "what was amended gives way to these files": sorted(amended.intersection(replaced)),
+        "clear for earlier supernovae, and sealed for these, as --clear does not name them": [
+            column for column in clear_columns(state) if squash(column) in sealed
+        ],
     }
+    return [f"{what}: {listed(names)}" for what, names in lost.items() if names]
+
+
+def _store(
+    ledger: Ledger,
+    state: State,
+    parts: dict[str, tuple[bytes, Scale]],
+    bandpasses: Sequence[Bandpass],
+    details: dict[str, Any],
+) -> None:
+    records, rows, supernovae = [], [], dict(state.supernovae)
+    for name, (record, scale) in parts.items():
+        binding = Sealed("scale", name, digest(record)).binding(state.study)
+        envelope = seal(pack_scale(scale), state.public_key, binding)
+        supernovae[name] = Stored(digest(record), digest(envelope), scale.subset)
+        records += [("supernova", record), ("envelope", envelope)]
+        rows.append({"name": name, **vars(supernovae[name])})
+    records += [("bandpass", pack_bandpass(bandpass)) for bandpass in bandpasses]
+    details = {**details, "supernovae": rows}
     ledger.commit(state, "ingest", details, records, data=data_hash(supernovae))
+
+
+def _with_clear(dataset: Dataset, clear: Sequence[str], state: State) -> Dataset:
+    columns, sealed = take_clear(clear, dataset.sealed, clear_columns(state))
+    supernovae = [with_changes(sn, columns=columns.get(sn.name, {})) for sn in dataset.supernovae]
+    return with_changes(dataset, supernovae=tuple(supernovae), sealed=sealed)
 
 
 def _bandpasses(supernovae: Sequence[Supernova]) -> list[Bandpass]:
@@ -152,31 +210,56 @@ def _sealed_columns(dataset: Dataset) -> tuple[str, ...]:
     return tuple(sorted({column for columns in dataset.sealed.values() for column in columns}))
 
 
-def ingest(ledger: Ledger, dataset: Dataset, *, replace: bool, dry_run: bool) -> Ingested:
+def ingest(
+    ledger: Ledger,
+    dataset: Dataset,
+    *,
+    replace: bool,
+    dry_run: bool,
+    reason: str = "",
+    clear: Sequence[str] = (),
+) -> Ingested:
     """Add the data set to the study, or with `dry_run` only check that it can be."""
+    reason = reason and checked_reason(reason)
     with nullcontext(ledger.state()) if dry_run else ledger.writing() as state:
+        dataset = _with_clear(dataset, clear, state)
         flags = flux_unit_flags(dataset.supernovae, added=bool(state.supernovae))
         placed = _placed(dataset.supernovae, state, replace)
-        replaced = tuple(sn.name for sn in placed if sn.name in state.supernovae)
         _check_against_store(ledger, state, placed)
-        warnings = [*dataset.warnings, *_seen_before(state, placed)]
-        if not dry_run:
-            _store(ledger, state, dataset, placed, [*dataset.assumptions, *warnings])
-    if state.freeze and dry_run and state.freeze.data == state.data:
+        parts = _parts(dataset, placed)
+        again = _compare(ledger, state, parts)
+        for name in again["unchanged"]:
+            del parts[name]
+        undone = _undone(state, dataset, [*again["replaced"], *again["resealed"]])
+        warnings = [*dataset.warnings, *_seen_before(state, placed), *undone]
+        further = sorted({column for supernova in placed for column in supernova.columns})
+        if parts and not dry_run:
+            details = {
+                "format": dataset.format,
+                "reason": reason,
+                "sealed_columns": list(_sealed_columns(dataset)),
+                "clear_columns": further,
+                "notes": [*dataset.assumptions, *warnings],
+            }
+            _store(ledger, state, parts, _bandpasses(placed), details)
+    if parts and state.freeze and dry_run and state.freeze.data == state.data:
         warnings.append(f"This would void the freeze of entry {state.freeze.seq}.")
-    elif state.freeze:
+    elif parts and state.freeze:
         warnings.append(void_freeze(state))
-    columns = [name for name in vars(placed[0]) if name not in ("spectra", "photometry")]
+    columns = [name for name in vars(placed[0]) if name not in ("spectra", "photometry", "columns")]
+    kept = [c for c in columns if any(getattr(sn, c) for sn in dataset.supernovae)]
     return Ingested(
         format=dataset.format,
         n_supernovae=len(placed),
         n_spectra=sum(len(supernova.spectra) for supernova in placed),
-        replaced=replaced,
-        kept_columns=tuple(c for c in columns if any(getattr(sn, c) for sn in dataset.supernovae)),
+        replaced=again["replaced"],
+        kept_columns=(*kept, *further),
         sealed_columns=_sealed_columns(dataset),
         assumptions=dataset.assumptions,
         warnings=tuple(warnings),
         flags=flags,
         n_light_curves=sum(supernova.photometry is not None for supernova in placed),
         bands=tuple(sorted({bandpass.name for bandpass in _bandpasses(placed)})),
+        resealed=again["resealed"],
+        unchanged=again["unchanged"],
     )

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from blindtwins.report import (
     spectrum_plots,
 )
 from blindtwins.report.content import Missing, Plot
+from blindtwins.report.groups import Group, groups_by
 from blindtwins.report.result_plots import SALT2_FITS, Result
 from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.study.gate import Gate
@@ -176,12 +178,14 @@ class Figures:
     def intrinsic_dispersion(self) -> Plot | Missing:
         return population_plots.intrinsic_dispersion(self.gate.outcome.population, self.status)
 
-    def embedding(self) -> Plot | Missing:
+    def embedding(self, by: str | None = None) -> Plot | Missing:
         population, twins = (
             self.gate.outcome.population,
             self.gate.protocol.dispersion.twin_percentile,
         )
-        return population_plots.embedding(population, self.names, self.pairs, twins, self.status)
+        return population_plots.embedding(
+            population, self.names, self.pairs, twins, self.status, self._groups(by)
+        )
 
     def hubble(self, sample: str | None = None, method: str | None = None) -> Plot | Missing:
         found = distances_of(self.gate, sample)
@@ -190,9 +194,25 @@ class Figures:
     def methods(self, sample: str | None = None) -> Plot | Missing:
         return distance_plots.side_by_side(distances_of(self.gate, sample))
 
-    def residuals(self, sample: str | None = None, method: str | None = None) -> Plot | Missing:
+    def residuals(
+        self, sample: str | None = None, method: str | None = None, by: str | None = None
+    ) -> Plot | Missing:
         found = distances_of(self.gate, sample)
-        return distance_plots.residuals(found, chosen_method(self.gate, method))
+        groups = self._groups(by, found.sample)
+        return distance_plots.residuals(found, chosen_method(self.gate, method), groups)
+
+    def _groups(self, by: str | None, sample: str = "combined") -> list[Group]:
+        """A sample's supernovae by a column that was in the clear when the run was made."""
+        if by is None:
+            return []
+        columns = {supernova.name: supernova.columns for supernova in self.supernovae}
+        if by not in (known := sorted({key for each in columns.values() for key in each})):
+            remedy = (
+                f"choose from {listed(known)}" if known else "add it with `amend --clear`, then run"
+            )
+            raise InputError(f"run {self.gate.run.id} has no clear column {by!r}", remedy)
+        names = compress(self.names, self.gate.members(sample))
+        return groups_by(by, [columns[name].get(by, "") for name in names])
 
     def named(self, name: str, choices: dict[str, Any]) -> Plot | Missing:
         method: Callable[..., Plot | Missing] = getattr(self, name)

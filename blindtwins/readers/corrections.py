@@ -1,0 +1,72 @@
+"""A table of corrections to the catalogue, read like any other catalogue."""
+
+import os
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from blindtwins.readers.datasets.detect import read_path, source_place
+from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.formats.parse import parse
+from blindtwins.readers.raw.catalogue import Catalogue
+from blindtwins.readers.tables.brightness import misfit_warning, misfits
+from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA
+from blindtwins.readers.tables.names import designation, nearest_name
+from blindtwins.readers.tables.table import ParsedTable, from_object
+
+
+@dataclass(frozen=True, repr=False)
+class Correction:
+    """One row: the `values` of the columns that are understood, and the `others` as text."""
+
+    place: Place
+    values: dict[str, Any]
+    others: dict[str, str]
+
+
+def _table(source: Any) -> ParsedTable:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        return parse(read_path(path), path.name)[0]
+    if (table := from_object(source, source_place(source))) is None:
+        raise source_place(source).error("is not a table", "give a path or a DataFrame")
+    return table
+
+
+def read_corrections(
+    source: Any, names: Collection[str], diagnostics: Diagnostics
+) -> dict[str, Correction]:
+    """The rows by the `names` that the study has. Every row's faults go to `diagnostics`."""
+    table, catalogue = _table(source), Catalogue()
+    if settings := [name for name in SETTINGS if name in table.known]:
+        raise table.place.error(
+            f"{settings[0]} says how to read the raw spectra, so it cannot be amended",
+            "remove that column; to change it, use `ingest --replace`",
+        )
+    catalogue.read(table, diagnostics)
+    diagnostics.add(catalogue.faults)
+    known = {designation(name): name for name in names}
+    rows: dict[str, Correction] = {}
+    for entry in catalogue.entries.values():
+        name = known.get(designation(entry.name))
+        if name is None:
+            remedy = "correct the name, or remove the row"
+            cause = f"this supernova is not in the study{nearest_name(entry.name, names)}"
+            diagnostics.refuse(entry.place, cause, remedy)
+        elif name in rows:
+            cause = f"duplicate name: {name} is also at {rows[name].place}"
+            diagnostics.refuse(entry.place, cause, "list each supernova once")
+        else:
+            rows[name] = Correction(entry.place, {}, entry.sealed)
+            for column in (c for c in entry.metadata if c != "name"):
+                with diagnostics.collecting():
+                    rows[name].values[column] = entry.metadata[column].value()
+    for column in [column for column in SUPERNOVA if column not in ("subset", "survey")]:
+        cells = {name: row.values[column] for name, row in rows.items() if column in row.values}
+        for name in misfits(column, cells):
+            rows[name].others[column] = repr(rows[name].values.pop(column))
+            diagnostics.warn(misfit_warning(column), name)
+    if not len(table) and not table.problems:
+        diagnostics.refuse(table.place, "has no rows", "add a row for each supernova to correct")
+    return rows

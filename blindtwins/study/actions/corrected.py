@@ -1,0 +1,97 @@
+"""One stored supernova with corrected values, as a fresh ingest would have made it.
+
+Ingest may have worked a value into the stored spectra. That value cannot be corrected without the
+raw files, and is refused.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from blindtwins.readers.corrections import Correction
+from blindtwins.readers.dataset import Step
+from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.settle.supernova import check_one_redshift, cmb_factor
+from blindtwins.supernova import Supernova
+
+_REPLACE = "correct it in the raw files, and use `ingest --replace`"
+_WORKED_IN = {
+    Step.FRAME: (("z_helio",), "to move rest-frame spectra to the observer's frame"),
+    Step.DATES: (("z_helio", "t0"), "to turn the spectra's phases into dates"),
+    Step.DUST_PUT_BACK: (("mwebv",), "to put dust back into spectra"),
+}
+
+
+def corrected(
+    old: Supernova, steps: Collection[str], row: Correction, diagnostics: Diagnostics
+) -> tuple[Supernova, list[str]]:
+    """The supernova, and the steps of its ingest that still hold."""
+    given = dict(row.values)
+    if given.pop("subset", old.subset) != old.subset:
+        cause = f"{old.name} has another subset in the study, and amend never changes that"
+        raise row.place.error(cause, "remove the subset column")
+    place = (given.pop("ra"), given.pop("dec")) if given.keys() >= {"ra", "dec"} else None
+    given = {k: v for k, v in given.items() if k not in ("ra", "dec")}
+    if not old.photometry:
+        given.pop("survey", None)
+    if old.z_helio is None:  # As at ingest, a redshift of 0 is none.
+        given = {k: v for k, v in given.items() if v or not k.startswith("z_")}
+    if Step.DUST_REMOVED in steps and given.pop("mwebv", 0):
+        what = "mwebv stays 0, since Milky Way dust was removed from the spectra before ingest"
+        diagnostics.warn(what, old.name)
+    derived = {"z_cmb": Step.Z_CMB, "z_helio": Step.Z_HELIO}
+    changes = {key: value for key, value in given.items() if value != getattr(old, key)}
+    if old.z_helio is None and (fixed := changes.keys() & {"z_helio", "z_cmb", "t0", "mwebv"}):
+        cause = f"{old.name} was stored in its rest frame, so its {min(fixed)} cannot be amended"
+        raise row.place.error(cause, _REPLACE)
+    kept = [step for step in steps if step not in [derived.get(key) for key in changes]]
+    if Step.T0 in kept and "t0" in changes:
+        kept.remove(Step.T0)
+    for follower, leader in (("z_cmb", "z_helio"), ("z_helio", "z_cmb")):
+        if follower in given or old.z_helio is None:
+            continue
+        if derived[follower] in steps and (place or leader in changes):
+            changes |= _following(old, follower, given.get(leader, getattr(old, leader)), place)
+        elif leader in changes:
+            diagnostics.warn(f"{leader} changes, and {follower} stays as it was", old.name)
+    _check_not_worked_in(old.name, kept, changes, row)
+    new = replace(old, **changes)
+    if new.z_helio is not None and new.z_cmb is not None:
+        check_one_redshift(new.name, new.z_helio, new.z_cmb, row.place)
+        if not (new.z_helio or new.z_cmb):
+            raise row.place.error(f"{old.name} would be left with no redshift", _REPLACE)
+    if "t0" in changes:
+        _check_t0(new, changes["t0"], row, diagnostics)
+    return new, kept
+
+
+def _following(
+    old: Supernova, follower: str, z: float, place: tuple[float, float] | None
+) -> dict[str, float]:
+    """The redshift that ingest computed from the other one, computed again."""
+    factor = cmb_factor(*place) if place else (1 + (old.z_cmb or 0)) / (1 + (old.z_helio or 0))
+    value = (1 + z) * factor - 1 if follower == "z_cmb" else (1 + z) / factor - 1
+    return {} if value == getattr(old, follower) else {follower: value}
+
+
+def _check_not_worked_in(
+    name: str, steps: Collection[str], changes: dict[str, Any], row: Correction
+) -> None:
+    for step, (columns, use) in _WORKED_IN.items():
+        for column in columns:
+            if step in steps and column in changes:
+                cause = f"{column} of {name} was used at ingest {use}, so it cannot be amended"
+                raise row.place.error(cause, _REPLACE)
+    if Step.T0 in steps and "z_helio" in changes and "t0" not in row.values:
+        cause = f"t0 of {name} was worked out from its phases and its old z_helio"
+        raise row.place.error(cause, "give its t0 too")
+
+
+def _check_t0(new: Supernova, t0: float, row: Correction, diagnostics: Diagnostics) -> None:
+    dates = [*(s.mjd for s in new.spectra), *(new.photometry.mjd if new.photometry else ())]
+    nearest = min(abs(date - t0) for date in dates)
+    if nearest > 3650:
+        cause = f"t0 and the dates of {new.name} are more than ten years apart"
+        raise row.place.error(cause, "give it as an MJD, a full JD or an ISO date")
+    if nearest > 100:
+        diagnostics.warn("nothing was observed within 100 days of t0", new.name)

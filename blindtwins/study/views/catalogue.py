@@ -1,0 +1,86 @@
+"""The catalogue: each supernova's clear values, and the sealed ones that the log says are open."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from blindtwins.audit.state import State
+from blindtwins.study.ledger import Ledger
+from blindtwins.study.load import load_supernovae, require_supernovae
+from blindtwins.study.status import study_status
+from blindtwins.supernova import Supernova
+from blindtwins.vault.normalise import unpack_columns, unpack_scale
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NUMBERS = ("z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
+_OWN = ("name", "subset", "n_spectra", *_NUMBERS, "survey", "sealed", "status")
+
+
+def clear_values(supernova: Supernova) -> dict[str, Any]:
+    known = {key: getattr(supernova, key) for key in (*_NUMBERS, "survey")}
+    return known | dict(supernova.columns)
+
+
+def clear_columns(state: State) -> list[str]:
+    """The further columns that a custodian has ever kept in the clear."""
+    names: list[str] = []
+    for entry in state.entries:
+        names += entry.details.get("clear_columns", ())
+        if entry.event == "amend":
+            names += [c["column"] for row in entry.details["supernovae"] for c in row["changes"]]
+    return [name for name in dict.fromkeys(names) if name not in (*_NUMBERS, "survey")]
+
+
+def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
+    """The sealed cells that have a value, for each supernova that has none still sealed.
+
+    An amendment lies over the ingest before it, and a later ingest starts afresh.
+    """
+    layers: dict[str, list[str]] = {}
+    for envelope, sealed in state.envelopes.items():
+        if sealed.purpose == "scale":
+            layers[sealed.label] = [envelope]
+        elif sealed.purpose == "columns":
+            layers[sealed.label].append(envelope)
+    found = {}
+    for name, envelopes in layers.items():
+        if all(envelope in state.opened for envelope in envelopes):
+            first, *later = ledger.store.read([state.opened[e] for e in envelopes])
+            cells = [unpack_scale(first).columns, *map(unpack_columns, later)]
+            found[name] = {key: text for layer in cells for key, text in layer.items() if text}
+    return found
+
+
+def _column(cells: list[str]) -> list[Any]:
+    """As numbers if all are, since only then is nothing lost."""
+    with suppress(ValueError):
+        if not any("_" in cell for cell in cells):
+            return [float(cell or "nan") for cell in cells]
+    return cells
+
+
+def catalogue(ledger: Ledger, state: State) -> "DataFrame":
+    import pandas as pd
+
+    require_supernovae(state)
+    supernovae, opened = load_supernovae(ledger, state.supernovae), opened_columns(ledger, state)
+    table: dict[str, Any] = {
+        "name": [sn.name for sn in supernovae],
+        "subset": [sn.subset or "" for sn in supernovae],
+        "n_spectra": [len(sn.spectra) for sn in supernovae],
+        **{k: pd.Series([getattr(sn, k) for sn in supernovae], dtype=float) for k in _NUMBERS},
+        "survey": [sn.survey or "" for sn in supernovae],
+    }
+    for key in dict.fromkeys(key for sn in supernovae for key in sn.columns):
+        cells = [sn.columns.get(key, "") for sn in supernovae]
+        table[f"clear.{key}" if key in _OWN else key] = cells
+    for key in sorted({key for cells in opened.values() for key in cells}):
+        cells = [opened.get(sn.name, {}).get(key, "") for sn in supernovae]
+        table[f"sealed.{key}" if key in (*_OWN, *table) else key] = _column(cells)
+    status = study_status(state).status
+    frame = pd.DataFrame(
+        table | {"sealed": [sn.name not in opened for sn in supernovae], "status": status}
+    )
+    frame.attrs["status"] = status
+    return frame
