@@ -28,6 +28,8 @@ def without_sample_cuts(protocol: Protocol) -> Protocol:
         "x1_max": None,
         "c_max": None,
         "exclude": {},
+        "keep": {},
+        "drop": {},
     }
     selection = protocol.selection.model_copy(update=loose)
     twinness = protocol.twinness.model_copy(update={"mode": "near-max"})
