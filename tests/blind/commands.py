@@ -48,6 +48,7 @@ VALUES = {
     "flux_unit": ["mJy", "furlongs"],
     "frame": ["rest", "sideways"],
     "dust": ["removed", "swept"],
+    "bandpasses": ["g=bessellb", "absent.fits"],
 }
 
 

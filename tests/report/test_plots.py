@@ -24,7 +24,16 @@ from blindtwins.study.page.report import FIGURES
 from tests.report.made import HOSTILE_NAMES, random_pairs, ranked, view
 
 # These need SALT2 or methods, which the study here lacks.
-NEED_MORE = ("salt2", "intrinsic_dispersion", "embedding", "hubble", "methods", "residuals")
+NEED_MORE = (
+    "light_curve",
+    "matching",
+    "salt2",
+    "intrinsic_dispersion",
+    "embedding",
+    "hubble",
+    "methods",
+    "residuals",
+)
 
 
 def texts(figure):
