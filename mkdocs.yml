@@ -57,6 +57,8 @@ nav:
       - docs/analyst.md
       - docs/pi.md
       - docs/reviewer.md
+      - docs/own-code.md
+      - docs/first-year.md
   - Input and output:
       - docs/formats.md
       - docs/protocol.md
@@ -66,6 +68,7 @@ nav:
       - docs/reference.md
       - docs/simulator.md
   - Science:
+      - docs/distances.md
       - docs/method.md
       - docs/interpolation.md
       - docs/salt2.md

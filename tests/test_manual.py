@@ -22,6 +22,15 @@ def blocks(page, language):
     return "".join(re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.M | re.S))
 
 
+def script(page):
+    """The `sh` blocks, in which each block with a title writes the file of that name."""
+    pattern = r'^```(?:sh|\w+ title="(.*?)")\n(.*?)^```$'
+    return "".join(
+        f"mkdir -p $(dirname {file}); cat > {file} <<'END'\n{text}END\n" if file else text
+        for file, text in re.findall(pattern, page.read_text(), re.M | re.S)
+    )
+
+
 def pages_with(language):
     found = [page for page in PAGES if blocks(page, language)]
     return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(REPO)))
@@ -54,12 +63,12 @@ def test_the_demo_recovers_what_it_injected(demo):
 
 @pages_with("sh")
 def test_commands(page, tmp_path, request):
-    script = blocks(page, "sh")
-    if "demo/" in script:
+    lines = script(page)
+    if "demo/" in lines:
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
-    if "snemo" in script:
+    if "snemo" in lines:
         (tmp_path / "snemo").symlink_to(request.getfixturevalue("data")("snemo"))
-    run(["bash", "-eux", "-c", script], tmp_path)
+    run(["bash", "-eux", "-c", lines], tmp_path)
 
 
 @pages_with("python")

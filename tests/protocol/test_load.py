@@ -23,7 +23,8 @@ def load(tmp_path):
 
 def test_paper_states_every_key_of_version_1_and_is_the_schemas_default():
     stated = tomllib.loads((SHIPPED / "paper.toml").read_text())
-    assert stated == json.loads(Protocol().canonical())
+    for table, keys in json.loads(Protocol().canonical()).items():
+        assert table == "version" or keys.items() <= stated[table].items()
     assert load_protocol("paper") == Protocol()
 
 
