@@ -125,7 +125,8 @@ def _damage(folder, damage):
 def _change_units(patch, unit):
     """Move every normalised magnitude, and keep what is allowed to follow them as it was.
 
-    That is the GP's amplitudes, and the run's hashes and fingerprints of its sealed magnitudes.
+    That is the GP's amplitudes, what `learn` is given, and the run's hashes and fingerprints.
+    What comes of a logarithm is rounded, since its last digits differ in each unit.
     """
     select = pipeline.select
 
@@ -141,11 +142,14 @@ def _change_units(patch, unit):
         record, sealed = pack_run(computed)
         contents = unpack("run", record)
         contents |= {"magnitudes": dict.fromkeys(sealed, "0" * 64), "fingerprints": {}}
+        for key in ("dispersion", "coordinates") if "population" in contents else ():
+            contents["population"][key] = contents["population"][key].round(6)
         return pack("run", contents), sealed
 
     pack_run = Computed.pack
     patch.setattr(pipeline, "select", selecting)
     patch.setattr(Computed, "pack", packing)
+    patch.setattr(gp, "learn", lambda series, _: pack("learnt", [each.phase for each in series]))
 
 
 @dataclass

@@ -78,7 +78,7 @@ def contents(folder):
 
 def strays(study):
     """Every file and folder that is no part of a study at rest."""
-    names = [path.name for path in study.path.rglob("*")]
+    names = [path.name for path in study.path.rglob("*") if path.name != ".gitignore"]
     return [name for name in names if name.startswith(".") or name.endswith(LEFT)]
 
 
