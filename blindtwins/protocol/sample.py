@@ -93,12 +93,12 @@ class Selection(Section):
         description='Supernovae to leave out, each with its reason: { SN2005A = "very red" }.',
         json_schema_extra=SINCE_2,
     )
-    keep: dict[str, list[str]] = Field(
+    keep: dict[str, tuple[str, ...]] = Field(
         default={},
         description='Keep only these values of a clear column: { subtype = ["normal", "91T"] }.',
         json_schema_extra=SINCE_2,
     )
-    drop: dict[str, list[str]] = Field(
+    drop: dict[str, tuple[str, ...]] = Field(
         default={},
         description='Leave out these values of a clear column: { subtype = ["91bg"] }.',
         json_schema_extra=SINCE_2,
