@@ -38,6 +38,7 @@ def print_table(
         return
     show(f"status: {table.attrs['status']}")
     unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
+    unblinded = unblinded or table.attrs.get("unblinded")
     tell(f"This table holds {holding(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
     shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table

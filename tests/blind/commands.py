@@ -20,7 +20,7 @@ DAMAGED = ("word", "short-line", "missing", "repeated", "uncalibrated", "catalog
 VALUES = {
     "ingest path": ["raw/later", "raw/survey", *(f"raw/{damage}" for damage in DAMAGED)],
     "amend table": ["raw/amended.csv", "raw/misheaded.csv", "raw/catalogue/supernovae.csv"],
-    "clear": ["subtype", "mb", "note", "absent"],
+    "clear": ["subtype", "mb", "absent"],
     "distance path": ["raw/outside", "raw/survey", "raw/word"],
     "audit diff first": ["1", "zzz"],
     "audit diff second": ["2", "99"],

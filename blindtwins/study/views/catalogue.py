@@ -82,5 +82,5 @@ def catalogue(ledger: Ledger, state: State) -> "DataFrame":
     frame = pd.DataFrame(
         table | {"sealed": [sn.name not in opened for sn in supernovae], "status": status}
     )
-    frame.attrs["status"] = status
+    frame.attrs |= {"status": status, "unblinded": any(opened.values())}
     return frame

@@ -139,7 +139,8 @@ def test_sealed_columns_are_shown_vault_by_vault_with_their_amendments(site_at):
     assert np.isnan(row(study, name)["mu"])
     study.unblind("training", site.key, reason="Once more")
     assert row(study, name)["mu"] == 36.75
-    assert "36.75" in site("show", "catalogue").out
+    shown = site("show", "catalogue")
+    assert "36.75" in shown.out and "no magnitudes" not in shown.err
 
 
 def test_replacing_names_only_what_changed(site_at):
