@@ -82,6 +82,10 @@ def fetch(
         got = fetch_snemo(folder, url or CDS_URL, lambda done, of: display("download", done, of, 0))
         if got.absent:
             tell(f"warning: listed, but not on the server: {listed(got.absent)}")
+        if got.unusable:
+            tell(f"warning: left out, as the server sent no data: {listed(got.unusable)}")
+        if got.absent or got.unusable:
+            tell("hint: the rest can be ingested without them; repeat this command to try again")
         tell(f"{got.downloaded + got.kept:,} spectra are in {folder}, {got.downloaded:,} new.")
     else:
         MODELS[what.value].fetch()

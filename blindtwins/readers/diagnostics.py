@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 from blindtwins.errors import InputError, Problem
@@ -30,6 +31,8 @@ class Diagnostics:
     """Collects problems, assumptions and warnings, so that all can be reported together."""
 
     def __init__(self) -> None:
+        # The files that the data set can do without.
+        self.dispensable: set[str] = set()
         # Dictionaries serve as sets that keep their order.
         self._problems: dict[Problem, None] = {}
         self._assumptions: dict[str, dict[str, None]] = defaultdict(dict)
@@ -84,7 +87,11 @@ class Diagnostics:
 
         It is a new error, because a library's exception chained to it could quote a flux.
         """
-        problems = tuple(self._problems)
+        without = "; or, to go on without this file, move it out of the folder"
+        problems = tuple(
+            replace(p, remedy=p.remedy + without) if p.file in self.dispensable else p
+            for p in self._problems
+        )
         if len(problems) > _SHOWN_IN_FULL:
             error = InputError(_summary(problems))
             error.problems = problems

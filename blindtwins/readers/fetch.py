@@ -29,11 +29,16 @@ _AGAIN = "run the same command again; it carries on where it stopped"
 
 @dataclass(frozen=True)
 class Fetched:
-    """How many spectra were downloaded, how many were there already, and which the server lacks."""
+    """How many spectra were downloaded or there already, and which the server lacks or garbles."""
 
     downloaded: int
     kept: int
     absent: tuple[str, ...]
+    unusable: tuple[str, ...] = ()
+
+
+class _NotData(BlindtwinsError):
+    """The server's answer for one file is no use, and asking again would not help."""
 
 
 def fetch_snemo(
@@ -48,15 +53,16 @@ def fetch_snemo(
         raise InputError(f"{url} is not a web address", "start it with https://")
     try:
         names = _listed(folder, url)
-        _fetch(folder, url, "ReadMe")
+        _failure(folder, url, "ReadMe")
         wanted = [name for name in names if not (folder / "sp" / name).is_file()]
-        kept, absent = len(names) - len(wanted), []
+        kept = len(names) - len(wanted)
+        failed: dict[str, list[str]] = {"absent": [], "unusable": []}
         pool = ThreadPoolExecutor(_CONNECTIONS)
         try:
-            arrivals = pool.map(lambda name: _fetch(folder, url, f"sp/{name}"), wanted)
-            for done, (name, arrived) in enumerate(zip(wanted, arrivals, strict=True), kept + 1):
-                if not arrived:
-                    absent.append(name)
+            arrivals = pool.map(lambda name: _failure(folder, url, f"sp/{name}"), wanted)
+            for done, (name, failure) in enumerate(zip(wanted, arrivals, strict=True), kept + 1):
+                if failure:
+                    failed[failure].append(name)
                 if progress:
                     progress(done, len(names))
         finally:
@@ -64,9 +70,18 @@ def fetch_snemo(
     except OSError as error:
         cause = f"cannot be written: {error.strerror}"
         raise Place(str(folder)).error(cause, "check its permissions and free space") from None
-    if len(absent) == len(names):
+    absent, unusable = map(tuple, failed.values())
+    if len(absent + unusable) == len(names):
         raise BlindtwinsError(f"{url} has none of the spectra that it lists", "check the address")
-    return Fetched(len(wanted) - len(absent), kept, tuple(absent))
+    return Fetched(len(wanted) - len(absent + unusable), kept, absent, unusable)
+
+
+def _failure(folder: Path, url: str, name: str) -> str | None:
+    """Why a file that can be done without did not arrive."""
+    try:
+        return None if _fetch(folder, url, name) else "absent"
+    except (_NotData, InputError):
+        return "unusable"
 
 
 def _listed(folder: Path, url: str) -> list[str]:
@@ -91,7 +106,7 @@ def _fetch(folder: Path, url: str, name: str) -> bool:
         return False
     data = gunzipped(data, Place(url + name))
     if not data.strip() or data.lstrip().startswith(b"<"):
-        raise BlindtwinsError(f"{url}{name} gave a web page or nothing, not data", _AGAIN)
+        raise _NotData(f"{url}{name} gave a web page or nothing, not data", _AGAIN)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.part")
     partial.write_bytes(data)
@@ -108,7 +123,7 @@ def _get(url: str) -> bytes | None:
                 data = response.read(limits.DOWNLOAD_BYTES + 1)
                 promised = int(response.headers.get("Content-Length", len(data)))
             if max(len(data), promised) > limits.DOWNLOAD_BYTES:
-                raise BlindtwinsError(f"{url} is too large for this release", "check the address")
+                raise _NotData(f"{url} is too large for this release", "check the address")
             if len(data) == promised:
                 return data
             reason = "the connection broke"
@@ -118,7 +133,7 @@ def _get(url: str) -> bytes | None:
                 return None
             reason = f"the server answered {error.code}"
             if error.code < 500 and error.code != 429:
-                break
+                raise _NotData(f"cannot download {url}: {reason}", _AGAIN) from None
         except (OSError, ValueError, http.client.HTTPException) as error:
             reason = str(getattr(error, "reason", error)) or "the connection broke"
         if pause is not None:

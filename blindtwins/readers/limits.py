@@ -1,4 +1,4 @@
-"""Every limit on what is read. Each is far above real use: SNEMO is 2,466 files and 40 MB."""
+"""Every limit on what is read. Each is far above real use: SNEMO is about 2,500 files and 40 MB."""
 
 MIB = 1 << 20
 

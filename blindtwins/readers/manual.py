@@ -8,7 +8,7 @@ from pathlib import Path
 
 from blindtwins.readers import limits
 from blindtwins.readers.datasets import detect, snfactory
-from blindtwins.readers.formats import fits
+from blindtwins.readers.formats import header
 from blindtwins.readers.formats import parse as formats
 from blindtwins.readers.io import archives
 from blindtwins.readers.options import ReadOptions
@@ -35,7 +35,7 @@ def _columns(known: dict[str, columns.KnownColumn]) -> str:
 
 def tables() -> dict[str, str]:
     """Each generated part of the page, by the name in its marker."""
-    keywords = ((f"`{name}`", _code(words)) for name, words in fits.KEYWORDS.items())
+    keywords = ((f"`{name}`", _code(words)) for name, words in header.KEYWORDS.items())
     keys = ((f"`{name}`", f"`{key}`") for key, name in snfactory.KEYS.items())
     options = ((f"`{option.name}`", option.metadata["help"]) for option in fields(ReadOptions))
     return {

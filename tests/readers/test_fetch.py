@@ -78,7 +78,7 @@ def test_a_broken_download_leaves_whole_files_and_resumes(server, tmp_path):
     [
         ("list.dat", b"Train_SN1 0.000 ../../a.dat\n", "plain file names"),
         ("list.dat", b"Train_SN1 0.000 other.dat\n", "none of the spectra"),
-        ("sp/Train_SN1_0.dat", b"<html>Sign in</html>", "web page"),
+        ("list.dat", b"<html>Sign in</html>", "web page"),
     ],
 )
 def test_what_is_not_the_release_is_refused(server, tmp_path, name, data, cause):
@@ -86,6 +86,17 @@ def test_what_is_not_the_release_is_refused(server, tmp_path, name, data, cause)
     with pytest.raises(BlindtwinsError, match=cause):
         fetch_snemo(tmp_path, server.url)
     assert not (tmp_path / "sp/Train_SN1_0.dat").exists()
+
+
+def test_one_bad_file_stops_neither_the_download_nor_the_ingest(server, tmp_path):
+    bad = (b"", b"<html>Gone</html>", b"\x1f\x8bnot gzip", b"#@SN-Name Train_SN1\n#@Phase 9\n")
+    server.files |= {f"sp/Train_SN1_{k}.dat": data for k, data in enumerate(bad, 2)}
+    unusable = tuple(f"Train_SN1_{k}.dat" for k in (2, 3, 4))
+    assert fetch_snemo(tmp_path, server.url) == Fetched(3, 0, (), unusable)
+    with pytest.raises(BlindtwinsError, match=r"(?s)SN1_5.*move it out of the folder"):
+        read_dataset(tmp_path)
+    (tmp_path / "sp/Train_SN1_5.dat").unlink()
+    assert len(read_dataset(tmp_path).supernovae[0].spectra) == 2
 
 
 def test_a_wrong_address_is_named(server, tmp_path):

@@ -4,9 +4,12 @@ Every step is linear in the flux or compares one flux with another, so that scal
 power of two scales the result exactly and changes no message.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from blindtwins.readers import limits
+from blindtwins.readers.assembly.noise import mismatch, scatter
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.spectrum import Conventions
@@ -15,7 +18,6 @@ from blindtwins.readers.tables.values import Unreadable
 from blindtwins.supernova import Bools, Floats, Spectrum
 
 _POWERS = {"error": 1.0, "variance": 2.0, "ivar": -2.0}
-_SCATTER_WINDOW = 101
 
 
 def observer_frame_spectrum(
@@ -53,29 +55,26 @@ def to_flux(
         flux = np.asarray(raw.column("flux")) * unit.to_flam(wave)
         error = _errors(raw, wave, unit)
         usable = _usable(raw, flux, error, diagnostics)
-        _check_sizes(raw, flux, error, usable, diagnostics)
+        _check_sizes(raw, flux, error, usable)
+        why = "no errors were given, so they are estimated from pixel scatter"
+        if error is not None and (side := mismatch(flux[usable], error[usable])):
+            why = (
+                f"errors far {side} the pixel scatter are not used, and are estimated from it; if "
+                "they are variances and no placeholder, say so in a heading or the columns option"
+            )
+            error, usable = None, usable & (flux != 0)
         if error is None:
             error = np.full(len(flux), np.nan)
             error[usable] = scatter(flux[usable])
-            diagnostics.warn("no errors were given, so they are estimated from pixel scatter", file)
+            diagnostics.warn(why, file)
+        elif _dwarf(flux[usable], error[usable]):
+            diagnostics.warn(
+                "the errors dwarf the flux, so these spectra will carry no weight", file
+            )
     flux, error = np.where(usable, flux, np.nan), np.where(usable, error, np.nan)
     if wave[0] > wave[-1]:
         return wave[::-1].copy(), flux[::-1].copy(), error[::-1].copy()
     return wave, flux, error
-
-
-def scatter(flux: Floats) -> Floats:
-    """σ_i = 1.4826 median |2f_j − f_j−2 − f_j+2| / √6, over the pixels j around i.
-
-    This is DER_SNR (Stoehr et al. 2008) in a running window. It skips a pixel because resampling
-    correlates neighbours. A floor keeps the errors of a smoothed spectrum positive.
-    """
-    from scipy.ndimage import median_filter
-
-    roughness = np.abs(2 * flux[2:-2] - flux[:-4] - flux[4:])
-    window = min(_SCATTER_WINDOW, len(roughness) - 1 | 1)
-    sigma = median_filter(roughness, window, mode="mirror") * (1.4826 / np.sqrt(6))
-    return np.maximum(np.pad(sigma, 2, mode="edge"), 1e-3 * np.median(np.abs(flux)))
 
 
 def _wavelengths(raw: RawSpectrum, conventions: Conventions, diagnostics: Diagnostics) -> Floats:
@@ -114,13 +113,13 @@ def _wavelengths(raw: RawSpectrum, conventions: Conventions, diagnostics: Diagno
 def _errors(raw: RawSpectrum, wave: Floats, unit: units.FluxUnit) -> Floats | None:
     for name, power in _POWERS.items():
         column = raw.column(name)
-        # Some archives fill the column with zeros when they have no errors.
-        if column is None or not (np.abs(column) > 0).any():
+        # Some archives fill the column with zeros, or nearly, when they have no errors.
+        if column is None or (np.abs(column) > 0).sum() < min(10, len(column) / 10):
             continue
         own = raw.label(name).unit
         if own and own != raw.label("flux").unit and "sig" not in own and "σ" not in own:
             try:
-                unit = units.flux_unit(own, power)
+                unit, power = _error_unit(own, power)
             except Unreadable as error:
                 cause = f"the unit of the {name} column {error.cause}"
                 raise raw.place.error(cause, "correct it, or remove it") from None
@@ -129,31 +128,52 @@ def _errors(raw: RawSpectrum, wave: Floats, unit: units.FluxUnit) -> Floats | No
     return None
 
 
+def _error_unit(text: str, power: float) -> tuple[units.FluxUnit, float]:
+    """An "uncertainty" may be of any of the three kinds, and then its unit tells which."""
+    for other in (2.0, -2.0) if power == 1 else ():
+        with suppress(Unreadable):
+            return units.flux_unit(text, other), other
+    return units.flux_unit(text, power), power
+
+
 def _usable(
     raw: RawSpectrum, flux: Floats, error: Floats | None, diagnostics: Diagnostics
 ) -> Bools:
     # Without errors, a flux of exactly 0 is the only sign of a gap.
     usable = np.isfinite(flux) & (flux != 0 if error is None else np.isfinite(error) & (error > 0))
-    if (mask := raw.column("mask")) is not None:
-        usable &= mask == 0
-    if (good := raw.column("good")) is not None:
-        usable &= good != 0
+    measured = usable.sum()
+    for name, other, marks in (("mask", "good", "usable"), ("good", "mask", "unusable")):
+        for heading, flags in raw.flags(name):
+            usable &= (flags == 0) == (name == "mask")
+            if usable.sum() < measured / 5:
+                raise raw.place.error(
+                    f"the {heading} column leaves too few usable pixels: its sense may be reversed",
+                    f"if it is not 0 on the {marks} pixels, name the column {other}",
+                )
     if usable.sum() < (10 if error is None else 2) or not flux[usable].any():
         raise raw.place.error(
             "has too few usable pixels", "check its flux, error and mask columns, or leave it out"
         )
+    if usable.sum() < measured / 2:
+        diagnostics.warn("flags leave out most pixels; check their sense", raw.place.file)
     if not usable.all():
         what = "pixels that are flagged, or lack a flux or a positive error, are left out"
         diagnostics.assume(what, raw.place.file)
     return usable
 
 
-def _check_sizes(
-    raw: RawSpectrum, flux: Floats, error: Floats | None, usable: Bools, diagnostics: Diagnostics
-) -> None:
-    sizes = np.sort(np.abs(flux[usable & (flux != 0)]))
-    typical = sizes[(len(sizes) - 1) * 9 // 10]
-    if sizes[-1] > 1e6 * typical:
+def _typical(flux: Floats) -> float:
+    sizes = np.sort(np.abs(flux[flux != 0]))
+    return float(sizes[(len(sizes) - 1) * 9 // 10])
+
+
+def _dwarf(flux: Floats, error: Floats) -> bool:
+    return bool(np.sort(error)[len(error) // 2] > 100 * _typical(flux))
+
+
+def _check_sizes(raw: RawSpectrum, flux: Floats, error: Floats | None, usable: Bools) -> None:
+    typical = _typical(flux[usable])
+    if np.abs(flux[usable]).max() > 1e6 * typical:
         raise raw.at(int(np.where(usable, np.abs(flux), 0).argmax())).error(
             "the flux is out of all proportion to the rest of the spectrum",
             "look for a line that was cut short; write nan for a missing value",
@@ -168,6 +188,3 @@ def _check_sizes(
             "if they are variances or inverse variances, head the column variance or ivar, "
             "or give the columns option",
         )
-    if noise > 100:
-        what = "the errors dwarf the flux, so these spectra will carry no weight"
-        diagnostics.warn(what, raw.place.file)

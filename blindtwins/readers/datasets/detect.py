@@ -11,6 +11,7 @@ from blindtwins.readers.datasets.folder import read_folder
 from blindtwins.readers.datasets.in_memory import from_columns, from_python, read_supernovae
 from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
 from blindtwins.readers.datasets.snfactory import read_release
+from blindtwins.readers.datasets.wiserep import read_download
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import has_suffix, parse
 from blindtwins.readers.io import archives
@@ -28,6 +29,7 @@ DATASET_FORMATS = {
     "spectra": "One file, or a folder of files, each giving its supernova and its time",
     "snemo": "The SNEMO release, whole or in part, with or without `list.dat`",
     "snfactory": "An internal release of SNfactory: a folder with `META.pkl`",
+    "wiserep": "A download from WISeREP: text spectra, and `wiserep_spectra.csv`",
     "python": "`Supernova` objects",
 }
 
@@ -90,7 +92,7 @@ def _find_at(
     elif name.endswith((".pkl", ".pkl.gz")):
         contents.format = "snfactory"
         read_release(Files(path.parent), path.name, contents, diagnostics)
-    elif name == "list.dat" or _is_part(path):
+    elif name in ("list.dat", "wiserep_spectra.csv") or _is_part(path):
         # A path such as data/spectra.csv means the whole of data/.
         _find_in(Files(path.parent), options, contents, diagnostics)
     elif not _find_snana_fits(path, contents, diagnostics):
@@ -166,5 +168,8 @@ def _find_in(
         for table in parse(files.read(spectra), spectra):
             with diagnostics.collecting():
                 read_listing(table, files, options.columns, contents, diagnostics)
+    elif index := named_table(files, "wiserep_spectra"):
+        contents.format = "wiserep"
+        read_download(files, index, options.columns, contents, diagnostics)
     else:
         read_folder(files, skip, options.columns, contents, diagnostics)

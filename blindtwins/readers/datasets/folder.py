@@ -1,18 +1,26 @@
 """A folder of files that describe themselves, of which the SNEMO release is one."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 
+from blindtwins.errors import InputError, Problem
 from blindtwins.readers.datasets.light_curves import read_snana_fits
-from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.kcor import is_kcor
 from blindtwins.readers.formats.parse import has_suffix, parse
+from blindtwins.readers.formats.text_layout import NO_TABLE
 from blindtwins.readers.io.files import Files
 from blindtwins.readers.raw.dataset import RawDataset
+from blindtwins.readers.raw.spectrum import RawSpectrum
+from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.text import decode
 
-_ABOUT = re.compile(r"(?i)readme|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+_ABOUT = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+_ASIDE = re.compile(r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|transm")
+_HOST = re.compile(
+    r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
+)
 # What comes with an SNANA release.
 _RELEASE_NOTES = (".readme", ".list", ".ignore")
 # The release's list of spectra and its table of model parameters.
@@ -30,25 +38,69 @@ def read_folder(
     """Add every spectrum, light curve and kcor file in a folder and its subfolders."""
     skip = {*skip, *read_snana_fits(files, files.names, contents, diagnostics)}
     bandpasses_chosen = contents.bandpasses.given
+    asides: dict[str, Sequence[Problem]] = {}
     for name in files.names:
-        base = PurePosixPath(name).name
-        if name in skip or _ABOUT.match(base) or base.removesuffix(".gz") in _SNEMO_TABLES:
+        base = PurePosixPath(name).name.removesuffix(".gz")
+        if name in skip or base in _SNEMO_TABLES:
             continue
-        if base.lower().removesuffix(".gz").endswith(_RELEASE_NOTES):
+        if _ABOUT.search(base) or base.lower().endswith(_RELEASE_NOTES):
             diagnostics.assume("a release's notes and lists are not needed", name)
-            continue
-        if not has_suffix(name):
+        elif not has_suffix(name):
             diagnostics.warn("files that are not named like spectra were passed over", name)
-            continue
-        with diagnostics.collecting():
-            if not is_kcor(data := files.read(name)):
-                contents.add(parse(data, name, columns), diagnostics)
-            elif not bandpasses_chosen:
-                contents.bandpasses.read(data, name, diagnostics)
+        else:
+            diagnostics.dispensable.add(name)
+            with diagnostics.collecting():
+                if not is_kcor(data := files.read(name)):
+                    asides |= _read_file(data, name, columns, contents, diagnostics)
+                elif not bandpasses_chosen:
+                    contents.bandpasses.read(data, name, diagnostics)
+    _pass_over(asides, contents, diagnostics)
     if contents.spectra and all(raw.table.format == "snemo" for raw in contents.spectra):
         contents.format = "snemo"
         if listing := files.find("list.dat"):
             _compare_with_list(decode(files.read(listing)), contents, diagnostics)
+
+
+def _read_file(
+    data: bytes, name: str, columns: str | None, contents: RawDataset, diagnostics: Diagnostics
+) -> dict[str, Sequence[Problem]]:
+    """Add a file's data; or, if it seems to be a list or a log, return why it has none."""
+    try:
+        tables = parse(data, name, columns)
+    except InputError as error:
+        if _ASIDE.search(name) or (NO_TABLE in str(error) and not re.search(r"\d{3}|_\d", name)):
+            return {name: error.problems}
+        raise
+    if not any(is_photometry(table) or "flux" in table.known for table in tables) and (
+        _ASIDE.search(name) or not any(table.header or "wave" in table.known for table in tables)
+    ):
+        remedy = "head the columns wave, flux and error, or give the columns option"
+        return {name: Place(name).error("has no flux column", remedy).problems}
+    contents.add(tables, diagnostics)
+    return {}
+
+
+def _pass_over(
+    asides: dict[str, Sequence[Problem]], contents: RawDataset, diagnostics: Diagnostics
+) -> None:
+    """Leave out what is no spectrum of a supernova. If that is everything, it is an error."""
+    reasons: dict[RawSpectrum, str] = {}
+    for raw in contents.spectra:
+        said, base = raw.metadata, PurePosixPath(raw.place.file).name
+        if _HOST.search(f"{base} {said['name'].text if 'name' in said else ''}"):
+            reasons[raw] = "spectra of hosts are passed over"
+        elif not said.keys() & {"name", "mjd", "phase"}:
+            reasons[raw] = "tables with no name and no date, such as filter curves, are passed over"
+    if len(reasons) == len(contents.spectra) and not contents.photometry_tables:
+        diagnostics.add(problem for problems in asides.values() for problem in problems)
+        return
+    for name in asides:
+        diagnostics.warn(
+            "files that hold no spectrum, such as lists and logs, are passed over", name
+        )
+    for raw, reason in reasons.items():
+        diagnostics.warn(reason, raw.place.file)
+    contents.spectra = [raw for raw in contents.spectra if raw not in reasons]
 
 
 def snemo_list(text: str) -> dict[str, float]:

@@ -67,7 +67,14 @@ def _read_set(
         headers, rows = snana_fits.parse_head(data["HEAD"], parts["HEAD"])
         contents.add(snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows), diagnostics)
     if "SPEC" in parts:
-        contents.add(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers), diagnostics)
+        tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers))
+        names = {table.header["name"].text for table in tables if "name" in table.header}
+        if not headers and not all(contents.catalogue.find(name, diagnostics) for name in names):
+            raise Place(parts["SPEC"]).error(
+                "is in SNANA's FITS form, and the HEAD file that has its redshifts is missing",
+                "put the HEAD and PHOT files beside it, or give a catalogue of its SNIDs",
+            )
+        contents.add(tables, diagnostics)
 
 
 def finish(contents: RawDataset, diagnostics: Diagnostics) -> None:

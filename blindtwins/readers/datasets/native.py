@@ -7,6 +7,7 @@ from blindtwins.readers.io.files import Files, shown
 from blindtwins.readers.raw.catalogue import note_headings, require_columns
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
+from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.text import printable
@@ -47,13 +48,21 @@ def read_listing(
     contents.expected.update(map(name_key, table.columns[table.known["name"]]))
     for row in range(len(table)):
         with diagnostics.collecting():
-            contents.spectra += _listed(table, row, files, columns, diagnostics)
+            contents.spectra += read_listed(
+                table.metadata(row), table, row, files, columns, diagnostics
+            )
 
 
-def _listed(
-    table: ParsedTable, row: int, files: Files, columns: str | None, diagnostics: Diagnostics
+def read_listed(
+    metadata: Metadata,
+    table: ParsedTable,
+    row: int,
+    files: Files,
+    columns: str | None,
+    diagnostics: Diagnostics,
 ) -> list[RawSpectrum]:
-    metadata, place = table.metadata(row), table.at(row)
+    """The spectra in the file that a row names. `metadata` is what the row says."""
+    place = table.at(row)
     # Check the time first, or a missing file would hide a bad date in the same row.
     for name in ("mjd", "phase"):
         if name in metadata:

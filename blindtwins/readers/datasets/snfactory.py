@@ -11,6 +11,7 @@ from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, split_spectra
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
+from blindtwins.readers.tables.values import is_blank
 from blindtwins.text import printable
 
 KEYS = {
@@ -28,8 +29,12 @@ KEYS = {
 }
 _FLAG_KEYS = ("procB.Flags", "procR.Flags")
 _SPECTRUM_KEYS = ("obs.mjd", "idr.spec_merged", *_FLAG_KEYS)
-# It concerns the wavelength solution, and says nothing against the flux.
-_HARMLESS_FLAGS = {"ARTIFICIAL_ARC"}
+# As in the collaboration's own reader, idrtools.
+_HARMLESS_FLAGS = {"ARTIFICIAL_ARC", "0"}
+_BAD_FLAGS = {
+    *("ES_PRIOR_POSITION", "ES_PRIOR_SEEING", "ES_PRIOR_AIRMASS", "ES_PRIOR_PARANGLE"),
+    *("ES_MIS-CENTERED", "PFC_XNIGHT", "PFC_RELFLX"),
+}
 
 
 def read_release(files: Files, meta: str, contents: RawDataset, diagnostics: Diagnostics) -> None:
@@ -73,23 +78,34 @@ def _read_target(
         with diagnostics.collecting():
             said = {key: as_text(value, at) for key, value in _mapping(spectrum, at).items()}
             flags = {flag for key in _FLAG_KEYS for flag in said.get(key, "").split()}
-            if flags - _HARMLESS_FLAGS - {"0"}:
-                diagnostics.warn(
-                    "spectra with processing flags are left out", f"{name} {exposure[:80]}"
-                )
-            else:
-                contents.spectra.append(_read_spectrum(name, said, at, files, diagnostics))
+            subject = f"{name} {exposure[:80]}"
+            if why := _unusable(said, flags):
+                diagnostics.warn(f"spectra {why} are left out", subject)
+                continue
+            if flags - _HARMLESS_FLAGS:
+                diagnostics.warn("spectra with flags that are not known are kept", subject)
+            contents.spectra.append(_read_spectrum(name, said, at, files, diagnostics))
+
+
+def _unusable(said: dict[str, str], flags: set[str]) -> str | None:
+    if flags & _BAD_FLAGS:
+        return "with processing flags"
+    if any(said.get(f"proc{arm}.Quality", "1") not in ("1", "1.0", "True") for arm in "BR"):
+        return "whose quality is not 1"
+    if any(is_blank(said.get(f"mag.{arm}SNf", "0")) for arm in "BR"):
+        return "with a channel whose reduction failed"
+    return None if said.get("idr.spec_merged") else "with no merged file"
 
 
 def _read_spectrum(
     name: str, said: dict[str, str], place: Place, files: Files, diagnostics: Diagnostics
 ) -> RawSpectrum:
-    typed = said.get("idr.spec_merged")
-    path = files.find(typed) if typed else None
-    if path is None:
-        cause = f"{printable(typed[:200]) if typed else 'idr.spec_merged'} is missing"
+    typed = said["idr.spec_merged"]
+    if (path := files.find(typed)) is None:
+        cause = f"{printable(typed[:200])} is missing"
         raise place.error(cause, "keep META.pkl at the top of the whole release")
     table = parse_fits(files.read(path), shown(path), variance_follows=True)
+    table.doubts, table.implied = {}, {}
     raw = split_spectra(table, diagnostics)[0]
     # The FITS headers were written at the telescope. META.pkl has the release's final values.
     raw.header = {k: v for k, v in raw.header.items() if k in ("wave_unit", "mjd")}

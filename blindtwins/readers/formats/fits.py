@@ -12,30 +12,13 @@ import numpy as np
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
-from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import PIXEL, recognise
-from blindtwins.readers.tables.metadata import metadata_from_values
-from blindtwins.readers.tables.table import ParsedTable, from_arrays
+from blindtwins.readers.formats.header import KEYWORDS, Card, read_cards
+from blindtwins.readers.tables.columns import PIXEL, may_hold_errors, recognise
+from blindtwins.readers.tables.table import ParsedTable, cell_text, from_arrays
 from blindtwins.supernova import Floats
 
-# The usual column aliases are not used, since DATE, FRAME and ID mean other things in FITS.
-KEYWORDS = {
-    "name": ("OBJECT", "OBJNAME", "TARGNAME", "SNID"),
-    "mjd": ("MJD", "MJD-OBS", "MJD_OBS", "JD", "DATE-OBS"),
-    "phase": ("PHASE",),
-    "z_helio": ("ZHELIO", "Z_HELIO", "ZHEL", "REDSHIFT", "Z"),
-    "z_cmb": ("ZCMB", "Z_CMB"),
-    "ra": ("RA",),
-    "dec": ("DEC",),
-    "mwebv": ("MWEBV",),
-    "t0": ("T0", "PKMJD", "PEAKMJD", "DAYMAX"),
-    "x1": ("X1",),
-    "subset": ("SUBSET",),
-    "wave_unit": ("CUNIT1", "WAVEUNIT"),
-    "flux_unit": ("BUNIT", "FLUXUNIT"),
-    "rest_frame": ("RESTFRAM", "RESTFRM"),
-    "dereddened": ("DEREDDEN", "MWCORR"),
-}
+# How astropy says what an UNCERT extension holds.
+_UNCERTAINTIES = {"VarianceUncertainty": "variance", "InverseVariance": "ivar"}
 _NO_AXIS = "give CRVAL1 and CDELT1, or save the spectrum as a table"
 
 
@@ -78,6 +61,9 @@ def _table(hdus: list[Any], place: Place, variance_follows: bool) -> ParsedTable
     spectra = [hdu for hdu in tables if "flux" in {recognise(n).name for n in hdu.columns.names}]
     if len(spectra) > 1 and spectra[0].name != "COADD":
         raise place.error("several extensions hold a spectrum", "save each in a file of its own")
+    if any(h.name.endswith("_FLUX") for h in images) and len(images) > 3:
+        cause = "holds several targets or arms, as DESI's files do"
+        raise place.error(cause, "save one target's spectrum, with its arms joined, as a table")
     if not (images or tables):
         raise place.error("the FITS file holds no data", "get a fresh copy")
     hdu = (spectra or [h for h in images if h.name in ("FLUX", "SCI")] or images or tables)[0]
@@ -88,7 +74,8 @@ def _table(hdus: list[Any], place: Place, variance_follows: bool) -> ParsedTable
     else:
         table = _from_columns(hdu, place)
     table.format = "fits"
-    _read_keywords(header, table, snfactory=any(h.name == "VARIANCE" for h in images))
+    read_cards(list(_cards(header, place)), table, fits=True)
+    table.doubts.pop("columns", None)
     return table
 
 
@@ -119,19 +106,29 @@ def _from_images(
         if band.startswith("sigma"):
             arrays["error"] = row
     others = [other for other in images if other is not hdu and other.shape[-1] == rows.shape[1]]
+    unused = []
     for other in others:
-        name = recognise(other.name).name
-        if name in PIXEL and name not in arrays:
-            arrays[str(name)] = np.ravel(other.data)
-    if others and not arrays.keys() & {"error", "variance", "ivar"}:
+        name = _UNCERTAINTIES.get(other.header.get("UTYPE")) or recognise(other.name).name
+        if name in ("mask", "good"):
+            arrays[other.name.lower()] = np.ravel(other.data)
+        elif name in PIXEL and name not in arrays:
+            # Only an extension that is called VARIANCE marks SNfactory's way with dust.
+            heading = "var" if name == "variance" and other.name != "VARIANCE" else str(name)
+            arrays[heading] = np.ravel(other.data)
+        else:
+            unused.append(other.name)
+    if others and not arrays.keys() & {"error", "variance", "var", "ivar"}:
         if variance_follows:
-            arrays["variance"] = np.ravel(others[0].data)
-        elif any(recognise(other.name).name not in PIXEL for other in others):
+            arrays["var"], unused = np.ravel(others[0].data), unused[1:]
+        elif any(map(may_hold_errors, unused)):
             cause = "an extension may hold the errors, but its name does not say so"
             raise place.error(cause, "name it ERROR, VARIANCE or IVAR, or remove it")
     if not arrays.keys() & {"wave", "loglam"}:
         arrays["wave"] = _axis(header, rows.shape[1], place)
-    return from_arrays(place, list(arrays.items()))
+    table = from_arrays(place, list(arrays.items()))
+    if unused:
+        table.assumptions.append(f"extensions that are not used ({', '.join(unused)})")
+    return table
 
 
 def _axis(header: Any, n_pixels: int, place: Place) -> Floats:
@@ -157,30 +154,15 @@ def _axis(header: Any, n_pixels: int, place: Place) -> Floats:
     return start * np.exp(offset / start) if kind.endswith("-LOG") else start + offset
 
 
-def _read_keywords(header: Any, table: ParsedTable, *, snfactory: bool) -> None:
-    said = {
-        name: next((header[k] for k in keywords if header.get(k) not in (None, "")), None)
-        for name, keywords in KEYWORDS.items()
-    }
-    if unit := re.search(r"units=(\w+)", str(header.get("WAT1_001", ""))):
-        said["wave_unit"] = said["wave_unit"] or unit[1]
-    if str(header.get("SPECSYS", "")).upper() == "SOURCE":
-        said["frame"] = "rest"
-    elif str(header.get("FRAME", "")).lower().startswith(("rest", "obs")):
-        said["frame"] = header["FRAME"]
-    # TMAX is the phase in SNfactory's files, and the date of maximum in some others.
-    if values.is_number(tmax := str(header.get("TMAX", ""))):
-        name = "phase" if abs(values.number(tmax)) < 1000 else "t0"
-        said[name] = tmax if said[name] is None else said[name]
-    table.header = metadata_from_values(table.place, **said)
-    # IRAF notes a Doppler correction, which may be the redshift or only the Earth's motion.
-    if "DOPCOR" in header or "DOPCOR01" in header:
-        table.doubts["frame"] = table.place
-    if said["mwebv"]:
-        remark = header.comments["MWEBV"].lower()
-        if re.search(r"\bnot\b|uncorrected", remark):
-            table.implied = metadata_from_values(table.place, dust="present")
-        elif snfactory or re.search(r"applied|corrected|removed|dereddened", remark):
-            table.implied = metadata_from_values(table.place, dust="removed")
-        else:
-            table.doubts["dust"] = table.place
+def _cards(header: Any, place: Place) -> Iterator[Card]:
+    for card in header.cards:
+        try:
+            key, text, comment = card.keyword, cell_text(card.value), card.comment
+        except Exception:  # astropy has its own error for a card that breaks the standard.
+            if recognise(card.keyword).name or any(card.keyword in k for k in KEYWORDS.values()):
+                raise place.error(f"the {card.keyword} card is damaged", "correct it") from None
+            continue
+        if key in ("COMMENT", "HISTORY", ""):
+            yield Card("", "", text, place, True)
+        elif "Undefined" not in text and not key.startswith(("TTYPE", "TUNIT", "TCOMM")):
+            yield Card(key, text, comment, place)

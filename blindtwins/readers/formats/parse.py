@@ -1,6 +1,12 @@
 """Tell the format of one file from its contents, and parse it."""
 
 from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.formats.catalogues import (
+    is_fitres,
+    is_machine_readable,
+    parse_fitres,
+    parse_machine_readable,
+)
 from blindtwins.readers.formats.excel import parse_workbook
 from blindtwins.readers.formats.fits import parse_fits
 from blindtwins.readers.formats.snana import is_snana, parse_snana
@@ -21,6 +27,8 @@ FILE_FORMATS = {
     "or in an IRAF `sigma` band",
     "FITS table": "A row for each pixel, or one row of vectors",
     "SNANA text": "Every `SPECTRUM_ID` block but the host's, and the `OBS` rows",
+    "FITRES": "A catalogue; several may be joined end to end, even with different columns",
+    "Machine-readable table": "A journal's table, with its byte-by-byte description above the rows",
 }
 SUFFIXES = (
     ".dat",
@@ -54,6 +62,10 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTabl
     text = decode(data)
     if is_snana(text):
         return parse_snana(text, file)
+    if is_fitres(text):
+        return [parse_fitres(text, file)]
+    if is_machine_readable(text):
+        return [parse_machine_readable(text, file)]
     table = parse_table(text, file, columns)
     names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
     names.update(item.text for name, item in table.header.items() if name == "name")

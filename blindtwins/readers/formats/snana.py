@@ -98,9 +98,11 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
     if promised and promised != str(len(blocks)):
         raise Place(file).error("the number of spectra is not NSPECTRA", "get a fresh copy")
     # SNANA gives the spectrum of the host a negative date.
-    blocks = [b for b in blocks if not any(item.text.startswith("-") for item in b.metadata)]
-    spectra = [_table(block, headings, header) for block in blocks]
-    return [*spectra, _light_curve(points, file, header)]
+    dated = [b for b in blocks if b.metadata and not b.metadata[0].text.startswith("-")]
+    curve = _light_curve(points, file, header)
+    if len(dated) < len(blocks):
+        curve.warnings.append("spectra of hosts, and others with no date, are passed over")
+    return [*(_table(block, headings, header) for block in dated), curve]
 
 
 def _numbers(cells: list[str], place: Place) -> list[float]:

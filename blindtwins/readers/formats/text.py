@@ -1,6 +1,7 @@
 """Tables in text, however they were saved, read a piece at a time with their line numbers."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
@@ -25,6 +26,7 @@ from blindtwins.readers.tables.table import ParsedTable, check_labels
 _PIECE_CHARACTERS = 1 << 20
 _BATCH_ROWS = 10_000
 _MOST_BAD_LINES = 1000
+_ERROR_CELL = re.compile(r"(?m)^[ \t]*#(?:N/A\b|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 
 
@@ -43,6 +45,14 @@ def parse_table(text: str, file: str, columns: str | None = None) -> ParsedTable
     ):
         raise table.place.error(f"has more than {limits.PIXELS:,} pixels", "rebin it")
     read_header(head[: layout.start], layout, table, named=bool(columns or layout.labels))
+    for match in islice(_ERROR_CELL.finditer(text) if "#" in text else (), 10):
+        line = text.count("\n", 0, match.start()) + 1
+        table.warnings.append(f"line {line} starts with a spreadsheet's error, and is left out")
+    if layout.unfilled:
+        last = ", ".join(layout.unfilled)
+        table.warnings.append(
+            f"every row is short, so the last headings are taken as empty ({last})"
+        )
     body = head[layout.start :]
     if len(text) > _PIECE_CHARACTERS or not _read_plain(body, layout, table):
         _read_rows(chain(body, chain.from_iterable(pieces)), layout, table)

@@ -12,6 +12,7 @@ from blindtwins.readers.tables.values import is_blank, is_number
 
 COMMENT = ("#", "%", "!", "//")
 SPACE = " "
+NO_TABLE = "holds no table with known column names or rows of numbers"
 _DELIMITERS = ("\t", ";", ",", "|", SPACE)
 _RULE = re.compile(r"[-=+_|:,;\"\s]*")
 _LEAD_IN = re.compile(r"^[#%!/\s]*(?:(?:col(?:umn)?s?|fields|format)\s*[:=])?", re.IGNORECASE)
@@ -22,13 +23,17 @@ _BRACKETS = re.compile(r"[(\[]([^)\]]{,80})[)\]]")
 
 @dataclass
 class Layout:
-    """`start` indexes the first line of rows. `labels` is None where columns have no names."""
+    """`start` indexes the first line of rows. `labels` is None where columns have no names.
+
+    `unfilled` has the last headings, if no row has a cell for them.
+    """
 
     start: int
     delimiter: str
     width: int
     labels: list[ColumnLabel] | None = None
     labels_line: int | None = None
+    unfilled: tuple[str, ...] = ()
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -61,6 +66,8 @@ def find_layout(lines: list[str], place: Place) -> Layout:
         commented = line.lstrip().startswith(COMMENT)
         if headings and not commented and (delimiter := _fits(line, *headings[1:])):
             return _named(lines, headings[0], index, delimiter, headings[2])
+        if headings and index == headings[0] + 1 and (short := _short(lines, index, *headings[1:])):
+            return short
         # Headings in a comment never replace headings on an ordinary line.
         outright = headings is not None and not lines[headings[0]].lstrip().startswith(COMMENT)
         if not (commented and outright) and (found := _headings(line)):
@@ -73,11 +80,26 @@ def find_layout(lines: list[str], place: Place) -> Layout:
             above = index
     if headings:
         return _named(lines, headings[0], headings[0] + 1, headings[1], headings[2])
-    cause = "holds no table with known column names or rows of numbers"
     raise place.error(
-        cause if any(line.strip() for line in lines) else "is empty",
+        NO_TABLE if any(line.strip() for line in lines) else "is empty",
         "a spectrum needs wave and flux; a catalogue needs a row of headings with name among them",
     )
+
+
+def _short(
+    lines: list[str], first: int, delimiter: str, labels: tuple[ColumnLabel, ...]
+) -> Layout | None:
+    """A catalogue in which every row lacks the last cell or two, whose headings are not known."""
+    if not any(label.name == "name" for label in labels) or lines[first].startswith(COMMENT):
+        return None
+    rows = [x for x in lines[first:] if not (is_rule(x) or x.lstrip().startswith(COMMENT))]
+    width, *others = {len(split(row, delimiter)) for row in rows} or {0}
+    rest = labels[width:]
+    if others or len(rows) < 2 or width < 4 or not 0 < len(rest) < 3:
+        return None
+    if any(label.name or not label.text for label in rest):
+        return None
+    return Layout(first, delimiter, width, list(labels[:width]), first, tuple(x.text for x in rest))
 
 
 def _headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:

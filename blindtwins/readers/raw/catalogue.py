@@ -10,6 +10,8 @@ from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.names import designation, name_key
 from blindtwins.readers.tables.table import ParsedTable
 
+_REDSHIFTS = ("z_helio", "z_cmb")
+
 
 @dataclass(repr=False, eq=False)
 class CatalogueEntry:
@@ -40,6 +42,13 @@ class Catalogue:
         """Those of every row."""
         return [*self.unread, *(p for key in self.repeats for p in self.duplicates(key))]
 
+    def is_by_survey(self, key: str) -> bool:
+        """Whether a name's rows are fits to different surveys' light curves, as in Pantheon+."""
+        rows = [self.entries[key], *self.repeats.get(key, ())]
+        surveys = {v for row in rows for k, v in row.sealed.items() if squash(k).endswith("survey")}
+        said = [[row.metadata[z].text for z in _REDSHIFTS if z in row.metadata] for row in rows]
+        return len(surveys) == len(rows) > 1 and all(each == said[0] for each in said)
+
     def duplicates(self, key: str) -> list[Problem]:
         """A problem for each further row of one name."""
         remedy = "list each supernova once; letter case does not count"
@@ -62,6 +71,7 @@ class Catalogue:
         """Add every row of a table."""
         table = replace(table, labels=keep_known(table.labels, {*SUPERNOVA, *SETTINGS}))
         require_columns(table, "name")
+        table = _without_placeholders(table)
         note_headings(table, diagnostics)
         self.unread += table.problems
         for row in range(len(table)):
@@ -84,6 +94,17 @@ class Catalogue:
             return None
         diagnostics.assume("names were matched to the catalogue's apart from a leading SN", name)
         return alike[0]
+
+
+def _without_placeholders(table: ParsedTable) -> ParsedTable:
+    """Pantheon fills the columns that it does not publish with zeros."""
+    names = ["x1", "c", "ra", "dec", *["z_helio"] * ("z_cmb" in table.known)]
+    columns = {name: table.columns[table.known[name]] for name in names if name in table.known}
+    empty = [n for n, cells in columns.items() if not any(cell.strip("0.") for cell in cells)]
+    empty = [name for name in empty if len(table) >= 20 and all(columns[name])]
+    notes = [f"{name} is 0 in every row, which is taken to mean unknown" for name in empty]
+    labels = keep_known(table.labels, {*SUPERNOVA, *SETTINGS} - set(empty))
+    return replace(table, labels=labels, assumptions=[*table.assumptions, *notes])
 
 
 def require_columns(table: ParsedTable, *names: str) -> None:

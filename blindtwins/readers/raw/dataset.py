@@ -35,7 +35,6 @@ class RawDataset:
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""
         for table in tables:
-            if not is_photometry(table):
-                self.spectra += spectra_in([table], table.place.file, diagnostics)
-            elif len(table) or table.problems:
+            self.spectra += spectra_in([table], table.place.file, diagnostics)
+            if is_photometry(table) and (len(table) or table.problems):
                 self.photometry_tables.append(table)

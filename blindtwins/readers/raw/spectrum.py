@@ -11,11 +11,12 @@ import numpy as np
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
-from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, ColumnLabel
+from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, ColumnLabel, may_hold_errors
 from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
+from blindtwins.readers.tables.units import POWER
 from blindtwins.supernova import Floats, Ints
 
 _ERRORS = ("error", "variance", "ivar")
@@ -71,6 +72,12 @@ class RawSpectrum:
         column = self.table.columns[self.table.known[name]]
         return column if self.rows is None else column[self.rows]
 
+    def flags(self, name: str) -> list[tuple[str, Floats]]:
+        """Every `mask` or every `good` column, with its heading."""
+        table, rows = self.table, slice(None) if self.rows is None else self.rows
+        pairs = zip(table.labels, table.columns, strict=True)
+        return [(label.text, column[rows]) for label, column in pairs if label.name == name]
+
     def label(self, name: str) -> ColumnLabel:
         """The heading of a pixel column."""
         return self.table.labels[self.table.known[name]]
@@ -90,7 +97,12 @@ def spectra_in(
     tables: Iterable[ParsedTable], file: str, diagnostics: Diagnostics
 ) -> list[RawSpectrum]:
     """Those in a file's tables. Photometry is passed over."""
-    found = [one for t in tables if not is_photometry(t) for one in split_spectra(t, diagnostics)]
+    found = []
+    for table in tables:
+        if not is_photometry(table):
+            found += split_spectra(table, diagnostics)
+        for warning in table.warnings:
+            diagnostics.warn(warning, table.place.file)
     if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
         for raw in found:
             raw.from_file_name = metadata_from_values(Place(file), name=match[1], mjd=match[2])
@@ -106,8 +118,17 @@ def split_spectra(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpect
     for warning in table.warnings:
         diagnostics.warn(warning, table.place.file)
     stated, implied = _from_headings(table)
-    header, implied = table.header | stated, table.implied | implied
+    header = table.header | stated
+    if "scale" in table.doubts:
+        # The header speaks of a factor, so a unit that has none is not the whole story.
+        implied = {}
+        if "flux_unit" in header and not POWER.search(header["flux_unit"].text):
+            del header["flux_unit"]
+    implied = table.implied | implied
     is_long = bool(table.known.keys() & {"name", "mjd", "phase", "spectrum"})
+    if table.unknown and not is_long:
+        what = f"columns that are not used ({', '.join(table.unknown)})"
+        diagnostics.assume(what, table.place.file)
     spectra = []
     for rows in _groups(table) if is_long else [None]:
         listed = constants(table, rows, diagnostics, table.known.keys() - PIXEL)
@@ -127,9 +148,8 @@ def _check_columns(table: ParsedTable) -> None:
         )
     if not len(table):
         raise table.place.error("has no rows that can be read", "get a fresh copy")
-    strange = [
-        i for i in table.unknown.values() if table.labels[i].text and not table.labels[i].name
-    ]
+    headings = {index: table.labels[index].text for index in table.unknown.values()}
+    strange = [index for index, text in headings.items() if text and may_hold_errors(text)]
     if strange and not known & {*_ERRORS, "name"}:
         raise table.place.error(
             f"column {strange[0] + 1} may hold the errors, but its name does not say so",

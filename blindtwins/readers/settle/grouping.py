@@ -7,7 +7,7 @@ from blindtwins.readers.raw.catalogue import CatalogueEntry
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum
-from blindtwins.readers.tables.names import name_key
+from blindtwins.readers.tables.names import name_key, nearest_name
 
 
 @dataclass(repr=False)
@@ -18,6 +18,8 @@ class RawSupernova:
     entry: CatalogueEntry | None
     spectra: list[RawSpectrum] = field(default_factory=list)
     photometry: list[RawPhotometry] = field(default_factory=list)
+    # What to say if there is a catalogue, and it lacks this supernova.
+    unlisted: str = ""
 
     @property
     def place(self) -> Place:
@@ -55,7 +57,11 @@ class Grouping:
                 self._diagnostics.warn("supernovae with no spectra are left out", group.name)
             if observed or key in self._contents.expected:
                 kept.append(group)
-                self._diagnostics.add(catalogue.duplicates(key))
+                if group.entry and catalogue.is_by_survey(key):
+                    what = "the catalogue has a row for each survey, and the first is used"
+                    self._diagnostics.warn(what, group.name)
+                else:
+                    self._diagnostics.add(catalogue.duplicates(key))
         if self._contents.format == "python":
             self._diagnostics.add(catalogue.faults)
         return sorted(kept, key=lambda group: group.name)
@@ -76,10 +82,15 @@ class Grouping:
         if catalogue.unread or not catalogue.complete:
             self._diagnostics.add(catalogue.unread)
             return None
+        new = name_key(name) not in self._groups
+        near = nearest_name(name, (e.name for e in catalogue.entries.values())) if new else ""
         if self._contents.catalogue_required:
-            cause = f"{name} is not in the table of supernovae"
+            cause = f"{name} is not in the table of supernovae{near}"
             raise item.place.error(cause, "add a row for it, or correct the name")
         group = self._groups.setdefault(name_key(name), RawSupernova(name, None))
+        if new and catalogue.entries:
+            group.unlisted = f"no row of the catalogue has the name {name}{near}"
+            self._diagnostics.warn("no row of the catalogue has these names", name + near)
         if group.name != name:
             raise item.place.error(
                 f"duplicate name: {name} is spelled {group.name} at {group.place}",

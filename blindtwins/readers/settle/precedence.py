@@ -1,6 +1,7 @@
 """Which source is believed when the catalogue, a header and the options give different values."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from blindtwins.errors import InputError, Problem
@@ -50,6 +51,10 @@ def setting(
     header value that cannot be understood.
     """
     if item := raw.listed.get(name) or (entry.metadata.get(name) if entry else None):
+        with suppress(InputError):
+            if name in raw.header and raw.header[name].value() != item.value():
+                what = f"a header contradicts a table on {name}, and the table is believed"
+                diagnostics.warn(what, raw.place.file)
         return item.value()
     if name in raw.header:
         try:
@@ -64,6 +69,12 @@ def setting(
             return value
     if item := options.get(name) or raw.implied.get(name):
         return item.value()
+    if name == "flux_unit" and "scale" in raw.table.doubts:
+        raise raw.table.doubts["scale"].error(
+            "the header leaves it open by what factor the flux was scaled",
+            "give flux_unit with that factor, such as 1e-15 erg/s/cm2/A: in a column for this "
+            "file or its supernova, or as an option if it holds for every file that gives none",
+        )
     check_no_doubt(name, raw)
     return None
 

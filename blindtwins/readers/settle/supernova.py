@@ -9,6 +9,7 @@ import numpy as np
 
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.settle.contradictions import report_contradictions
 from blindtwins.readers.settle.grouping import RawSupernova
 from blindtwins.readers.settle.precedence import supernova_values
 from blindtwins.readers.settle.spectrum import SettledSpectrum, settle_spectrum
@@ -51,6 +52,7 @@ def settle_supernova(
         else:
             z_helio, z_cmb = _redshifts(group, given, spectra, diagnostics)
             values = given
+            report_contradictions(group, given | {"z_helio": z_helio or 0.0}, diagnostics)
     return SettledSupernova(
         group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group)
     )
@@ -113,6 +115,8 @@ def _check_at_rest(
         values.get("t0") == 0 or not any("mjd" in raw.metadata for raw in group.spectra)
     ):
         diagnostics.warn(what, group.name)
+    elif group.unlisted:
+        raise group.place.error(group.unlisted, "spell it the same way in both, or add a row")
     else:
         raise group.place.error(
             f"{group.name} has no redshift",

@@ -17,28 +17,36 @@ class KnownColumn(NamedTuple):
 PIXEL = {
     "wave": KnownColumn(
         "Wavelength",
-        "wavelength wavelengths lambda λ lam wl wav wavelen spectral_axis obs_wave wave_obs "
+        "wavelength wavelengths lambda λ lam lbda opt_wave wl wav wavelen spectral_axis "
+        "obs_wave wave_obs "
         "obs_wavelength wavelength_obs observed_wavelength lambda_obs rest_wave wave_rest "
         "rest_wavelength wavelength_rest rest_frame_wavelength lambda_rest",
     ),
     "loglam": KnownColumn("log₁₀ of wavelength", "log_wave log_lambda log_wavelength log10_wave"),
-    "flux": KnownColumn("Flux density", "flux_density flam f_lambda fλ flux_lambda fnu fν flux_nu"),
+    "flux": KnownColumn(
+        "Flux density", "flux_density flam opt_flam f_lambda fλ flux_lambda fnu fν flux_nu"
+    ),
     "error": KnownColumn(
         "1σ error of the flux",
         "flux_err flux_error err errors sigma σ e_flux err_flux error_flux dflux flux_sigma "
         "sigma_flux flux_unc flux_uncertainty uncertainty unc std stddev noise ferr flam_err "
-        "f_lambda_err fnu_err e_flam e_fnu",
+        "f_lambda_err fnu_err e_flam e_fnu errs sig stdev uncert errspec flux_std flux_sig "
+        "flux_rms opt_flam_sig",
     ),
     "variance": KnownColumn("Variance of the flux", "var flux_var flux_variance var_flux stat"),
     "ivar": KnownColumn(
-        "Inverse variance of the flux", "inverse_variance inv_var flux_ivar ivar_flux inv_variance"
+        "Inverse variance of the flux",
+        "inverse_variance inv_var flux_ivar ivar_flux inv_variance opt_flam_ivar",
     ),
-    "mask": KnownColumn("Not 0 on pixels to leave out", "bad dq qual"),
-    "good": KnownColumn("0 on pixels to leave out", "specflag"),
+    "mask": KnownColumn(
+        "Not 0 on pixels to leave out", "bad dq qual quality and_mask bpm badpix pixmask flag flags"
+    ),
+    "good": KnownColumn("0 on pixels to leave out", "specflag gpm opt_mask good_pixel"),
 }
 SPECTRUM = {
     "file": KnownColumn(
-        "Path of the spectrum, relative to the table", "filename path spec_file spectrum_file"
+        "Path of the spectrum, relative to the table",
+        "filename path spec_file spectrum_file ascii_file",
     ),
     "spectrum": KnownColumn(
         "An ID, to tell apart spectra taken at the same time in a long table", "spectrum_id spec_id"
@@ -49,7 +57,9 @@ SPECTRUM = {
         "date ut_date time",
     ),
     "phase": KnownColumn("Rest-frame days from maximum", "rest_phase"),
-    "wave_unit": KnownColumn("Unit of wavelength", "wave_units wavelength_unit wavelength_units"),
+    "wave_unit": KnownColumn(
+        "Unit of wavelength", "wave_units wavelength_unit wavelength_units wl_units"
+    ),
     "flux_unit": KnownColumn("Unit of flux", "flux_units bunit"),
     "frame": KnownColumn(
         "`observer`, `rest` or `rest-conserved`", "wave_frame wavelength_frame rest_frame"
@@ -62,15 +72,17 @@ SPECTRUM = {
 SUPERNOVA = {
     "name": KnownColumn(
         "The supernova",
-        "SNID CID sn_name supernova object object_name obj_name target target_name IAUC iau_name "
-        "SN id",
+        "SNID CID ztfname sn_name supernova object object_name obj_name target target_name "
+        "IAUC iau_name SN id",
     ),
     "z_helio": KnownColumn(
         "Heliocentric redshift", "zHEL redshift_helio z_heliocentric redshift z cz"
     ),
     "z_cmb": KnownColumn("Redshift in the CMB frame", "redshift_cmb REDSHIFT_FINAL"),
-    "ra": KnownColumn("Right ascension, J2000", "RAJ2000 ra_deg right_ascension"),
-    "dec": KnownColumn("Declination, J2000", "DECL DEJ2000 DECJ2000 dec_deg declination"),
+    "ra": KnownColumn("Right ascension, J2000", "RAJ2000 ra_deg right_ascension obj_ra"),
+    "dec": KnownColumn(
+        "Declination, J2000", "DECL DEJ2000 DECJ2000 dec_deg DEdeg declination obj_dec"
+    ),
     "mwebv": KnownColumn("Milky Way E(B−V)", "ebv_mw"),
     "t0": KnownColumn(
         "Time of B maximum",
@@ -132,6 +144,12 @@ def recognise(text: str) -> ColumnLabel:
     return ColumnLabel(text)
 
 
+def may_hold_errors(heading: str) -> bool:
+    """Whether an unknown column might be the flux's errors, as `sky_flux` is not."""
+    other = r"(?i)sky|back|bkg|model|tell|contin|resol|disp|fwhm|count|raw|sens|pixel$|expos"
+    return recognise(heading).name is None and not re.search(other, heading)
+
+
 def keep_known(labels: Sequence[ColumnLabel], names: Collection[str]) -> list[ColumnLabel]:
     """The labels, with any that is not one of these names made unknown."""
     return [label if label.name in names else ColumnLabel(label.text) for label in labels]
@@ -145,6 +163,10 @@ def without_stray_pixels(labels: Sequence[ColumnLabel]) -> list[ColumnLabel]:
     names = {label.name for label in labels}
     if names & {"name", "file"} and not ("flux" in names and names & {"wave", "loglam"}):
         return keep_known(labels, SPECTRUM | SUPERNOVA)
+    if not names & {"wave", "loglam"}:  # The flags of a light curve follow no one rule.
+        return [
+            ColumnLabel(x.text) if x.alias in ("flag", "flags", "quality") else x for x in labels
+        ]
     return list(labels)
 
 

@@ -10,7 +10,14 @@ from typing import Any, TypeAlias
 
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import units, values
-from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, best_indices, recognise, squash
+from blindtwins.readers.tables.columns import (
+    PIXEL,
+    SETTINGS,
+    ColumnLabel,
+    best_indices,
+    recognise,
+    squash,
+)
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.values import Unreadable
 from blindtwins.text import printable
@@ -73,7 +80,14 @@ class MetadataItem:
         try:
             return self._parsed(str(self.label.name))
         except Unreadable as error:
-            raise self.place.error(f"{self.label.name} {error.cause}", error.remedy) from None
+            name, key = str(self.label.name), self.label.text
+            subject = (
+                f"{name} ({key})" if name in SETTINGS and squash(key) != squash(name) else name
+            )
+            remedy = error.remedy
+            if name == "wave_unit":
+                remedy += "; the wave_unit option takes the place of a header's that is unknown"
+            raise self.place.error(f"{subject} {error.cause}", remedy) from None
 
     def _parsed(self, name: str) -> Any:
         if name == "name":

@@ -61,6 +61,7 @@ class ParsedTable:
             heading = printable(label.text)
             # A survey's name is kept in the clear only for a supernova with photometry.
             used = index in self.known.values() and label.name != "survey"
+            used = used or label.name in ("mask", "good")
             if not used and (heading or any(self.columns[index])):
                 unique = heading and heading not in found and not values.is_number(heading)
                 found[heading if unique else f"column {index + 1}"] = index
@@ -105,10 +106,10 @@ def check_labels(labels: Sequence[ColumnLabel], place: Place) -> None:
         seen.add(label.alias)
 
 
-def header_metadata(meta: Mapping[Any, Any], place: Place) -> Metadata:
+def _header_metadata(meta: Mapping[Any, Any], place: Place) -> Metadata:
     """What a table's metadata says; only single values count."""
     return metadata_from_items(
-        MetadataItem(recognise(str(key)), _text(value), place)
+        MetadataItem(recognise(str(key)), cell_text(value), place)
         for key, value in meta.items()
         if not isinstance(value, dict | list | tuple | set)
     )
@@ -150,7 +151,7 @@ def from_object(source: Any, place: Place) -> ParsedTable | None:
     else:
         return None
     table = from_arrays(place, arrays)
-    table.header = header_metadata(meta, place)
+    table.header = _header_metadata(meta, place)
     return table
 
 
@@ -192,13 +193,13 @@ def _texts(array: Any) -> list[str]:
     plain = np.asarray(getattr(array, "unmasked", array))
     # Long tables repeat a few values very often, so equal cells share one string.
     shared: dict[str, str] = {}
-    cells = [shared.setdefault(text, text) for text in map(_text, plain)]
+    cells = [shared.setdefault(text, text) for text in map(cell_text, plain)]
     for row in np.flatnonzero(_masked(array)):
         cells[row] = ""
     return cells
 
 
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     if isinstance(value, str):

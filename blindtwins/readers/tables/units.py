@@ -11,6 +11,10 @@ from blindtwins.readers.tables.values import Unreadable
 from blindtwins.supernova import Floats
 
 _C_ANGSTROM_PER_S = 2.99792458e18
+# A power of ten, such as 1e-15, 10^-15 or 10**(-15).
+POWER = re.compile(
+    r"(?i)(?<![\w.])(?:1(?:\.0*)?e[-+−]?\d|10 ?(?:\^|\*\*)[({]?[-+−]?\d|10[-−]1\d\b)"
+)
 _ANGSTROMS = {
     spelling: factor
     for factor, spellings in {
@@ -49,9 +53,13 @@ class FluxUnit(NamedTuple):
         return self.factor * wave**self.exponent if self.exponent else self.factor
 
 
+def is_wave_unit(unit: str) -> bool:
+    return squash(unit) in _ANGSTROMS
+
+
 def angstroms(unit: str) -> float:
     """The Å in one unit of wavelength."""
-    if squash(unit) not in _ANGSTROMS:
+    if not is_wave_unit(unit):
         raise Unreadable("is not a known unit of wavelength", "use angstrom, nm, um or m")
     return _ANGSTROMS[squash(unit)]
 

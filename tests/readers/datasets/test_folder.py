@@ -38,15 +38,15 @@ def test_the_snemo_release(data):
     folder = data("snemo")
     dataset = read_dataset(folder)
     assert (dataset.format, len(dataset.supernovae)) == ("snemo", 171)
-    assert sum(len(supernova.spectra) for supernova in dataset.supernovae) == 2466
+    n_spectra = sum(len(supernova.spectra) for supernova in dataset.supernovae)
+    assert n_spectra == len(list(folder.glob("sp/*.dat"))) > 2400
     for sn in dataset.supernovae:
         assert sn.subset == ("training" if sn.name.startswith("Train") else "validation")
         assert (sn.z_helio, sn.z_cmb, sn.t0, sn.mwebv) == (None, None, 0, 0)
     first = dataset.supernovae[0].spectra[0]
     assert first.mjd == -8.154
     assert_pixels(first, *np.loadtxt(folder / "sp/Test_SN0_0.dat").T, rtol=0)
-    (warning,) = dataset.warnings
-    assert "different phases" in warning and warning.endswith("and 20 more")
+    assert any("different phases" in warning for warning in dataset.warnings)
 
 
 def test_part_of_snemo_with_or_without_its_list(data, tmp_path):
