@@ -131,6 +131,9 @@ def _dates(
     elif z_helio is None:
         t0, dates = 0.0, [mjd - t0 if phase is None else phase for mjd, phase in times]
     else:
+        if all(mjd is None for mjd, _ in times) and 8 < abs(t0) < 50:
+            cause = f"t0 of {settled.name} is no date, and could be a magnitude"
+            raise settled.place.error(cause, "check that the columns line up; give an MJD, or 0")
         dates = [t0 + phase * dilation if mjd is None else mjd for mjd, phase in times]
     if np.ptp(dates if t0 is None else [t0, *dates]) > 3650:
         raise settled.place.error(

@@ -17,7 +17,7 @@ from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.text import decode
 
 _ABOUT = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
-_ASIDE = re.compile(r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|transm")
+_ASIDE = re.compile(r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|trans|throughput|response")
 _HOST = re.compile(
     r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
 )
@@ -72,7 +72,8 @@ def _read_file(
             return {name: error.problems}
         raise
     if not any(is_photometry(table) or "flux" in table.known for table in tables) and (
-        _ASIDE.search(name) or not any(table.header or "wave" in table.known for table in tables)
+        _ASIDE.search(" ".join([name, *(label.text for t in tables for label in t.labels)]))
+        or not any(table.header or "wave" in table.known for table in tables)
     ):
         remedy = "head the columns wave, flux and error, or give the columns option"
         return {name: Place(name).error("has no flux column", remedy).problems}

@@ -13,6 +13,8 @@ from blindtwins.readers.tables.metadata import MetadataItem, metadata_from_items
 from blindtwins.readers.tables.table import ParsedTable, from_arrays
 
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
+# SNANA gives the spectrum of the host a negative date, and releases write 0 for one that is lost.
+_NO_DATE = re.compile(r"-.*|0*(\.\d*)?")
 _FLUXCAL_ZP = 27.5
 _PHOTOMETRY = {
     "MJD": "mjd",
@@ -97,8 +99,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
             header.append(MetadataItem(recognise(key), cells[0], place))
     if promised and promised != str(len(blocks)):
         raise Place(file).error("the number of spectra is not NSPECTRA", "get a fresh copy")
-    # SNANA gives the spectrum of the host a negative date.
-    dated = [b for b in blocks if b.metadata and not b.metadata[0].text.startswith("-")]
+    dated = [b for b in blocks if b.metadata and not _NO_DATE.fullmatch(b.metadata[0].text)]
     curve = _light_curve(points, file, header)
     if len(dated) < len(blocks):
         curve.warnings.append("spectra of hosts, and others with no date, are passed over")

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from blindtwins.readers import read_dataset
+from blindtwins.readers import ReadOptions, read_dataset
 from tests.readers.samples import WAVE, edit, pixels, refusal, rows
 
+TRUSTING = ReadOptions(trust_calibration=True)
 MACHINE_READABLE = f"""Byte-by-byte Description of file: t.txt
 {"-" * 60}
    Bytes Format Units Label  Explanations
@@ -67,6 +68,7 @@ def test_what_is_no_spectrum_of_a_supernova_is_passed_over_and_counted(folder):
         "observing_log.txt": "Cloudy until 3 am\n",
         "files.csv": "name,mjd,file\n2031aa,60001,a.dat\n",
         "B.dat": rows(WAVE, np.hanning(len(WAVE))),
+        "V.csv": "wave,throughput\n5000,0.1\n5500,0.9\n",
         "2031aa_20240101_host.dat": rows(*pixels(1)),
     }
     for name, text in extras.items():
@@ -76,6 +78,19 @@ def test_what_is_no_spectrum_of_a_supernova_is_passed_over_and_counted(folder):
     assert len(dataset.supernovae[0].spectra) == 2
     for name in extras:
         assert any("passed over" in warning and name in warning for warning in dataset.warnings)
+
+
+def test_a_magnitude_under_t0_is_refused_where_no_date_would_show_it(tmp_path):
+    (tmp_path / "a.dat").write_text("# name: A\n# phase: 1\n" + rows(*pixels()))
+    (tmp_path / "supernovae.csv").write_text("name,z_helio,z_cmb,t0\nA,0.03,0.03,17.25")
+    message = str(refusal(tmp_path))
+    assert "could be a magnitude" in message and "17" not in message
+
+
+def test_snana_blocks_with_no_date_are_passed_over(data):
+    dataset = read_dataset(data("snana") / "cfa3/Hicken2009_2002dj.dat.gz", TRUSTING)
+    assert min(spectrum.mjd for spectrum in dataset.supernovae[0].spectra) > 52000
+    assert any("no date, are passed over" in warning for warning in dataset.warnings)
 
 
 def test_wiserep_units_are_applied_and_its_phases_are_not(tmp_path):
