@@ -699,5 +699,5 @@ class Study(StudyReader):
 
         gate = self._gate(run)
         gate.require_open(sample := gate.widest_sample())
-        found = distances(self._ledger, gate, read_with(source, reading).supernovae)
+        found = distances(self._ledger, gate, read_with(source, reading))
         return labelled(found, gate.status(sample))

@@ -17,7 +17,9 @@ from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.text import decode
 
 _ABOUT = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
-_ASIDE = re.compile(r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|trans|throughput|response")
+_ASIDE = re.compile(
+    r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|trans|throughput|response"
+)
 _HOST = re.compile(
     r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
 )

@@ -53,7 +53,8 @@ _HINTS = {
 }
 _DENIAL = re.compile(r"\b(?:not|no|never|phases?|atmospher\w+)\b", re.IGNORECASE)
 _FLUX_WORD = re.compile(r"(?i)flux|erg|f_?lam|\bunits?\b|scaled|multipl|divided")
-_RESCALED = re.compile(r"(?i)scaled|multipl|divided|times|[*/]\s*(?:1e|10\^)")
+_RESCALED = re.compile(r"(?i)scaled|multipl|divided|times")
+_LEADS_TO_UNIT = re.compile(r"(?i)(?:units?(?: of| is| are)?|\bin|[(\[])[\s:]*$")
 _UNKNOWN = ColumnLabel("")
 
 
@@ -137,7 +138,8 @@ def _read_remark(card: Card, table: ParsedTable) -> None:
     table.doubts |= dict.fromkeys(hints := _hints(remark), card.place)
     if "scale" in hints and (power := units.POWER.search(remark)):
         unit = remark[power.start() :].rstrip(" .)]")
-        if not _RESCALED.search(remark[: power.end()]):
+        before = remark[: power.start()]
+        if _LEADS_TO_UNIT.search(before) and not _RESCALED.search(before):
             with suppress(values.Unreadable):
                 units.flux_unit(unit)
                 table.implied |= metadata_from_values(card.place, flux_unit=unit)

@@ -10,6 +10,9 @@ from blindtwins.analysis.twinness.pairing import both_ways
 from blindtwins.analyst_code.sources import Code
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
+from blindtwins.readers import Dataset
+from blindtwins.readers.tables.columns import squash
+from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.readers.tables.names import designation
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.actions.compute import own_methods, own_metric
@@ -82,8 +85,19 @@ def measure(
     ]
 
 
-def distances(ledger: Ledger, gate: Gate, supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
+def _with_columns(dataset: Dataset, state: State) -> list[Supernova]:
+    """With the columns that the study has in the clear, which an analyst's method may read."""
+    found = []
+    for supernova in dataset.supernovae:
+        cells = {squash(k): text for k, text in dataset.sealed.get(supernova.name, {}).items()}
+        columns = {key: cells.get(squash(key), "") for key in clear_columns(state)}
+        found.append(replace(supernova, columns=columns))
+    return found
+
+
+def distances(ledger: Ledger, gate: Gate, dataset: Dataset) -> list[dict[str, Any]]:
     """Each supernova's twins and distance. The entry is logged before any is returned."""
+    supernovae = _with_columns(dataset, gate.state)
     with logging_refusals(ledger, "distance"):
         _refuse_sealed(ledger, gate.state, supernovae)
     found = measure(gate, supernovae, logged_code(ledger, gate.protocol))

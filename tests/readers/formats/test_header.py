@@ -62,6 +62,7 @@ def test_a_header_has_one_meaning(written, cards, expected):
         ({"DEREDDEN": "E(B-V)=0.10 R=3.1"}, {"dust": "removed"}),
         ({"FLUXSCAL": 1e15, "BUNIT": "erg/s/cm2/A"}, {"flux_unit": "1e-15 flam"}),
         ({"COMMENT": "flux was multiplied by 1e15"}, {"flux_unit": "1e-15 flam"}),
+        ({"COMMENT": "peak flux 1e-14 erg/s/cm2/A"}, {"flux_unit": "1e-15 flam"}),
         ({"CUNIT1": "deg"}, {"wave_unit": "angstrom"}),
     ],
 )

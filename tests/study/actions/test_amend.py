@@ -177,6 +177,34 @@ def test_a_clear_column_reaches_cuts_code_and_figures_and_refits_nothing(site_at
         study.figure("embedding", by="mb")
 
 
+CODE = """
+def reason(supernova):
+    return "overluminous" if supernova.columns["subtype"] == "91T" else None
+
+
+class Typed:
+    def magnitudes(self, supernovae):
+        import numpy as np
+
+        flux = [sn.series.flux.mean() if sn.columns["subtype"] else np.nan for sn in supernovae]
+        return -2.5 * np.log10(flux), np.full(len(flux), 0.1)
+"""
+
+
+def test_analysts_code_reads_a_clear_column_in_a_run_and_for_a_new_supernova(site_at):
+    site = site_at("training")
+    study = site.study
+    study.amend(TYPES, reason="Types", clear="subtype")
+    (study.path / "own.py").write_text(CODE)
+    selection = {"code": "own.py:reason", "drop": {"subtype": ["91bg"]}}
+    methods = {"typed": {"code": "own.py:Typed"}}
+    study.run(quick_protocol(selection=selection, methods=methods), jobs=1)
+    assert study.exclusions().set_index("name").loc[NAMES[2], "reason"] == "overluminous"
+    typed, plain = small_survey(2, seed=3, prefix="NEW").supernovae
+    found = study.distance([replace(typed, columns={"Subtype": "normal"}), plain])
+    assert found["typed_mu"].notna().tolist() == [True, False]
+
+
 def test_figures_are_coloured_by_a_clear_column(site_at):
     study = site_at("made").study
     many = small_survey(26).supernovae
