@@ -12,7 +12,6 @@ from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
 from blindtwins.readers import Dataset
 from blindtwins.readers.tables.columns import squash
-from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.readers.tables.names import designation
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.actions.compute import own_methods, own_metric
@@ -22,6 +21,7 @@ from blindtwins.study.keys.quorum import logging_refusals
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.measure import Members, open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
+from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.supernova import Floats, Supernova
 from blindtwins.text import listed
 from blindtwins.vault.normalise import unpack_supernova
