@@ -22,7 +22,7 @@ def long_table(dataset):
             {
                 key: value
                 for key, value in vars(sn).items()
-                if key not in ("spectra", "photometry", "survey")
+                if key not in ("spectra", "photometry", "survey", "columns")
             }
             | vars(spectrum)
             | {"mb": dataset.sealed[sn.name]["mb"]}
