@@ -1,6 +1,8 @@
 """How the analysis hands out work, without knowing who does it or what is remembered."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
@@ -26,6 +28,19 @@ class Workers(Protocol):
         """
 
 
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  Loads the BLAS that is to be limited.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """So that rounding does not depend on the machine. On small matrices it is faster, too."""
+    return _thread_pools().limit(limits=1)
+
+
 class Serial:
     """Does the work here and now, and remembers nothing."""
 
@@ -37,7 +52,8 @@ class Serial:
         *,
         cache: bool = False,
     ) -> list[T]:
-        return [function(*task) for task in tasks]
+        with one_thread():
+            return [function(*task) for task in tasks]
 
 
 SERIAL = Serial()

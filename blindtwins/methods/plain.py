@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.prepared import PreparedSupernova
@@ -50,8 +49,7 @@ def prepare_supernovae(
     for supernova in (supernovae := list(supernovae)):
         require_types(supernova=(supernova, Supernova))
     chosen = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
-    with threadpool_limits(1):  # As in a run: the matrices are small, and more threads are slower.
-        return list(pipeline.select(supernovae, chosen).members)
+    return list(pipeline.select(supernovae, chosen).members)
 
 
 def residuals(
@@ -103,8 +101,7 @@ def residuals(
         raise InputError("two supernovae have the same name", "give each a name of its own")
     training = [each for each in supernovae if each.subset != "validation"]
     folds = assign_folds(names, np.array([s.subset != "validation" for s in supernovae]), seed)
-    with threadpool_limits(1):
-        found = measure({"it": _Copies(method, learns(method))}, supernovae, folds, training)["it"]
+    found = measure({"it": _Copies(method, learns(method))}, supernovae, folds, training)["it"]
     if found.problem and np.isnan(found.magnitude).all():
         raise Refusal(f"the method could not be fitted: {found.problem}")
     return DataFrame(

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
+from blindtwins.analysis.workers import one_thread
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.provenance import code_hash
 from blindtwins.study.compute.cache import Cache, as_remembered
@@ -20,20 +20,12 @@ _WORTH_SHARING_SECONDS = 2.5
 _CONNECT_SECONDS = 20
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  Loads the BLAS that is to be limited.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def _call(code: str, function: Callable[..., T], index: int, task: Task) -> tuple[int, T]:
     """One task, on one thread, so that its rounding does not depend on where it runs."""
     if code_hash() != code:
         message = "a worker has other blindtwins code than this machine"
         raise Refusal(message, "install the same release on every worker, and restart them")
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return index, function(*task)
 
 
