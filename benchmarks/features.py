@@ -14,6 +14,7 @@ from learn_features import snemo
 from blindtwins import Spectrum, load_protocol
 from blindtwins.analysis.features.brightness import brightness_offset
 from blindtwins.analysis.features.dating import date_spectra
+from blindtwins.analysis.features.learning import is_usual
 from blindtwins.analysis.features.model import load_features
 from blindtwins.simulate.light_curves import host_spectrum, through_slit
 
@@ -40,7 +41,13 @@ def rms(values):
 
 
 def dating(spectra, title):
-    days, error = np.array([date_spectra(MODEL, s, None) or (np.nan,) * 2 for s in spectra]).T
+    found = np.array([date_spectra(MODEL, s, None) or (np.nan,) * 2 for s in spectra])
+    summarise(found, title)
+    return found
+
+
+def summarise(found, title):
+    days, error = found.T
     print(
         f"{title}: {len(days)} spectra, {np.isnan(days).sum()} undated; RMS {rms(days):.2f} d, "
         f"mean {np.nanmean(days):+.2f}, error {rms(error):.2f}, pulls {rms(days / error):.2f}"
@@ -66,9 +73,13 @@ def brightness(test, rng):
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
-    brightness(snemo("validation"), rng)
-    every = [series for series, _ in snemo("validation", cuts=False)]
+    test = snemo("validation")
+    brightness([(series, fit) for series, fit in test if is_usual(fit)], rng)
+    every = [series for series, _ in test]
+    usual = np.array([is_usual(fit) for series, fit in test for _ in alone(series, -10, 10)])
     near = [one for series in every for one in alone(series, -10, 10)]
-    dating(near, "within 10 days of maximum")
+    found = dating(near, "within 10 days of maximum")
+    summarise(found[usual], "  of supernovae within the x1 and c cuts")
+    summarise(found[found[:, 1] <= 3], "  with a stated error of 3 days or less")
     dating([slit(one, rng) for one in near[::2]], "half of those, through a slit")
     dating([one for series in every for one in alone(series, 10.01, 25)][::2], "half, +10 to +25")

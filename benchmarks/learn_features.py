@@ -23,19 +23,15 @@ SOURCE = (
 )
 
 
-def snemo(subset, cuts=True):
-    """The spectra and the SALT3 fit of each supernova, by default within the usual cuts."""
+def snemo(subset):
+    """The spectra and the SALT3 fit of each supernova."""
     with warnings.catch_warnings(action="ignore"):
         supernovae = [sn for sn in read_supernovae(require("snemo")) if sn.subset == subset]
     fits = [fit_salt2(sn, Prepare(), model_hash("salt3")) for sn in supernovae]
-    return [
-        (prepare(sn, Prepare()), fit)
-        for sn, fit in zip(supernovae, fits, strict=True)
-        if not cuts or (fit and not fit.ran_away() and abs(fit.x1) < 3 and abs(fit.c) < 0.3)
-    ]
+    return [(prepare(sn, Prepare()), fit) for sn, fit in zip(supernovae, fits, strict=True)]
 
 
 if __name__ == "__main__":
-    content = learn_features(*zip(*snemo("training"), strict=True)).pack(SOURCE)
+    content = learn_features(snemo("training")).pack(SOURCE)
     Path(sys.argv[1]).write_bytes(content)
     print(pin_of(content))

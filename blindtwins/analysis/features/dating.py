@@ -7,15 +7,19 @@ from blindtwins.analysis.features.reading import read, trusted
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.supernova import Floats
 
-_TRIALS = np.arange(PHASES[0], PHASES[-1] + 0.1, 0.5)
+_TRIALS = np.linspace(PHASES[0], PHASES[-1], 61)
 # The spread of x1 and c, which are not known.
 _SHAPE_SPREAD = np.array([[1.0], [0.1]])
 # Bins are less independent than the model has them, so a likelihood is taken to this power.
 _TEMPER = 0.5
 # Days by which all of a supernova's spectra look early or late together.
 _SHARED_ERROR = 0.5
+# The share of supernovae that are cool, and how much larger their rest is.
+_COOL_SHARE, _COOL_REST = 0.05, 1.5
 # The chance that a spectrum misleads, or lies outside the model's phases.
 _STRAY = 1e-3
+# A spectrum whose χ² a bin is above this is peculiar, and each unit more adds days of error.
+_USUAL_MISFIT, _DAYS_PER_MISFIT = 1.5, 2.5
 
 
 def date_spectra(
@@ -27,28 +31,46 @@ def date_spectra(
     their product, since the days between the spectra are known.
     """
     days = np.arange(series.phase[0] - PHASES[-1], series.phase[-1] - PHASES[0], 0.1)
-    log_posterior, dated = np.zeros(len(days)), False
+    log_posterior, misfits = np.zeros(len(days)), []
     for phase, flux, variance in zip(series.phase, *on_model_grid(series), strict=True):
-        if (curve := _log_likelihood(model, trusted(flux, z_helio), variance)) is not None:
+        if found := _log_likelihood(model, trusted(flux, z_helio), variance):
+            curve, misfit = found
             likelihood = np.exp(np.interp(phase - days, _TRIALS, curve, -np.inf, curve[-1]))
-            log_posterior, dated = log_posterior + np.log(likelihood + _STRAY / len(days)), True
-    if not dated:
-        return None
+            log_posterior += np.log(likelihood + _STRAY / len(days))
+            misfits.append(misfit)
     weight = np.exp(log_posterior - log_posterior.max())
     mean = np.average(days, weights=weight)
-    if series.phase[0] - mean > PHASES[-1] - 5:  # Any later spectrum would look like this too.
+    # Any spectrum later than the model's would look like its last.
+    if not misfits or series.phase[0] - mean > PHASES[-1] - 5:
         return None
-    return float(mean), float(
-        np.sqrt(np.average((days - mean) ** 2, weights=weight) + _SHARED_ERROR**2)
-    )
+    peculiar = _DAYS_PER_MISFIT * max(min(misfits) - _USUAL_MISFIT, 0)
+    variance = np.average((days - mean) ** 2, weights=weight) + _SHARED_ERROR**2 + peculiar**2
+    return float(mean), float(np.sqrt(variance))
 
 
-def _log_likelihood(model: FeatureModel, flux: Floats, variance: Floats) -> Floats | None:
-    """At each trial phase, and 0 at the best. The modes of the nodes on both sides are tried."""
+def _log_likelihood(
+    model: FeatureModel, flux: Floats, variance: Floats
+) -> tuple[Floats, float] | None:
+    """At each trial phase, and 0 at the best; then the χ² a bin as a usual supernova.
+
+    The modes of the nodes on both sides of a phase are tried, and so are usual and cool spectra.
+    """
     trends, shares = model.trends_at(_TRIALS), node_weights(_TRIALS)
     trial, node = np.nonzero(shares)
+    mean, rest = trends[trial, 0], model.rest[node]
     modes = np.concatenate([model.modes[node], _SHAPE_SPREAD * trends[trial, 1:]], axis=1)
-    if (found := read(flux, variance, trends[trial, 0], modes, model.rest[node])) is None:
+    usual = read(flux, variance, mean, modes, rest)
+    mean, modes = (
+        mean + (shares @ model.cool[:, 0])[trial],
+        np.hstack([modes, model.cool[node, 1:]]),
+    )
+    cool = read(flux, variance, mean, modes, _COOL_REST * rest)
+    if usual is None or cool is None:
         return None
-    curve = _TEMPER * np.bincount(trial, shares[trial, node] * found.log_likelihood)
-    return curve - curve.max() if np.isfinite(curve).all() else None
+    curves = [
+        np.log(share) + _TEMPER * np.bincount(trial, shares[trial, node] * found.log_likelihood)
+        for share, found in ((1 - _COOL_SHARE, usual), (_COOL_SHARE, cool))
+    ]
+    misfit = float(usual.misfit[usual.log_likelihood.argmax()])
+    curve = np.logaddexp(*curves) / max(misfit, 1)
+    return (curve - curve.max(), misfit) if np.isfinite(curve).all() else None

@@ -1,10 +1,18 @@
 """Learn the model of spectral features from spectrophotometry with SALT fits."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self, TypeAlias
 
 import numpy as np
 
-from blindtwins.analysis.features.model import PHASES, WAVE, FeatureModel, on_model_grid
+from blindtwins.analysis.features.model import (
+    PHASES,
+    WAVE,
+    FeatureModel,
+    node_weights,
+    on_model_grid,
+)
 from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.supernova import Floats, Ints
@@ -18,53 +26,102 @@ _TREND_RIDGE, _BRIGHTNESS_RIDGE = 2.0, 40.0
 _TYPICAL_C = 0.1
 _LEAST_SIGNAL, _LEAST_REST = 3.0, 0.012
 _OUTLIER_SIGMA = 2.5
+# Cool supernovae are taken to be those outside the cuts that are narrower than this.
+_COOL_X1 = -0.5
+_COOL_DAYS, _COOL_MODES, _COOL_RIDGE = 4.0, 5, 0.3
+
+Fitted: TypeAlias = tuple[TimeSeries, Salt2Fit]
 
 
-def learn_features(series: Sequence[TimeSeries], fits: Sequence[Salt2Fit]) -> FeatureModel:
-    """From each supernova's spectra and its fit, both in true flux at the common distance."""
-    owner = np.concatenate([np.full(len(each.phase), i) for i, each in enumerate(series)])
-    phase = np.concatenate([each.phase for each in series])
-    flux, variance = np.concatenate([on_model_grid(each) for each in series], axis=1)
-    whole = np.isfinite(flux).all(axis=1) & (np.abs(phase - phase.clip(*PHASES[[0, -1]])) < 5)
-    whole &= np.mean(flux > _LEAST_SIGNAL * np.sqrt(variance), axis=1) > 0.97
-    owner, phase, flux, variance = owner[whole], phase[whole], flux[whole], variance[whole]
-    flux = np.maximum(flux, np.sqrt(variance))
-    log_flux = np.log(flux / flux.mean(axis=1, keepdims=True))
-    shape = np.array([(1.0, fit.x1, fit.c) for fit in fits])
-    terms = shape[owner]
+@dataclass(frozen=True, eq=False, repr=False)
+class _Spectra:
+    """A row for each spectrum: its supernova's index and (1, x1, c), ln F and its variance."""
 
-    trends = np.array([_trends(log_flux, terms, phase - node, owner) for node in PHASES])
-    model = FeatureModel(trends, *np.empty((3, 0)))
-    departure = log_flux - np.einsum("st,stb->sb", terms, model.trends_at(phase))
-    smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(WAVE)), _SMOOTH_DEGREE)
-    departure -= departure @ np.linalg.pinv(smooth).T @ smooth.T
-    residual = tripp_residuals(shape, np.array([fit.magnitude for fit in fits]))[owner]
+    owner: Ints
+    terms: Floats
+    phase: Floats
+    log_flux: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, supernovae: Sequence[Fitted]) -> Self:
+        owner = np.concatenate([np.full(len(s.phase), i) for i, (s, _) in enumerate(supernovae)])
+        phase = np.concatenate([series.phase for series, _ in supernovae])
+        flux, variance = np.concatenate([on_model_grid(s) for s, _ in supernovae], axis=1)
+        whole = np.isfinite(flux).all(axis=1) & (np.abs(phase - phase.clip(*PHASES[[0, -1]])) < 5)
+        whole &= np.mean(flux > _LEAST_SIGNAL * np.sqrt(variance), axis=1) > 0.97
+        flux, variance = np.maximum(flux, np.sqrt(variance))[whole], variance[whole]
+        terms = np.array([(1.0, fit.x1, fit.c) for _, fit in supernovae])[owner[whole]]
+        log_flux = np.log(flux / flux.mean(axis=1, keepdims=True))
+        return cls(owner[whole], terms, phase[whole], log_flux, variance / flux**2)
+
+    def weights(self, node: float, width: float) -> Floats:
+        """A window in phase, within which no supernova counts for more than one."""
+        window = np.exp(-0.5 * ((self.phase - node) / width) ** 2)
+        return window / np.maximum(np.bincount(self.owner, window), 1)[self.owner]
+
+    def departure(self, trends: Floats) -> Floats:
+        """From the first few of the trends, less any smooth curve."""
+        terms = self.terms[:, : trends.shape[1]]
+        left = self.log_flux - np.einsum(
+            "st,stb->sb", terms, np.tensordot(node_weights(self.phase), trends, 1)
+        )
+        smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(WAVE)), _SMOOTH_DEGREE)
+        return left - left @ np.linalg.pinv(smooth).T @ smooth.T
+
+
+def learn_features(supernovae: Sequence[Fitted]) -> FeatureModel:
+    """From each supernova's spectra and its SALT fit, both in true flux at the common distance."""
+    usual = [(series, fit) for series, fit in supernovae if is_usual(fit)]
+    spectra = _Spectra.of(usual)
+    trends = np.array([_trends(spectra, node) for node in PHASES])
+    departure, residual = spectra.departure(trends), tripp_residuals([fit for _, fit in usual])
     found = [
-        _modes(departure, variance / flux**2, residual, _weights(phase - node, owner, _MODE_DAYS))
+        _modes(departure, spectra.noise, residual[spectra.owner], spectra.weights(node, _MODE_DAYS))
         for node in PHASES
     ]
-    return FeatureModel(trends, *map(np.array, zip(*found, strict=True)))
+    modes, rest, brightness = map(np.array, zip(*found, strict=True))
+    cool = [(series, fit) for series, fit in supernovae if not is_usual(fit) and fit.x1 < _COOL_X1]
+    return FeatureModel(trends, modes, rest, brightness, _cool(cool, trends))
 
 
-def tripp_residuals(shape: Floats, magnitude: Floats) -> Floats:
+def is_usual(fit: Salt2Fit) -> bool:
+    """Whether it is within the cuts of a cosmology sample."""
+    return not fit.ran_away() and abs(fit.x1) < 3 and abs(fit.c) < 0.3
+
+
+def _cool(supernovae: Sequence[Fitted], trends: Floats) -> Floats:
+    """How they differ from the mean, then from each other. They are few, so the window is wide."""
+    found = np.zeros((len(PHASES), 1 + _COOL_MODES, len(WAVE)))
+    if not supernovae:
+        return found
+    spectra = _Spectra.of(supernovae)
+    departure = spectra.departure(trends[:, :1])
+    for row, node in zip(found, PHASES, strict=True):
+        weight = spectra.weights(node, _COOL_DAYS)
+        row[0] = weight @ departure / (weight.sum() + _COOL_RIDGE)
+        scaled = (departure - row[0]) * np.sqrt(weight / weight.sum())[:, None]
+        _, sizes, directions = (x[:_COOL_MODES] for x in np.linalg.svd(scaled, full_matrices=False))
+        row[1 : 1 + len(sizes)] = directions * (sizes * np.sign(directions[:, 0]))[:, None]
+    return found
+
+
+def tripp_residuals(fits: Sequence[Salt2Fit]) -> Floats:
     """From a fit to (1, x1, c), with outliers drawn in."""
+    shape = np.array([(1.0, fit.x1, fit.c) for fit in fits])
+    magnitude = np.array([fit.magnitude for fit in fits])
     residual = magnitude - shape @ np.linalg.lstsq(shape, magnitude)[0]
     limit = _OUTLIER_SIGMA * 1.4826 * np.median(np.abs(residual))
     return residual.clip(-limit, limit)
 
 
-def _weights(days: Floats, owner: Ints, width: float) -> Floats:
-    """A window in phase, within which no supernova counts for more than one."""
-    window = np.exp(-0.5 * (days / width) ** 2)
-    return window / np.maximum(np.bincount(owner, window), 1)[owner]
-
-
-def _trends(log_flux: Floats, terms: Floats, days: Floats, owner: Ints) -> Floats:
+def _trends(spectra: _Spectra, node: float) -> Floats:
     """A local regression, in which the mean is a parabola in phase."""
-    design = np.column_stack([terms, days / _TREND_DAYS, (days / _TREND_DAYS) ** 2])
-    weighted = design.T * _weights(days, owner, _TREND_DAYS)
+    days = (spectra.phase - node) / _TREND_DAYS
+    design = np.column_stack([spectra.terms, days, days**2])
+    weighted = design.T * spectra.weights(node, _TREND_DAYS)
     ridge = _TREND_RIDGE * np.diag([0, 1, 10 * _TYPICAL_C**2, 0.01, 1])
-    return np.linalg.solve(weighted @ design + ridge, weighted @ log_flux)[:3]
+    return np.linalg.solve(weighted @ design + ridge, weighted @ spectra.log_flux)[:3]
 
 
 def _modes(

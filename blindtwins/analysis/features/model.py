@@ -36,13 +36,15 @@ class FeatureModel:
     """Every array has a row for each of PHASES, and all but `brightness` a column for each bin.
 
     `trends` holds the mean, width and colour terms, (phases, 3, bins). `modes` is W, (phases,
-    modes, bins); `rest` is a standard deviation; and `brightness` is b, in mag.
+    modes, bins); `rest` is a standard deviation; and `brightness` is b, in mag. `cool` is for
+    dating supernovae like SN 1991bg: their difference from the mean, then a few more modes.
     """
 
     trends: Floats
     modes: Floats
     rest: Floats
     brightness: Floats
+    cool: Floats
 
     def trends_at(self, phase: Floats) -> Floats:
         """(phases, 3, bins), interpolated."""

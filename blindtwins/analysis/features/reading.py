@@ -35,11 +35,12 @@ _TAILS = 8.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reading:
-    """For each trial: z, (trials, modes); its covariance; and the log likelihood."""
+    """For each trial: z, (trials, modes); its covariance; the log likelihood; and χ² a bin."""
 
     z: Floats
     covariance: Floats
     log_likelihood: Floats
+    misfit: Floats
 
 
 def trusted(flux: Floats, z_helio: float | None) -> Floats:
@@ -83,7 +84,9 @@ def read(
             ]
             size = np.abs(np.einsum("tk,tkb->tb", step[:, :split], factors)).max(axis=1)
             fitted += step / np.maximum(size, 1)[:, None]
-    cost = np.sum((_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)) + np.log(usual), axis=1)
-    cost += np.sum(fitted**2, axis=1) + np.linalg.slogdet(curvature)[1]
+    chi2 = (_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)).sum(axis=1) + np.sum(
+        fitted**2, axis=1
+    )
+    cost = chi2 + np.log(usual).sum(axis=1) + np.linalg.slogdet(curvature)[1]
     covariance = np.linalg.inv(curvature)[:, :n_modes, :n_modes]
-    return Reading(fitted[:, :n_modes], covariance, -cost / 2)
+    return Reading(fitted[:, :n_modes], covariance, -cost / 2, chi2 / len(flux))

@@ -21,7 +21,7 @@ from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.supernova import Bools, Floats, Ints, Photometry, Supernova
 
 _FEWEST_POINTS = 5
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _WHOLE_STEPS = 12, 3
 # The fit is repeated until no parameter moves by more than this many σ.
 _SETTLED = 0.1
 _MOST_CLIPPED_SHARE = 0.2
@@ -131,9 +131,12 @@ def fit_light_curve(
     best, _ = data.refit(best, used, np.diag(1 / rough))
     source, spare, rounds = load_source(model), int(_MOST_CLIPPED_SHARE * used.sum()), 0
     bands = np.array([observer.in_rest_frame(i) if ok else None for i, ok in enumerate(in_range)])
+    previous = best
     while rounds < _MOST_ROUNDS:
-        used, previous = in_phase(best), best
-        whiten = np.linalg.inv(np.linalg.cholesky(data.covariance(source, bands, best, used)))
+        # SALT2's errors can change so fast that whole steps would go to and fro for ever.
+        previous = best if rounds < _WHOLE_STEPS else (best + previous) / 2
+        used = in_phase(previous)
+        whiten = np.linalg.inv(np.linalg.cholesky(data.covariance(source, bands, previous, used)))
         best, covariance = data.refit(best, used, whiten)
         white = whiten @ data.residuals(best, used)
         pulls = np.abs(whiten.T @ white) / np.sqrt(np.sum(whiten**2, axis=0))

@@ -83,7 +83,9 @@ def test_learning_finds_the_brightness_that_was_injected():
             *np.random.default_rng(0).normal(0, [[1], [0.1]], (2, 70)), truth, strict=True
         )
     ]
-    model = FeatureModel.unpack(learn_features(series[:50], fits[:50]).pack("a simulation"))
+    model = FeatureModel.unpack(
+        learn_features([*zip(series, fits, strict=True)][:50]).pack("a simulation")
+    )
     found = [brightness_offset(model, each, 0.0, 0.0, None)[0] for each in series[50:]]
     assert np.corrcoef(found, truth[50:])[0, 1] > 0.8
 
