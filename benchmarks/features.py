@@ -80,6 +80,6 @@ if __name__ == "__main__":
     near = [one for series in every for one in alone(series, -10, 10)]
     found = dating(near, "within 10 days of maximum")
     summarise(found[usual], "  of supernovae within the x1 and c cuts")
-    summarise(found[found[:, 1] <= 3], "  with a stated error of 3 days or less")
+    summarise(found[found[:, 1] <= 5], "  with an error of 5 days or less")
     dating([slit(one, rng) for one in near[::2]], "half of those, through a slit")
     dating([one for series in every for one in alone(series, 10.01, 25)][::2], "half, +10 to +25")

@@ -61,5 +61,5 @@ class Dating(Section):
         " no date of maximum and no light curve is dropped.",
     )
     error_max: float = Field(
-        default=3.0, gt=0, le=1000, description="Largest 1σ error of the date, rest-frame days."
+        default=5.0, gt=0, le=1000, description="Largest 1σ error of the date, rest-frame days."
     )

@@ -87,4 +87,6 @@ def resolve(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]
         if enabled:
             chosen[name] = {key: value for key, value in table.items() if key != "enabled"}
     resolved = _Tables.model_validate(chosen).model_dump()
+    if (spectral := resolved["spectral"]) and not spectral["learnt"]:
+        del spectral["learnt"]  # Unset, it leaves a protocol's hash as it is.
     return {name: table for name, table in resolved.items() if table is not None}

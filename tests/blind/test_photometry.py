@@ -23,7 +23,7 @@ TABLES = ("selection", "exclusions", "salt2", "gp", "maxima", "matching", "dista
 def write(folder, factor):
     """Multiply a supernova's photometry by factor(name), and each spectrum by factor(its file)."""
     SURVEY.write(folder)
-    table = pd.read_csv(folder / "photometry.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / "photometry.csv")
     table[["flux", "flux_err"]] = table[["flux", "flux_err"]].mul(table["name"].map(factor), axis=0)
     table.to_csv(folder / "photometry.csv", index=False)
     for path in folder.glob("spectra/*/*.dat"):

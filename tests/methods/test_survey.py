@@ -60,7 +60,7 @@ def test_a_method_that_needs_a_spectrum_at_maximum_declines_the_others(survey):
 
 
 def test_the_error_of_a_date_from_spectra_reaches_the_distance():
-    survey = simulate_survey(14, parameters=SurveyParameters(single_spectrum=True, pixel_kms=1000))
+    survey = simulate_survey(14, parameters=SurveyParameters(single_spectrum=True, pixel_kms=1000, diversity=0.5))
     given = [
         replace(sn, t0=None, t0_err=None) if i < 4 else sn for i, sn in enumerate(survey.supernovae)
     ]

@@ -21,7 +21,7 @@ _ACROSS = np.linspace(-1, 1, len(WAVE))
 # of the spectrum's mean flux.
 _BEND = legvander(_ACROSS, 5) * [3.0, 1.0, 0.5, 0.3, 0.05, 0.03]
 _STEP = 1 / (1 + np.exp((WAVE - 4000).clip(max=2000) / 40))
-_HOST = np.column_stack([legvander(_ACROSS, 2), _STEP]) * [0.3, 0.15, 0.1, 0.15]
+_HOST = np.column_stack([legvander(_ACROSS, 4), _STEP]) * [0.4, 0.25, 0.15, 0.1, 0.05, 0.2]
 # The host's [O II], Ca II H and K, Hβ, [O III], Na I D, Hα with [N II], and [S II].
 _HOST_LINES = np.array([3727, 3934, 3969, 4861, 4959, 5007, 5893, 6563, 6584, 6724])
 _IN_HOST_LINE = np.abs(np.log(WAVE[:, None] / _HOST_LINES)).min(axis=1) < 0.0055
