@@ -14,7 +14,9 @@ from pathlib import Path
 from blindtwins import Study, keygen
 from blindtwins.simulate import SurveyParameters, simulate_survey
 
-PARAMETERS = SurveyParameters(light_curves=True, single_spectrum=True, cadence_days=4, redshift=(0.02, 0.5))
+PARAMETERS = SurveyParameters(
+    light_curves=True, single_spectrum=True, cadence_days=4, redshift=(0.02, 0.5)
+)
 
 
 def measure(size, folder):

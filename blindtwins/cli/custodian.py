@@ -1,5 +1,6 @@
 """Commands that make a study, split it, and get data for it."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -94,9 +95,17 @@ def simulate(
     size: Annotated[int, typer.Option(min=1, help="How many supernovae.")] = 60,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the survey.")] = 0,
     prefix: Annotated[str, typer.Option(help="The start of every name.")] = "SIM",
+    light_curves: Annotated[
+        bool, typer.Option("--light-curves", help="Photometry and one slit spectrum, to z = 0.5.")
+    ] = False,
 ) -> None:
     """Write a simulated survey in the native format."""
     from blindtwins.simulate import SurveyParameters, simulate_survey
 
-    simulate_survey(size, seed=seed, parameters=SurveyParameters(prefix=prefix)).write(folder)
+    parameters = SurveyParameters(prefix=prefix)
+    if light_curves:
+        parameters = replace(
+            parameters, light_curves=True, single_spectrum=True, redshift=(0.02, 0.5)
+        )
+    simulate_survey(size, seed=seed, parameters=parameters).write(folder)
     tell(f"Wrote {supernovae(size)} to {folder}.")

@@ -10,7 +10,9 @@ from tests.studies import photometric_survey
 def test_snls_reaches_a_hubble_diagram(site_at, data, use_model, tmp_path):
     use_model("salt3")
     study = (site := site_at("made")).study
-    folder = shutil.copytree(data("snana") / "snls", tmp_path / "snls", copy_function=shutil.copyfile)
+    folder = shutil.copytree(
+        data("snana") / "snls", tmp_path / "snls", copy_function=shutil.copyfile
+    )
     folder.chmod(0o755)
     for path in sorted(folder.glob("*.gz"))[40:]:
         path.unlink()

@@ -10,6 +10,8 @@ from blindtwins.supernova import Floats
 _TRIALS = np.linspace(PHASES[0], PHASES[-1], 61)
 # The spread of x1 and c, which are not known.
 _SHAPE_SPREAD = np.array([[1.0], [0.1]])
+# At their full size, the modes can pass a peculiar spectrum off as one of another phase.
+_MODE_SIZE = 0.7
 # Bins are less independent than the model has them, so a likelihood is taken to this power.
 _TEMPER = 0.5
 # Days by which all of a supernova's spectra look early or late together.
@@ -58,7 +60,9 @@ def _log_likelihood(
     trends, shares = model.trends_at(_TRIALS), node_weights(_TRIALS)
     trial, node = np.nonzero(shares)
     mean, rest = trends[trial, 0], model.rest[node]
-    modes = np.concatenate([model.modes[node], _SHAPE_SPREAD * trends[trial, 1:]], axis=1)
+    modes = np.concatenate(
+        [_MODE_SIZE * model.modes[node], _SHAPE_SPREAD * trends[trial, 1:]], axis=1
+    )
     usual = read(flux, variance, mean, modes, rest)
     mean, modes = (
         mean + (shares @ model.cool[:, 0])[trial],
