@@ -52,6 +52,7 @@ plugins:
 nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md
+  - Light curves: docs/light-curves.md
   - docs/glossary.md
   - Roles:
       - docs/analyst.md

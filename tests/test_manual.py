@@ -59,6 +59,8 @@ def test_commands(page, tmp_path, request):
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
     if "snemo" in script:
         (tmp_path / "snemo").symlink_to(request.getfixturevalue("data")("snemo"))
+    if "--light-curves" in script:
+        request.getfixturevalue("use_model")("salt3")
     run(["bash", "-eux", "-c", script], tmp_path)
 
 

@@ -217,7 +217,8 @@ def load_protocol(source: str | Path = "default", **changes: Mapping[str, Any]) 
     ----------
     source : str or Path, default "default"
         A TOML file, or a shipped name: "paper" for the published analysis, "default" for the
-        best that we know, or "slit" for nearby supernovae with slit spectra.
+        best that we know, "survey" for light curves with a few spectra, or "slit" for nearby
+        supernovae with slit spectra.
     **changes : dict
         For any of the tables `prepare`, `selection`, `leave_one_out`, `gp`, `twinness`, `salt2`
         and `dispersion`, the keys to change and their new values. `Protocol` names the class

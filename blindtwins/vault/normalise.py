@@ -84,6 +84,8 @@ def pack_supernova(supernova: Supernova) -> bytes:
     if supernova.survey:
         contents["survey"] = supernova.survey
     if photometry := supernova.photometry:
+        if not photometry.bandpasses:
+            raise ValueError("the photometry was unpacked without its bandpasses")
         hashes = [hashlib.sha256(pack_bandpass(b)).hexdigest() for b in photometry.bandpasses]
         contents["photometry"] = {**vars(photometry), "bandpasses": hashes}
     return pack("supernova", contents)
