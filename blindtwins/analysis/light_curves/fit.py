@@ -133,9 +133,11 @@ def fit_light_curve(
     bands = np.array([observer.in_rest_frame(i) if ok else None for i, ok in enumerate(in_range)])
     previous = best
     while rounds < _MOST_ROUNDS:
-        # SALT2's errors can change so fast that whole steps would go to and fro for ever.
-        previous = best if rounds < _WHOLE_STEPS else (best + previous) / 2
-        used = in_phase(previous)
+        # The errors, or the points at the ends of the range, can make a fit go to and fro. So
+        # later rounds take half steps, and keep every point that they have had.
+        late = rounds >= _WHOLE_STEPS
+        previous = (best + previous) / 2 if late else best
+        used = in_phase(previous) | (used & allowed & late)
         whiten = np.linalg.inv(np.linalg.cholesky(data.covariance(source, bands, previous, used)))
         best, covariance = data.refit(best, used, whiten)
         white = whiten @ data.residuals(best, used)
