@@ -68,6 +68,8 @@ def test_commands(page, tmp_path, request):
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
     if "snemo" in lines:
         (tmp_path / "snemo").symlink_to(request.getfixturevalue("data")("snemo"))
+    if "--light-curves" in lines:
+        request.getfixturevalue("use_model")("salt3")
     run(["bash", "-eux", "-c", lines], tmp_path)
 
 

@@ -21,7 +21,7 @@ _ACROSS = np.linspace(-1, 1, len(WAVE))
 # of the spectrum's mean flux.
 _BEND = legvander(_ACROSS, 5) * [3.0, 1.0, 0.5, 0.3, 0.05, 0.03]
 _STEP = 1 / (1 + np.exp((WAVE - 4000).clip(max=2000) / 40))
-_HOST = np.column_stack([legvander(_ACROSS, 2), _STEP]) * [0.3, 0.15, 0.1, 0.15]
+_HOST = np.column_stack([legvander(_ACROSS, 4), _STEP]) * [0.4, 0.25, 0.15, 0.1, 0.05, 0.2]
 # The host's [O II], Ca II H and K, Hβ, [O III], Na I D, Hα with [N II], and [S II].
 _HOST_LINES = np.array([3727, 3934, 3969, 4861, 4959, 5007, 5893, 6563, 6584, 6724])
 _IN_HOST_LINE = np.abs(np.log(WAVE[:, None] / _HOST_LINES)).min(axis=1) < 0.0055
@@ -35,11 +35,12 @@ _TAILS = 8.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reading:
-    """For each trial: z, (trials, modes); its covariance; and the log likelihood."""
+    """For each trial: z, (trials, modes); its covariance; the log likelihood; and χ² a bin."""
 
     z: Floats
     covariance: Floats
     log_likelihood: Floats
+    misfit: Floats
 
 
 def trusted(flux: Floats, z_helio: float | None) -> Floats:
@@ -83,7 +84,9 @@ def read(
             ]
             size = np.abs(np.einsum("tk,tkb->tb", step[:, :split], factors)).max(axis=1)
             fitted += step / np.maximum(size, 1)[:, None]
-    cost = np.sum((_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)) + np.log(usual), axis=1)
-    cost += np.sum(fitted**2, axis=1) + np.linalg.slogdet(curvature)[1]
+    chi2 = (_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)).sum(axis=1) + np.sum(
+        fitted**2, axis=1
+    )
+    cost = chi2 + np.log(usual).sum(axis=1) + np.linalg.slogdet(curvature)[1]
     covariance = np.linalg.inv(curvature)[:, :n_modes, :n_modes]
-    return Reading(fitted[:, :n_modes], covariance, -cost / 2)
+    return Reading(fitted[:, :n_modes], covariance, -cost / 2, chi2 / len(flux))
