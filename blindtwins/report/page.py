@@ -6,6 +6,7 @@ import itertools
 import json
 from collections.abc import Iterator
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
@@ -13,6 +14,7 @@ from markupsafe import Markup, escape
 
 from blindtwins.report.content import Plot, Report, Table, Words, typeset
 from blindtwins.report.latex import deluxetable
+from blindtwins.report.redraw import Drawings, inputs_hash
 from blindtwins.text import holding, printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
@@ -55,7 +57,7 @@ def _banner(report: Report) -> tuple[str, str]:
     return "unblinded", f"UNBLINDED: this page holds unblinded results{only}"
 
 
-def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> bytes:
+def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, str]) -> bytes:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -75,15 +77,16 @@ def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> byt
     return page.encode()
 
 
-def files(report: Report) -> Iterator[tuple[str, bytes]]:
-    """Each file's path and contents, one at a time. No path holds anything that a user typed."""
-    images = {}
+def files(report: Report, out: Path) -> Iterator[tuple[str, bytes]]:
+    """Each file's path and contents, one at a time. No path holds anything that a user typed.
+
+    Figures that have not changed are taken from the report that is in `out` now.
+    """
+    images, drawings = {}, Drawings(out)
     for block in (block for section in report.sections for block in section.blocks):
         if isinstance(block, Plot):
-            from blindtwins.report.canvas import render
-
-            drawn = render(block, report.formats)
-            images[block.name] = base64.b64encode(drawn["png"]).decode()
+            drawn = drawings.of(block, inputs := inputs_hash(block), report.formats)
+            images[block.name] = inputs, base64.b64encode(drawn["png"]).decode()
             yield from ((f"figures/{block.name}.{kind}", data) for kind, data in drawn.items())
         elif isinstance(block, Table):
             yield f"tables/{block.name}.tex", deluxetable(block).encode()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,6 +42,18 @@ class Residuals:
     def keep(self, rows: Bools) -> Self:
         values, errors = ({k: v[rows] for k, v in d.items()} for d in (self.values, self.errors))
         return replace(self, values=values, errors=errors)
+
+    def to_json(self) -> dict[str, Any]:
+        arrays = {"values": self.values, "errors": self.errors}
+        lists = {key: {k: v.tolist() for k, v in d.items()} for key, d in arrays.items()}
+        return {**lists, "problems": dict(self.problems)}
+
+    @classmethod
+    def from_json(cls, found: Mapping[str, Any]) -> Self:
+        values, errors = (
+            {k: np.array(v) for k, v in found[d].items()} for d in ("values", "errors")
+        )
+        return cls(values, errors, found["problems"])
 
     def spread_over(self, rows: Bools) -> Self:
         """The inverse of `keep`, with NaN in the other rows."""

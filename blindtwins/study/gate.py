@@ -1,10 +1,10 @@
 """The one way from the store to anything that is shown or exported.
 
-A gate holds no key and writes nothing. It reads only the records that the log says were opened,
+A gate holds no key and changes no study. It reads only the records that the log says were opened,
 and refuses the rest.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -32,6 +32,7 @@ from blindtwins.study.load import (
 )
 from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
 from blindtwins.study.protocols import logged_protocol
+from blindtwins.study.remembered import remembered
 from blindtwins.study.run_record import Outcome
 from blindtwins.supernova import Bools, Floats, Supernova
 from blindtwins.vault.records import unpack
@@ -55,16 +56,30 @@ def find_run(state: State, id: int | None) -> Run:
 
 
 class Gate:
-    """One run, as far as the log allows it to be seen."""
+    """One run, as far as the log allows it to be seen.
 
-    def __init__(self, ledger: Ledger, state: State, run: Run, workers: Workers) -> None:
+    With `remember`, it keeps slow answers in the cache. A gate whose answers are logged never does.
+    """
+
+    def __init__(
+        self, ledger: Ledger, state: State, run: Run, workers: Workers, *, remember: bool = False
+    ) -> None:
+        self._remember = remember
         self._ledger, self.state, self.run, self.workers = ledger, state, run, workers
         self.protocol = logged_protocol(ledger, run.entry.protocol)
         self._summaries: dict[str, dict[str, Any]] = {}
 
     def of(self, run: Run) -> "Gate":
         """The same kind of gate on another run."""
-        return self if run is self.run else type(self)(self._ledger, self.state, run, self.workers)
+        if run is self.run:
+            return self
+        return type(self)(self._ledger, self.state, run, self.workers, remember=self._remember)
+
+    def remembered(self, name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """What `compute` gives, which must be JSON that anyone may see."""
+        if not self._remember:
+            return compute()
+        return remembered(self._ledger.root / "cache", self.state, self.run, name, compute)
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -229,6 +244,11 @@ class Gate:
             return Residuals(sealed, sealed, {})
         if stored := self._stored(sample):
             return Residuals(**stored[0]["residuals"]).spread_over(self.members(sample))
+        found = self.remembered("residuals", lambda: self._residuals(sample).to_json())
+        return Residuals.from_json(found)
+
+    def _residuals(self, sample: str) -> Residuals:
+        names = self.outcome.sample.names
         measured, scales = self._measured(sample), self.scales(names)
         folds = assign_folds(names, self.teaches, self.protocol.dispersion.seed)
         values = {name: found.residuals(scales, folds) for name, found in measured.items()}

@@ -54,7 +54,7 @@ class StudyReader:
 
         state = self._ledger.state()
         kind = RehearsalGate if rehearsal else Gate
-        return kind(self._ledger, state, find_run(state, run), self._workers())
+        return kind(self._ledger, state, find_run(state, run), self._workers(), remember=True)
 
     def _table(self, name: str, run: int | None) -> DataFrame:
         from blindtwins.study.views import tables

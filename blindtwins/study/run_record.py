@@ -17,8 +17,7 @@ from blindtwins.results.residuals import Catalogue
 from blindtwins.results.sample import Sample
 from blindtwins.study.fingerprints import fingerprints
 from blindtwins.supernova import Bools, Floats
-from blindtwins.vault.records import pack, unpack
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest, pack, unpack
 
 if TYPE_CHECKING:
     from blindtwins.methods.population import Population

@@ -1,5 +1,6 @@
 """Records: JSON values and numeric arrays as bytes that are the same each time and run no code."""
 
+import hashlib
 import json
 import math
 from typing import Any
@@ -11,6 +12,11 @@ from blindtwins.json_checks import is_newer, parse_object
 
 VERSION = 1
 _TYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
+
+
+def digest(body: bytes) -> str:
+    """The name of a record."""
+    return hashlib.sha256(body).hexdigest()
 
 
 def pack(kind: str, contents: Any) -> bytes:

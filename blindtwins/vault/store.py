@@ -4,7 +4,6 @@ The store decides nothing. A record counts only once the log names it, so a cras
 a record that nothing refers to, and an edit is found as soon as the record is read.
 """
 
-import hashlib
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,12 +16,14 @@ import sqlalchemy as sa
 from blindtwins.errors import CheckFailed
 from blindtwins.vault import database
 from blindtwins.vault.head import Head, store_error, store_errors
+from blindtwins.vault.records import digest
 
 T = TypeVar("T")
 
 # Records are read so many at a time: a writer that comes by costs a reader only one batch.
 _BATCH = 16
 MIGRATIONS = Path(__file__).with_name("migrations")
+
 METADATA = sa.MetaData()
 RECORDS = sa.Table(
     "records",
@@ -39,11 +40,6 @@ HEAD = sa.Table(
     sa.Column("hash", sa.Text, nullable=False),
 )
 _ARRIVING, _AT_ONCE = "arriving", 500
-
-
-def digest(body: bytes) -> str:
-    """The name of a record."""
-    return hashlib.sha256(body).hexdigest()
 
 
 def _select(hashes: Sequence[str], connection: sqlite3.Connection) -> list[bytes | None]:

@@ -160,7 +160,9 @@ def test_two_million_pairs_open_without_being_loaded_and_still_sort(browser, tmp
     details = [("pairs", browser_data.pair_columns(pairs, pairs.fit_err))]
     details += [(f"supernova-{i}", drawn) for i in (0, pairs.a[0], pairs.b[0])]
     section = Chapter("All", [Explorer(name, "blind", "blind") for name in ("supernovae", "pairs")])
-    path = publish(tmp_path, files(Report("Large", "blind", {}, [section], index, details)))
+    path = publish(
+        tmp_path, files(Report("Large", "blind", {}, [section], index, details), tmp_path)
+    )
     assert path.stat().st_size < 1_000_000
 
     def named(rows):

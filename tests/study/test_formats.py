@@ -6,9 +6,9 @@ import shutil
 
 import pytest
 
-from blindtwins import Refusal, Study
+from blindtwins import Protocol, Refusal, Study
 from blindtwins.vault import records
-from tests.make_fixture import FOLDER, PASSPHRASE, headlines
+from tests.make_fixture import FOLDER, PASSPHRASE, headlines, shown_since_2
 from tests.studies import small_survey
 from tests.study.mishaps import contents, other_code, quick, sql, state_of  # noqa: F401
 
@@ -43,6 +43,10 @@ def test_an_old_study_verifies_and_shows_what_it_showed(old, name):
         assert headlines(study.results(sample)) == results
         assert results["status"] == ("training" if sample == "training" else "blind")
         assert results["rms_all"] > 0
+    if "since 2" in was:
+        assert shown_since_2(study) == was["since 2"]
+    for protocol in study.path.glob("audit_log/protocols/*.json"):
+        assert Protocol(**json.loads(protocol.read_text())).hash == protocol.stem
     assert len(study.gp()) == study.selection()["n_supernovae"].iloc[-1]
     assert study.report().is_file()
 

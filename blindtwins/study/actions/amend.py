@@ -28,7 +28,7 @@ from blindtwins.vault.normalise import (
     unpack_bandpass,
     unpack_supernova,
 )
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 # Version 1 of the log has these in an ingest's notes, without saying for which supernovae.
 _NOTED = {

@@ -17,7 +17,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.vault import shares
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.keys import PublicKey
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 _GITIGNORE = """\
 # Commit audit_log/ and vault/study.sqlite together, and join copies with `blindtwins sync`.

@@ -30,7 +30,7 @@ from blindtwins.vault.normalise import (
     unpack_scale,
     unpack_supernova,
 )
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 
 @dataclass(frozen=True)

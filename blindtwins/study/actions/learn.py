@@ -4,7 +4,7 @@ from blindtwins.analysis import gp
 from blindtwins.errors import Refusal
 from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 
 def learn(ledger: Ledger, gate: Gate) -> str:

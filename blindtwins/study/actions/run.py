@@ -18,7 +18,7 @@ from blindtwins.study.protocols import Chosen
 from blindtwins.study.run_record import Computed
 from blindtwins.study.status import void_freeze
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,7 @@ from blindtwins.text import counted, listed
 from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
 from blindtwins.vault.normalise import unpack_scale
-from blindtwins.vault.records import pack
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest, pack
 
 _DISCLOSES = "holds the frozen results: whoever gets that folder can read them."
 

@@ -22,7 +22,7 @@ from blindtwins.text import printable
 from blindtwins.vault import shares
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.keys import SecretKey
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest
 
 MAX_REASON = 10_000
 _BRIEF = 1_000

@@ -150,7 +150,7 @@ def write_report(
     except CheckFailed as error:
         verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
         failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
-        page = publish(out, files(failure), shared=shared)
+        page = publish(out, files(failure, out), shared=shared)
         raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
 
     report, of_a_run = _from_log(ledger, state, verdict), run is not None or rehearsal
@@ -162,10 +162,10 @@ def write_report(
         from blindtwins.study.gate import Gate, RehearsalGate, find_run
 
         kind = RehearsalGate if rehearsal else Gate
-        report = _of_run(kind(ledger, state, find_run(state, run), workers), report)
+        report = _of_run(kind(ledger, state, find_run(state, run), workers, remember=True), report)
     else:
         report = _before_a_run(ledger, state, report)
-    return publish(out, files(report), shared=shared)
+    return publish(out, files(report, out), shared=shared)
 
 
 def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":

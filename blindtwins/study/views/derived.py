@@ -1,13 +1,12 @@
-"""Analyses of a run that are computed when asked for. Each comes with its status."""
+"""Analyses of a run that are computed when asked for. Each comes with its status.
 
-from collections.abc import Sequence
+Imports are made where they are used, so that an answer that is remembered comes quickly.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from blindtwins.analysis import pipeline
-from blindtwins.analysis.checks import blind_checks
-from blindtwins.analysis.gamma import scan_gamma
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.results.phase_weights import estimate_phase_weights
 from blindtwins.results.sample import SAMPLES
 from blindtwins.results.table3 import table3
 from blindtwins.study.gate import Gate
@@ -24,34 +23,54 @@ def _without(found: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {**found, **dict.fromkeys(keys), "not_available": reasons}
 
 
+def _gamma(gate: Gate) -> dict[str, Any]:
+    from blindtwins.analysis.gamma import scan_gamma
+
+    if gate.protocol.twinness.code:
+        return _without(scan_gamma((), gate.protocol), "best_gamma")
+    return scan_gamma(_paired(gate), gate.protocol, gate.workers)
+
+
+def _checks(gate: Gate) -> dict[str, Any]:
+    from blindtwins.analysis import pipeline
+    from blindtwins.analysis.checks import blind_checks
+
+    members = _paired(gate)
+    pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
+    found = blind_checks(members, pairs, gate.protocol, gate.workers)
+    return _without(found, "phase_offsets", "occupancy") if gate.protocol.twinness.code else found
+
+
+def _phase_weights(gate: Gate) -> dict[str, Any]:
+    from blindtwins.results.phase_weights import estimate_phase_weights
+
+    members = [member for member in _paired(gate) if member.subset == "training"]
+    scales = gate.scales([member.name for member in members])
+    weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
+    return _without(weights, "variances", "protocol") if gate.protocol.twinness.code else weights
+
+
+def _derived(
+    gate: Gate, compute: Callable[[Gate], dict[str, Any]], sample: str = "combined"
+) -> dict[str, Any]:
+    found = gate.remembered(compute.__name__, lambda: compute(gate))
+    return {"status": gate.status(sample), "run": gate.run.id, **found}
+
+
 def gamma(gate: Gate) -> dict[str, Any]:
     """The γ scan on the training supernovae. It needs nothing opened."""
-    if gate.protocol.twinness.code:
-        scan = _without(scan_gamma((), gate.protocol), "best_gamma")
-    else:
-        scan = scan_gamma(_paired(gate), gate.protocol, gate.workers)
-    return {"status": gate.status(), "run": gate.run.id, **scan}
+    return _derived(gate, _gamma)
 
 
 def checks(gate: Gate) -> dict[str, Any]:
     """The consistency checks in which the sealed scales cancel."""
-    members = _paired(gate)
-    pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
-    found = blind_checks(members, pairs, gate.protocol, gate.workers)
-    if gate.protocol.twinness.code:
-        found = _without(found, "phase_offsets", "occupancy")
-    return {"status": gate.status(), "run": gate.run.id, **found}
+    return _derived(gate, _checks)
 
 
 def phase_weights(gate: Gate) -> dict[str, Any]:
     """Time-series weights, from the training vault and never from validation."""
     gate.require_open("training")
-    members = [member for member in _paired(gate) if member.subset == "training"]
-    scales = gate.scales([member.name for member in members])
-    weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
-    if gate.protocol.twinness.code:
-        weights = _without(weights, "variances", "protocol")
-    return {"status": gate.status("training"), "run": gate.run.id, **weights}
+    return _derived(gate, _phase_weights, "training")
 
 
 def variants(gate: Gate) -> list[Gate]:

@@ -10,8 +10,7 @@ from blindtwins import CheckFailed, Refusal
 from blindtwins.audit.state import Sealed, Stored, data_hash
 from blindtwins.study.actions import unblind
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.records import pack
-from blindtwins.vault.store import digest
+from blindtwins.vault.records import digest, pack
 from tests.studies import small_survey
 from tests.study.mishaps import events, forge, quick, roll_back, sql, state_of  # noqa: F401
 

@@ -1,0 +1,76 @@
+"""A second look computes and draws only what has changed."""
+
+import pytest
+
+from blindtwins.report import canvas
+from blindtwins.study.compute.workers import StudyWorkers
+from tests.studies import quick_protocol
+from tests.study.mishaps import other_code
+
+
+@pytest.fixture
+def stages(monkeypatch):
+    """The name of each piece of work that is handed out."""
+    seen, work = [], StudyWorkers.map
+
+    def noting(self, stage, *rest, **options):
+        seen.append(stage)
+        return work(self, stage, *rest, **options)
+
+    monkeypatch.setattr(StudyWorkers, "map", noting)
+    return seen
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    names = []
+
+    def render(plot, formats):
+        names.append(plot.name)
+        return dict.fromkeys(formats, f"{plot.name} {len(names)}".encode())
+
+    monkeypatch.setattr(canvas, "render", render)
+    return names
+
+
+@pytest.mark.parametrize("what", ["gamma", "checks", "weights", "methods", "distances"])
+def test_a_second_show_fits_nothing_until_something_changes(site_at, stages, tmp_path, what):
+    site = site_at("run")
+    site.study.run(quick_protocol(methods={"spectral": {}}))
+    site.study.run()
+    site.study.unblind("training", site.key, reason="To look")
+
+    def show():
+        stages.clear()
+        reply = site("show", what, "--run", "2", "--format", "json")
+        assert reply.code == 0, reply.err
+        return reply.out, bool(stages)
+
+    first, worked = show()
+    assert worked and show() == (first, False)
+    for path in site.study.path.glob("cache/*"):
+        path.write_bytes(path.read_bytes()[:-9])
+    assert show() == (first, True)
+    with other_code(tmp_path):
+        assert show() == (first, True)
+    site.study.freeze(site.key)
+    site.study.unblind("validation", site.key, reason="Final")
+    later, worked = show()
+    assert worked and "post-unblinding" in later
+
+
+def test_a_second_report_redraws_only_what_changed(site_at, drawn):
+    study = site_at("training").study
+    first, everything = study.report().read_bytes(), set(drawn)
+    drawn.clear()
+    assert (study.report().read_bytes(), drawn) == (first, [])
+
+    study.run(quick_protocol(twinness={"gamma": 0.05}))
+    study.report()
+    assert {"xi", "matrix", "dispersion-training"} < set(drawn)
+    assert {"split", "hyperparameters", "supernova-passes"} <= everything - set(drawn)
+
+    drawn.clear()
+    (study.path / "report/figures/split.pdf").unlink()
+    study.report()
+    assert drawn == ["split"]
