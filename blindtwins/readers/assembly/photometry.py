@@ -42,7 +42,8 @@ def _look_up(
     snana = raw.table.format == "snana"
     keys = list(zip(raw.band, raw.system, strict=True))
     places = {key: raw.table.at(raw.rows[keys.index(key)]) for key in dict.fromkeys(keys)}
-    found = {k: bandpasses.find(*k, at, diagnostics, by_letter=snana) for k, at in places.items()}
+    survey = (raw.header["survey"].text if "survey" in raw.header else "") if snana else None
+    found = {k: bandpasses.find(*k, at, diagnostics, survey=survey) for k, at in places.items()}
     # A release often has bands, such as infrared ones, that its kcor file leaves out.
     enough = snana and sum(band is not None for band in found.values()) >= 2
     for key in (key for key, band in found.items() if band is None):

@@ -10,6 +10,7 @@ from blindtwins.readers.datasets import light_curves
 from blindtwins.readers.datasets.folder import read_folder
 from blindtwins.readers.datasets.in_memory import from_columns, from_python, read_supernovae
 from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
+from blindtwins.readers.datasets.snana_release import read_ignored
 from blindtwins.readers.datasets.snfactory import read_release
 from blindtwins.readers.datasets.wiserep import read_download
 from blindtwins.readers.diagnostics import Diagnostics, Place
@@ -95,8 +96,12 @@ def _find_at(
     elif name in ("list.dat", "wiserep_spectra.csv") or _is_part(path):
         # A path such as data/spectra.csv means the whole of data/.
         _find_in(Files(path.parent), options, contents, diagnostics)
-    elif not _find_snana_fits(path, contents, diagnostics):
-        contents.add(parse(read_path(path), path.name, options.columns), diagnostics)
+    else:
+        if not _find_snana_fits(path, contents, diagnostics):
+            contents.add(parse(read_path(path), path.name, options.columns), diagnostics)
+        if any(table.format == "snana" for table in contents.photometry_tables):
+            beside = Files(path.parent)
+            contents.ignored = read_ignored(beside, beside.top, diagnostics)
 
 
 def _find_snana_fits(path: Path, contents: RawDataset, diagnostics: Diagnostics) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 
 from blindtwins.errors import InputError, Problem
-from blindtwins.readers.datasets.light_curves import read_snana_fits
+from blindtwins.readers.datasets import snana_release
+from blindtwins.readers.datasets.light_curves import SNANA_FITS, read_snana_fits
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.kcor import is_kcor
 from blindtwins.readers.formats.parse import has_suffix, parse
@@ -24,7 +25,7 @@ _HOST = re.compile(
     r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
 )
 # What comes with an SNANA release.
-_RELEASE_NOTES = (".readme", ".list", ".ignore")
+_RELEASE_LISTS = (".list", ".ignore")
 # The release's list of spectra and its table of model parameters.
 _SNEMO_TABLES = ("list.dat", "table3.dat")
 _LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$")
@@ -38,22 +39,27 @@ def read_folder(
     diagnostics: Diagnostics,
 ) -> None:
     """Add every spectrum, light curve and kcor file in a folder and its subfolders."""
-    skip = {*skip, *read_snana_fits(files, files.names, contents, diagnostics)}
+    unlisted = snana_release.unlisted(files, diagnostics)
+    skip = {*skip, *_left_out(files, unlisted, diagnostics)}
+    names = [name for name in files.names if name not in skip]
+    skip |= read_snana_fits(files, names, contents, diagnostics)
+    contents.ignored = snana_release.read_ignored(files, names, diagnostics)
     bandpasses_chosen = contents.bandpasses.given
     asides: dict[str, Sequence[Problem]] = {}
     for name in files.names:
         base = PurePosixPath(name).name.removesuffix(".gz")
-        if name in skip or base in _SNEMO_TABLES:
+        if name in skip or base in _SNEMO_TABLES or base.lower().endswith(_RELEASE_LISTS):
             continue
-        if _ABOUT.search(base) or base.lower().endswith(_RELEASE_NOTES):
-            diagnostics.assume("a release's notes and lists are not needed", name)
+        if _ABOUT.search(base):
+            diagnostics.assume("a release's notes are not needed", name)
         elif not has_suffix(name):
             diagnostics.warn("files that are not named like spectra were passed over", name)
         else:
             diagnostics.dispensable.add(name)
             with diagnostics.collecting():
                 if not is_kcor(data := files.read(name)):
-                    asides |= _read_file(data, name, columns, contents, diagnostics)
+                    aside = name in unlisted or bool(_ASIDE.search(name))
+                    asides |= _read_file(data, name, aside, columns, contents, diagnostics)
                 elif not bandpasses_chosen:
                     contents.bandpasses.read(data, name, diagnostics)
     _pass_over(asides, contents, diagnostics)
@@ -63,14 +69,34 @@ def read_folder(
             _compare_with_list(decode(files.read(listing)), contents, diagnostics)
 
 
+def _left_out(files: Files, unlisted: Collection[str], diagnostics: Diagnostics) -> set[str]:
+    """SNANA's own files among those that no LIST names. A HEAD file takes its set with it."""
+    left = set()
+    for name in filter(has_suffix, unlisted):
+        with diagnostics.collecting():
+            if snana_release.is_release_file(files.read(name)):
+                diagnostics.warn(snana_release.UNLISTED, name)
+                left.add(name)
+    sets = {match[1] for match in map(SNANA_FITS.fullmatch, left) if match}
+    return left | {m[0] for m in map(SNANA_FITS.fullmatch, unlisted) if m and m[1] in sets}
+
+
 def _read_file(
-    data: bytes, name: str, columns: str | None, contents: RawDataset, diagnostics: Diagnostics
+    data: bytes,
+    name: str,
+    aside: bool,
+    columns: str | None,
+    contents: RawDataset,
+    diagnostics: Diagnostics,
 ) -> dict[str, Sequence[Problem]]:
-    """Add a file's data; or, if it seems to be a list or a log, return why it has none."""
+    """Add a file's data; or, if it seems to be a list or a log, return why it has none.
+
+    With `aside`, its name or a release's LIST suggests that it is no data.
+    """
     try:
         tables = parse(data, name, columns)
     except InputError as error:
-        if _ASIDE.search(name) or (NO_TABLE in str(error) and not re.search(r"\d{3}|_\d", name)):
+        if aside or (NO_TABLE in str(error) and not re.search(r"\d{3}|_\d", name)):
             return {name: error.problems}
         raise
     if not any(is_photometry(table) or "flux" in table.known for table in tables) and (

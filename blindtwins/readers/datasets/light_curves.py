@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from blindtwins.readers.datasets.snana_release import without_ignored
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats import snana_fits
 from blindtwins.readers.formats.parse import has_suffix
@@ -64,8 +65,9 @@ def _read_set(
         has, lacks = ("HEAD", "PHOT") if "HEAD" in parts else ("PHOT", "HEAD")
         raise Place(parts[has]).error(f"its {lacks} file is missing", "put it in the same folder")
     if "HEAD" in parts:
-        headers, rows = snana_fits.parse_head(data["HEAD"], parts["HEAD"])
-        contents.add(snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows), diagnostics)
+        headers, rows, zp = snana_fits.parse_head(data["HEAD"], parts["HEAD"])
+        curves = snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows, zp)
+        contents.add(curves, diagnostics)
     if "SPEC" in parts:
         tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers))
         names = {table.header["name"].text for table in tables if "name" in table.header}
@@ -88,6 +90,7 @@ def finish(contents: RawDataset, diagnostics: Diagnostics) -> None:
             continue
         with diagnostics.collecting():
             contents.photometry += split_photometry(table, diagnostics)
+    contents.photometry = without_ignored(contents.photometry, contents.ignored, diagnostics)
     if contents.photometry and contents.format == "spectra":
         snana = all(raw.table.format == "snana" for raw in contents.photometry)
         contents.format = "snana" if snana else "light curves"

@@ -9,13 +9,16 @@ import numpy as np
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, recognise
-from blindtwins.readers.tables.metadata import MetadataItem, metadata_from_items
+from blindtwins.readers.tables.metadata import RANGES, Metadata, MetadataItem, metadata_from_items
 from blindtwins.readers.tables.table import ParsedTable, from_arrays
+
+PHOTFLAG = "PHOTFLAG"
+# Unless a header has ZP_FLUXCAL.
+FLUXCAL_ZP = 27.5
 
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 # SNANA gives the spectrum of the host a negative date, and releases write 0 for one that is lost.
 _NO_DATE = re.compile(r"-.*|0*(\.\d*)?")
-_FLUXCAL_ZP = 27.5
 _PHOTOMETRY = {
     "MJD": "mjd",
     "FLT": "band",
@@ -24,6 +27,7 @@ _PHOTOMETRY = {
     "FLUXCALERR": "flux_err",
     "MAG": "mag",
     "MAGERR": "mag_err",
+    PHOTFLAG: PHOTFLAG,
 }
 
 
@@ -35,6 +39,7 @@ class _Points:
     rows: dict[int, list[str]] = field(default_factory=dict)
     promised: str = ""
     ended: bool = False
+    zp: float = FLUXCAL_ZP
 
 
 @dataclass(repr=False)
@@ -52,7 +57,7 @@ class _Block:
 def is_snana(text: str) -> bool:
     """Whether a text starts like an SNANA file."""
     start = text[:20_000]
-    keys = r"(?m)^\s*(?:VARLIST|VARNAMES_SPEC|NOBS|NSPECTRA):"
+    keys = r"(?m)^\s*(?:VARLIST|VARNAMES_SPEC|VARLIST_SPEC|NOBS|NSPECTRA):"
     return "SNID:" in start and re.search(keys, start) is not None
 
 
@@ -81,12 +86,14 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
             continue
         elif key == "VARLIST":
             points.headings = [cell.upper() for cell in cells]
+        elif key == "ZP_FLUXCAL":
+            (points.zp,) = _numbers(cells[:1], place)
         elif key == "NOBS":
             points.promised = cells[0]
-        elif key == "VARNAMES_SPEC":
-            headings = [cell.upper() for cell in cells]
-            if blocks:
-                raise place.error("VARNAMES_SPEC comes after a spectrum", _DAMAGED)
+        elif key in ("VARNAMES_SPEC", "VARLIST_SPEC"):
+            earlier, headings = headings, [cell.upper() for cell in cells]
+            if blocks and headings != earlier:
+                raise place.error(f"{key} changes after a spectrum", _DAMAGED)
         elif key == "NSPECTRA":
             promised = cells[0]
         elif key == "SPECTRUM_ID":
@@ -96,7 +103,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
         elif key == "SPECTRUM_MJD" and blocks:
             blocks[-1].metadata.append(MetadataItem(recognise(key), cells[0], place))
         elif recognise(key).name in SUPERNOVA and not blocks:
-            header.append(MetadataItem(recognise(key), cells[0], place))
+            header.append(MetadataItem(recognise(key), cells[0].partition("+-")[0], place))
     if promised and promised != str(len(blocks)):
         raise Place(file).error("the number of spectra is not NSPECTRA", "get a fresh copy")
     dated = [b for b in blocks if b.metadata and not _NO_DATE.fullmatch(b.metadata[0].text)]
@@ -127,6 +134,17 @@ def _table(block: _Block, headings: list[str], header: list[MetadataItem]) -> Pa
     return table
 
 
+def _said(header: list[MetadataItem]) -> Metadata:
+    return metadata_from_items(item for item in header if not _is_placeholder(item))
+
+
+def _is_placeholder(item: MetadataItem) -> bool:
+    """Releases write 0, or any impossible number, for dust or a mass that was not measured."""
+    if item.label.name not in ("mwebv", "host_logmass") or not values.is_number(item.text):
+        return False
+    return not 0 < values.number(item.text) <= RANGES[item.label.name][1]
+
+
 def spectrum_table(
     place: Place, columns: dict[str, Any], header: list[MetadataItem]
 ) -> ParsedTable:
@@ -137,20 +155,20 @@ def spectrum_table(
         columns["wave"] = columns["LAMAVG"]
     pixels = [(name, column) for name, column in columns.items() if recognise(name).name in PIXEL]
     table = from_arrays(place, pixels)
-    table.header = metadata_from_items(header)
+    table.header = _said(header)
     table.format = "snana"
     return table
 
 
 def photometry_table(
-    place: Place, columns: dict[str, Any], header: list[MetadataItem]
+    place: Place, columns: dict[str, Any], header: list[MetadataItem], zp: float
 ) -> ParsedTable:
     """One light curve, from columns under SNANA's names. The others are dropped."""
     kept = {ours: columns[theirs] for theirs, ours in _PHOTOMETRY.items() if theirs in columns}
     if "flux" in kept:
         kept = {key: column for key, column in kept.items() if not key.startswith("mag")}
-        kept["zp"] = np.full(len(kept["flux"]), _FLUXCAL_ZP)
-    labels, said = list(map(recognise, kept)), metadata_from_items(header)
+        kept["zp"] = np.full(len(kept["flux"]), zp)
+    labels, said = list(map(recognise, kept)), _said(header)
     return ParsedTable(place, labels, list(kept.values()), header=said, format="snana")
 
 
@@ -158,7 +176,7 @@ def _light_curve(points: _Points, file: str, header: list[MetadataItem]) -> Pars
     """Its problems matter only if the photometry is used."""
     whole = {line: row for line, row in points.rows.items() if len(row) == len(points.headings)}
     columns = {name: [row[i] for row in whole.values()] for i, name in enumerate(points.headings)}
-    table = photometry_table(Place(file), columns, header)
+    table = photometry_table(Place(file), columns, header, points.zp)
     table.lines = np.array(list(whole), dtype=np.int64)
     for line in sorted(points.rows.keys() - whole)[:1]:
         cause = "the row does not match VARLIST"

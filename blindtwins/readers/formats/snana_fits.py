@@ -7,7 +7,7 @@ import numpy as np
 
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.fits import opened
-from blindtwins.readers.formats.snana import photometry_table, spectrum_table
+from blindtwins.readers.formats.snana import FLUXCAL_ZP, photometry_table, spectrum_table
 from blindtwins.readers.tables.columns import SUPERNOVA, recognise
 from blindtwins.readers.tables.metadata import MetadataItem
 from blindtwins.readers.tables.table import ParsedTable
@@ -25,8 +25,8 @@ def _columns(hdu: Any) -> dict[str, Any]:
     }
 
 
-def parse_head(data: bytes, file: str) -> tuple[Headers, dict[str, slice]]:
-    """Each supernova's header, and its rows in the PHOT file."""
+def parse_head(data: bytes, file: str) -> tuple[Headers, dict[str, slice], float]:
+    """Each supernova's header, its rows in the PHOT file, and the zero point of FLUXCAL."""
     with opened(data, Place(file)) as hdus:
         columns, survey = _columns(hdus[1]), str(hdus[0].header.get("SURVEY", ""))
         labels = [x for x in map(recognise, columns) if x.name in SUPERNOVA]
@@ -38,11 +38,11 @@ def parse_head(data: bytes, file: str) -> tuple[Headers, dict[str, slice]]:
             headers[name] = [MetadataItem(x, str(columns[x.text][row]), place) for x in labels]
             headers[name].append(MetadataItem(recognise("survey"), survey, place))
             rows[name] = slice(int(columns["PTROBS_MIN"][row]) - 1, int(columns["PTROBS_MAX"][row]))
-        return headers, rows
+        return headers, rows, float(hdus[0].header.get("ZP_FLUXCAL", FLUXCAL_ZP))
 
 
 def parse_phot(
-    data: bytes, file: str, headers: Headers, rows: dict[str, slice]
+    data: bytes, file: str, headers: Headers, rows: dict[str, slice], zp: float
 ) -> Iterator[ParsedTable]:
     """A table for each supernova's light curve."""
     with opened(data, Place(file)) as hdus:
@@ -53,7 +53,7 @@ def parse_phot(
         if span.start < 0 or span.stop > size:
             raise headers[name][0].place.error(_POINTERS, _SAME_RELEASE)
         own = {key: column[span] for key, column in columns.items()}
-        yield photometry_table(Place(f"{file}, supernova {name}"), own, headers[name])
+        yield photometry_table(Place(f"{file}, supernova {name}"), own, headers[name], zp)
 
 
 def parse_spec(data: bytes, file: str, headers: Headers) -> Iterator[ParsedTable]:

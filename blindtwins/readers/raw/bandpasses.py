@@ -52,7 +52,7 @@ class Bandpasses:
         self.given = False
         self.aliases: dict[str, str] = {}
         self._named: dict[str, list[Bandpass]] = defaultdict(list)
-        self._found: dict[tuple[str, str, bool], Bandpass | None] = {}
+        self._found: dict[tuple[str, str, str | None], Bandpass | None] = {}
 
     def add(self, bandpass: Bandpass) -> None:
         self.given, known = True, self._named[bandpass.name]
@@ -72,15 +72,15 @@ class Bandpasses:
             self.add(bandpass)
 
     def find(
-        self, band: str, system: str, place: Place, diagnostics: Diagnostics, *, by_letter: bool
+        self, band: str, system: str, place: Place, diagnostics: Diagnostics, *, survey: str | None
     ) -> Bandpass | None:
         """The band, with the zero point of the magnitude system; None if it is not known.
 
-        With `by_letter`, the last character of a name is enough, as it is in SNANA.
+        `survey` is given, if only as empty text, for a band that is named in SNANA's way.
         """
         system = "" if values.is_blank(system) else system.casefold()
-        if (key := (band, system, by_letter)) not in self._found:
-            found = self._curve(band, place, diagnostics, by_letter)
+        if (key := (band, system, survey)) not in self._found:
+            found = self._curve(band, place, diagnostics, survey)
             if found and not system:
                 what = "magnitudes with no zpsys are in their bandpass's own system, or else AB"
                 diagnostics.assume(what, band)
@@ -88,19 +88,30 @@ class Bandpasses:
         return self._found[key]
 
     def _curve(
-        self, band: str, place: Place, diagnostics: Diagnostics, by_letter: bool
+        self, band: str, place: Place, diagnostics: Diagnostics, survey: str | None
     ) -> Bandpass | None:
         name = self.aliases.get(band, band)
         alike = self._named.get(name, [])
-        if not alike and by_letter and band and band not in self.aliases:
-            alike = [b for key, each in self._named.items() if key[-1:] == band[-1] for b in each]
+        if not alike and survey is not None and band and band not in self.aliases:
+            alike = _snana_matches(band, survey, [b for each in self._named.values() for b in each])
             note = diagnostics.assume if len(band) == 1 else diagnostics.warn
             if len(alike) == 1:
-                note("bands were matched by their last letter", f"{band} as {alike[0].name}")
+                note("bands were matched by part of their names", f"{band} as {alike[0].name}")
         if len(alike) > 1:
             remedy = "ingest each survey by itself, with its own bandpasses"
             raise place.error(f"several different bandpasses could be band {band}", remedy)
         return alike[0] if alike else _from_sncosmo(name, place)
+
+
+def _snana_matches(band: str, survey: str, known: list[Bandpass]) -> list[Bandpass]:
+    """A name such as CSP-i/C is a filter, then a letter that differs among kcor files.
+
+    So the filter counts first, and then the last letter, which is all that SNANA looks at. The
+    survey decides between bands that are still alike.
+    """
+    found = [b for b in known if b.name.partition("/")[0] == band.partition("/")[0]]
+    found = [b for b in found or known if b.name.endswith(band[-1])] or found
+    return [b for b in found if b.name.partition("-")[0].casefold() == survey.casefold()] or found
 
 
 def _same(one: Bandpass, other: Bandpass) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from blindtwins.readers.diagnostics import Diagnostics
+from blindtwins.readers.formats.snana_ignore import Ignored
 from blindtwins.readers.raw.bandpasses import Bandpasses
 from blindtwins.readers.raw.catalogue import Catalogue
 from blindtwins.readers.raw.photometry import RawPhotometry
@@ -20,6 +21,7 @@ class RawDataset:
     `expected` has the `name_key` of each supernova that spectra.csv lists, so that its catalogue
     values are checked even if none of its files can be read. `photometry` is made from
     `photometry_tables` last of all, and is `photometry_unused` if it has no bandpasses.
+    `ignored` has the points that each folder's IGNORE files reject.
     """
 
     format: str
@@ -31,6 +33,7 @@ class RawDataset:
     photometry: list[RawPhotometry] = field(default_factory=list)
     photometry_unused: bool = False
     bandpasses: Bandpasses = field(default_factory=Bandpasses)
+    ignored: dict[str, Ignored] = field(default_factory=dict)
 
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""

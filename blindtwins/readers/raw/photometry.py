@@ -1,8 +1,10 @@
 """One supernova's photometry as its file has it, before its bands are looked up."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import PurePosixPath
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from blindtwins.readers.tables.columns import SUPERNOVA
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, numbers
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.supernova import Floats, Ints
+from blindtwins.supernova import Bools, Floats, Ints
 
 # Catalogues write such magnitudes as 99 and −9 for a point that was not detected.
 _MAGNITUDES = (-5.0, 50.0)
@@ -46,6 +48,18 @@ class RawPhotometry:
     @property
     def metadata(self) -> Metadata:
         return self.header | self.listed
+
+    def keep(self, chosen: Bools) -> Self:
+        """With only some of its points."""
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            mjd=self.mjd[chosen],
+            band=list(compress(self.band, chosen)),
+            system=list(compress(self.system, chosen)),
+            flux=self.flux[chosen],
+            error=self.error[chosen],
+        )
 
 
 def split_photometry(table: ParsedTable, diagnostics: Diagnostics) -> list[RawPhotometry]:
