@@ -22,6 +22,8 @@ _COOL_SHARE, _COOL_REST = 0.05, 1.5
 _STRAY = 1e-3
 # A spectrum whose χ² a bin is above this is peculiar, and each unit more adds days of error.
 _USUAL_MISFIT, _DAYS_PER_MISFIT = 1.5, 2.5
+# This gives pulls of 1 in cross-validation, over phases from −10 to +25 days.
+_ERROR_SCALE = 0.92
 
 
 def date_spectra(
@@ -29,15 +31,19 @@ def date_spectra(
 ) -> tuple[float, float] | None:
     """When maximum was on the clock of `series.phase`, and the 1σ error; None if nothing says.
 
-    Each spectrum gives a likelihood for its phase. The result is the mean and the spread of
-    their product, since the days between the spectra are known.
+    Each spectrum gives a likelihood for its phase, which is moved halfway to the phase that a
+    regression gives. The result is the mean and the spread of their product, since the days
+    between the spectra are known.
     """
     days = np.arange(series.phase[0] - PHASES[-1], series.phase[-1] - PHASES[0], 0.1)
     log_posterior, misfits = np.zeros(len(days)), []
     for phase, flux, variance in zip(series.phase, *on_model_grid(series), strict=True):
-        if found := _log_likelihood(model, trusted(flux, z_helio), variance):
+        kept = trusted(flux, z_helio)
+        if found := _log_likelihood(model, kept, variance):
             curve, misfit = found
-            likelihood = np.exp(np.interp(phase - days, _TRIALS, curve, -np.inf, curve[-1]))
+            likely = float(np.average(_TRIALS, weights=np.exp(curve)))
+            trials = _TRIALS + (_regressed(model, kept, variance, likely) - likely) / 2
+            likelihood = np.exp(np.interp(phase - days, trials, curve, -np.inf, curve[-1]))
             log_posterior += np.log(likelihood + _STRAY / len(days))
             misfits.append(misfit)
     weight = np.exp(log_posterior - log_posterior.max())
@@ -47,7 +53,18 @@ def date_spectra(
         return None
     peculiar = _DAYS_PER_MISFIT * max(min(misfits) - _USUAL_MISFIT, 0)
     variance = np.average((days - mean) ** 2, weights=weight) + _SHARED_ERROR**2 + peculiar**2
-    return float(mean), float(np.sqrt(variance))
+    return float(mean), _ERROR_SCALE * float(np.sqrt(variance))
+
+
+def _regressed(model: FeatureModel, flux: Floats, variance: Floats, near: float) -> float:
+    """The phase from how the spectrum differs from all others near a first estimate."""
+    shares = node_weights(np.array(near))
+    node = np.flatnonzero(shares)
+    local = model.local_mean[node], model.local_modes[node], model.local_rest[node]
+    if (found := read(flux, variance, *local)) is None:
+        return near
+    days = model.local_days[node]
+    return float(shares[node] @ (days[:, 0] + np.sum(days[:, 1:] * found.z, axis=1)))
 
 
 def _log_likelihood(

@@ -25,10 +25,13 @@ _SMOOTH_DEGREE = 3
 _TREND_RIDGE, _BRIGHTNESS_RIDGE = 2.0, 40.0
 _TYPICAL_C = 0.1
 _LEAST_SIGNAL, _LEAST_REST = 3.0, 0.012
+# A window with fewer spectra than modes leaves some with no power.
+_LEAST_POWER = 1e-9
 _OUTLIER_SIGMA = 2.5
 # Cool supernovae are taken to be those outside the cuts that are narrower than this.
 _COOL_X1 = -0.5
 _COOL_DAYS, _COOL_MODES, _COOL_RIDGE = 4.0, 5, 0.3
+_LOCAL_DAYS, _LOCAL_MODES, _LOCAL_REST = 2.0, 30, 0.02
 
 Fitted: TypeAlias = tuple[TimeSeries, Salt2Fit]
 
@@ -63,11 +66,13 @@ class _Spectra:
     def departure(self, trends: Floats) -> Floats:
         """From the first few of the trends, less any smooth curve."""
         terms = self.terms[:, : trends.shape[1]]
-        left = self.log_flux - np.einsum(
-            "st,stb->sb", terms, np.tensordot(node_weights(self.phase), trends, 1)
-        )
-        smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(WAVE)), _SMOOTH_DEGREE)
-        return left - left @ np.linalg.pinv(smooth).T @ smooth.T
+        usual = np.einsum("st,stb->sb", terms, np.tensordot(node_weights(self.phase), trends, 1))
+        return _less_smooth(self.log_flux - usual)
+
+
+def _less_smooth(rows: Floats) -> Floats:
+    smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(WAVE)), _SMOOTH_DEGREE)
+    return rows - rows @ np.linalg.pinv(smooth).T @ smooth.T
 
 
 def learn_features(supernovae: Sequence[Fitted]) -> FeatureModel:
@@ -82,7 +87,9 @@ def learn_features(supernovae: Sequence[Fitted]) -> FeatureModel:
     ]
     modes, rest, brightness = map(np.array, zip(*found, strict=True))
     cool = [(series, fit) for series, fit in supernovae if not is_usual(fit) and fit.x1 < _COOL_X1]
-    return FeatureModel(trends, modes, rest, brightness, _cool(cool, trends))
+    every = _Spectra.of(supernovae)
+    local = map(np.array, zip(*(_local(every, node) for node in PHASES), strict=True))
+    return FeatureModel(trends, modes, rest, brightness, _cool(cool, trends), *local)
 
 
 def is_usual(fit: Salt2Fit) -> bool:
@@ -129,15 +136,35 @@ def _modes(
 ) -> tuple[Floats, Floats, Floats]:
     """W, the rest and b at one phase: principal components, then a ridge regression on them."""
     share = weight / weight.sum()
+    modes, scores, power, left = _components(departure, noise, share, MODES)
+    shrinking = weight.sum() + _BRIGHTNESS_RIDGE * power.mean() / power
+    brightness = (weight * residual) @ scores / shrinking
+    return modes, np.sqrt(left + _LEAST_REST**2), brightness
+
+
+def _local(spectra: _Spectra, node: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """A regression of phase on the principal components of the spectra near one phase."""
+    share = spectra.weights(node, _LOCAL_DAYS)
+    share /= share.sum()
+    mean, phase = share @ spectra.log_flux, share @ spectra.phase
+    departure = _less_smooth(spectra.log_flux - mean)
+    modes, scores, _, left = _components(departure, spectra.noise, share, _LOCAL_MODES)
+    days = np.append(phase, (share * (spectra.phase - phase)) @ scores)
+    return mean, modes, np.sqrt(left + _LOCAL_REST**2), days
+
+
+def _components(
+    departure: Floats, noise: Floats, share: Floats, count: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The modes, each spectrum's z, each mode's power, and the variance left beyond the noise."""
     spread = np.sqrt(share @ departure**2)
     scaled = departure / spread
     power, directions = (
-        x[..., ::-1][..., :MODES] for x in np.linalg.eigh(scaled.T * share @ scaled)
+        x[..., ::-1][..., :count] for x in np.linalg.eigh(scaled.T * share @ scaled)
     )
+    power = power.clip(_LEAST_POWER)
     directions = directions * np.sign(directions.sum(axis=0))
     scores = scaled @ directions / np.sqrt(power)
     modes = (directions * np.sqrt(power)).T * spread
     left = share @ ((departure - scores @ modes) ** 2 - noise)
-    shrinking = weight.sum() + _BRIGHTNESS_RIDGE * power.mean() / power
-    brightness = (weight * residual) @ scores / shrinking
-    return modes, np.sqrt(np.maximum(left, 0) + _LEAST_REST**2), brightness
+    return modes, scores, power, np.maximum(left, 0)

@@ -26,18 +26,22 @@ EDGES = np.geomspace(3300.0, 8600.0, 145)[1:-1]
 WAVE = np.sqrt(EDGES[:-1] * EDGES[1:])
 PHASES = np.arange(-15.0, 35.1, 2.5)
 
-_FORMAT = "blindtwins-features-1"
+_FORMAT = "blindtwins-features-2"
 # Values are stored as whole numbers of this.
 _UNIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeatureModel:
-    """Every array has a row for each of PHASES, and all but `brightness` a column for each bin.
+    """Every array has a row for each of PHASES.
 
     `trends` holds the mean, width and colour terms, (phases, 3, bins). `modes` is W, (phases,
     modes, bins); `rest` is a standard deviation; and `brightness` is b, in mag. `cool` is for
     dating supernovae like SN 1991bg: their difference from the mean, then a few more modes.
+
+    The `local` arrays are for dating too, and describe all spectra within a few days of each
+    phase, whatever their x1 and c: the mean, the modes and the rest. `local_days` is their mean
+    phase, and then the days that go with each mode.
     """
 
     trends: Floats
@@ -45,6 +49,10 @@ class FeatureModel:
     rest: Floats
     brightness: Floats
     cool: Floats
+    local_mean: Floats
+    local_modes: Floats
+    local_rest: Floats
+    local_days: Floats
 
     def trends_at(self, phase: Floats) -> Floats:
         """(phases, 3, bins), interpolated."""

@@ -8,9 +8,9 @@ import pytest
 
 from blindtwins import Prepare, Refusal, Spectrum, load_protocol, read_supernovae
 from blindtwins.analysis.features.brightness import brightness_offset
-from blindtwins.analysis.features.dating import date_spectra
+from blindtwins.analysis.features.dating import _regressed, date_spectra
 from blindtwins.analysis.features.learning import learn_features
-from blindtwins.analysis.features.model import FeatureModel, load_features
+from blindtwins.analysis.features.model import FeatureModel, load_features, on_model_grid
 from blindtwins.analysis.prepare import prepare
 from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.simulate import SurveyParameters, simulate_survey
@@ -72,7 +72,9 @@ def test_a_spectrum_says_less_the_noisier_it_is(unseen):
     assert date_spectra(MODEL, replace(series, flux=-series.flux), None) is None
 
 
-def test_learning_finds_the_brightness_that_was_injected():
+@pytest.fixture(scope="module")
+def simulated():
+    """A model learnt from 50 supernovae; 20 others; and the brightness that their spectra tell."""
     usual = {"pixel_kms": 1000, "cadence_days": 6, "first_phase": (-13, -8), "last_phase": 40}
     survey = simulate_survey(70, parameters=SurveyParameters(**usual))
     series = [prepare(supernova, Prepare()) for supernova in survey.supernovae]
@@ -86,8 +88,27 @@ def test_learning_finds_the_brightness_that_was_injected():
     model = FeatureModel.unpack(
         learn_features([*zip(series, fits, strict=True)][:50]).pack("a simulation")
     )
-    found = [brightness_offset(model, each, 0.0, 0.0, None)[0] for each in series[50:]]
-    assert np.corrcoef(found, truth[50:])[0, 1] > 0.8
+    return model, series[50:], truth[50:]
+
+
+def test_learning_finds_the_brightness_that_was_injected(simulated):
+    model, others, truth = simulated
+    found = [brightness_offset(model, each, 0.0, 0.0, None)[0] for each in others]
+    assert np.corrcoef(found, truth)[0, 1] > 0.8
+
+
+def test_the_regression_corrects_a_first_estimate_and_counts_for_half(simulated):
+    model, others, _ = simulated
+    spectra = [epoch(series, np.abs(series.phase).argmin()) for series in others]
+    for wrong in (-2.0, 2.0):
+        misses = [
+            _regressed(model, *np.vstack(on_model_grid(one)), one.phase[0] + wrong) - one.phase[0]
+            for one in spectra
+        ]
+        assert abs(np.mean(misses)) < 1
+    later = replace(model, local_days=model.local_days + 2 * np.eye(model.local_days.shape[1])[0])
+    before, after = (date_spectra(each, spectra[0], None)[0] for each in (model, later))
+    assert before - after == pytest.approx(1, abs=0.05)
 
 
 def test_an_unknown_pin_is_refused():
