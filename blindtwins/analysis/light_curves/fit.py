@@ -82,7 +82,13 @@ class _Points:
         return self.flux[used] - self.observer.predict(parameters, self.days[used], self.band[used])
 
     def refit(self, start: Floats, used: Bools, whiten: Floats) -> tuple[Floats, Floats]:
-        if (solution := solve(lambda p: whiten @ self.residuals(p, used), start)) is None:
+        days, band = self.days[used], self.band[used]
+        solution = solve(
+            lambda parameters: whiten @ self.residuals(parameters, used),
+            start,
+            lambda parameters: -whiten @ self.observer.slopes(parameters, days, band),
+        )
+        if solution is None:
             raise PrepareError("its photometry does not settle the fit")
         return solution
 

@@ -5,7 +5,7 @@ product, and is interpolated in phase with the cubic that sncosmo uses.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ _STEP_ANGSTROM = 10.0
 _WITHIN_MODEL = 0.99
 # Catmull–Rom: the weights of four neighbours are (1, t, t², t³) times this.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_CUBIC_SLOPE = np.diag([1, 2, 3], 1) @ _CUBIC
 
 
 def photon_shares(bandpass: Bandpass, edges: Floats) -> Floats:
@@ -39,13 +40,19 @@ class Tabulated:
     components: Floats
     colour: Floats
 
+    def neighbours(self, phase: Floats) -> tuple[Ints, Floats]:
+        """The rows around each phase, and the (1, t, t², t³) that weigh them; each (phases, 4)."""
+        last = len(self.phase) - 1
+        position = np.minimum(np.maximum(phase - self.phase[0], 0), last)
+        before = position.astype(np.int64)
+        powers = np.vander(position - before, 4, increasing=True)
+        powers[(phase < self.phase[0]) | (phase > self.phase[-1])] = 0
+        return np.minimum(np.maximum(before[:, None] + np.arange(-1, 3), 0), last), powers
+
     def at(self, table: Floats, phase: Floats, column: Ints | None = None) -> Floats:
         """A table's rows at these phases, or one `column` of each. It is 0 beyond the model."""
-        position = np.clip(phase - self.phase[0], 0, len(self.phase) - 1)
-        before = position.astype(np.int64)
-        weights = np.vander(position - before, 4, increasing=True) @ _CUBIC
-        weights[(phase < self.phase[0]) | (phase > self.phase[-1])] = 0
-        rows = np.clip(before[:, None] + np.arange(-1, 3), 0, len(self.phase) - 1)
+        rows, powers = self.neighbours(phase)
+        weights = powers @ _CUBIC
         if column is None:
             return np.einsum("pk,pkw->pw", weights, table[rows])
         return np.sum(weights * table[rows, column[:, None]], axis=1)
@@ -99,13 +106,38 @@ class Observer:
 
     def curves(self, x1: float, c: float) -> Floats:
         """Each band's light curve at the tabulated phases, (phases, bands)."""
-        seen = self.salt.components @ (np.exp(c * self.salt.colour)[:, None] * self.response)
+        seen = self._seen(np.exp(c * self.salt.colour))
         return seen[0] + x1 * seen[1]
+
+    @cached_property
+    def _reached(self) -> slice:
+        """The wavelengths that some band passes."""
+        passed = self.response.any(axis=1)
+        return slice(passed.argmax(), len(passed) - passed[::-1].argmax())
+
+    def _seen(self, factor: Floats) -> Floats:
+        """M0 and M1 times a factor at each wavelength, through the bands: (2, phases, bands)."""
+        part = self._reached
+        return self.salt.components[..., part] @ (factor[part, None] * self.response[part])
 
     def predict(self, parameters: Floats, days: Floats, band: Ints) -> Floats:
         """The flux at rest-frame `days`, for ln amplitude, x1, c and the day of maximum."""
         curves = self.curves(parameters[1], parameters[2])
         return np.exp(parameters[0]) * self.salt.at(curves, days - parameters[3], band)
+
+    def slopes(self, parameters: Floats, days: Floats, band: Ints) -> Floats:
+        """The derivatives of `predict` by its parameters, (days, 4)."""
+        log_amplitude, x1, c, peak = parameters
+        rows, powers = self.salt.neighbours(days - peak)
+        reddening = np.exp(c * self.salt.colour)
+        (m0, m1), (m0_by_c, m1_by_c) = (
+            self._seen(factor)[:, rows, band[:, None]]
+            for factor in (reddening, reddening * self.salt.colour)
+        )
+        curve, weights = m0 + x1 * m1, powers @ _CUBIC
+        terms = np.array([curve, m1, m0_by_c + x1 * m1_by_c]) * weights
+        by_peak = -curve * (powers @ _CUBIC_SLOPE)
+        return np.exp(log_amplitude) * np.column_stack([*terms.sum(axis=2), by_peak.sum(axis=1)])
 
     def in_rest_frame(self, band: int) -> Any:
         """The band as sncosmo has it, cut to the model's wavelengths."""

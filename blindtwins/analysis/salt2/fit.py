@@ -256,15 +256,21 @@ def in_magnitudes(covariance: Floats) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, (covariance[:3, :3] * np.outer(factors, factors)).tolist()))
 
 
-def solve(pulls: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, Floats] | None:
+def solve(
+    pulls: Callable[[Floats], Floats],
+    start: Floats,
+    slopes: Callable[[Floats], Floats] | None = None,
+) -> tuple[Floats, Floats] | None:
     """The least-squares parameters and their covariance, or None if the data do not fix them.
 
     Errors grow by √(χ² per degree of freedom) where that exceeds one, as for peculiar supernovae.
+    `slopes` gives the derivatives of the pulls, which are otherwise found by differences.
     """
     from scipy.optimize import least_squares
 
     limits = _LIMITS[: start.size]
-    result = least_squares(pulls, start.clip(-limits, limits), bounds=(-limits, limits))
+    start = start.clip(-limits, limits)
+    result = least_squares(pulls, start, slopes or "2-point", (-limits, limits))
     curvature = result.jac.T @ result.jac
     at_limit = np.any(np.abs(result.x) > 0.999 * limits)
     if not result.success or at_limit or np.linalg.matrix_rank(curvature) < start.size:

@@ -9,6 +9,7 @@ import sncosmo
 from benchmarks.light_curve_fits import OMEGA_M, by_sncosmo
 from blindtwins import LightCurves, Photometry, Supernova
 from blindtwins.analysis.light_curves.fit import fit_light_curve
+from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.prepare import PrepareError
 from blindtwins.analysis.salt2.files import load_source, model_hash
 from blindtwins.simulate.light_curves import BANDPASSES
@@ -76,3 +77,16 @@ def test_too_little_photometry_gives_its_reason(salt3):
         fit(drawn(salt3), salt3, wave_max=5000.0)
     with pytest.raises(PrepareError, match="3 nights"):
         fit(drawn(salt3, days=[0, 5]), salt3)
+
+
+def test_the_slopes_are_the_derivatives_of_the_prediction(salt3):
+    observer = Observer.of(salt3, BANDPASSES, 1.2, 0.1)
+    days = np.linspace(-30.01, 60.01, 48)  # From before the model's phases to after them.
+    band, parameters = np.arange(48) % 4, np.array([0.3, -1.2, 0.15, 2.4])
+
+    def predict(step):
+        return observer.predict(parameters + step, days, band)
+
+    differences = np.array([predict(step) - predict(-step) for step in 1e-6 * np.eye(4)]).T / 2e-6
+    slopes = observer.slopes(parameters, days, band)
+    np.testing.assert_allclose(slopes, differences, rtol=0, atol=1e-7 * np.abs(slopes).max())
