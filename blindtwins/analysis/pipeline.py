@@ -218,12 +218,14 @@ def _offsets(
     """What the spectra's features say of brightness, if the `spectral` method will ask."""
     if not (learnt := protocol.methods.get("spectral", {}).get("learnt")):
         return {}
+    silent = {name: {learnt: (0.0, 0.0)} for name in fits if not len(tally.series[name].phase)}
+    fits = {name: fit for name, fit in fits.items() if name not in silent}
     tasks = [
         (tally.series[name], fit.x1, fit.c, tally.supernovae[name].z_helio, learnt)
         for name, fit in fits.items()
     ]
     found = workers.map("features", per_supernova.try_offset, tasks, cache=True)
-    return {name: {learnt: offset} for name, offset in zip(fits, found, strict=True)}
+    return silent | {name: {learnt: offset} for name, offset in zip(fits, found, strict=True)}
 
 
 def _redate(

@@ -184,6 +184,8 @@ class Tally:
         )
 
     def _drop(self, name: str, cut: str, reasons: Sequence[str | None]) -> None:
+        if all(reason is None for reason in reasons):
+            return
         self.exclusions += [
             Exclusion(name, cut, reason, float(phase))
             for phase, reason in zip(self.series[name].phase, reasons, strict=True)

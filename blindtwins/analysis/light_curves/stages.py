@@ -7,7 +7,10 @@ import numpy as np
 
 from blindtwins.analysis import per_supernova
 from blindtwins.analysis.light_curves.fit import LightCurveFit
+from blindtwins.analysis.light_curves.matching import Matched
+from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.selection import Tally
+from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.workers import Workers
 from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.protocol.schema import Protocol
@@ -73,13 +76,18 @@ def match_to_light_curves(
     observed = {name: sn for name, sn in tally.supernovae.items() if name in fits}
     if not observed:
         return {}
+    wave = bin_centres(protocol.prepare)
+    no_spectra = TimeSeries(wave, np.empty(0), *np.empty((2, 0, len(wave))))
+    results: dict[str, Matched | str] = dict.fromkeys(observed, Matched(no_spectra, np.empty(0)))
+    observed = {name: sn for name, sn in observed.items() if sn.spectra}
     tasks = [
         (replace(_bare(sn), spectra=sn.spectra), sn.photometry, fits[name], protocol.prepare, model)
         for name, sn in observed.items()
     ]
-    results = workers.map("matching", per_supernova.try_matching, tasks, cache=True)
+    matched = workers.map("matching", per_supernova.try_matching, tasks, cache=True)
+    results.update(zip(observed, matched, strict=True))
     corrections, failures = {}, {}
-    for name, result in zip(observed, results, strict=True):
+    for name, result in results.items():
         if isinstance(result, str):
             failures[name] = result
         else:
