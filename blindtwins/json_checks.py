@@ -46,10 +46,27 @@ def parse_object(text: str | bytes) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
+def _is_plain(value: Any) -> bool:
+    """Whether `json` writes it as the RFC does: no float, no huge integer, and only ASCII keys."""
+    pending = [value]
+    for item in pending:
+        if (kind := type(item)) is str or item is None:
+            continue
+        if kind is list:
+            pending += item
+        elif kind is dict and all(type(key) is str and key.isascii() for key in item):
+            pending += item.values()
+        elif kind not in (int, bool) or abs(item) >= 2**53:
+            return False
+    return True
+
+
 def canonical(value: Any) -> bytes:
     """The value as RFC 8785 JSON: the bytes that are hashed and signed."""
     try:
-        return rfc8785.dumps(value)
+        # An entry may list every supernova, and is checked by every command.
+        if not _is_plain(value):
+            return rfc8785.dumps(value)
     except rfc8785.CanonicalizationError as error:
         if not isinstance(error.__cause__, UnicodeEncodeError):
             raise
