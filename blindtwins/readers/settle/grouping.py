@@ -9,6 +9,9 @@ from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.names import name_key, nearest_name
 
+# Looking for the nearest name takes a pass over the whole catalogue.
+_MOST_HINTS = 30
+
 
 @dataclass(repr=False)
 class RawSupernova:
@@ -34,6 +37,7 @@ class Grouping:
         self._contents, self._diagnostics = contents, diagnostics
         entries = contents.catalogue.entries
         self._groups = {key: RawSupernova(entry.name, entry) for key, entry in entries.items()}
+        self._hints: dict[str, str] = {}
 
     def add(self, raw: RawSpectrum | RawPhotometry) -> bool:
         """Give data to its supernova. False if it has none; the reason has been noted."""
@@ -66,6 +70,12 @@ class Grouping:
             self._diagnostics.add(catalogue.faults)
         return sorted(kept, key=lambda group: group.name)
 
+    def _nearest(self, name: str) -> str:
+        if name not in self._hints and len(self._hints) < _MOST_HINTS:
+            known = (entry.name for entry in self._contents.catalogue.entries.values())
+            self._hints[name] = nearest_name(name, known)
+        return self._hints.get(name, "")
+
     def _owner(self, raw: RawSpectrum | RawPhotometry) -> RawSupernova | None:
         item = raw.metadata.get("name")
         if item is None and isinstance(raw, RawPhotometry):
@@ -83,7 +93,7 @@ class Grouping:
             self._diagnostics.add(catalogue.unread)
             return None
         new = name_key(name) not in self._groups
-        near = nearest_name(name, (e.name for e in catalogue.entries.values())) if new else ""
+        near = self._nearest(name) if new else ""
         if self._contents.catalogue_required:
             cause = f"{name} is not in the table of supernovae{near}"
             raise item.place.error(cause, "add a row for it, or correct the name")

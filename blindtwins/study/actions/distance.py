@@ -43,7 +43,8 @@ def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]
 def _by_twins(gate: Gate, supernova: Supernova, metric: Metric | None) -> dict[str, Any]:
     """Against the widest open sample, less any member of the same name."""
     sample = gate.sample(which := gate.widest_sample())
-    members = [member for member in gate.selected.members if member.name in sample.names]
+    names = set(sample.names)
+    members = [member for member in gate.selected.members if member.name in names]
     scales = gate.scales(sample.names)
     distance = measure_distance(supernova, members, scales, sample, gate.protocol, metric)
     return {**distance.to_dict(), "sample": which}

@@ -14,6 +14,8 @@ _BEST_POINTS = 6
 _SAME_WITHIN_SIGMA = 0.1
 # As a share of the flux, for spectra whose errors are finer than the store's rounding.
 _SAME_WITHIN_SHARE = 1e-3
+# Spectra are first compared by their sums over so many stretches of pixels.
+_STRETCHES = 24
 
 
 def _direction(spectrum: Spectrum) -> tuple[Floats, float]:
@@ -22,6 +24,12 @@ def _direction(spectrum: Spectrum) -> tuple[Floats, float]:
     length = np.linalg.norm(flux) or np.inf
     noise = float(np.nansum((spectrum.error / length) ** 2))
     return flux / length, _SAME_WITHIN_SIGMA**2 * noise + _SAME_WITHIN_SHARE**2
+
+
+def _outline(direction: Floats) -> Floats:
+    """Its projection on flat stretches, which brings no two vectors farther apart."""
+    starts = np.unique(np.arange(_STRETCHES) * len(direction) // _STRETCHES)
+    return np.add.reduceat(direction, starts) / np.sqrt(np.diff(starts, append=len(direction)))
 
 
 def _same(flux: Floats, stored: Floats, error: Floats, least: int = _LEAST_PIXELS) -> bool:
@@ -46,17 +54,26 @@ class _Index:
             for spectrum in supernova.spectra:
                 self.by_size[len(spectrum.flux)].append((supernova.name, spectrum))
                 self.by_date[round(spectrum.mjd, 2)].append((supernova.name, spectrum))
-        self.stacks = {
-            size: [np.array(c) for c in zip(*(_direction(s) for _, s in rows), strict=True)]
-            for size, rows in self.by_size.items()
-        }
+        self._stacks: dict[int, tuple[Floats, Floats]] = {}
+
+    def _stack(self, size: int) -> tuple[Floats, Floats]:
+        """The outlines of the spectra of this length, and each one's reach less its square."""
+        if size not in self._stacks:
+            directions = (_direction(spectrum) for _, spectrum in self.by_size[size])
+            rows = [(_outline(direction), reach) for direction, reach in directions]
+            outlines, reach = map(np.array, zip(*rows, strict=True))
+            self._stacks[size] = outlines, reach - np.sum(outlines**2, axis=1)
+        return self._stacks[size]
 
     def copies_of(self, stored: Spectrum) -> Iterator[str]:
-        if (size := len(stored.flux)) in self.stacks:
-            directions, reach = self.stacks[size]
-            for row in np.flatnonzero(2 - 2 * (directions @ _direction(stored)[0]) < reach):
+        if (size := len(stored.flux)) in self.by_size:
+            (outlines, room), (wanted, _) = self._stack(size), _direction(stored)
+            outline = _outline(wanted)
+            for row in np.flatnonzero(outline @ outline - 2 * (outlines @ outline) < room):
                 name, spectrum = self.by_size[size][row]
-                if _same(spectrum.flux, stored.flux, stored.error):
+                direction, reach = _direction(spectrum)
+                near = 2 - 2 * (direction @ wanted) < reach
+                if near and _same(spectrum.flux, stored.flux, stored.error):
                     yield name
         for name, spectrum in self.by_date.get(round(stored.mjd, 2), ()):
             _, ours, theirs = np.intersect1d(spectrum.wave, stored.wave, return_indices=True)

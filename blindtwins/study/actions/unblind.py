@@ -108,10 +108,9 @@ def _open(
 ) -> list[str]:
     """Decrypt the vault into the store and log that; return notes for the holder."""
     plain, opened, unreadable = [], {}, []
-    for envelope in state.sealed_in(vault):
-        contents = _decrypt(
-            ledger.store.get(envelope), state.envelopes[envelope], state, vault, secret
-        )
+    envelopes = state.sealed_in(vault)
+    for envelope, sealed in zip(envelopes, ledger.store.read(envelopes), strict=True):
+        contents = _decrypt(sealed, state.envelopes[envelope], state, vault, secret)
         if contents is None:
             unreadable.append(envelope)
         else:

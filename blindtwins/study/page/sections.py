@@ -181,7 +181,8 @@ class RunPage:
             verdicts = self.gate.selected.verdicts
             failed = [name for name in verdicts if verdicts[name].rejection]
             failed += [name for name in verdicts if verdicts[name].dropped]
-            clean = [name for name in self.fitted if name not in failed]
+            flawed = set(failed)
+            clean = [name for name in self.fitted if name not in flawed]
             examples = {"passes": clean, "fails": failed}
             titles = {"passes": "An example", "fails": "An example of a failure in leave-one-out"}
             blocks = [Explorer("supernovae", self.gate.status(), self.gate.status())]

@@ -1,6 +1,7 @@
 """The catalogue: each supernova's clear values, and the sealed ones that the log says are open."""
 
 from contextlib import suppress
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.audit.state import State
@@ -43,12 +44,13 @@ def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
             layers[sealed.label] = [envelope]
         elif sealed.purpose == "columns":
             layers[sealed.label].append(envelope)
+    layers = {name: own for name, own in layers.items() if all(e in state.opened for e in own)}
+    records = ledger.store.read([state.opened[e] for own in layers.values() for e in own])
     found = {}
     for name, envelopes in layers.items():
-        if all(envelope in state.opened for envelope in envelopes):
-            first, *later = ledger.store.read([state.opened[e] for e in envelopes])
-            cells = [unpack_scale(first).columns, *map(unpack_columns, later)]
-            found[name] = {key: text for layer in cells for key, text in layer.items() if text}
+        first, *later = islice(records, len(envelopes))
+        cells = [unpack_scale(first).columns, *map(unpack_columns, later)]
+        found[name] = {key: text for layer in cells for key, text in layer.items() if text}
     return found
 
 
