@@ -82,9 +82,7 @@ def main() -> None:
     parser.add_argument("--rubin", action="store_true", help="sparser, and with few spectra")
     parser.add_argument("--keep", type=Path, help="leave the studies in this folder")
     arguments = parser.parse_args()
-    print(
-        f"{'size':>6}  {'step':15}{'CPU s':>8}{'ms each':>9}{'ratio':>7}{'peak GB':>9}", flush=True
-    )
+    print("  size  step              CPU s  ms each  ratio  peak GB", flush=True)
     first: dict[str, float] = {}
     with tempfile.TemporaryDirectory() as scratch:
         root = (arguments.keep or Path(scratch)).resolve()
