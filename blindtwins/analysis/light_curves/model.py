@@ -112,7 +112,7 @@ class Observer:
     @cached_property
     def _reached(self) -> slice:
         """The wavelengths that some band passes."""
-        passed = self.response.any(axis=1)
+        passed = np.abs(self.response).sum(axis=1) > 0
         return slice(passed.argmax(), len(passed) - passed[::-1].argmax())
 
     def _seen(self, factor: Floats) -> Floats:
