@@ -201,4 +201,4 @@ def test_pages_say_whether_they_hold_magnitudes(site_at, tmp_path):
     assert told in study.report(run=unfrozen).read_text()
 
     shutil.copytree(study.path / "audit_log", tmp_path / "referee/audit_log")
-    assert banner(Study(tmp_path / "referee").report()).startswith("UNBLINDED")
+    assert banner(Study(tmp_path / "referee").report(tmp_path / "page")).startswith("UNBLINDED")
