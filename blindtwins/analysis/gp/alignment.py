@@ -56,26 +56,28 @@ class Alignment:
         return np.exp(self.template.scatter(self.phase(phase)))
 
     def _slopes(self, phase: Floats) -> Floats:
-        """∂ ln m / ∂ parameters, of shape (phases, bins, 4)."""
+        """∂ ln m / ∂ parameters, of shape (4, phases, bins)."""
         own = self.phase(phase)
-        rise = _log_template(self.template, own + 0.5) - _log_template(self.template, own - 0.5)
-        by_date = -rise * np.exp(-self.parameters[3])
-        slopes = np.broadcast_arrays(1.0, -self.template.dust, by_date, -rise * own[:, None])
-        return np.stack(slopes, axis=-1)
+        ends = _log_template(self.template, np.concatenate([own + 0.5, own - 0.5]))
+        fall = ends[len(own) :] - ends[: len(own)]
+        slopes = np.empty((4, *fall.shape))
+        slopes[0], slopes[1] = 1.0, -self.template.dust
+        slopes[2], slopes[3] = fall * np.exp(-self.parameters[3]), fall * own[:, None]
+        return slopes
 
     @classmethod
     def of(cls, series: TimeSeries, template: Template) -> Self:
         """Fit a series whose flux is of order 1, by reweighted Gauss-Newton steps."""
         seen = np.isfinite(series.flux)
-        flux, variance = series.flux[seen], series.variance[seen]
+        flux, variance = np.where(seen, series.flux, 0.0), np.where(seen, series.variance, np.inf)
         plain = cls(template, np.zeros(4)).flux(series.phase)[seen]
         fit = cls(template, np.array([np.log(flux.sum() / plain.sum()), 0.0, 0.0, 0.0]))
         for _ in range(50):
-            model, slopes = fit.flux(series.phase)[seen], fit._slopes(series.phase)[seen]
-            spread = variance / model**2 + (TYPICAL_SCATTER * fit.scatter(series.phase)[seen]) ** 2
-            weighted = slopes.T * (template.bin_kms / _COHERENCE_KMS / spread)
-            pull = weighted @ (flux / model - 1) - _PRECISION * fit.parameters
-            step = np.linalg.solve(weighted @ slopes + np.diag(_PRECISION), pull)
+            model, slopes = fit.flux(series.phase), fit._slopes(series.phase).reshape(4, -1)
+            spread = variance / model**2 + (TYPICAL_SCATTER * fit.scatter(series.phase)) ** 2
+            weighted = slopes * (template.bin_kms / _COHERENCE_KMS / spread).ravel()
+            pull = weighted @ (flux / model - 1).ravel() - _PRECISION * fit.parameters
+            step = np.linalg.solve(weighted @ slopes.T + np.diag(_PRECISION), pull)
             size = np.abs(step / _LONGEST_STEP).max()
             fit = cls(template, fit.parameters + step / max(1.0, size))
             if size < 3e-3:

@@ -4,153 +4,224 @@ Points are ordered by bin, then epoch, so the matrix
 
     B[(i, e), (j, f)] = lags[|i − j|, e, f] + noise[i, e] δ_ij δ_ef
 
-is banded. LAPACK factorises it. Solves and the inverse then go a panel of a few bins at a time,
-which turns them into matrix products.
+is banded. Its factor, solves and inverse go a panel of a few bins at a time, which turns them into
+matrix products. Sweeps in the same direction take their steps together, while a panel is at hand.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import sliding_window_view
 
 from blindtwins.supernova import Floats
 
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30
-_PANEL_POINTS = 32
+_PANEL_POINTS = 30
+# A window starts again after this many steps, so that it stays in the processor's cache.
+_SLIDES = 6
+
+_Panels: TypeAlias = Iterator[tuple[Floats, Floats]]
 
 
 class Banded:
     """B = L Lᵀ, in panels. `lags` is (reach + 1, epochs, epochs) and `noise` is (bins, epochs).
 
-    Raises `numpy.linalg.LinAlgError` unless B is positive definite.
+    `white` is `whiten(columns)`. Raises `numpy.linalg.LinAlgError` unless B is positive definite.
     """
 
-    def __init__(self, lags: Floats, noise: Floats) -> None:
-        from scipy.linalg.lapack import dpbtrf, dtrtri
-
+    def __init__(self, lags: Floats, noise: Floats, columns: Floats) -> None:
         self.bins, self.epochs = noise.shape
         self.reach = len(lags) - 1
-        self._panel_bins = max(1, round(_PANEL_POINTS / self.epochs))
+        self._panel_bins = min(max(1, round(_PANEL_POINTS / self.epochs)), self.reach)
         panels = -(-self.bins // self._panel_bins)
         panel, tail = self._panel_bins * self.epochs, self.reach * self.epochs
+        padded = np.full((panels, panel), UNOBSERVED)
+        padded.ravel()[: noise.size] = noise.ravel()
 
-        padded = np.full((panels * self._panel_bins, self.epochs), UNOBSERVED)
-        padded[: self.bins] = noise
-        factor, failed = dpbtrf(_band(lags, padded).T, lower=True, overwrite_ab=True)
-        if failed:
-            raise np.linalg.LinAlgError("the covariance is not positive definite")
-        self.log_determinant = 2 * np.log(factor[0, padded.ravel() < UNOBSERVED]).sum()
+        # The k-th panel of rows of Lᵀ is the inverse of whitener[k]ᵀ, and then beside[k].
+        self._whitener = np.empty((panels, panel, panel))
+        self._beside = np.empty((panels, panel, tail))
+        self.white = self._forward(columns, self._factorise(lags, padded))
+        diagonal = np.diagonal(self._whitener, axis1=1, axis2=2)
+        self.log_determinant = -2 * np.log(diagonal[padded < UNOBSERVED]).sum()
 
-        # rows[k] is the transpose of the Cholesky factor's k-th panel of columns.
-        width, size = len(factor), factor.itemsize
-        strides = (panel * width * size, (width - 1) * size, size)
-        rows = as_strided(factor, (panels, panel, panel + tail), strides)
-        offset = np.arange(panel + tail) - np.arange(panel)[:, None]
-        rows = rows * ((offset >= 0) & (offset < width))
-        self._whitener = np.stack([dtrtri(row[:, :panel].T, lower=True)[0] for row in rows])
-        self._coupling = self._whitener.mT @ rows[:, :, panel:]
-        for k in range(min(panels, -(-tail // panel))):
-            self._coupling[-1 - k, :, k * panel :] = 0.0  # past the last point
+    def _factorise(self, lags: Floats, noise: Floats) -> _Panels:
+        """Work out each panel's `whitener` and `beside`, and give them as they come."""
+        from scipy.linalg.blas import dsyrk
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        panels, panel, tail = self._beside.shape
+        rows = _first_rows(lags, self._panel_bins)
+        first, middle, rest = rows[:, :panel].copy(), rows[:, panel:tail], rows[:, panel:].copy()
+        diagonal, changed = first.ravel()[:: panel + 1], rest[:, :-panel]
+        diagonals = diagonal + noise
+        # Flags go by position, since names are slow: lower triangle, clean or transpose, overwrite.
+        for k, (so_far, update) in zip(range(panels), _windows(panel, tail), strict=False):
+            diagonal[:] = diagonals[k]
+            factor, failed = dpotrf((first + so_far[:panel, :panel]).T, 1, 1, 1)
+            if failed:
+                raise np.linalg.LinAlgError("the covariance is not positive definite")
+            self._whitener[k] = whitener = dtrtri(factor, 1, 0, 1)[0]
+            np.add(middle, so_far[:panel, panel:], changed)
+            beside = whitener.dot(rest)
+            if (left := (panels - 1 - k) * panel) < tail:
+                beside[:, left:] = 0.0  # past the last point
+            self._beside[k] = beside
+            dsyrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)
+            yield whitener, beside
+
+    def _panels(self, step: int) -> _Panels:
+        """Each `whitener` and `beside`, first to last or, with a `step` of −1, last to first."""
+        # A copy fetches a panel from memory in order. BLAS jumps about, and takes twice as long.
+        for whitener, beside in zip(self._whitener[::step], self._beside[::step], strict=True):
+            yield whitener.copy(), beside.copy()
+
+    def _forward(self, columns: Floats, factor: _Panels) -> Floats:
+        panels, panel, tail = self._beside.shape
+        x, points = np.empty((panels * panel + tail, columns.shape[-1])), self.bins * self.epochs
+        x[:points], x[points:] = columns.reshape(points, -1), 0.0
+        end = 0
+        for whitener, beside in factor:
+            end += panel
+            x[end - panel : end] = white = whitener.dot(x[end - panel : end])
+            below = x[end : end + tail]
+            below -= beside.T.dot(white)
+        return x[:end]
 
     def whiten(self, columns: Floats) -> Floats:
         """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, with a few more as padding."""
-        panels, panel, tail = self._coupling.shape
-        x = np.zeros((panels * panel + tail, columns.shape[-1]))
-        x[: self.bins * self.epochs].reshape(columns.shape)[:] = columns
-        for k, coupling in enumerate(self._coupling):
-            end = (k + 1) * panel
-            x[end : end + tail] -= coupling.T @ x[end - panel : end]
-        white = self._whitener @ x[: panels * panel].reshape(panels, panel, -1)
-        return white.reshape(panels * panel, -1)
+        return self._forward(columns, self._panels(1))
+
+    def _backward(self, white: Floats) -> tuple[Floats, Iterator[tuple[Floats, Floats, Floats]]]:
+        """L⁻ᵀ white as (bins, epochs, n), and the steps that fill it in, last panel first.
+
+        Each gives its `whitener` and `beside`, and the solution in the panel and the tail beyond.
+        """
+        _, panel, tail = self._beside.shape
+        x = np.empty((len(white) + tail, white.shape[-1]))
+        x[len(white) :] = 0.0
+
+        def steps() -> Iterator[tuple[Floats, Floats, Floats]]:
+            end = len(white)
+            for whitener, beside in self._panels(-1):
+                left = white[end - panel : end] - beside.dot(x[end : end + tail])
+                x[end - panel : end] = whitener.T.dot(left)
+                yield whitener, beside, x[end - panel : end + tail]
+                end -= panel
+
+        return x[: self.bins * self.epochs].reshape(self.bins, self.epochs, -1), steps()
 
     def solve_whitened(self, white: Floats) -> Floats:
         """B⁻¹ X, of shape (bins, epochs, n), from L⁻¹ X."""
-        panels, panel, tail = self._coupling.shape
-        x = np.zeros((panels * panel + tail, white.shape[-1]))
-        by_panel = x[: panels * panel].reshape(panels, panel, -1)
-        np.matmul(self._whitener.mT, white.reshape(by_panel.shape), out=by_panel)
-        for k in reversed(range(panels)):
-            end = (k + 1) * panel
-            by_panel[k] -= self._coupling[k] @ x[end : end + tail]
-        return x[: self.bins * self.epochs].reshape(self.bins, self.epochs, -1)
+        solved, steps = self._backward(white)
+        for _ in steps:
+            pass
+        return solved
 
-    def _inverse_windows(self, reach: int) -> Iterator[tuple[int, Floats]]:
-        """Square blocks on the diagonal of B⁻¹, last to first, by Takahashi's recurrence.
+    def trace_by_lag(self, white: Floats, middle: Floats) -> tuple[Floats, Floats]:
+        """Σ_i (Y M Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs), and Y.
 
-        Each spans a panel and the `reach` bins after it, and comes with its first bin.
+        Y is `solve_whitened(white)`, and M is `middle`, (n, n).
         """
-        panels, panel, tail = self._coupling.shape
-        span = reach * self.epochs
-        last, window = np.zeros((2, panel + span, panel + span))
-        for k in reversed(range(panels)):
-            coupling = self._coupling[k]
-            across = -coupling @ last[:tail, :span]
-            corner = self._whitener[k].T @ self._whitener[k] - across[:, :tail] @ coupling.T
-            # Rounding errors that are not symmetric would grow from panel to panel.
-            window[:panel, :panel] = (corner + corner.T) / 2
-            window[:panel, panel:] = across
-            window[panel:, :panel] = across.T
-            window[panel:, panel:] = last[:span, :span]
-            yield k * self._panel_bins, window
-            last, window = window, last
-
-    def trace_by_lag(self, left: Floats, right: Floats) -> Floats:
-        """Σ_i (X Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs).
-
-        X and Y are `left` and `right`, with the points first and n columns last.
-        """
-        _, panel, tail = self._coupling.shape
-        left, right = (x.reshape(self.bins * self.epochs, -1) for x in (left, right))
+        _, panel, tail = self._beside.shape
+        solved, steps = self._backward(white)
         total = np.zeros((panel, panel + tail))
-        for first, window in self._inverse_windows(self.reach):
-            start = first * self.epochs
-            outer = left[start : start + panel] @ right[start : start + panel + tail].T
-            total[: len(outer), : outer.shape[1]] += outer
-            total -= window[:panel]
+        corners, rest = np.zeros((panel, panel)), np.zeros((panel, tail))
+        windows = _windows(panel, tail, backwards=True)
+        for (whitener, beside, rows), window in zip(steps, windows, strict=False):
+            corner, across = _inverse_rows(whitener, beside, *window)
+            total += rows[:panel].dot(middle).dot(rows.T)
+            corners += corner
+            rest += across
+        total -= np.hstack([corners, rest])
         blocks = total.reshape(self._panel_bins, self.epochs, -1, self.epochs)
         shifted = [row[:, i : i + self.reach + 1] for i, row in enumerate(blocks)]
-        return np.sum(shifted, axis=0).transpose(1, 0, 2)
+        return np.sum(shifted, axis=0).transpose(1, 0, 2), solved
 
     def smoothed_inverse(self, profile: Floats) -> Floats:
         """Q[i, e, f] = Σ_jk profile[|i − j|] B⁻¹[(j, e), (k, f)] profile[|i − k|].
 
         `profile` is (reach + 1,) and Q is (bins, epochs, epochs).
         """
-        span = self._panel_bins + 2 * self.reach
-        profile = np.pad(profile, (0, span))
-        result = np.empty((self.bins, self.epochs, self.epochs))
-        for first, window in self._inverse_windows(2 * self.reach):
-            end = min(first + self.reach + self._panel_bins, self.bins)
-            centres = np.arange(first + self.reach if first else 0, end)
-            weight = profile[np.abs(centres[:, None] - first - np.arange(span))]
-            half = (weight @ window.reshape(span, -1)).reshape(-1, self.epochs, span, self.epochs)
-            result[centres] = (weight[:, None, None, :] @ half)[:, :, 0]
-        return result
+        step, reach, epochs = self._panel_bins, self.reach, self.epochs
+        # A panel's rows j and columns k add to the bins i within reach of j. Adding the transpose
+        # at the end supplies the columns before the panel, and counts its own twice.
+        centres, columns = np.arange(-reach, step + reach)[:, None], np.arange(step + 2 * reach)
+        weight = np.pad(profile, (0, step + 2 * reach))[np.abs(centres - columns)]
+        weights = weight[:, :step, None] * (weight * np.where(columns < step, 0.5, 1.0))[:, None]
+        weights = weights.reshape(len(centres), -1)
+        first = len(self._beside) * step
+        half = np.zeros((first + 2 * reach, epochs * epochs))
+        windows = _windows(step * epochs, 2 * reach * epochs, backwards=True)
+        for factor, window in zip(self._panels(-1), windows, strict=False):
+            first, rows = first - step, _inverse_rows(*factor, *window)
+            blocks = np.hstack(rows).reshape(step, epochs, -1, epochs).transpose(0, 2, 1, 3)
+            half[first : first + len(centres)] += weights @ blocks.reshape(-1, epochs * epochs)
+        half = half[reach : reach + self.bins].reshape(self.bins, epochs, epochs)
+        return half + half.mT
 
 
-def _band(lags: Floats, noise: Floats) -> Floats:
-    """B from the diagonal down, one column of it a row."""
-    epochs = noise.shape[1]
-    width = len(lags) * epochs
-    flat = np.pad(lags.transpose(1, 0, 2).reshape(epochs, width), ((0, 0), (0, epochs)))
-    band = np.empty((*noise.shape, width))
-    band[:] = np.take_along_axis(flat, np.arange(epochs)[:, None] + np.arange(width), axis=1)
-    band[:, :, 0] += noise
-    return band.reshape(-1, width)
+def _inverse_rows(
+    whitener: Floats, beside: Floats, last: Floats, window: Floats
+) -> tuple[Floats, Floats]:
+    """A panel of rows of B⁻¹ by Takahashi's recurrence: its square on the diagonal, and the rest.
+
+    `last` is the square of B⁻¹ after the panel. `window`, a panel before it, is filled in too.
+    """
+    panel, tail = beside.shape
+    coupling = (-whitener.T).dot(beside)
+    across = coupling.dot(last[:tail])
+    corner = across[:, :tail] @ coupling.T
+    corner += whitener.T.dot(whitener)
+    # Rounding errors that are not symmetric would grow from panel to panel.
+    corner = corner + corner.T
+    corner *= 0.5
+    window[:panel, :panel] = corner
+    window[:panel, panel:] = kept = across[:, :-panel]
+    window[panel:, :panel] = kept.T
+    return corner, across
+
+
+def _windows(panel: int, size: int, backwards: bool = False) -> Iterator[tuple[Floats, Floats]]:
+    """A square that slides along the diagonal of a matrix of zeros: before and after each step.
+
+    The two share memory where they overlap, so a step copies nothing, and yet each is contiguous.
+    In return, what slides out at one side comes back in at the other. Going forwards, use only the
+    upper triangle; going backwards, write over all that is new.
+    """
+    step, area = panel * (size + 1), size * size
+    memory = np.zeros(_SLIDES * step + area)
+    squares = [memory[k * step :][:area].reshape(size, size) for k in range(_SLIDES + 1)]
+    squares = squares[::-1] if backwards else squares
+    while True:
+        yield from pairwise(squares)
+        squares[0][:] = squares[-1]
+        if not backwards:
+            memory[area:] = 0.0
+
+
+def _first_rows(lags: Floats, bins: int) -> Floats:
+    """The rows of B − noise for its first few bins, as far as they reach."""
+    lag = np.abs(np.arange(bins)[:, None] - np.arange(bins + len(lags) - 1))
+    blocks = np.concatenate([lags, np.zeros((bins, *lags.shape[1:]))])[lag]
+    return blocks.transpose(0, 2, 1, 3).reshape(bins * lags.shape[1], -1)
 
 
 def multiply(lags: Floats, vector: Floats) -> Floats:
     """(B − noise) x for several B: lags (n, reach + 1, e, e), x (bins, e) → (bins, e, n)."""
     count, reach, epochs = len(lags), lags.shape[1] - 1, vector.shape[1]
     both_ways = lags[:, np.abs(np.arange(-reach, reach + 1))].transpose(1, 2, 3, 0)
-    padded = np.pad(vector, ((reach, reach), (0, 0))).ravel()
+    padded = np.concatenate([margin := np.zeros(reach * epochs), vector.ravel(), margin])
     nearby = np.array(sliding_window_view(padded, (2 * reach + 1) * epochs)[::epochs])
     return (nearby @ both_ways.reshape(-1, epochs * count)).reshape(-1, epochs, count)
 
 
 def smooth(profile: Floats, values: Floats) -> Floats:
     """Σ_j profile[|i − j|] values[j, ...]."""
-    index = np.arange(len(values))
-    matrix = np.pad(profile, (0, len(values)))[np.abs(index[:, None] - index)]
-    return np.tensordot(matrix, values, axes=1)
+    reach, flat = len(profile) - 1, values.reshape(len(values), -1)
+    padded = np.concatenate([margin := np.zeros((reach, flat.shape[1])), flat, margin])
+    nearby = sliding_window_view(padded, 2 * reach + 1, axis=0).mT
+    return (profile[np.abs(np.arange(-reach, reach + 1))] @ nearby).reshape(values.shape)

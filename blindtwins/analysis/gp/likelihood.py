@@ -5,6 +5,8 @@
 B is banded. The columns of U are a few fixed surfaces, such as one spectrum's grey error, so the
 whole covariance C = B + U diag(p) Uᵀ follows from B by Woodbury's identity. The amplitude a takes
 its maximum-likelihood value, which has a closed form.
+
+Some surfaces are sums of others, so U = V M, and only the fewer columns of V go through B.
 """
 
 from dataclasses import dataclass
@@ -22,12 +24,20 @@ _COMPLEX_STEP = 1e-20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """`values` y and `noise`, (bins, epochs); `basis` U, (bins, epochs, r); `direction` d, (r,)."""
+    """`values` y and `noise`, (bins, epochs); `basis` V, (bins, epochs, q); `mixing` M, (q, r);
+    `direction` d, (r,).
+    """
 
     values: Floats
     noise: Floats
     basis: Floats
+    mixing: Floats
     direction: Floats
+
+    @cached_property
+    def columns(self) -> Floats:
+        """V and then y, to be whitened together."""
+        return np.dstack([self.basis, self.values])
 
 
 class Kernel(Protocol):
@@ -45,19 +55,19 @@ class Kernel(Protocol):
 class Posterior:
     """The Gaussian process at one set of hyperparameters.
 
-    `weights` is C⁻¹ (y − a U d), of shape (bins, epochs). `coefficients` and `spread` are the mean
-    and covariance of c.
+    `coefficients` and `spread` are the mean and covariance of c.
     """
 
     def __init__(self, kernel: Kernel, log_theta: Floats) -> None:
         data = kernel.data
         self.kernel, self.log_theta = kernel, log_theta
         lags, prior = kernel.covariance(log_theta, kernel.reach(log_theta))
-        self.banded = Banded(lags, data.noise)
-        self._white_basis = self.banded.whiten(data.basis)
-        white_values = self.banded.whiten(data.values[:, :, None])[:, 0]
-        self._gram = self._white_basis.T @ self._white_basis
-        projection = white_values @ self._white_basis
+        self.banded = Banded(lags, data.noise, data.columns)
+        self._white = self.banded.white
+        products = self._white.T @ self._white
+        self._basis_gram = products[:-1, :-1]
+        self._gram = data.mixing.T @ self._basis_gram @ data.mixing
+        projection = products[-1, :-1] @ data.mixing
 
         scale = np.outer(np.sqrt(prior), np.sqrt(prior))
         capacitance = np.eye(len(prior)) + scale * self._gram
@@ -69,8 +79,8 @@ class Posterior:
         mean = self.amplitude * data.direction
         self._basis_weights = self._shrink @ (projection - self._gram @ mean)
         self.coefficients = prior * self._basis_weights
-        residual = white_values - self._white_basis @ (mean + self.coefficients)
-        self.weights = self.banded.solve_whitened(residual[:, None])[:, :, 0]
+        residual = self._white @ np.append(-data.mixing @ (mean + self.coefficients), 1.0)
+        self._white[:, -1] = residual
 
         chi2 = residual @ residual + self.coefficients @ self._basis_weights
         log_determinant = self.banded.log_determinant + np.linalg.slogdet(capacitance)[1]
@@ -78,9 +88,19 @@ class Posterior:
         self.log_likelihood = -0.5 * float(chi2 + log_determinant + points * np.log(2 * np.pi))
 
     @cached_property
+    def weights(self) -> Floats:
+        """C⁻¹ (y − a U d), of shape (bins, epochs)."""
+        return self.banded.solve_whitened(self._white[:, -1:])[:, :, 0]
+
+    @property
     def solved_basis(self) -> Floats:
-        """B⁻¹ U, of shape (bins, epochs, r)."""
-        return self.banded.solve_whitened(self._white_basis)
+        """B⁻¹ V, of shape (bins, epochs, q)."""
+        return self.banded.solve_whitened(self._white)[:, :, :-1]
+
+    @property
+    def basis_spread(self) -> Floats:
+        """The covariance of M c, the coefficients of V."""
+        return self.kernel.data.mixing @ self.spread @ self.kernel.data.mixing.T
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient of the log likelihood in ln θ, and the average information matrix.
@@ -93,15 +113,17 @@ class Posterior:
         stepped = zip(*(self.kernel.covariance(step, reach) for step in steps), strict=True)
         d_lags, d_prior = (np.imag(part) / _COMPLEX_STEP for part in stepped)
 
-        right = np.dstack([self.solved_basis, self.weights])
-        middle = np.pad(self.spread, (0, 1))
-        middle[-1, -1] = 1.0
-        by_lag = self.banded.trace_by_lag(right.reshape(-1, len(middle)) @ middle, right)
+        middle = np.eye(self._white.shape[-1])
+        middle[:-1, :-1] = spread = self.basis_spread
+        by_lag, solved = self.banded.trace_by_lag(self._white, middle)  # B⁻¹ V, and then α
         by_lag[1:] *= 2  # the lags below the diagonal
         by_column = self._basis_weights**2 - np.diag(self._shrink @ self._gram)
         gradient = (np.tensordot(d_lags, by_lag, axes=3) + d_prior @ by_column) / 2
 
-        moved = self.banded.whiten(multiply(d_lags, self.weights))
-        moved += self._white_basis @ (d_prior * self._basis_weights).T
-        on_basis = self._white_basis.T @ moved
-        return gradient, (moved.T @ moved - on_basis.T @ self.spread @ on_basis) / 2
+        moved = self.banded.whiten(multiply(d_lags, solved[:, :, -1]))
+        on_basis = self._white[:, :-1].T @ moved
+        # That is for the part of ∂C in B. The part in p adds V `along` to each ∂C α.
+        along = self.kernel.data.mixing @ (d_prior * self._basis_weights).T
+        both = on_basis + self._basis_gram @ along
+        lengths = moved.T @ moved + on_basis.T @ along + along.T @ both
+        return gradient, (lengths - both.T @ spread @ both) / 2

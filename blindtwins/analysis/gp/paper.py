@@ -70,6 +70,7 @@ class PaperKernel:
             values=np.where(seen, series.flux.T / self.unit, 0.0),
             noise=np.where(seen, noise, UNOBSERVED),
             basis=mean[:, :, None] / self.template_unit * np.eye(len(self.phase)),
+            mixing=np.eye(len(self.phase)),
             direction=np.ones(len(self.phase)),
         )
         self.prior = Prior(

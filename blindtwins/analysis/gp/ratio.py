@@ -55,6 +55,12 @@ def _wendland(distance: NDArray[Any]) -> NDArray[Any]:
     return (1 - r) ** 3 * (1 + 3 * r) * (r.real < 1)
 
 
+def _between(left: Floats, matrices: Floats, right: Floats) -> Floats:
+    """Σ_ef left[t, e] matrices[i, e, f] right[t, f], of shape (bins i, phases t)."""
+    products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+    return matrices.reshape(len(matrices), -1) @ products.T
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RatioFit(GPFit):
     """Splines of the mean and of ln variance over the template's phases, in units of `unit`."""
@@ -90,30 +96,36 @@ class RatioKernel:
         )
         self._to_modes = modes[:, power > 0.01] / np.sqrt(power[power > 0.01])
 
-        shared = self._shared_basis(self.phase)
-        own = (np.eye(epochs)[:, None, :] * self._cosines[:, None, :, None]).reshape(
-            bins, epochs, -1
-        )
-        self._counts = (1, 1, shared.shape[-1] - 2, epochs, (_COSINES - 1) * epochs)
+        # Each surface that all spectra share (a, reddening, then b's) is a shape in wavelength
+        # times a curve in phase. The shapes are the cosines, and after them the dust.
+        shape = np.array([0, _COSINES, *np.repeat(order, self._to_modes.shape[1])])
+        self._shapes = np.column_stack([self._cosines, template.dust])[:, shape]
+        self._counts = (1, 1, len(shape) - 2, epochs, (_COSINES - 1) * epochs)
+        # All but the reddening are sums of the surfaces of single spectra, one for each cosine.
+        own = (order[:, None, None] == shape) * self._curves(self.phase)
+        shared = np.vstack([own.reshape(-1, len(shape)), shape == _COSINES])
+        basis = np.zeros((bins, epochs, len(shared)))
+        for epoch in range(epochs):
+            basis[:, epoch, epoch:-1:epochs] = self._cosines
+        basis[:, :, -1] = template.dust[:, None]
+
         seen = np.isfinite(series.flux).T
         model, scatter = self.alignment.flux(self.phase).T, self.alignment.scatter(self.phase).T
         noise = np.maximum(series.variance.T / model**2, _ERROR_FLOOR**2)
         self.data = Data(
             values=np.where(seen, (series.flux.T / model - 1) / scatter, 0.0),
             noise=np.where(seen, noise / scatter**2, UNOBSERVED),
-            basis=np.dstack([shared, own]) / scatter[:, :, None],
+            basis=np.divide(basis, scatter[:, :, None], out=basis),
+            mixing=np.hstack([shared, np.eye(len(shared))[:, :-1]]),
             direction=np.eye(sum(self._counts))[0],
         )
 
     def _modes(self, phase: Floats) -> Floats:
         return _matern(np.abs(phase[:, None] - self.phase) / _BROAD_DAYS) @ self._to_modes
 
-    def _shared_basis(self, phase: Floats) -> Floats:
-        """The surfaces that all spectra share, (bins, phases, n): a, reddening, then b's."""
-        broad = self._modes(phase)[:, None, :] * self._cosines[:, None, :, None]
-        constant = np.ones(broad.shape[:2])
-        dust = self.template.dust[:, None] * constant
-        return np.dstack([constant, dust, broad.reshape(*constant.shape, -1)])
+    def _curves(self, phase: Floats) -> Floats:
+        """What multiplies each of `_shapes`, (phases, n)."""
+        return np.hstack([np.ones((len(phase), 2)), *[self._modes(phase)] * _COSINES])
 
     def _profile(self, length_kms: Any, reach: int) -> NDArray[Any]:
         return _wendland(np.arange(reach + 1) * self.template.bin_kms / length_kms)
@@ -156,9 +168,9 @@ class RatioKernel:
         """The predicted flux, (phases, bins), at none of the cost of its variance."""
         profile = self._profile(np.exp(posterior.log_theta[2]), posterior.banded.reach)
         features = self._in_time(posterior.log_theta, phase) @ smooth(profile, posterior.weights).T
-        shared = self._shared_basis(phase)
-        broad = shared @ posterior.coefficients[: shared.shape[-1]]
-        ratio = 1 + posterior.amplitude + broad.T + self.alignment.scatter(phase) * features
+        curves = self._curves(phase)
+        broad = curves * posterior.coefficients[: curves.shape[1]] @ self._shapes.T
+        ratio = 1 + posterior.amplitude + broad + self.alignment.scatter(phase) * features
         return self.unit * self.alignment.flux(phase) * ratio
 
     def _ratio_variance(self, posterior: Posterior, phase: Floats) -> Floats:
@@ -167,13 +179,18 @@ class RatioKernel:
         profile = self._profile(length_kms, posterior.banded.reach)
         k = self._in_time(posterior.log_theta, phase)
         scatter = self.alignment.scatter(phase).T
-        explained = np.sum(k @ posterior.banded.smoothed_inverse(profile) * k, axis=-1)
+        explained = _between(k, posterior.banded.smoothed_inverse(profile), k)
         variance = scatter**2 * (np.maximum(signal**2 - explained, 0) + fine**2)
 
-        shared = self._shared_basis(phase)
-        unexplained = -scatter[:, :, None] * (k @ smooth(profile, posterior.solved_basis))
-        unexplained[:, :, : shared.shape[-1]] += shared
-        variance += np.sum(unexplained @ posterior.spread * unexplained, axis=-1)
+        # The variance of (shapes × curves − σ k smoothed M) c, multiplied out to keep arrays small.
+        shapes, curves = self._shapes[:, None, :], self._curves(phase)
+        smoothed = smooth(profile, posterior.solved_basis)
+        spread = posterior.spread[:, : curves.shape[1]]
+        variance += _between(curves, shapes.mT * spread[: curves.shape[1]] * shapes, curves)
+        variance -= (
+            2 * scatter * _between(k, smoothed @ (self.data.mixing @ spread) * shapes, curves)
+        )
+        variance += scatter**2 * _between(k, smoothed @ posterior.basis_spread @ smoothed.mT, k)
 
         unseen = np.maximum(1 - np.sum(self._modes(phase) ** 2, axis=1), 0)
         variance += broad**2 * np.outer(np.sum(self._cosines**2, axis=1), unseen)

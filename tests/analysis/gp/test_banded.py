@@ -13,7 +13,8 @@ def dense(lags, bins):
 
 
 @pytest.mark.parametrize(
-    ("bins", "epochs", "reach"), [(37, 5, 6), (50, 1, 3), (2, 3, 1), (9, 40, 2), (11, 4, 10)]
+    ("bins", "epochs", "reach"),
+    [(37, 5, 6), (50, 1, 3), (2, 3, 1), (9, 40, 2), (11, 4, 10), (83, 9, 7)],
 )
 def test_every_operation(bins, epochs, reach):
     rng = np.random.default_rng(0)
@@ -26,22 +27,26 @@ def test_every_operation(bins, epochs, reach):
     matrix = dense(lags, bins) + np.diag(noise.ravel())
     inverse = np.zeros_like(matrix)
     inverse[seen] = np.linalg.inv(matrix[seen])
-    x, y = rng.normal(size=(2, bins, epochs, 3))
-    flat_x, flat_y = x.reshape(-1, 3), y.reshape(-1, 3)
+    x, middle = rng.normal(size=(bins, epochs, 3)), rng.normal(size=(3, 3))
+    flat_x = x.reshape(-1, 3)
 
-    banded = Banded(lags, noise)
+    banded = Banded(lags, noise, x)
 
     def close(actual, expected):
         np.testing.assert_allclose(np.ravel(actual), np.ravel(expected), atol=1e-9)
 
     close(banded.log_determinant, np.linalg.slogdet(matrix[seen])[1])
     white = banded.whiten(x)
+    close(banded.white, white)
     close(white.T @ white, flat_x.T @ inverse @ flat_x)
     close(banded.solve_whitened(white), inverse @ flat_x)
     close(multiply(lags[None], x[:, :, 0]), dense(lags, bins) @ flat_x[:, 0])
 
-    blocks = (flat_x @ flat_y.T - inverse).reshape(bins, epochs, bins, epochs)
-    close(banded.trace_by_lag(x, y), [np.trace(blocks, lag, 0, 2) for lag in range(reach + 1)])
+    blocks = inverse @ flat_x @ middle @ flat_x.T @ inverse - inverse
+    blocks = blocks.reshape(bins, epochs, bins, epochs)
+    by_lag, solved = banded.trace_by_lag(white, middle)
+    close(solved, inverse @ flat_x)
+    close(by_lag, [np.trace(blocks, lag, 0, 2) for lag in range(reach + 1)])
     weights = dense(profile[:, None, None], bins)
     blocks = inverse.reshape(blocks.shape)
     close(banded.smoothed_inverse(profile), np.einsum("ij,jekf,ik->ief", weights, blocks, weights))
@@ -49,4 +54,4 @@ def test_every_operation(bins, epochs, reach):
 
 def test_a_matrix_that_is_not_positive_definite():
     with pytest.raises(np.linalg.LinAlgError):
-        Banded(np.array([[[1.0]], [[2.0]]]), np.ones((8, 1)))
+        Banded(np.array([[[1.0]], [[2.0]]]), np.ones((8, 1)), np.ones((8, 1, 1)))
