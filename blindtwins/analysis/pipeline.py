@@ -20,6 +20,7 @@ from blindtwins.analysis.selection import (
     Exclusion,
     Selected,
     Tally,
+    cut_columns,
     cut_named,
     cut_redshift,
     cut_sampling,
@@ -55,6 +56,7 @@ def select(
     model = salt_model(protocol)
 
     cut_named(tally, protocol.selection)
+    cut_columns(tally, protocol.selection)
     cut_redshift(tally, protocol.selection)
     photometric = fit_light_curves(tally, model, why_no_model(protocol), protocol, workers)
     if not (protocol.selection.require_spectra or protocol.twinness.enabled):
@@ -201,6 +203,7 @@ def _members(
             salt2_spectral=spectral.get(name),
             z_helio=supernova.z_helio,
             host_logmass=supernova.host_logmass,
+            columns={key: supernova.columns.get(key, "") for key in tally.columns},
             velocity_err=float(np.sqrt(np.nan_to_num(velocity))),
             t0_err=supernova.t0_err,
             offsets=offsets.get(name, {}),

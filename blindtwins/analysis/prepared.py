@@ -67,6 +67,9 @@ class PreparedSupernova:
     offsets : dict of str to (float, float)
         By the hash of a model of spectral features: how much fainter than its light curve says
         that model expects it to be, in mag, and the variance that this explains.
+    columns : mapping of str to str
+        The further catalogue columns that are in the clear, such as ``columns["subtype"]``. Each
+        is text, and is empty where this supernova has no value.
     """
 
     name: str
@@ -86,6 +89,7 @@ class PreparedSupernova:
     t0_err: float | None = None
     redated: "tuple[PreparedSupernova, ...]" = ()
     offsets: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         flux = "normalised" if self.normalised else "true"

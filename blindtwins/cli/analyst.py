@@ -20,13 +20,14 @@ from blindtwins.cli.printing import (
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
-from blindtwins.text import counted
+from blindtwins.text import counted, holding
 
 app = typer.Typer()
 
 
 class What(StrEnum):
     runs = "runs"
+    catalogue = "catalogue"
     selection = "selection"
     exclusions = "exclusions"
     balance = "balance"
@@ -124,9 +125,8 @@ def show(
             print_results(study.results(sample and sample.value, run), format)
         case What.methods if format is Format.table:
             table = study.methods(sample and sample.value, run)
-            terminal.show(
-                f"status: {table.attrs['status']}", f"{table['sample'][0].title()} sample"
-            )
+            about = f"{table['sample'][0].title()} sample ({holding('', True)})"
+            terminal.show(f"status: {table.attrs['status']}", about)
             print_methods(table.to_dict("records"))
         case What.methods:
             print_table(study.methods(sample and sample.value, run), format)
@@ -135,7 +135,7 @@ def show(
             terminal.show("", "Excluded supernovae (`show exclusions` has the spectra too):")
             out = study.exclusions(run)
             print_rows(out[out["phase"].isna()][["name", "cut", "reason"]].to_dict("records"))
-        case What.balance | What.runs:
+        case What.balance | What.runs | What.catalogue:
             print_table(getattr(study, what.value)(), format)
         case What.weights:
             print_values(study.phase_weights(run), format)
