@@ -39,7 +39,7 @@ def measure(series, covered):
         template = gp.load_template(protocol.gp, series.wave)
         gp.fit_gp(series, protocol.gp, template)  # loads LAPACK
         seconds, fit = results[name] = timed(gp.fit_gp, series, protocol.gp, template)
-        cut = (series, fit, protocol.gp, protocol.leave_one_out, template, covered)
+        cut = ({name: (series, fit)}, protocol.gp, protocol.leave_one_out, template, covered)
         print(
             f"  {name}: fit {seconds:.3f} s, leave-one-out {timed(leave_one_out, *cut)[0]:.2f} s, "
             f"{len(PHASES)} predictions {timed(fit.predict, PHASES)[0]:.3f} s"

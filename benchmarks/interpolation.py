@@ -20,7 +20,7 @@ from sampled import sampled
 from threadpoolctl import threadpool_limits
 
 from blindtwins.analysis import gp
-from blindtwins.analysis.leave_one_out import interior_nights
+from blindtwins.analysis.gp.trials import interior_nights
 from blindtwins.protocol.load import load_protocol
 
 SOURCE = (

@@ -39,7 +39,8 @@ def main():
     template = gp.load_template(protocol.gp, next(iter(sample.values())).wave)
 
     def cut(name, fit, thresholds):
-        return leave_one_out(sample[name], fit, protocol.gp, thresholds, template, covered)
+        one = {name: (sample[name], fit)}
+        return leave_one_out(one, protocol.gp, thresholds, template, covered)[name]
 
     started = time.process_time()
     fits = {name: gp.fit_gp(series, protocol.gp, template) for name, series in sample.items()}

@@ -19,21 +19,27 @@ _LIBRARIES = (
 
 
 @cache
-def code_hash(*parts: str) -> str:
-    """SHA-256 of the package's Python source, or of the named parts of it.
+def code_hash() -> str:
+    """SHA-256 of the package's Python source.
 
     It is the same in a checkout and in a wheel. Shipped protocols, templates and learnt models are
     left out, because a run records their own hashes.
     """
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")):
-        if not parts or name.startswith(parts):
-            source = (PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
-            digest.update(f"{name}\0{len(source)}\0".encode() + source)
+        source = (PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
+        digest.update(f"{name}\0{len(source)}\0".encode() + source)
     return digest.hexdigest()
 
 
 @cache
 def library_versions() -> tuple[str, ...]:
     """The versions of the libraries that the numbers depend on."""
-    return tuple(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return tuple(f"{name} {_version(name)}" for name in _LIBRARIES)
+
+
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:  # As on a cluster's worker that was set up by hand.
+        return "absent"

@@ -4,42 +4,34 @@ Every interior night is left out in turn and the Gaussian process is fitted agai
 fails, the worst one is dropped and the test starts over. What remains must still pass the coverage
 cuts, have stable hyperparameters and give a smooth light curve. No statistic here depends on the
 unit of the flux.
+
+The work goes in rounds, and workers are never given a threshold. So what they found stays in the
+cache when one changes, and a supernova is fitted again only if it then loses another night.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from blindtwins.analysis.gp import FitError, GPFit, Template, fit_gp
-from blindtwins.analysis.gp.fit import refit
+from blindtwins.analysis import per_supernova
+from blindtwins.analysis.gp import GPFit, Template
 from blindtwins.analysis.gp.surface import spline_basis
+from blindtwins.analysis.gp.trials import Predicted, interior_nights
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.nights import starts_night
+from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.protocol.gp import GP, LeaveOneOut
-from blindtwins.supernova import Bools, Floats
+from blindtwins.supernova import Floats
 
 _SMOOTH_DAYS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trial:
-    """One night's n spectra against their prediction from all other nights.
+class Trial(Predicted):
+    """A night's prediction, beside the `flux` that was observed, (n, bins)."""
 
-    `phase` is (n,); `flux` and `prediction` are (n, bins). Over the night's observed bins:
-
-    - `error` is RMS(prediction − flux) / RMS(flux);
-    - `mismatch` is RMS(prediction − flux) less what the measurement noise explains at 3σ, over the
-      geometric mean of the two RMS fluxes, so that too bright and too faint count alike;
-    - `shift` is the largest factor by which θ_t or θ_λ moved when the night was left out.
-    """
-
-    phase: Floats
     flux: Floats
-    prediction: Floats
-    error: float
-    mismatch: float
-    shift: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,81 +50,79 @@ class LeaveOneOutResult:
     trials: tuple[Trial, ...]
 
 
+@dataclass(eq=False, repr=False)
+class _Candidate:
+    """One supernova, from round to round."""
+
+    series: TimeSeries
+    fit: GPFit
+    trials: list[Trial] = field(default_factory=list)
+    failed: list[Trial] = field(default_factory=list)
+    rejection: str | None = None
+
+    def drops_a_night(self, found: tuple[Predicted, ...] | str, thresholds: LeaveOneOut) -> bool:
+        """Drop the worst night if it fails. If not, the verdict is final."""
+        if isinstance(found, str):
+            self.rejection = f"with a night left out, {found}"
+            return False
+        phase, flux = self.series.phase, self.series.flux
+        self.trials = [Trial(**vars(p), flux=flux[np.isin(phase, p.phase)]) for p in found]
+        worst = max(self.trials, key=lambda trial: trial.mismatch, default=None)
+        if worst is None or worst.mismatch <= thresholds.mismatch_max:
+            self.rejection = _unstable(self.trials, thresholds) or _rough(self.fit, thresholds)
+            return False
+        self.trials.remove(worst)
+        self.failed.append(worst)
+        self.series = self.series.keep(~np.isin(phase, worst.phase))
+        return True
+
+    def goes_on(self, fit: GPFit | str, covered: Callable[[TimeSeries], str | None]) -> bool:
+        """Take the fit to what is left, and say whether that is enough to be tested again."""
+        if isinstance(fit, str):
+            self.rejection = f"with a night left out, {fit}"
+            return False
+        self.fit = fit
+        if reason := covered(self.series):
+            self.rejection = f"without the nights that cannot be predicted: {reason}"
+        return not reason
+
+    def verdict(self, thresholds: LeaveOneOut) -> LeaveOneOutResult:
+        limit = f"limit {thresholds.mismatch_max:.1%}"
+        dropped = sorted(
+            (float(phase), f"differs from its prediction by {trial.mismatch:.1%} ({limit})")
+            for trial in self.failed
+            for phase in trial.phase
+        )
+        trials = tuple(sorted([*self.trials, *self.failed], key=lambda trial: trial.phase[0]))
+        return LeaveOneOutResult(self.series, self.fit, tuple(dropped), self.rejection, trials)
+
+
 def leave_one_out(
-    series: TimeSeries,
-    fit: GPFit,
+    sample: Mapping[str, tuple[TimeSeries, GPFit]],
     settings: GP,
     thresholds: LeaveOneOut,
     template: Template,
     covered: Callable[[TimeSeries], str | None],
-) -> LeaveOneOutResult:
+    workers: Workers = SERIAL,
+) -> dict[str, LeaveOneOutResult]:
     """Apply the cut. `covered` says why a thinned series fails the coverage cuts, or None."""
-    failed: list[Trial] = []
-    trials: list[Trial] = []
-    try:
-        while True:
-            trials = try_nights(series, fit, settings, template, thresholds.night_days)
-            worst = max(trials, key=lambda trial: trial.mismatch, default=None)
-            if worst is None or worst.mismatch <= thresholds.mismatch_max:
-                rejection = _unstable(trials, thresholds) or _rough(fit, thresholds)
-                break
-            trials.remove(worst)
-            failed.append(worst)
-            series = series.keep(~np.isin(series.phase, worst.phase))
-            fit = fit_gp(series, settings, template)
-            if reason := covered(series):
-                rejection = f"without the nights that cannot be predicted: {reason}"
-                break
-    except FitError as error:
-        rejection = f"with a night left out, {error.message}"
-
-    limit = f"limit {thresholds.mismatch_max:.1%}"
-    dropped = sorted(
-        (float(phase), f"differs from its prediction by {trial.mismatch:.1%} ({limit})")
-        for trial in failed
-        for phase in trial.phase
-    )
-    in_order = sorted([*trials, *failed], key=lambda trial: trial.phase[0])
-    return LeaveOneOutResult(series, fit, tuple(dropped), rejection, tuple(in_order))
-
-
-def interior_nights(phase: Floats, night_days: float) -> list[Bools]:
-    """A mask of the spectra of each night but the first and the last."""
-    night = np.cumsum(starts_night(phase, night_days)) - 1
-    return [night == n for n in range(1, night.max(initial=0))]
-
-
-def try_nights(
-    series: TimeSeries, fit: GPFit, settings: GP, template: Template, night_days: float
-) -> list[Trial]:
-    """Leave out each interior night in turn."""
-    trials = []
-    for night in interior_nights(series.phase, night_days):
-        out = series.keep(night)
-        seen = np.isfinite(out.flux) & np.isfinite(out.variance)
-        if not seen.any():
-            continue
-        prediction, theta = refit(series.keep(~night), settings, template, fit, out.phase)
-        error, mismatch = _differences(out.flux[seen], out.variance[seen], prediction[seen])
-        moves = [theta[name] / fit.theta[name] for name in ("theta_t_days", "theta_lambda_kms")]
-        shift = max(max(move, 1 / move) for move in moves)
-        trials.append(Trial(out.phase, out.flux, prediction, error, mismatch, shift))
-    return trials
-
-
-def _differences(flux: Floats, variance: Floats, prediction: Floats) -> tuple[float, float]:
-    """`error` and `mismatch`, as `Trial` defines them."""
-    unit = np.sqrt(np.mean(prediction**2))
-    flux, variance, prediction = flux / unit, variance / unit**2, prediction / unit
-    squared = (prediction - flux) ** 2
-    # Nearly equal, but a bin whose error exceeds the flux must not decide the matter.
-    weight = (1 + variance) ** -2.0
-    weight /= weight.sum()
-    noise = weight @ variance + 3 * np.sqrt(2 * np.sum((weight * variance) ** 2))
-    # The floors make a night of zeros fail by a finite amount.
-    power = max(np.sqrt((weight @ flux**2) * (weight @ prediction**2)), 1e-6)
-    error = np.sqrt(squared.mean() / max(np.mean(flux**2), 1e-12))
-    return float(error), float(np.sqrt(max(weight @ squared - noise, 0.0) / power))
+    candidates = {name: _Candidate(*fitted) for name, fitted in sample.items()}
+    # The slowest go first, so that no core is left to finish a round alone.
+    left, again = sorted(candidates.values(), key=lambda each: -len(each.series.phase)), ""
+    for number in itertools.count(2):
+        nights = [interior_nights(each.series.phase, thresholds.night_days) for each in left]
+        tests = [
+            (each.series, each.fit.theta, own, settings, template)
+            for each, own in zip(left, nights, strict=True)
+        ]
+        found = workers.map(f"leave-one-out{again}", per_supernova.try_nights, tests, cache=True)
+        left = [c for c, own in zip(left, found, strict=True) if c.drops_a_night(own, thresholds)]
+        tasks, again = [(each.series, settings, template) for each in left], f", round {number}"
+        fits = workers.map(f"GP{again}", per_supernova.try_fit, tasks, cache=True)
+        left = [each for each, fit in zip(left, fits, strict=True) if each.goes_on(fit, covered)]
+        if not left:
+            break
+    return {name: candidate.verdict(thresholds) for name, candidate in candidates.items()}
 
 
 def wiggle(fit: GPFit) -> float:

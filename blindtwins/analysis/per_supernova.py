@@ -10,17 +10,16 @@ from blindtwins.analysis import gp, salt2
 from blindtwins.analysis.features.brightness import brightness_offset
 from blindtwins.analysis.features.dating import date_spectra
 from blindtwins.analysis.features.model import load_features
-from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
+from blindtwins.analysis.gp.trials import Predicted, predict_nights
 from blindtwins.analysis.light_curves.fit import LightCurveFit, fit_light_curve
 from blindtwins.analysis.light_curves.matching import Matched, match_spectra
 from blindtwins.analysis.prepare import PrepareError, prepare
-from blindtwins.analysis.selection import Cadence
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import BlindtwinsError
-from blindtwins.protocol.gp import GP, LeaveOneOut
+from blindtwins.protocol.gp import GP
 from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Photometry, Supernova
+from blindtwins.supernova import Bools, Photometry, Supernova
 
 
 def try_prepare(supernova: Supernova, settings: Prepare) -> TimeSeries | str:
@@ -43,22 +42,20 @@ def try_fit(series: TimeSeries, settings: GP, template: gp.Template) -> gp.GPFit
         return _unforeseen("the Gaussian process could not be fitted", error)
 
 
-def try_fit_and_test(
+def try_nights(
     series: TimeSeries,
+    start: dict[str, float],
+    nights: list[Bools],
     settings: GP,
     template: gp.Template,
-    thresholds: LeaveOneOut,
-    cadence: Cadence,
-) -> LeaveOneOutResult | str:
-    """The verdict of leave-one-out, or why there is no Gaussian process to test."""
-    fit = try_fit(series, settings, template)
-    if isinstance(fit, str):
-        return fit
+) -> tuple[Predicted, ...] | str:
+    """Each night as predicted from the others, or why one cannot be."""
     try:
-        return leave_one_out(series, fit, settings, thresholds, template, cadence)
+        return predict_nights(series, start, nights, settings, template)
+    except gp.FitError as error:
+        return error.message
     except Exception as error:
-        rejection = _unforeseen("leave-one-out could not be run", error)
-        return LeaveOneOutResult(series=series, fit=fit, dropped=(), rejection=rejection, trials=())
+        return _unforeseen("the Gaussian process could not be fitted", error)
 
 
 def try_salt2(supernova: Supernova, settings: Prepare, model: str) -> salt2.Salt2Fit | None:

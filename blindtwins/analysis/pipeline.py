@@ -9,7 +9,7 @@ import numpy as np
 from blindtwins.analysis import per_supernova, salt2
 from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.gp.result import NoFit
-from blindtwins.analysis.leave_one_out import LeaveOneOutResult
+from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
 from blindtwins.analysis.light_curves.stages import fit_light_curves, match_to_light_curves
 from blindtwins.analysis.maxima import find_maxima, fit_synthetic_photometry, observed, why_no_model
 from blindtwins.analysis.pairs import Pairs
@@ -137,33 +137,24 @@ def _interpolate(
         if n not in tally.spared or not far_from_phase(s, 0, window)
     ]
     tasks = [(tally.series[name], protocol.gp, template) for name in wanted]
-    results: Sequence[GPFit | LeaveOneOutResult | str]
-    if protocol.selection.leave_one_out:
-        tested = [(*task, protocol.leave_one_out, cadence) for task in tasks]
-        results = workers.map(
-            "GP and leave-one-out", per_supernova.try_fit_and_test, tested, cache=True
-        )
-    else:
-        results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
-
-    fits, verdicts, failures = {}, {}, {}
-    for name, result in zip(wanted, results, strict=True):
-        if isinstance(result, str):
-            failures[name] = result
-        elif isinstance(result, LeaveOneOutResult):
-            verdicts[name], fits[name] = result, result.fit
-        else:
-            fits[name] = result
+    results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
+    found = dict(zip(wanted, results, strict=True))
+    fits = {name: fit for name, fit in found.items() if not isinstance(fit, str)}
+    failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
     tally.cut_for_spectra("gp", "Gaussian process fitted", failures)
 
+    applied = protocol.selection.leave_one_out
+    sample = {name: (tally.series[name], fit) for name, fit in fits.items() if applied}
+    verdicts = leave_one_out(
+        sample, protocol.gp, protocol.leave_one_out, template, cadence, workers
+    )
     for name, verdict in verdicts.items():
-        tally.series[name] = verdict.series
+        tally.series[name], fits[name] = verdict.series, verdict.fit
         tally.exclusions += [
             Exclusion(name, "leave_one_out", reason, float(phase))
             for phase, reason in verdict.dropped
         ]
     rejections = {name: verdict.rejection for name, verdict in verdicts.items()}
-    applied = protocol.selection.leave_one_out
     tally.cut_for_spectra("leave_one_out", "Passes leave-one-out", rejections if applied else None)
     return {name: fit for name, fit in fits.items() if not rejections.get(name)}, verdicts
 

@@ -95,6 +95,7 @@ def status(
         ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
         ("Supernovae", f"{now.n_supernovae} ({halves})"),
         ("Runs", f"{now.n_runs}" + (f" (showing run {now.latest_run})" if now.latest_run else "")),
+        ("Cache", f"{now.cache_bytes / 1e6:.1f} MB"),
         ("Freeze", now.freeze),
         *((f"{vault.title()} vault", state) for vault, state in now.vaults.items()),
         *(("Waiting", approval) for approval in now.approvals),

@@ -102,11 +102,13 @@ def measure(
     folds: Ints,
     training: Sequence[PreparedSupernova],
     workers: Workers = SERIAL,
+    remembered: Mapping[str, Bools] | None = None,
 ) -> dict[str, Measured]:
     """Each method's answers for the supernovae, each in the fold that `folds` gives it.
 
     `training` is in true flux. A fit leaves out those that share a name with a supernova of the
-    fold being measured.
+    fold being measured. `remembered` has, for some methods, the supernovae whose answers may be
+    cached in the clear.
     """
     tasks, places = [], []
     for name, make in makers.items():
@@ -118,9 +120,13 @@ def measure(
             tasks.append((make, others, chosen))
             places.append((name, rows))
     found = {n: replace(Measured.nothing(len(folds)), fitted=makers[n].learns) for n in makers}
-    answers = workers.map("methods", fit_and_measure, tasks)
-    for (name, rows), answer in zip(places, answers, strict=True):
-        if isinstance(answer, str):
+    clear = [bool(remembered and n in remembered and remembered[n][r].all()) for n, r in places]
+    answers = {}
+    for stage, cache in (("methods, on open supernovae", True), ("methods", False)):
+        these = [task for task, own in zip(tasks, clear, strict=True) if own == cache]
+        answers[cache] = iter(workers.map(stage, fit_and_measure, these, cache=cache))
+    for (name, rows), cache in zip(places, clear, strict=True):
+        if isinstance(answer := next(answers[cache]), str):
             found[name] = replace(found[name], problem=found[name].problem or answer)
         else:
             found[name] = found[name].with_rows(rows, answer)

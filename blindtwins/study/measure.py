@@ -12,6 +12,7 @@ from blindtwins.analysis.workers import Workers
 from blindtwins.methods.folds import Maker, Measured, assign_folds, measure
 from blindtwins.methods.named import Shipped
 from blindtwins.methods.twins import Ranking
+from blindtwins.protocol.result import Result
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Bools, Floats
 
@@ -55,8 +56,15 @@ def run_ranking(protocol: Protocol, names: Sequence[str], pairs: Pairs) -> Ranki
 
 
 def shipped_methods(protocol: Protocol, ranking: Ranking | None) -> dict[str, Maker]:
-    names = [name for name, table in protocol.methods.items() if "code" not in table]
-    return {name: Shipped(name, protocol, ranking) for name in names}
+    """Each is given a protocol without the other methods, so that editing one refits no other."""
+    blank = {"code": {}, "result": Result()}
+    return {
+        name: Shipped(
+            name, protocol.model_copy(update={**blank, "methods": {name: table}}), ranking
+        )
+        for name, table in protocol.methods.items()
+        if "code" not in table
+    }
 
 
 def measure_sample(
@@ -67,9 +75,18 @@ def measure_sample(
     protocol: Protocol,
     workers: Workers,
     rows: Bools | None = None,
+    *,
+    is_open: Bools | None = None,
 ) -> dict[str, Measured]:
-    """Each method's magnitudes, on normalised flux, of the members or of some `rows` of them."""
+    """Each method's magnitudes, on normalised flux, of the members or of some `rows` of them.
+
+    Those of the members that the log says are open may be cached, since they follow from open
+    values alone. An analyst's method never is: it may read files that no key would name.
+    """
     folds = assign_folds([member.name for member in members], teaches, protocol.dispersion.seed)
     wanted = np.arange(len(members)) if rows is None else np.flatnonzero(rows)
     chosen = [members[index] for index in wanted.tolist()]
-    return measure(methods, chosen, folds[wanted], open_training(members, scales, teaches), workers)
+    shipped = [name for name, make in methods.items() if isinstance(make, Shipped)]
+    remembered = None if is_open is None else dict.fromkeys(shipped, is_open[wanted])
+    training = open_training(members, scales, teaches)
+    return measure(methods, chosen, folds[wanted], training, workers, remembered)

@@ -5,12 +5,13 @@ Imports are made where they are used, so that `status` and `audit log` start qui
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.audit.checkpoint import Checkpoint, read_checkpoints
 from blindtwins.audit.story import Step, story
+from blindtwins.study.compute.cache_size import size_bytes
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import StudyStatus, study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
@@ -74,7 +75,8 @@ class StudyReader:
         StudyStatus
             The state of the study, as its log gives it.
         """
-        return study_status(self._ledger.state())
+        size = size_bytes(self._ledger.root / "cache")
+        return replace(study_status(self._ledger.state()), cache_bytes=size)
 
     def balance(self) -> DataFrame:
         """Compare the training and validation subsets in the catalogue's quantities.

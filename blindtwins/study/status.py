@@ -1,6 +1,6 @@
 """Where a study stands and what to do next, from the log alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from blindtwins.audit.state import VAULTS, State, Status, unseen
 from blindtwins.audit.story import short, wanted
@@ -43,6 +43,8 @@ class StudyStatus:
         What to do next, in words.
     magnitudes : str
         In words, whether the study holds any magnitudes that can be read.
+    cache_bytes : int
+        The size of the fits kept in the study's `cache` folder, which may be deleted at any time.
     """
 
     study: str
@@ -59,6 +61,7 @@ class StudyStatus:
     approvals: tuple[str, ...]
     next_step: str
     magnitudes: str = ""
+    cache_bytes: int = field(default=0, compare=False)
 
 
 def void_freeze(state: State) -> str:

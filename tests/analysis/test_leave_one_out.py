@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from blindtwins.analysis import gp
-from blindtwins.analysis.leave_one_out import interior_nights, leave_one_out, wiggle
+from blindtwins.analysis.gp.trials import interior_nights
+from blindtwins.analysis.leave_one_out import leave_one_out, wiggle
 from blindtwins.analysis.pipeline import select
 from blindtwins.analysis.prepare import prepare
 from blindtwins.nights import count_nights
@@ -22,10 +23,14 @@ def protocol(request):
     return load_protocol(request.param)
 
 
+def one(series, fitted, *settings):
+    return leave_one_out({"SN": (series, fitted)}, *settings)["SN"]
+
+
 def cut(series, protocol, covered=lambda series: None, **changes):
     settings, thresholds = protocol.gp, protocol.leave_one_out.model_copy(update=changes)
     fitted = fit(series, settings)
-    return leave_one_out(series, fitted, settings, thresholds, template(settings), covered)
+    return one(series, fitted, settings, thresholds, template(settings), covered)
 
 
 def planted(series, phase, factor):
@@ -63,9 +68,7 @@ def test_a_night_planted_in_real_data(protocol, reference_spectra):
     series = planted(series, series.phase[2], 0.7)
     settings, loaded = protocol.gp, gp.load_template(protocol.gp, series.wave)
     fitted = gp.fit_gp(series, settings, loaded)
-    verdict = leave_one_out(
-        series, fitted, settings, protocol.leave_one_out, loaded, lambda _: None
-    )
+    verdict = one(series, fitted, settings, protocol.leave_one_out, loaded, lambda _: None)
     assert [phase for phase, _ in verdict.dropped] == [series.phase[2]]
 
 
@@ -111,7 +114,7 @@ def test_hyperparameters_that_hang_on_one_night():
     # Too small to fail the prediction, but so precise that only short length scales can fit it.
     comb = 1 + 0.1 * (-1) ** np.arange(len(WAVE))
     series = planted(observe(snr=300.0), 2.9, comb)
-    verdict = leave_one_out(series, fit(series), PAPER, LeaveOneOut(), template(), lambda _: None)
+    verdict = one(series, fit(series), PAPER, LeaveOneOut(), template(), lambda _: None)
     assert verdict.dropped == ()
     assert verdict.rejection.startswith("unstable: without the night at +2.9 d")
 
@@ -131,9 +134,7 @@ class Rippling(gp.GPFit):
 def test_a_light_curve_that_wiggles(protocol, size, smooth):
     series = observe((-10.0, 24.0))
     fitted = Rippling(series.phase, {}, size)
-    verdict = leave_one_out(
-        series, fitted, PAPER, protocol.leave_one_out, template(), lambda _: None
-    )
+    verdict = one(series, fitted, PAPER, protocol.leave_one_out, template(), lambda _: None)
     assert wiggle(fitted) == pytest.approx(size, abs=0.015)
     assert verdict.rejection is None if smooth else "light curve wiggles" in verdict.rejection
 
@@ -146,8 +147,8 @@ def test_with_no_interior_night_there_is_nothing_to_fail(protocol, phase):
 
 def test_brightness_changes_no_verdict(protocol):
     series = planted(observe(), 2.9, 1.5)
-    one, other = cut(series, protocol), cut(times(series, 2.0**-47), protocol)
-    assert one.dropped == other.dropped != ()
-    assert [(t.error, t.mismatch, t.shift) for t in one.trials] == [
+    first, other = cut(series, protocol), cut(times(series, 2.0**-47), protocol)
+    assert first.dropped == other.dropped != ()
+    assert [(t.error, t.mismatch, t.shift) for t in first.trials] == [
         (t.error, t.mismatch, t.shift) for t in other.trials
     ]

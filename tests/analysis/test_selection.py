@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blindtwins.analysis import gp, per_supernova, salt2
+from blindtwins.analysis import gp, leave_one_out, per_supernova, salt2
+from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pipeline import pair, select
 from blindtwins.errors import InputError
@@ -38,10 +39,9 @@ def reasons(selected):
 
 @pytest.fixture(autouse=True)
 def _stand_ins(monkeypatch):
-    monkeypatch.setattr(gp, "fit_gp", lambda series, *_: series.phase)
-    monkeypatch.setattr(
-        per_supernova, "leave_one_out", lambda s, fit, *_: LeaveOneOutResult(s, fit, (), None, ())
-    )
+    monkeypatch.setattr(gp, "fit_gp", lambda series, *_: NoFit(series.phase, {}, 0))
+    monkeypatch.setattr(per_supernova, "predict_nights", lambda *_: ())
+    monkeypatch.setattr(leave_one_out, "wiggle", lambda fit: 0.0)
 
 
 @pytest.fixture
@@ -162,13 +162,14 @@ def test_names_must_differ():
 
 
 def test_leave_one_out_verdicts_are_carried_out(monkeypatch):
-    def drop_second(series, fit, settings, thresholds, template, covered):
-        thinned = series.keep(np.arange(len(series.phase)) != 1)
-        return LeaveOneOutResult(
-            thinned, "refit", ((series.phase[1], "odd"),), covered(thinned), ()
-        )
+    def drop_second(sample, settings, thresholds, template, covered, workers):
+        def verdict(series):
+            thinned, dropped = series.keep(series.phase != series.phase[1]), series.phase[1]
+            return LeaveOneOutResult(thinned, "refit", ((dropped, "odd"),), covered(thinned), ())
 
-    monkeypatch.setattr(per_supernova, "leave_one_out", drop_second)
+        return {name: verdict(series) for name, (series, _) in sample.items()}
+
+    monkeypatch.setattr("blindtwins.analysis.pipeline.leave_one_out", drop_second)
     selected = select([supernova("a", (-6, *PHASES)), supernova("b")], Protocol())
     [member] = selected.members
     assert (member.series.phase.round().tolist(), member.fit) == ([-6, 0, 4, 9, 15], "refit")
@@ -193,7 +194,7 @@ def failing_once(monkeypatch, module, name, error):
     [
         (per_supernova, "prepare", "prepare"),
         (gp, "fit_gp", "gp"),
-        (per_supernova, "leave_one_out", "leave_one_out"),
+        (per_supernova, "predict_nights", "leave_one_out"),
     ],
 )
 def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module, name, cut):
@@ -259,6 +260,4 @@ def test_a_change_refits_only_what_it_must():
     assert not workers.fresh
 
     select([*sample, supernova("c", z=0.04)], Protocol(), workers)
-    assert workers.fresh == Counter(
-        ["prepare", "GP and leave-one-out", "SALT2", "SALT2 on spectra"]
-    )
+    assert workers.fresh == Counter(["prepare", "GP", "leave-one-out", "SALT2", "SALT2 on spectra"])

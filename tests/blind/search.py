@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blindtwins.study.compute.cache import expand
+
 _NUMBER = re.compile(rb"\d+\.\d{3,}(?:[eE][-+]?\d+)?")
 _BASE64 = re.compile(rb"[A-Za-z0-9+/]{64,}")
 _DEFLATED = re.compile(rb"(?:stream\r?\n|IDAT)(?=\x78)")
@@ -31,6 +33,8 @@ class Secret:
 
 def _layers(data):
     yield data
+    with suppress(zlib.error, ValueError):
+        yield expand(data[32:])  # A file of the cache.
     for match in _BASE64.finditer(data):
         yield base64.b64decode(match[0][: len(match[0]) // 4 * 4])
     for match in _DEFLATED.finditer(data):

@@ -148,9 +148,9 @@ def _pair_fits_in_the_cache(patch, work=StudyWorkers.map):
     patch.setattr(StudyWorkers, "map", caching)
     patch.setattr(
         Cache,
-        "key",
-        lambda self, f, task, key=Cache.key: (
-            f.__name__ if f.__name__ == "compare" else key(self, f, task)
+        "keys",
+        lambda self, f, tasks, keys=Cache.keys: (
+            [f.__name__] * len(tasks) if f.__name__ == "compare" else keys(self, f, tasks)
         ),
     )
     return ("run",)

@@ -37,7 +37,7 @@ def test_a_sealed_magnitude_takes_its_error_with_it():
 def test_a_dropped_night_is_put_back_in_its_place():
     whole, fit = fitted()
     trials = tuple(
-        Trial(whole.phase[[i]], whole.flux[[i]], i * whole.flux[[i]], 0, 0, 1) for i in (1, 2, 3, 4)
+        Trial(whole.phase[[i]], i * whole.flux[[i]], 0, 0, 1, whole.flux[[i]]) for i in (1, 2, 3, 4)
     )
     series = whole.keep(whole.phase != 3)
     drawn = SupernovaView.of(

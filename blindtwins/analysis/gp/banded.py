@@ -14,6 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
 
 from blindtwins.supernova import Floats
 
@@ -29,11 +30,13 @@ _Panels: TypeAlias = Iterator[tuple[Floats, Floats]]
 class Banded:
     """B = L Lᵀ, in panels. `lags` is (reach + 1, epochs, epochs) and `noise` is (bins, epochs).
 
-    `white` is `whiten(columns)`. Raises `numpy.linalg.LinAlgError` unless B is positive definite.
+    `white` is `whiten(columns)`, and all work is in the precision of `columns`. Raises
+    `numpy.linalg.LinAlgError` unless B is positive definite.
     """
 
     def __init__(self, lags: Floats, noise: Floats, columns: Floats) -> None:
         self.bins, self.epochs = noise.shape
+        self._type = columns.dtype
         self.reach = len(lags) - 1
         self._panel_bins = min(max(1, round(_PANEL_POINTS / self.epochs)), self.reach)
         panels = -(-self.bins // self._panel_bins)
@@ -42,35 +45,40 @@ class Banded:
         padded.ravel()[: noise.size] = noise.ravel()
 
         # The k-th panel of rows of Lᵀ is the inverse of whitener[k]ᵀ, and then beside[k].
-        self._whitener = np.empty((panels, panel, panel))
-        self._beside = np.empty((panels, panel, tail))
+        self._whitener = np.empty((panels, panel, panel), self._type)
+        self._beside = np.empty((panels, panel, tail), self._type)
         self.white = self._forward(columns, self._factorise(lags, padded))
         diagonal = np.diagonal(self._whitener, axis1=1, axis2=2)
-        self.log_determinant = -2 * np.log(diagonal[padded < UNOBSERVED]).sum()
+        self.log_determinant = -2 * np.log(diagonal[padded < UNOBSERVED], dtype=float).sum()
+        # The most by which a point's variance exceeds what is left of it, given those before.
+        self.contrast = float(lags[0].max() * diagonal.max() ** 2)
 
     def _factorise(self, lags: Floats, noise: Floats) -> _Panels:
         """Work out each panel's `whitener` and `beside`, and give them as they come."""
-        from scipy.linalg.blas import dsyrk
-        from scipy.linalg.lapack import dpotrf, dtrtri
+        from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+        syrk = get_blas_funcs("syrk", dtype=self._type)
+        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), dtype=self._type)
         panels, panel, tail = self._beside.shape
-        rows = _first_rows(lags, self._panel_bins)
+        rows = _first_rows(lags, self._panel_bins).astype(self._type)
         first, middle, rest = rows[:, :panel].copy(), rows[:, panel:tail], rows[:, panel:].copy()
         diagonal, changed = first.ravel()[:: panel + 1], rest[:, :-panel]
-        diagonals = diagonal + noise
+        diagonals = (diagonal + noise).astype(self._type)
         # Flags go by position, since names are slow: lower triangle, clean or transpose, overwrite.
-        for k, (so_far, update) in zip(range(panels), _windows(panel, tail), strict=False):
+        for k, (so_far, update) in zip(
+            range(panels), _windows(panel, tail, self._type), strict=False
+        ):
             diagonal[:] = diagonals[k]
-            factor, failed = dpotrf((first + so_far[:panel, :panel]).T, 1, 1, 1)
+            factor, failed = potrf((first + so_far[:panel, :panel]).T, 1, 1, 1)
             if failed:
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
-            self._whitener[k] = whitener = dtrtri(factor, 1, 0, 1)[0]
+            self._whitener[k] = whitener = trtri(factor, 1, 0, 1)[0]
             np.add(middle, so_far[:panel, panel:], changed)
             beside = whitener.dot(rest)
             if (left := (panels - 1 - k) * panel) < tail:
                 beside[:, left:] = 0.0  # past the last point
             self._beside[k] = beside
-            dsyrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)
+            syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)
             yield whitener, beside
 
     def _panels(self, step: int) -> _Panels:
@@ -81,7 +89,10 @@ class Banded:
 
     def _forward(self, columns: Floats, factor: _Panels) -> Floats:
         panels, panel, tail = self._beside.shape
-        x, points = np.empty((panels * panel + tail, columns.shape[-1])), self.bins * self.epochs
+        x, points = (
+            np.empty((panels * panel + tail, columns.shape[-1]), self._type),
+            self.bins * self.epochs,
+        )
         x[:points], x[points:] = columns.reshape(points, -1), 0.0
         end = 0
         for whitener, beside in factor:
@@ -101,7 +112,7 @@ class Banded:
         Each gives its `whitener` and `beside`, and the solution in the panel and the tail beyond.
         """
         _, panel, tail = self._beside.shape
-        x = np.empty((len(white) + tail, white.shape[-1]))
+        x = np.empty((len(white) + tail, white.shape[-1]), self._type)
         x[len(white) :] = 0.0
 
         def steps() -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -128,9 +139,9 @@ class Banded:
         """
         _, panel, tail = self._beside.shape
         solved, steps = self._backward(white)
-        total = np.zeros((panel, panel + tail))
-        corners, rest = np.zeros((panel, panel)), np.zeros((panel, tail))
-        windows = _windows(panel, tail, backwards=True)
+        middle, widths = middle.astype(self._type), (panel + tail, panel, tail)
+        total, corners, rest = (np.zeros((panel, width), self._type) for width in widths)
+        windows = _windows(panel, tail, self._type, backwards=True)
         for (whitener, beside, rows), window in zip(steps, windows, strict=False):
             corner, across = _inverse_rows(whitener, beside, *window)
             total += rows[:panel].dot(middle).dot(rows.T)
@@ -155,7 +166,7 @@ class Banded:
         weights = weights.reshape(len(centres), -1)
         first = len(self._beside) * step
         half = np.zeros((first + 2 * reach, epochs * epochs))
-        windows = _windows(step * epochs, 2 * reach * epochs, backwards=True)
+        windows = _windows(step * epochs, 2 * reach * epochs, self._type, backwards=True)
         for factor, window in zip(self._panels(-1), windows, strict=False):
             first, rows = first - step, _inverse_rows(*factor, *window)
             blocks = np.hstack(rows).reshape(step, epochs, -1, epochs).transpose(0, 2, 1, 3)
@@ -185,7 +196,9 @@ def _inverse_rows(
     return corner, across
 
 
-def _windows(panel: int, size: int, backwards: bool = False) -> Iterator[tuple[Floats, Floats]]:
+def _windows(
+    panel: int, size: int, kind: DTypeLike, backwards: bool = False
+) -> Iterator[tuple[Floats, Floats]]:
     """A square that slides along the diagonal of a matrix of zeros: before and after each step.
 
     The two share memory where they overlap, so a step copies nothing, and yet each is contiguous.
@@ -193,7 +206,7 @@ def _windows(panel: int, size: int, backwards: bool = False) -> Iterator[tuple[F
     upper triangle; going backwards, write over all that is new.
     """
     step, area = panel * (size + 1), size * size
-    memory = np.zeros(_SLIDES * step + area)
+    memory = np.zeros(_SLIDES * step + area, kind)
     squares = [memory[k * step :][:area].reshape(size, size) for k in range(_SLIDES + 1)]
     squares = squares[::-1] if backwards else squares
     while True:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.gp.banded import UNOBSERVED
-from blindtwins.analysis.gp.paper import PaperFit, PaperKernel, bell
+from blindtwins.analysis.gp.paper import PaperFit, PaperKernel, bell, folded
 from blindtwins.supernova import Floats
 
 # GPy adds this to the diagonal.
@@ -78,4 +78,5 @@ def posterior_of(model: Any, kernel: PaperKernel) -> PaperFit:
     inverse = np.asarray(model.posterior.woodbury_inv)
     rows = [(profile[:, own] @ inverse[own] * profile) @ member for own in member.T > 0]
     baseline = kernel.template.flux.times(theta["theta_a"])
-    return PaperFit(kernel.phase, theta, baseline, weights.T, signal2 * np.stack(rows, axis=1))
+    explained = folded(signal2 * np.stack(rows, axis=1))
+    return PaperFit(kernel.phase, theta, baseline, weights.T, explained)

@@ -81,16 +81,18 @@ def fit_gp(series: TimeSeries, settings: GP = _PAPER, template: Template | None 
 
 
 def refit(
-    series: TimeSeries, settings: GP, template: Template, start: GPFit, phase: Floats
+    series: TimeSeries, settings: GP, template: Template, start: dict[str, float], phase: Floats
 ) -> tuple[Floats, dict[str, float]]:
-    """The flux predicted at `phase`, and the hyperparameters, of a series much like `start`'s."""
+    """The flux predicted at `phase`, and the hyperparameters, which should be near `start`."""
     with _solvable():
         kernel = _KERNELS[settings.kernel](usable(series, template), template)
         if settings.engine == "gpy" and isinstance(kernel, PaperKernel):
-            fit = fit_gpy(kernel, kernel.log_theta(start.theta))
+            fit = fit_gpy(kernel, kernel.log_theta(start))
             return fit.predict(phase)[0], fit.theta
-        posterior = maximise(kernel, kernel.prior, kernel.log_theta(start.theta), _REFIT_TOLERANCE)
-    return kernel.mean(posterior, phase), kernel.theta(posterior)
+        # A refit stops a good part of 1σ short of the best, so rounding at 1e-5 is lost in that.
+        single = isinstance(kernel, RatioKernel)
+        best = maximise(kernel, kernel.prior, kernel.log_theta(start), _REFIT_TOLERANCE, single)
+    return kernel.mean(best, phase), kernel.theta(best)
 
 
 def usable(series: TimeSeries, template: Template) -> TimeSeries:

@@ -6,9 +6,10 @@ B is banded. The columns of U are a few fixed surfaces, such as one spectrum's g
 whole covariance C = B + U diag(p) Uᵀ follows from B by Woodbury's identity. The amplitude a takes
 its maximum-likelihood value, which has a closed form.
 
-Some surfaces are sums of others, so U = V M, and only the fewer columns of V go through B.
+Some surfaces are sums of others, so U = V M, and only the fewer columns of V go thsingle B.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -20,6 +21,8 @@ from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, multiply
 from blindtwins.supernova import Floats
 
 _COMPLEX_STEP = 1e-20
+# Single precision has seven digits, and a factor with this contrast loses four of them.
+_SINGLE_CONTRAST = 1e4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +42,10 @@ class Data:
         """V and then y, to be whitened together."""
         return np.dstack([self.basis, self.values])
 
+    @cached_property
+    def single_columns(self) -> Floats:
+        return np.concatenate([self.basis, self.values[:, :, None]], axis=2, dtype=np.float32)
+
 
 class Kernel(Protocol):
     """Data, and a covariance for them as a function of the logarithms of the hyperparameters."""
@@ -52,19 +59,28 @@ class Kernel(Protocol):
         """The lags of B and the variances p. Complex arguments must work: they give derivatives."""
 
 
+def _in_single(lags: Floats, data: Data) -> Banded:
+    with suppress(np.linalg.LinAlgError):
+        if (banded := Banded(lags, data.noise, data.single_columns)).contrast < _SINGLE_CONTRAST:
+            return banded
+    return Banded(lags, data.noise, data.columns)
+
+
 class Posterior:
     """The Gaussian process at one set of hyperparameters.
 
-    `coefficients` and `spread` are the mean and covariance of c.
+    `coefficients` and `spread` are the mean and covariance of c. With `single`, B is solved in
+    single precision if its condition allows.
     """
 
-    def __init__(self, kernel: Kernel, log_theta: Floats) -> None:
+    def __init__(self, kernel: Kernel, log_theta: Floats, single: bool = False) -> None:
         data = kernel.data
-        self.kernel, self.log_theta = kernel, log_theta
+        self.kernel, self.log_theta, self.single = kernel, log_theta, single
         lags, prior = kernel.covariance(log_theta, kernel.reach(log_theta))
-        self.banded = Banded(lags, data.noise, data.columns)
+        self.banded = _in_single(lags, data) if single else Banded(lags, data.noise, data.columns)
         self._white = self.banded.white
-        products = self._white.T @ self._white
+        white = self._white.astype(float, copy=False)
+        products = white.T @ white
         self._basis_gram = products[:-1, :-1]
         self._gram = data.mixing.T @ self._basis_gram @ data.mixing
         projection = products[-1, :-1] @ data.mixing
@@ -79,7 +95,7 @@ class Posterior:
         mean = self.amplitude * data.direction
         self._basis_weights = self._shrink @ (projection - self._gram @ mean)
         self.coefficients = prior * self._basis_weights
-        residual = self._white @ np.append(-data.mixing @ (mean + self.coefficients), 1.0)
+        residual = white @ np.append(-data.mixing @ (mean + self.coefficients), 1.0)
         self._white[:, -1] = residual
 
         chi2 = residual @ residual + self.coefficients @ self._basis_weights

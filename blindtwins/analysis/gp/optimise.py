@@ -25,12 +25,15 @@ class Prior:
         return -0.5 * float(np.sum(((log_theta - self.centre) / self.width) ** 2))
 
 
-def maximise(kernel: Kernel, prior: Prior, start: Floats, tolerance: float) -> Posterior:
+def maximise(
+    kernel: Kernel, prior: Prior, start: Floats, tolerance: float, single: bool = False
+) -> Posterior:
     """The posterior at the best hyperparameters.
 
     The last step taken is the first that promises to gain less than `tolerance` in log density.
+    `single` is as for `Posterior`.
     """
-    best = Posterior(kernel, np.clip(start, prior.lower, prior.upper))
+    best = Posterior(kernel, np.clip(start, prior.lower, prior.upper), single)
     visited: list[tuple[Floats, Floats]] = []
     for _ in range(_MAX_STEPS):
         here = best.log_theta
@@ -80,7 +83,7 @@ def _climb(best: Posterior, step: Floats, prior: Prior) -> Posterior | None:
         if np.abs(there - best.log_theta).max() < 1e-5:
             break
         try:
-            trial = Posterior(best.kernel, there)
+            trial = Posterior(best.kernel, there, best.single)
         except np.linalg.LinAlgError:
             continue
         if trial.log_likelihood + prior.log_density(there) >= height:

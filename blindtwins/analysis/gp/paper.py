@@ -32,13 +32,19 @@ def bell(distance: NDArray[Any]) -> NDArray[Any]:
     return np.exp(-(distance**2) / 2) * (np.abs(distance) < 12)
 
 
+def folded(matrices: Floats) -> Floats:
+    """Each bin's lower triangle added to its upper one, (bins, pairs): all that kᵀ M k needs."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return matrices[:, rows, columns] + (rows != columns) * matrices[:, columns, rows]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperFit(GPFit):
     """With k the time kernel between a phase and the epochs, in each bin
 
         mean = baseline + k · weights,      variance = θ_s² (1 − kᵀ explained k)
 
-    `weights` is (epochs, bins) and `explained` is (bins, epochs, epochs).
+    `weights` is (epochs, bins) and `explained` is as `folded` gives it.
     """
 
     baseline: Surface
@@ -48,8 +54,8 @@ class PaperFit(GPFit):
     def predict(self, phase: Floats) -> tuple[Floats, Floats]:
         phase = np.atleast_1d(np.asarray(phase, dtype=float))
         k = bell((phase[:, None] - self.phase) / self.theta["theta_t_days"])
-        pairs = (k[:, :, None] * k[:, None, :]).reshape(len(phase), len(self.phase) ** 2)
-        left = 1 - pairs @ self.explained.reshape(len(self.explained), -1).T
+        rows, columns = np.triu_indices(len(self.phase))
+        left = 1 - (k[:, rows] * k[:, columns]) @ self.explained.T
         variance = self.theta["theta_s"] ** 2 * np.maximum(left, 1e-12)
         return self.baseline(phase) + k @ self.weights, variance
 
@@ -136,4 +142,4 @@ class PaperKernel:
         explained -= on_nugget @ posterior.spread @ on_nugget.mT
         explained *= np.exp(2 * posterior.log_theta[0])
         baseline = self.template.flux.times(theta["theta_a"])
-        return PaperFit(self.phase, theta, baseline, self._weights(posterior), explained)
+        return PaperFit(self.phase, theta, baseline, self._weights(posterior), folded(explained))

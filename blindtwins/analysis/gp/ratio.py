@@ -204,4 +204,6 @@ class RatioKernel:
         mean = Surface.through(table, self.mean(posterior, phase) / self.unit)
         variance = self.alignment.flux(phase) ** 2 * self._ratio_variance(posterior, phase)
         log_variance = Surface.through(table, np.log(variance))
-        return RatioFit(self.phase, self.theta(posterior), self.unit, mean, log_variance)
+        return RatioFit(
+            self.phase, self.theta(posterior), self.unit, mean.rounded(), log_variance.rounded()
+        )

@@ -14,6 +14,12 @@ def spline_basis(phase: Floats, first: float, last: float, size: int) -> Floats:
     return _splines(size)((np.clip(phase, first, last) - first) / (last - first) * (size - 3))
 
 
+def to_single(values: Floats) -> Floats:
+    """Rounded to the 24 bits of single precision, at any size. It then compresses well."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction * 2**24), exponent - 24)
+
+
 @cache
 def _splines(size: int) -> Any:
     """The B-splines on knots at the integers. Kept, since making them costs more than a call."""
@@ -45,6 +51,10 @@ class Surface:
         """The values, (phases, bins)."""
         basis = spline_basis(phase, self.first, self.last, len(self.coefficients))
         return basis @ self.coefficients
+
+    def rounded(self) -> Self:
+        """The surface to seven digits."""
+        return replace(self, coefficients=to_single(self.coefficients))
 
     def times(self, factor: float) -> Self:
         """The surface multiplied by a number."""

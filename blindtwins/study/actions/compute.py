@@ -71,7 +71,9 @@ def compute(
             method.check(members, open_training(members, scales, teaches))
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
-        measured = measure_sample(methods, members, scales, teaches, protocol, workers)
+        measured = measure_sample(
+            methods, members, scales, teaches, protocol, workers, is_open=np.isfinite(scales)
+        )
     training = [member for member in members if member.name in teachers]
     (population,) = workers.map("population", Population.of, [(members, training, protocol)])
     return replace(computed, measured=measured, population=population)

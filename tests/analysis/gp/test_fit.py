@@ -103,7 +103,9 @@ def test_a_grid_beyond_what_was_learnt(settings):
 
 def test_a_warm_refit_agrees_with_a_cold_fit(settings):
     thinned = observe().keep(np.arange(len(PHASES)) != 3)
-    mean, theta = refit(thinned, settings, template(settings), fit(observe(), settings), BETWEEN)
+    mean, theta = refit(
+        thinned, settings, template(settings), fit(observe(), settings).theta, BETWEEN
+    )
     cold = fit(thinned, settings)
     np.testing.assert_allclose(mean, cold.predict(BETWEEN)[0], rtol=0.01)
     for name in ("theta_t_days", "theta_lambda_kms"):

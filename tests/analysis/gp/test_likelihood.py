@@ -1,5 +1,7 @@
 """The derivatives against finite differences, and the optimiser against scipy's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -38,3 +40,22 @@ def test_the_optimum(kernel):
     best = maximise(kernel, prior, prior.centre, tolerance=1e-3)
     assert depth(best.log_theta) < expected.fun + 1e-3
     np.testing.assert_allclose(best.log_theta, expected.x, atol=0.02)
+
+
+def test_single_precision_agrees_with_double():
+    kernel = RatioKernel(ragged(), template(RATIO))
+    single, double = (Posterior(kernel, kernel.prior.centre, each) for each in (True, False))
+    assert single.weights.dtype == np.float32
+    assert single.log_likelihood == pytest.approx(double.log_likelihood, abs=0.01)
+    phase = np.array([1.0])
+    np.testing.assert_allclose(kernel.mean(single, phase), kernel.mean(double, phase), rtol=1e-5)
+    steps = [np.linalg.solve(*each.derivatives()[::-1]) for each in (single, double)]
+    np.testing.assert_allclose(*steps, rtol=1e-3, atol=1e-4)
+
+
+def test_single_precision_is_not_used_where_it_would_lose_too_much():
+    series = ragged()
+    kernel = RatioKernel(replace(series, variance=0 * series.variance), template(RATIO))
+    smooth = np.log([0.5, 60.0, 8000.0, 1e-4, 0.05, 0.02, 0.02])
+    single, double = (Posterior(kernel, smooth, each) for each in (True, False))
+    assert single.log_likelihood == double.log_likelihood

@@ -1,10 +1,16 @@
+import os
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from blindtwins import Study
 from blindtwins.study.compute import cache
+from blindtwins.study.compute.cache_size import size_bytes
+from blindtwins.study.compute.workers import StudyWorkers
+from tests.analysis.gp import made
 from tests.studies import quick_protocol, small_survey
 
 
@@ -44,8 +50,82 @@ def test_a_change_of_grid_refits_everything(site_at):
 
 def test_a_change_of_code_refits_everything(site_at, monkeypatch):
     site = site_at("run")
-    monkeypatch.setattr(cache, "code_hash", lambda *parts: "other")
+    monkeypatch.setattr(cache, "stage_hash", lambda roots: "other")
     assert run(site)[1]["GP"] == 16
+
+
+@pytest.mark.parametrize(("library", "refits"), [("blindtwins", 0), ("scipy", 16)])
+def test_only_another_numerical_library_refits(site_at, monkeypatch, library, refits):
+    site, versions = site_at("run"), cache.library_versions()
+    newer = [f"{library} 99" if each.split()[0] == library else each for each in versions]
+    monkeypatch.setattr(cache, "library_versions", lambda: newer)
+    assert run(site)[1]["GP"] == refits
+
+
+def fits_in(work):
+    return {stage: n for stage, n in work.items() if stage.startswith(("GP", "leave")) and n}
+
+
+def test_a_cut_or_threshold_refits_only_the_supernovae_that_it_changes(site_at):
+    site, spoilt, sparse = site_at("made"), *small_survey(2, seed=4, prefix="ODD").supernovae
+    spectra = list(spoilt.spectra)
+    spectra[3] = replace(spectra[3], flux=1.6 * spectra[3].flux)
+    spoilt = replace(spoilt, spectra=tuple(spectra))
+    sparse = replace(sparse, spectra=(*sparse.spectra[:3], *sparse.spectra[5:]))
+    site.study.ingest([*small_survey(4).supernovae, spoilt, sparse])
+    site.study.split()
+
+    def change(selection=(), **thresholds):
+        cuts = {"leave_one_out": True, "min_spectra": 4, "gap_max": 10, **dict(selection)}
+        return run(site, quick_protocol(selection=cuts, leave_one_out=thresholds))
+
+    assert fits_in(change(mismatch_max=9)[1]) == {"GP": 5, "leave-one-out": 5}
+    assert fits_in(change({"gap_max": 15}, mismatch_max=9)[1]) == {"GP": 1, "leave-one-out": 1}
+    summary, work = change(mismatch_max=0.4)
+    assert fits_in(work) == {"GP, round 2": 1, "leave-one-out, round 2": 1}
+    dropped = site.study.exclusions(summary.id).query("cut == 'leave_one_out'")
+    assert set(dropped["name"]) == {spoilt.name}
+
+    for selection, thresholds in [
+        ({}, {"mismatch_max": 0.39}),
+        ({}, {"mismatch_max": 9, "shift_max": 1.001}),
+        ({}, {"mismatch_max": 9, "wiggle_max": 1e-6}),
+        ({}, {"mismatch_max": 9, "night_days": 0.4}),
+        ({"min_spectra": 7, "first_phase_max": -2}, {"mismatch_max": 9}),
+        ({"leave_one_out": False}, {}),
+    ]:
+        assert fits_in(change(selection, **thresholds)[1]) == {}
+
+
+OWN = """
+import numpy as np
+
+class Peak:
+    def magnitudes(self, supernovae):
+        peaks = np.array([each.predict(0)[0].max() for each in supernovae])
+        return -2.5 * np.log10(peaks), np.full(len(peaks), ERROR)
+"""
+
+
+@pytest.mark.parametrize(("stage", "sealed_folds"), [("training", 1), ("validation", 0)])
+def test_editing_a_method_repeats_only_what_measures_sealed_supernovae(
+    site_at, stage, sealed_folds
+):
+    site = site_at(stage)
+    methods = {"twins": {}, "own": {"code": "own.py:Peak"}}
+    protocol = quick_protocol(methods=methods, dispersion={"min_twins": 1, "twin_percentile": 70})
+    (site.study.path / "own.py").write_text(OWN.replace("ERROR", "0.1"))
+    first, work = run(site, protocol)
+    assert work["methods, on open supernovae"] == 9 - sealed_folds
+
+    (site.study.path / "own.py").write_text(OWN.replace("ERROR", "0.2"))
+    second, work = run(site, protocol)
+    assert fits_in(work) == {}
+    assert (work["methods, on open supernovae"], work["methods"]) == (0, 1 + sealed_folds)
+    one, other = (site.study.distances(each.id).set_index("method") for each in (first, second))
+    pd.testing.assert_frame_equal(one.loc["twins"], other.loc["twins"], check_exact=True)
+    assert one.loc["twins", "residual"].notna().any()
+    assert not one.loc["own"].equals(other.loc["own"])
 
 
 def test_a_new_supernova_costs_one_fit(site_at):
@@ -76,7 +156,7 @@ def test_a_cached_answer_equals_a_fresh_one(site_at, protocol):
     run(site, chosen)
     cached, work = run(site, chosen)
     fresh, _ = run(site, chosen, cache=False)
-    assert work["GP and leave-one-out"] == 0
+    assert (work["leave-one-out"], fits_in(work)) == (0, {})
     for table in (site.study.pairs, site.study.gp, site.study.exclusions):
         pd.testing.assert_frame_equal(table(cached.id), table(fresh.id), check_exact=True)
 
@@ -95,6 +175,65 @@ def test_a_run_does_not_need_a_cache_that_it_can_write(site_at):
     shutil.rmtree(site.study.path / "cache")
     (site.study.path / "cache").write_text("in the way")
     assert run(site)[0].n_pairs == len(site.study.pairs(1))
+
+
+def test_a_fit_takes_under_half_the_room_of_its_numbers(tmp_path):
+    fit = made.fit(made.observe(), made.RATIO)
+    cache.Cache(tmp_path).put("key", fit)
+    assert (tmp_path / "key").stat().st_size < fit.mean.coefficients.nbytes  # One table of two.
+    again = cache.Cache(tmp_path).get_many(["key"])[0]
+    np.testing.assert_array_equal(again.predict(made.PHASES), fit.predict(made.PHASES))
+
+
+def noise(seed):
+    """A result of about 0.38 MB."""
+    return np.random.default_rng(seed).random(54_000)
+
+
+def test_a_full_cache_loses_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv("BLINDTWINS_CACHE_MB", "1")
+    (tmp_path / "notes.txt").write_bytes(bytes(2_000_000))
+
+    def command(*seeds):
+        """Ask for these results, an hour after the last command. How many were computed?"""
+        for path in tmp_path.iterdir():
+            os.utime(path, (path.stat().st_mtime - 3600,) * 2)
+        workers = StudyWorkers(cache.Cache(tmp_path), work := Work(), jobs=1)
+        workers.map("noise", noise, [(seed,) for seed in seeds], cache=True)
+        return work["noise"]
+
+    assert [command(seed) for seed in (1, 2, 1, 3, 1, 3, 2)] == [1, 1, 0, 1, 0, 0, 1]
+    assert 0.7e6 < size_bytes(tmp_path) <= 1e6
+    # One command's own results stay, or a large study would never find any.
+    assert [command(4, 5, 6, 7), command(4, 5, 6, 7), command(8)] == [4, 0, 1]
+    assert size_bytes(tmp_path) <= 1e6
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_files_that_another_account_owns_are_read_and_left(tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    monkeypatch.setenv("BLINDTWINS_CACHE_MB", "0")
+    cache.Cache(tmp_path).put("a" * 64, 1.5)
+    monkeypatch.setattr(os, "utime", refuse)
+    monkeypatch.setattr(os, "unlink", refuse)
+    cache.Cache(tmp_path).trim()
+    assert cache.Cache(tmp_path).get_many(["a" * 64]) == {0: 1.5}
+
+
+def test_a_bad_limit_is_bad_input(site_at, monkeypatch):
+    site = site_at("split")
+    monkeypatch.setenv("BLINDTWINS_CACHE_MB", "2 GB")
+    reply = site("run")
+    assert (reply.code, "give a whole number of megabytes" in reply.err) == (2, True)
+
+
+def test_status_gives_the_size(site_at):
+    site = site_at("run")
+    size = sum(path.stat().st_size for path in (site.study.path / "cache").iterdir())
+    assert site.study.status().cache_bytes == size > 0
+    assert f"{size / 1e6:.1f} MB" in site("status").out
 
 
 def test_a_planted_file_cannot_name_other_code(tmp_path):
