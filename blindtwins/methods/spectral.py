@@ -56,6 +56,9 @@ class Spectral(RegressionMethod):
         measure = self._corrected.magnitudes if self._corrected else super().magnitudes
         return measure(supernovae)
 
+    fit.__doc__ = RegressionMethod.fit.__doc__
+    magnitudes.__doc__ = RegressionMethod.magnitudes.__doc__
+
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
         lines = self._lines = BetweenLines.learn(training, self._settings.rv)
         self._features = Features.learn(

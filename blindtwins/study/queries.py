@@ -115,7 +115,7 @@ class StudyReader:
         -------
         DataFrame
             A row for each supernova, in order of name. Besides these, it has each column that was
-            kept clear, as text, and each sealed column of the supernovae whose vault is open. A
+            kept clear, as text, and each sealed column, such as `mb`, where the vault is open. A
             heading that is taken gets "clear." or "sealed." before it.
 
             - `name`, `subset`, `n_spectra`: the supernova, its half and its number of spectra.

@@ -91,6 +91,8 @@ def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
     if steps := sorted(steps):
         contents["steps"] = steps
     if photometry := supernova.photometry:
+        if not photometry.bandpasses:
+            raise ValueError("the photometry was unpacked without its bandpasses")
         hashes = [hashlib.sha256(pack_bandpass(b)).hexdigest() for b in photometry.bandpasses]
         contents["photometry"] = {**vars(photometry), "bandpasses": hashes}
     return pack("supernova", contents)

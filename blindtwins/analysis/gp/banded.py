@@ -20,7 +20,7 @@ from blindtwins.supernova import Floats
 
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30
-_PANEL_POINTS = 30
+_PANEL_POINTS = 36
 # A window starts again after this many steps, so that it stays in the processor's cache.
 _SLIDES = 6
 

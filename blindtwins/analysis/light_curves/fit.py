@@ -21,7 +21,7 @@ from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.supernova import Bools, Floats, Ints, Photometry, Supernova
 
 _FEWEST_POINTS = 5
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _WHOLE_STEPS = 12, 3
 # The fit is repeated until no parameter moves by more than this many σ.
 _SETTLED = 0.1
 _MOST_CLIPPED_SHARE = 0.2
@@ -131,9 +131,14 @@ def fit_light_curve(
     best, _ = data.refit(best, used, np.diag(1 / rough))
     source, spare, rounds = load_source(model), int(_MOST_CLIPPED_SHARE * used.sum()), 0
     bands = np.array([observer.in_rest_frame(i) if ok else None for i, ok in enumerate(in_range)])
+    previous = best
     while rounds < _MOST_ROUNDS:
-        used, previous = in_phase(best), best
-        whiten = np.linalg.inv(np.linalg.cholesky(data.covariance(source, bands, best, used)))
+        # The errors, or the points at the ends of the range, can make a fit go to and fro. So
+        # later rounds take half steps, and keep every point that they have had.
+        late = rounds >= _WHOLE_STEPS
+        previous = (best + previous) / 2 if late else best
+        used = in_phase(previous) | (used & allowed & late)
+        whiten = np.linalg.inv(np.linalg.cholesky(data.covariance(source, bands, previous, used)))
         best, covariance = data.refit(best, used, whiten)
         white = whiten @ data.residuals(best, used)
         pulls = np.abs(whiten.T @ white) / np.sqrt(np.sum(whiten**2, axis=0))

@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
+from blindtwins.analysis.workers import one_thread
 from blindtwins.errors import Refusal
 from blindtwins.provenance import code_hash
 from blindtwins.study.compute.cache import Cache, as_remembered
@@ -21,20 +21,12 @@ Progress: TypeAlias = Callable[[str, int, int, int], None]
 _WORTH_SHARING_SECONDS = 2.5
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  Loads the BLAS that is to be limited.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def _call(code: str, function: Callable[..., T], index: int, task: Task) -> tuple[int, T]:
     """One task, on one thread, so that its rounding does not depend on where it runs."""
     if code_hash() != code:
         message = "a worker process has other blindtwins code than the one that started it"
         raise Refusal(message, "restart Python, since blindtwins has been changed or upgraded")
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return index, function(*task)
 
 
