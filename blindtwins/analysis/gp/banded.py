@@ -227,7 +227,9 @@ def multiply(lags: Floats, vector: Floats) -> Floats:
     """(B − noise) x for several B: lags (n, reach + 1, e, e), x (bins, e) → (bins, e, n)."""
     count, reach, epochs = len(lags), lags.shape[1] - 1, vector.shape[1]
     both_ways = lags[:, np.abs(np.arange(-reach, reach + 1))].transpose(1, 2, 3, 0)
-    padded = np.concatenate([margin := np.zeros(reach * epochs), vector.ravel(), margin])
+    padded = np.concatenate(
+        [margin := np.zeros(reach * epochs, vector.dtype), vector.ravel(), margin]
+    )
     nearby = np.array(sliding_window_view(padded, (2 * reach + 1) * epochs)[::epochs])
     return (nearby @ both_ways.reshape(-1, epochs * count)).reshape(-1, epochs, count)
 

@@ -56,7 +56,10 @@ class Kernel(Protocol):
         """The number of bins beyond which B vanishes."""
 
     def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The lags of B and the variances p. Complex arguments must work: they give derivatives."""
+        """The lags of B and the variances p, for each row of `log_theta`.
+
+        Complex arguments must work: they give derivatives.
+        """
 
 
 def _in_single(lags: Floats, data: Data) -> Banded:
@@ -76,7 +79,7 @@ class Posterior:
     def __init__(self, kernel: Kernel, log_theta: Floats, single: bool = False) -> None:
         data = kernel.data
         self.kernel, self.log_theta, self.single = kernel, log_theta, single
-        lags, prior = kernel.covariance(log_theta, kernel.reach(log_theta))
+        (lags,), (prior,) = kernel.covariance(log_theta[None], kernel.reach(log_theta))
         self.banded = _in_single(lags, data) if single else Banded(lags, data.noise, data.columns)
         self._white = self.banded.white
         white = self._white.astype(float, copy=False)
@@ -126,8 +129,7 @@ class Posterior:
         """
         reach = self.banded.reach
         steps = self.log_theta + 1j * _COMPLEX_STEP * np.eye(len(self.log_theta))
-        stepped = zip(*(self.kernel.covariance(step, reach) for step in steps), strict=True)
-        d_lags, d_prior = (np.imag(part) / _COMPLEX_STEP for part in stepped)
+        d_lags, d_prior = (p.imag / _COMPLEX_STEP for p in self.kernel.covariance(steps, reach))
 
         middle = np.eye(self._white.shape[-1])
         middle[:-1, :-1] = spread = self.basis_spread
@@ -136,10 +138,13 @@ class Posterior:
         by_column = self._basis_weights**2 - np.diag(self._shrink @ self._gram)
         gradient = (np.tensordot(d_lags, by_lag, axes=3) + d_prior @ by_column) / 2
 
-        moved = self.banded.whiten(multiply(d_lags, solved[:, :, -1]))
-        on_basis = self._white[:, :-1].T @ moved
-        # That is for the part of ∂C in B. The part in p adds V `along` to each ∂C α.
+        # ∂C α = ∂B α + V `along`. Only some hyperparameters are in B.
+        in_band = np.flatnonzero(d_lags.any(axis=(1, 2, 3)))
+        moved = self.banded.whiten(multiply(d_lags[in_band].astype(solved.dtype), solved[:, :, -1]))
         along = self.kernel.data.mixing @ (d_prior * self._basis_weights).T
+        on_basis = np.zeros_like(along)
+        on_basis[:, in_band] = (moved.T @ self._white)[:, :-1].T
         both = on_basis + self._basis_gram @ along
-        lengths = moved.T @ moved + on_basis.T @ along + along.T @ both
+        lengths = on_basis.T @ along + along.T @ both
+        lengths[np.ix_(in_band, in_band)] += moved.T @ moved
         return gradient, (lengths - both.T @ spread @ both) / 2

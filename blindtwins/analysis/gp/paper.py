@@ -96,10 +96,10 @@ class PaperKernel:
         return bell(np.arange(reach + 1) * self.template.bin_kms / np.exp(log_theta[2]))
 
     def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        signal, days, _, nugget = np.exp(log_theta)
+        signal, days, _, nugget = np.exp(log_theta).T[:, :, None, None]
         in_time = signal**2 * bell((self.phase[:, None] - self.phase) / days)
-        lags = self._profile(log_theta, reach)[:, None, None] * in_time
-        return lags, np.full(len(self.phase), nugget**2)
+        lags = self._profile(log_theta.T[:, :, None], reach)[:, :, None, None] * in_time[:, None]
+        return lags, np.repeat(nugget[:, 0] ** 2, len(self.phase), axis=1)
 
     def log_theta(self, theta: dict[str, float]) -> Floats:
         """The inverse of `theta`."""

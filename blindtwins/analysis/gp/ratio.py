@@ -139,11 +139,14 @@ class RatioKernel:
         return int(np.clip(bins, 1, len(self.data.noise) - 1))
 
     def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        length_kms, fine, broad, colour, grey = np.exp(log_theta[2:])
-        features = self._profile(length_kms, reach), self._in_time(log_theta, self.phase)
-        one_spectrum = self._profile(_FINE_KMS, reach), fine**2 * np.eye(len(self.phase))
-        lags = np.multiply.outer(*features) + np.multiply.outer(*one_spectrum)
-        return lags, np.repeat([1.0, _EBV_SPREAD, broad, grey, colour], self._counts) ** 2
+        length_kms, fine, broad, colour, grey = np.exp(log_theta.T[2:, :, None])
+        in_time = self._in_time(log_theta.T[:, :, None, None], self.phase)
+        lags = self._profile(length_kms, reach)[:, :, None, None] * in_time[:, None]
+        epoch = np.arange(len(self.phase))
+        lags[:, :, epoch, epoch] += (fine**2 * self._profile(_FINE_KMS, reach))[:, :, None]
+        one = np.ones_like(broad)
+        spreads = np.hstack([one, _EBV_SPREAD * one, broad, grey, colour])
+        return lags, np.repeat(spreads**2, self._counts, axis=1)
 
     def log_theta(self, theta: dict[str, float]) -> Floats:
         """The inverse of `theta`."""

@@ -126,8 +126,14 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
     variance = np.where(known, variance / unit**2, np.inf)
     source = load_source(model)
 
+    # The phases are fixed, so the model's surfaces need be interpolated only once.
+    wave = series.wave[inside]
+    plain, wide = (_spectra(source, np.array([0.0, x1, 0, 0]), series.phase, wave) for x1 in (0, 1))
+    depth = 0.4 * np.log(10) * source.colorlaw(wave)
+
     def predict(parameters: Floats) -> Floats:
-        return _spectra(source, np.append(parameters, 0.0), series.phase, series.wave[inside])
+        log_amplitude, x1, c = parameters
+        return (plain + x1 * (wide - plain)) * np.exp(log_amplitude - c * depth)
 
     def refit(previous: Floats) -> tuple[Floats, Floats] | None:
         expected = predict(previous)
