@@ -1,95 +1,194 @@
 """What an analyst waits for: a cold run, a run after one change, and the quick commands.
 
-    python benchmarks/iteration.py [FOLDER] [--protocol default]
+    python benchmarks/iteration.py [FOLDER] [--earlier CHECKOUT] [--protocol default] [--cores]
 
-Times are wall-clock seconds of whole commands, start-up included, so use an idle machine.
+Times are CPU seconds of whole commands on one core, start-up included. CHECKOUT is a checkout of
+an earlier release: its shipped protocol is then run by both, and the outcomes are compared.
+`--cores` adds a cold run on two cores, by the clock, so it needs an idle machine.
 """
 
 import argparse
+import io
 import os
+import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from public_data import require
 
-from blindtwins import Study, keygen, load_protocol
+import blindtwins
+from blindtwins import Study, load_protocol
 from blindtwins.results.scatter import measure_scatter
 
 CHANGES = {
     "R_V": "[twinness]\nrv = 2.8",
-    "γ": "[twinness]\ngamma = 0.1",
     "binning": "[dispersion]\nbins = 10",
+    "gap_max = 12": "[selection]\ngap_max = 12",
+    "gap_max = 8": "[selection]\ngap_max = 8",
+    "mismatch_max = 0.125": "[leave_one_out]\nmismatch_max = 0.125",
+    "shift_max = 1.3": "[leave_one_out]\nshift_max = 1.3",
 }
+METHODS = "".join(f"[methods.{name}]\n" for name in ("salt", "twins", "embedding", "spectral"))
+OWN_METHOD = """
+import numpy as np
+
+class Peak:
+    def magnitudes(self, supernovae):
+        peaks = np.array([each.predict(0)[0].max() for each in supernovae])
+        return -2.5 * np.log10(peaks), np.full(len(peaks), {error})
+"""
 
 
-def timed(study: Study, *arguments: str | Path) -> float:
-    start = time.perf_counter()
-    line = [sys.executable, "-m", "blindtwins", "-C", study.path, *arguments]
-    subprocess.run(line, check=True, capture_output=True)
-    return time.perf_counter() - start
+@dataclass
+class Release:
+    """The blindtwins in the folder `code`, with a study of its own in `folder`."""
+
+    code: Path
+    folder: Path
+
+    def __call__(self, *arguments: str | Path) -> subprocess.CompletedProcess[str]:
+        line = [sys.executable, "-P", "-m", "blindtwins", *arguments]
+        place = self.study if self.study.exists() else self.folder
+        environment = {**os.environ, "PYTHONPATH": str(self.code), "XDG_CONFIG_HOME": self.folder}
+        done = subprocess.run(
+            line, cwd=place, env=environment, capture_output=True, text=True, check=False
+        )
+        if done.returncode:
+            raise SystemExit(done.stderr)
+        return done
+
+    @property
+    def study(self) -> Path:
+        return self.folder / "study"
+
+    def begin(self, data: Path, protocol: str | Path) -> None:
+        self.folder.mkdir(parents=True)
+        self("keygen", "pi.key", "--name", "PI", "--no-passphrase")
+        self("init", "study", "--pi", "pi.key.pub", "--protocol", protocol)
+        self("ingest", data)
+        self("split")
+
+    def timed(self, *arguments: str | Path) -> tuple[float, str]:
+        """CPU seconds, and what it said."""
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        said = self(*arguments).stderr
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, said
+
+    def run(self, change: str = "") -> tuple[float, str]:
+        (self.study / "protocols/variant.toml").write_text(f'extends = "main.toml"\n{change}\n')
+        return self.timed("run", "--jobs", "1", "--protocol", "protocols/variant.toml")
+
+    def table(self, name: str) -> pd.DataFrame:
+        text = self("show", name, "--format", "csv").stdout
+        return pd.read_csv(io.StringIO(text), comment="#")
+
+    def cache_mb(self) -> float:
+        return sum(path.stat().st_size for path in (self.study / "cache").iterdir()) / 1e6
 
 
-def cold_runs(study: Study) -> float:
-    seconds = {}
-    for jobs in (1, 2):
-        shutil.rmtree(study.path / "cache", ignore_errors=True)
-        seconds[jobs] = timed(study, "run", "--jobs", str(jobs))
-        print(f"cold, {jobs} core(s): {seconds[jobs]:.1f} s")
-    assert study.pairs(1).equals(study.pairs(2)), "one and two cores disagree"
-    print(f"two cores against one: {seconds[1] / seconds[2]:.2f}×")
-    return seconds[2]
+def against_earlier(ours: Release, earlier: Release, cold: float) -> None:
+    seconds, _ = earlier.run()
+    print(f"earlier release, cold: {seconds:.1f} s; ours is {cold / seconds:.2f} of that")
+    share = ours.cache_mb() / earlier.cache_mb()
+    print(f"its cache: {earlier.cache_mb():.1f} MB; ours is {share:.2f} of that")
+    new, old = (
+        set(
+            each.table("exclusions")[["name", "cut", "phase", "reason"]]
+            .to_csv(index=False)
+            .split("\n")
+        )
+        for each in (ours, earlier)
+    )
+    print(f"exclusions and their reasons: {len(old - new)} lost, {len(new - old)} added")
+    for name, keys in (("gp", ["name"]), ("pairs", ["sn_a", "sn_b"])):
+        new, old = (each.table(name).set_index(keys).sort_index() for each in (ours, earlier))
+        assert new.index.equals(old.index), f"the releases have other rows in {name}"
+        for column in ("theta_t_days", "theta_lambda_kms", "xi"):
+            if column in old:
+                most = np.abs(new[column] / old[column] - 1).max()
+                print(f"  {len(old):,} values of {column} differ by at most {most:.0e}")
 
 
-def warm_runs(study: Study, cold: float) -> None:
-    variant = study.path / "protocols" / "variant.toml"
+def refits(said: str) -> str:
+    """The stages that the cache did not wholly answer."""
+    return "; ".join(line for line in said.splitlines() if " done" in line)
+
+
+def warm_runs(ours: Release, cold: float) -> None:
     for name, change in CHANGES.items():
-        variant.write_text(f'extends = "main.toml"\n{change}\n')
-        seconds = timed(study, "run", "--protocol", variant)
-        print(f"after changing {name}: {seconds:.1f} s, {seconds / cold:.1%} of cold")
-    assert study.pairs().equals(study.pairs(1)), "cached and fresh pairs disagree"
+        seconds, said = ours.run(change)
+        print(
+            f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold; cache {ours.cache_mb():.1f} MB"
+        )
+        print(f"  {refits(said)}")
 
 
-def mocks(study: Study, base: str) -> None:
-    """Against the cheapest cold GP stage: no leave-one-out, on two cores."""
-    marks: list[float] = []
+def edit_a_method(ours: Release, cold: float) -> None:
+    ours("unblind", "training", "--key", "../pi.key", "--reason", "To time methods", "--yes")
+    for name, error in (("adding five methods", 0.1), ("editing the analyst's one", 0.2)):
+        (ours.study / "own.py").write_text(OWN_METHOD.format(error=error))
+        seconds, said = ours.run(f'{METHODS}[methods.own]\ncode = "own.py:Peak"')
+        print(f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold\n  {refits(said)}")
 
-    def mark(stage: str, *counts: int) -> None:
-        if stage == "GP":
-            marks.append(time.perf_counter())
 
-    protocol = load_protocol(base, selection={"leave_one_out": False})
-    Study(study.path, progress=mark).run(protocol, jobs=2, cache=False)
-    pairs, gp_stage = study._gate(None, rehearsal=True).whole.pairs, marks[-1] - marks[0]
-    for recipe in ("paper", "resample"):
-        settings = load_protocol(base, dispersion={"covariance": recipe, "mocks": 1000}).dispersion
+def two_cores(ours: Release) -> None:
+    seconds = []
+    for jobs in ("1", "2"):
+        shutil.rmtree(ours.study / "cache")
         start = time.perf_counter()
-        measure_scatter(pairs, settings)
-        seconds = time.perf_counter() - start
-        share = f"{seconds / gp_stage:.1%} of a cold GP stage of {gp_stage:.1f} s"
+        ours("run", "--jobs", jobs)
+        seconds.append(time.perf_counter() - start)
+    print(f"cold on two cores: {seconds[1]:.1f} s, {seconds[0] / seconds[1]:.2f}× as fast as one")
+
+
+def mocks(ours: Release, cold: float) -> None:
+    pairs = Study(ours.study)._gate(1, rehearsal=True).whole.pairs
+    for recipe in ("paper", "resample"):
+        settings = load_protocol("paper", dispersion={"covariance": recipe, "mocks": 1000})
+        start = time.process_time()
+        measure_scatter(pairs, settings.dispersion)
+        seconds = time.process_time() - start
+        share = f"{seconds / cold:.1%} of cold"
         print(f"1,000 {recipe} mocks of {len(pairs):,} pairs: {seconds:.2f} s, {share}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?", help="by default, SNEMO in BLINDTWINS_DATA")
+    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
     parser.add_argument("--protocol", default="default")
+    parser.add_argument("--cores", action="store_true")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the studies here")
     arguments = parser.parse_args()
-    data = arguments.data or require("snemo")
+    data, protocol = (arguments.data or require("snemo")).resolve(), arguments.protocol
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["XDG_CONFIG_HOME"] = scratch
-        pi = keygen(Path(scratch, "pi.key"), "PI", passphrase=None)
-        study = Study.create(Path(scratch, "study"), pi, protocol=arguments.protocol)
-        print(f"ingest: {timed(study, 'ingest', data.resolve()):.1f} s")
-        study.split()
-        warm_runs(study, cold_runs(study))
-        mocks(study, arguments.protocol)
+        folder = (arguments.keep or Path(scratch)).resolve()
+        ours, earlier = Release(Path(blindtwins.__file__).parents[1], folder / "ours"), None
+        if arguments.earlier:
+            earlier = Release(arguments.earlier.resolve(), folder / "earlier")
+            earlier.begin(data, protocol)
+            protocol = earlier.study / "protocols/main.toml"
+        ours.begin(data, protocol)
+        os.environ["XDG_CONFIG_HOME"] = str(ours.folder)
+        cold, _ = ours.run()
+        print(f"cold: {cold:.1f} s; cache {ours.cache_mb():.1f} MB")
+        if earlier:
+            against_earlier(ours, earlier, cold)
+        warm_runs(ours, cold)
+        mocks(ours, cold)
         for quick in (["--help"], ["status"], ["audit", "log"]):
-            seconds = sorted(timed(study, *quick) for _ in range(5))[2]
+            seconds = sorted(ours.timed(*quick)[0] for _ in range(5))[2]
             print(f"{' '.join(quick)}: {seconds:.2f} s, the median of five")
+        edit_a_method(ours, cold)
+        if arguments.cores:
+            two_cores(ours)
 
 
 if __name__ == "__main__":

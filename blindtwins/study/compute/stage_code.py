@@ -51,6 +51,7 @@ class _Definition:
     uses: frozenset[str]
 
 
+@cache
 def _source(package: Path, module: str) -> Path | None:
     top, *parts = module.split(".")
     places = (package.joinpath(*parts, "__init__.py"), package.joinpath(*parts).with_suffix(".py"))
