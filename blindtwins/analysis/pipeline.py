@@ -1,7 +1,7 @@
 """From supernovae to pairs: `select` the sample, then `pair` it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,10 +43,12 @@ def select(
     workers: Workers = SERIAL,
     *,
     learnt: bytes | None = None,
+    before_fits: Callable[[int], None] | None = None,
 ) -> Selected:
     """Prepare and fit the supernovae, and apply the cuts in order.
 
     `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
+    `before_fits` is told the most supernovae that can still pass, and may refuse to go on.
     """
     tally = Tally({sn.name: sn for sn in sorted(supernovae, key=lambda sn: sn.name)})
     if len(tally.supernovae) < len(supernovae):
@@ -66,11 +68,16 @@ def select(
     _prepare(tally, protocol, workers)
     corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
     cadence = cut_sampling(tally, protocol.selection)
+    window = protocol.selection.near_max_window
+    needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
+    if before_fits:
+        before_fits(
+            sum(not (needed and far_from_phase(s, 0, window)) for s in tally.series.values())
+        )
     fits, verdicts = _interpolate(tally, template, cadence, protocol, workers)
     # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
-    window = protocol.selection.near_max_window
     reasons = {
         name: far_from_phase(series, 0, window)
         for name, series in tally.series.items()
@@ -79,7 +86,6 @@ def select(
     requirement = f"A spectrum within {window:g} days of maximum" + ", or photometry" * bool(
         tally.spared
     )
-    needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
     tally.cut("near_max", requirement, reasons if needed else None)
     cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]

@@ -1,6 +1,6 @@
 """Loading what anyone may read: normalised supernovae, their fits, and open scales."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -58,11 +58,18 @@ def learnt_model(ledger: Ledger, state: State, protocol: Protocol) -> bytes | No
 
 
 def select(
-    ledger: Ledger, state: State, stored: dict[str, Stored], protocol: Protocol, workers: Workers
+    ledger: Ledger,
+    state: State,
+    stored: dict[str, Stored],
+    protocol: Protocol,
+    workers: Workers,
+    before_fits: Callable[[int], None] | None = None,
 ) -> "Selected":
     """The sample and its GP fits, for these supernovae of the study."""
     from blindtwins.analysis import pipeline
 
     model = learnt_model(ledger, state, protocol)
-    selected = pipeline.select(load_supernovae(ledger, stored), protocol, workers, learnt=model)
+    selected = pipeline.select(
+        load_supernovae(ledger, stored), protocol, workers, learnt=model, before_fits=before_fits
+    )
     return replace(selected, members=tuple(replace(m, normalised=True) for m in selected.members))

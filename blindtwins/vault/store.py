@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -40,11 +40,33 @@ HEAD = sa.Table(
     sa.Column("hash", sa.Text, nullable=False),
 )
 _ARRIVING, _AT_ONCE = "arriving", 500
+# SQLite holds at most 10⁹ bytes in a row, and the pairs of 7,000 supernovae take more.
+_PART, _PART_BYTES = "part", 2**27
+
+
+def _row_name(hash: str, part: int) -> str:
+    return f"{hash}.{part}" if part else hash
+
+
+def _rows(kind: str, body: bytes) -> Iterator[dict[str, Any]]:
+    """The record's row, and after it one for each further part of a long record."""
+    hash, view = digest(body), memoryview(body)
+    for part, start in enumerate(range(0, max(len(body), 1), _PART_BYTES)):
+        piece = view[start : start + _PART_BYTES]
+        yield {"hash": _row_name(hash, part), "kind": _PART if part else kind, "body": piece}
+
+
+def _body(hash: str, connection: sqlite3.Connection) -> bytes | None:
+    query, parts = "SELECT CAST(body AS BLOB) FROM records WHERE hash = ?", list[bytes]()
+    while row := connection.execute(query, (_row_name(hash, len(parts)),)).fetchone():
+        parts.append(row[0] or b"")
+        if len(parts[-1]) != _PART_BYTES:
+            break
+    return b"".join(parts) if parts else None
 
 
 def _select(hashes: Sequence[str], connection: sqlite3.Connection) -> list[bytes | None]:
-    query = "SELECT CAST(body AS BLOB) FROM records WHERE hash = ?"
-    return [(connection.execute(query, (hash,)).fetchone() or [None])[0] for hash in hashes]
+    return [_body(hash, connection) for hash in hashes]
 
 
 class Store:
@@ -96,7 +118,7 @@ class Store:
 
     def put(self, records: Sequence[tuple[str, bytes]]) -> None:
         """Add these (kind, body) records, all or none."""
-        rows = [{"hash": digest(body), "kind": kind, "body": body} for kind, body in records]
+        rows = [row for kind, body in records for row in _rows(kind, body)]
         if rows:
             # A record that is there already is written again, which mends a damaged one.
             with self._change() as connection:
@@ -139,7 +161,8 @@ class Store:
 
     def kinds(self) -> dict[str, str]:
         """The kind of each record, by its hash."""
-        return self._read(lambda db: dict(db.execute("SELECT hash, kind FROM records")))
+        query = "SELECT hash, kind FROM records WHERE kind != ?"
+        return self._read(lambda connection: dict(connection.execute(query, (_PART,))))
 
     def receive(self, other: "Store", shares: Collection[str]) -> None:
         """Add the sound records of another copy's store, but of its shares only these.

@@ -1,6 +1,8 @@
+import random
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
@@ -50,6 +52,47 @@ def test_a_changed_record_is_refused_until_it_is_put_again(store, change):
         store.get(digest(b"body"))
     store.put([("run", b"body")])
     assert store.get(digest(b"body")) == b"body"
+
+
+@pytest.fixture
+def short_rows(monkeypatch):
+    """SQLite's limit on a row, and the parts that keep below it, made a million times smaller."""
+    connect = Store._connect
+
+    def limited(store):
+        connection = connect(store)
+        connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 1000)
+        return connection
+
+    monkeypatch.setattr(Store, "_connect", limited)
+    monkeypatch.setattr(module, "_PART_BYTES", 128)
+
+
+@pytest.mark.usefixtures("short_rows")
+@pytest.mark.parametrize("size", [0, 127, 128, 129, 256, 5000])
+def test_a_record_of_any_size_is_kept_and_copied(store, tmp_path, size):
+    body = random.Random(0).randbytes(size)
+    other = Store(Path(shutil.copy(store.path, tmp_path / "other.sqlite")))
+    store.put([("run", body)])
+    other.receive(store, ())
+    assert store.get(digest(body)) == other.get(digest(body)) == body
+    assert other.kinds() == {digest(body): "run"}
+
+
+@pytest.mark.usefixtures("short_rows")
+@pytest.mark.parametrize("change", ["DELETE FROM records", "UPDATE records SET body = 'other'"])
+def test_a_changed_part_is_damage_to_its_record(store, change):
+    store.put([("run", body := bytes(500))])
+    edit(store, f"{change} WHERE hash LIKE '%.2'")
+    assert store.damaged([digest(body)]) == [digest(body)]
+    store.put([("run", body)])
+    assert store.get(digest(body)) == body
+
+
+def test_a_long_record_that_was_stored_whole_is_still_read(store, monkeypatch):
+    store.put([("run", body := bytes(500))])
+    monkeypatch.setattr(module, "_PART_BYTES", 128)
+    assert store.get(digest(body)) == body
 
 
 def test_a_spent_share_leaves_no_byte_behind(store):

@@ -16,6 +16,7 @@ from blindtwins.analyst_code.sources import Code
 from blindtwins.audit.state import State, Stored
 from blindtwins.methods.folds import Maker
 from blindtwins.protocol.schema import Protocol
+from blindtwins.study.compute.memory import require_room_for_pairs
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import open_scales, select
 from blindtwins.study.measure import measure_sample, open_training, run_ranking, shipped_methods
@@ -55,7 +56,12 @@ def compute(
     with only_pinned_files(code):
         # Made first, so that a slip in the code is found before the slow part.
         own = {name: m for name, m in own_methods(protocol, code).items() if fit >= m.learns}
-        selected = _own_cut(select(ledger, state, stored, protocol, workers), protocol, code)
+        # An analyst's cut comes after the fits, and may leave far fewer to pair.
+        paired = protocol.twinness.enabled
+        early = require_room_for_pairs if paired and not protocol.selection.code else None
+        selected = _own_cut(select(ledger, state, stored, protocol, workers, early), protocol, code)
+        if paired:
+            require_room_for_pairs(len(selected.members))
         members, names = selected.members, [member.name for member in selected.members]
         if metric := own_metric(protocol, code):
             metric.check(members, protocol.twinness)
