@@ -35,10 +35,10 @@ def code_hash() -> str:
 @cache
 def library_versions() -> tuple[str, ...]:
     """The versions of the libraries that the numbers depend on."""
-    return tuple(f"{name} {_version(name)}" for name in _LIBRARIES)
+    return tuple(f"{name} {version_of(name)}" for name in _LIBRARIES)
 
 
-def _version(name: str) -> str:
+def version_of(name: str) -> str:
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:  # As on a cluster's worker that was set up by hand.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -317,12 +318,10 @@ class Study(StudyReader):
         from blindtwins.study.protocols import choose
 
         self._ledger.require_log()
-        return run(
-            self._ledger,
-            choose(self._ledger, protocol),
-            self._workers(jobs, scheduler, cache),
-            note,
-        )
+        chosen, workers = choose(self._ledger, protocol), self._workers(jobs, scheduler, cache)
+        if scheduler:
+            workers = replace(workers, libraries=chosen.code.libraries())
+        return run(self._ledger, chosen, workers, note)
 
     def learn(self, run: int | None = None) -> str:
         """Train the `ratio` interpolator on the spectral shapes of a run's training supernovae.

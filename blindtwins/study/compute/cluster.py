@@ -7,21 +7,22 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.provenance import code_hash, library_versions
+from blindtwins.provenance import code_hash, library_versions, version_of
 
 _CONNECT_SECONDS = 20
 _PATIENCE_SECONDS = 2.0
+_CODE = "blindtwins code"
 _REINSTALL = "install the same versions on the scheduler and every worker, and restart them"
 _KEPT = "the fits that are done are in the cache, unless it was switched off"
 
 
-def _versions() -> dict[str, str]:
-    """What must be the same on every machine, or their numbers would differ in the last bits."""
-    libraries = dict(each.split(" ", 1) for each in library_versions())
-    return {**libraries, "blindtwins code": code_hash()[:12]}
+@cache
+def _version(name: str) -> str:
+    return code_hash()[:12] if name == _CODE else version_of(name)
 
 
 def _on_worker(wanted: dict[str, str], call: bytes) -> tuple[Any, Exception | None]:
@@ -31,11 +32,10 @@ def _on_worker(wanted: dict[str, str], call: bytes) -> tuple[Any, Exception | No
     its tuples for a graph.
     """
     try:
-        own = _versions()
         if differences := [
-            f"{name} {own.get(name, 'absent')} where this machine has {version}"
+            f"{name} {_version(name)} where this machine has {version}"
             for name, version in wanted.items()
-            if own.get(name) != version
+            if _version(name) != version
         ]:
             raise Refusal(f"a Dask worker has {', and '.join(differences)}", _REINSTALL)
         function, *arguments = pickle.loads(call)
@@ -62,9 +62,13 @@ def _dask_kept_quiet() -> Iterator[None]:
 
 @dataclass
 class Cluster:
-    """The scheduler at an address. Dask itself gives the tasks of a worker that dies to another."""
+    """The scheduler at an address. Dask itself gives the tasks of a worker that dies to another.
+
+    `libraries` has "name version" for those that an analyst's code imports.
+    """
 
     address: str
+    libraries: Sequence[str] = ()
     _was_reached: bool = False
 
     def run(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
@@ -95,19 +99,24 @@ class Cluster:
         return client
 
     def _answers(self, client: Any, calls: Iterator[bytes]) -> Iterator[Any]:
+        # A run logs this machine's versions, and others would give numbers that differ from theirs.
+        wanted = dict(each.split(" ", 1) for each in [*library_versions(), *self.libraries])
+        wanted[_CODE] = code_hash()[:12]
         finished, futures, waiting = queue.SimpleQueue[Any](), set(), False
+        to_fetch_seconds = _PATIENCE_SECONDS
         try:
             for call in calls:
-                futures.add(future := client.submit(_on_worker, _versions(), call, pure=False))
+                futures.add(future := client.submit(_on_worker, wanted, call, pure=False))
                 future.add_done_callback(finished.put)
             while futures:
                 try:
                     future = finished.get(timeout=_PATIENCE_SECONDS)
-                    answer = future.result(timeout=_PATIENCE_SECONDS)
+                    answer = future.result(timeout=to_fetch_seconds)
                 except queue.Empty:
                     waiting = self._look_for_workers(client, waiting)
                 except TimeoutError:  # The worker that held it has gone, or is slow to send it.
                     finished.put(future)
+                    to_fetch_seconds *= 2
                     waiting = self._look_for_workers(client, waiting)
                 else:
                     futures.remove(future)

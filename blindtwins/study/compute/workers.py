@@ -32,17 +32,21 @@ def _call(code: str, function: Callable[..., T], index: int, task: Task) -> tupl
 
 @dataclass
 class StudyWorkers:
-    """The `analysis.workers.Workers` that a study uses. `jobs=None` is all cores."""
+    """The `analysis.workers.Workers` that a study uses. `jobs=None` is all cores.
+
+    `libraries` is as for `Cluster`.
+    """
 
     cache: Cache | None = None
     progress: Progress | None = None
     jobs: int | None = None
     scheduler: str | None = None
+    libraries: Sequence[str] = ()
     # The functions that have proved slow enough to share among processes.
     _slow: set[Callable[..., Any]] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._cluster = Cluster(self.scheduler) if self.scheduler else None
+        self._cluster = Cluster(self.scheduler, self.libraries) if self.scheduler else None
 
     def map(
         self, stage: str, function: Callable[..., T], tasks: Sequence[Task], *, cache: bool = False

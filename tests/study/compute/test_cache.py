@@ -164,7 +164,8 @@ def test_a_cached_answer_equals_a_fresh_one(site_at, protocol):
 def test_damaged_files_are_computed_again(site_at):
     site = site_at("run")
     for path in (site.study.path / "cache").iterdir():
-        path.write_bytes(path.read_bytes()[:-1] + b"?")
+        *kept, last = path.read_bytes()
+        path.write_bytes(bytes([*kept, last ^ 1]))
     summary, work = run(site)
     assert work["GP"] == 16
     assert "The sample and the pairs are exactly those of run 1." in summary.notes

@@ -77,14 +77,19 @@ def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
         StudyWorkers(scheduler=cluster.scheduler_address).map("who", os.getpid, [()])
 
 
-def test_a_worker_with_another_library_is_refused(site_at, tmp_path):
-    (about := tmp_path / "site-packages" / "sncosmo-0.1.dist-info").mkdir(parents=True)
-    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: sncosmo\nVersion: 0.1\n")
+@pytest.mark.parametrize("library", ["sncosmo", "openpyxl"], ids=["ours", "an analyst's"])
+def test_a_worker_with_another_library_is_refused(site_at, tmp_path, library):
+    (about := tmp_path / "site-packages" / f"{library}-0.1.dist-info").mkdir(parents=True)
+    (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {library}\nVersion: 0.1\n")
     site = site_at("split")
+    (site.study.path / "cut.py").write_text("import openpyxl\ndef reason(supernova): ...\n")
+    (variant := site.study.path / "protocols" / "variant.toml").write_text(
+        'extends = "main.toml"\n[selection]\ncode = "cut.py:reason"\n'
+    )
     with own_process(**first_on_path(about.parent)) as (_, address):
-        reply = site("run", "--scheduler", address)
-    ours = module._versions()["sncosmo"]
-    assert f"a Dask worker has sncosmo 0.1 where this machine has {ours}\nhint:" in reply.err
+        reply = site("run", "--scheduler", address, "--protocol", variant)
+    ours = provenance.version_of(library)
+    assert f"a Dask worker has {library} 0.1 where this machine has {ours}\nhint:" in reply.err
     assert (reply.code, site.study.status().n_runs, site.study.status().cache_bytes) == (1, 0, 0)
 
 
