@@ -1,7 +1,7 @@
 """From supernovae to pairs: `select` the sample, then `pair` it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from blindtwins.analysis import per_supernova, salt2
 from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.gp.result import NoFit
-from blindtwins.analysis.leave_one_out import LeaveOneOutResult
+from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
 from blindtwins.analysis.light_curves.stages import fit_light_curves, match_to_light_curves
 from blindtwins.analysis.maxima import find_maxima, fit_synthetic_photometry, observed, why_no_model
 from blindtwins.analysis.pairs import Pairs
@@ -43,10 +43,12 @@ def select(
     workers: Workers = SERIAL,
     *,
     learnt: bytes | None = None,
+    before_fits: Callable[[int], None] | None = None,
 ) -> Selected:
     """Prepare and fit the supernovae, and apply the cuts in order.
 
     `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
+    `before_fits` is told the most supernovae that can still pass, and may refuse to go on.
     """
     tally = Tally({sn.name: sn for sn in sorted(supernovae, key=lambda sn: sn.name)})
     if len(tally.supernovae) < len(supernovae):
@@ -66,11 +68,16 @@ def select(
     _prepare(tally, protocol, workers)
     corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
     cadence = cut_sampling(tally, protocol.selection)
+    window = protocol.selection.near_max_window
+    needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
+    if before_fits:
+        before_fits(
+            sum(not (needed and far_from_phase(s, 0, window)) for s in tally.series.values())
+        )
     fits, verdicts = _interpolate(tally, template, cadence, protocol, workers)
     # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
-    window = protocol.selection.near_max_window
     reasons = {
         name: far_from_phase(series, 0, window)
         for name, series in tally.series.items()
@@ -79,7 +86,6 @@ def select(
     requirement = f"A spectrum within {window:g} days of maximum" + ", or photometry" * bool(
         tally.spared
     )
-    needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
     tally.cut("near_max", requirement, reasons if needed else None)
     cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]
@@ -137,33 +143,24 @@ def _interpolate(
         if n not in tally.spared or not far_from_phase(s, 0, window)
     ]
     tasks = [(tally.series[name], protocol.gp, template) for name in wanted]
-    results: Sequence[GPFit | LeaveOneOutResult | str]
-    if protocol.selection.leave_one_out:
-        tested = [(*task, protocol.leave_one_out, cadence) for task in tasks]
-        results = workers.map(
-            "GP and leave-one-out", per_supernova.try_fit_and_test, tested, cache=True
-        )
-    else:
-        results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
-
-    fits, verdicts, failures = {}, {}, {}
-    for name, result in zip(wanted, results, strict=True):
-        if isinstance(result, str):
-            failures[name] = result
-        elif isinstance(result, LeaveOneOutResult):
-            verdicts[name], fits[name] = result, result.fit
-        else:
-            fits[name] = result
+    results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
+    found = dict(zip(wanted, results, strict=True))
+    fits = {name: fit for name, fit in found.items() if not isinstance(fit, str)}
+    failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
     tally.cut_for_spectra("gp", "Gaussian process fitted", failures)
 
+    applied = protocol.selection.leave_one_out
+    sample = {name: (tally.series[name], fit) for name, fit in fits.items() if applied}
+    verdicts = leave_one_out(
+        sample, protocol.gp, protocol.leave_one_out, template, cadence, workers
+    )
     for name, verdict in verdicts.items():
-        tally.series[name] = verdict.series
+        tally.series[name], fits[name] = verdict.series, verdict.fit
         tally.exclusions += [
             Exclusion(name, "leave_one_out", reason, float(phase))
             for phase, reason in verdict.dropped
         ]
     rejections = {name: verdict.rejection for name, verdict in verdicts.items()}
-    applied = protocol.selection.leave_one_out
     tally.cut_for_spectra("leave_one_out", "Passes leave-one-out", rejections if applied else None)
     return {name: fit for name, fit in fits.items() if not rejections.get(name)}, verdicts
 

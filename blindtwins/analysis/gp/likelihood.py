@@ -5,8 +5,11 @@
 B is banded. The columns of U are a few fixed surfaces, such as one spectrum's grey error, so the
 whole covariance C = B + U diag(p) Uᵀ follows from B by Woodbury's identity. The amplitude a takes
 its maximum-likelihood value, which has a closed form.
+
+Some surfaces are sums of others, so U = V M, and only the fewer columns of V go thsingle B.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -18,16 +21,30 @@ from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, multiply
 from blindtwins.supernova import Floats
 
 _COMPLEX_STEP = 1e-20
+# Single precision has seven digits, and a factor with this contrast loses four of them.
+_SINGLE_CONTRAST = 1e4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """`values` y and `noise`, (bins, epochs); `basis` U, (bins, epochs, r); `direction` d, (r,)."""
+    """`values` y and `noise`, (bins, epochs); `basis` V, (bins, epochs, q); `mixing` M, (q, r);
+    `direction` d, (r,).
+    """
 
     values: Floats
     noise: Floats
     basis: Floats
+    mixing: Floats
     direction: Floats
+
+    @cached_property
+    def columns(self) -> Floats:
+        """V and then y, to be whitened together."""
+        return np.dstack([self.basis, self.values])
+
+    @cached_property
+    def single_columns(self) -> Floats:
+        return np.concatenate([self.basis, self.values[:, :, None]], axis=2, dtype=np.float32)
 
 
 class Kernel(Protocol):
@@ -39,25 +56,37 @@ class Kernel(Protocol):
         """The number of bins beyond which B vanishes."""
 
     def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The lags of B and the variances p. Complex arguments must work: they give derivatives."""
+        """The lags of B and the variances p, for each row of `log_theta`.
+
+        Complex arguments must work: they give derivatives.
+        """
+
+
+def _in_single(lags: Floats, data: Data) -> Banded:
+    with suppress(np.linalg.LinAlgError):
+        if (banded := Banded(lags, data.noise, data.single_columns)).contrast < _SINGLE_CONTRAST:
+            return banded
+    return Banded(lags, data.noise, data.columns)
 
 
 class Posterior:
     """The Gaussian process at one set of hyperparameters.
 
-    `weights` is C⁻¹ (y − a U d), of shape (bins, epochs). `coefficients` and `spread` are the mean
-    and covariance of c.
+    `coefficients` and `spread` are the mean and covariance of c. With `single`, B is solved in
+    single precision if its condition allows.
     """
 
-    def __init__(self, kernel: Kernel, log_theta: Floats) -> None:
+    def __init__(self, kernel: Kernel, log_theta: Floats, single: bool = False) -> None:
         data = kernel.data
-        self.kernel, self.log_theta = kernel, log_theta
-        lags, prior = kernel.covariance(log_theta, kernel.reach(log_theta))
-        self.banded = Banded(lags, data.noise)
-        self._white_basis = self.banded.whiten(data.basis)
-        white_values = self.banded.whiten(data.values[:, :, None])[:, 0]
-        self._gram = self._white_basis.T @ self._white_basis
-        projection = white_values @ self._white_basis
+        self.kernel, self.log_theta, self.single = kernel, log_theta, single
+        (lags,), (prior,) = kernel.covariance(log_theta[None], kernel.reach(log_theta))
+        self.banded = _in_single(lags, data) if single else Banded(lags, data.noise, data.columns)
+        self._white = self.banded.white
+        white = self._white.astype(float, copy=False)
+        products = white.T @ white
+        self._basis_gram = products[:-1, :-1]
+        self._gram = data.mixing.T @ self._basis_gram @ data.mixing
+        projection = products[-1, :-1] @ data.mixing
 
         scale = np.outer(np.sqrt(prior), np.sqrt(prior))
         capacitance = np.eye(len(prior)) + scale * self._gram
@@ -69,8 +98,8 @@ class Posterior:
         mean = self.amplitude * data.direction
         self._basis_weights = self._shrink @ (projection - self._gram @ mean)
         self.coefficients = prior * self._basis_weights
-        residual = white_values - self._white_basis @ (mean + self.coefficients)
-        self.weights = self.banded.solve_whitened(residual[:, None])[:, :, 0]
+        residual = white @ np.append(-data.mixing @ (mean + self.coefficients), 1.0)
+        self._white[:, -1] = residual
 
         chi2 = residual @ residual + self.coefficients @ self._basis_weights
         log_determinant = self.banded.log_determinant + np.linalg.slogdet(capacitance)[1]
@@ -78,9 +107,19 @@ class Posterior:
         self.log_likelihood = -0.5 * float(chi2 + log_determinant + points * np.log(2 * np.pi))
 
     @cached_property
+    def weights(self) -> Floats:
+        """C⁻¹ (y − a U d), of shape (bins, epochs)."""
+        return self.banded.solve_whitened(self._white[:, -1:])[:, :, 0]
+
+    @property
     def solved_basis(self) -> Floats:
-        """B⁻¹ U, of shape (bins, epochs, r)."""
-        return self.banded.solve_whitened(self._white_basis)
+        """B⁻¹ V, of shape (bins, epochs, q)."""
+        return self.banded.solve_whitened(self._white)[:, :, :-1]
+
+    @property
+    def basis_spread(self) -> Floats:
+        """The covariance of M c, the coefficients of V."""
+        return self.kernel.data.mixing @ self.spread @ self.kernel.data.mixing.T
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient of the log likelihood in ln θ, and the average information matrix.
@@ -90,18 +129,22 @@ class Posterior:
         """
         reach = self.banded.reach
         steps = self.log_theta + 1j * _COMPLEX_STEP * np.eye(len(self.log_theta))
-        stepped = zip(*(self.kernel.covariance(step, reach) for step in steps), strict=True)
-        d_lags, d_prior = (np.imag(part) / _COMPLEX_STEP for part in stepped)
+        d_lags, d_prior = (p.imag / _COMPLEX_STEP for p in self.kernel.covariance(steps, reach))
 
-        right = np.dstack([self.solved_basis, self.weights])
-        middle = np.pad(self.spread, (0, 1))
-        middle[-1, -1] = 1.0
-        by_lag = self.banded.trace_by_lag(right.reshape(-1, len(middle)) @ middle, right)
+        middle = np.eye(self._white.shape[-1])
+        middle[:-1, :-1] = spread = self.basis_spread
+        by_lag, solved = self.banded.trace_by_lag(self._white, middle)  # B⁻¹ V, and then α
         by_lag[1:] *= 2  # the lags below the diagonal
         by_column = self._basis_weights**2 - np.diag(self._shrink @ self._gram)
         gradient = (np.tensordot(d_lags, by_lag, axes=3) + d_prior @ by_column) / 2
 
-        moved = self.banded.whiten(multiply(d_lags, self.weights))
-        moved += self._white_basis @ (d_prior * self._basis_weights).T
-        on_basis = self._white_basis.T @ moved
-        return gradient, (moved.T @ moved - on_basis.T @ self.spread @ on_basis) / 2
+        # ∂C α = ∂B α + V `along`. Only some hyperparameters are in B.
+        in_band = np.flatnonzero(d_lags.any(axis=(1, 2, 3)))
+        moved = self.banded.whiten(multiply(d_lags[in_band].astype(solved.dtype), solved[:, :, -1]))
+        along = self.kernel.data.mixing @ (d_prior * self._basis_weights).T
+        on_basis = np.zeros_like(along)
+        on_basis[:, in_band] = (moved.T @ self._white)[:, :-1].T
+        both = on_basis + self._basis_gram @ along
+        lengths = on_basis.T @ along + along.T @ both
+        lengths[np.ix_(in_band, in_band)] += moved.T @ moved
+        return gradient, (lengths - both.T @ spread @ both) / 2

@@ -32,13 +32,19 @@ def bell(distance: NDArray[Any]) -> NDArray[Any]:
     return np.exp(-(distance**2) / 2) * (np.abs(distance) < 12)
 
 
+def folded(matrices: Floats) -> Floats:
+    """Each bin's lower triangle added to its upper one, (bins, pairs): all that kᵀ M k needs."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return matrices[:, rows, columns] + (rows != columns) * matrices[:, columns, rows]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperFit(GPFit):
     """With k the time kernel between a phase and the epochs, in each bin
 
         mean = baseline + k · weights,      variance = θ_s² (1 − kᵀ explained k)
 
-    `weights` is (epochs, bins) and `explained` is (bins, epochs, epochs).
+    `weights` is (epochs, bins) and `explained` is as `folded` gives it.
     """
 
     baseline: Surface
@@ -48,8 +54,8 @@ class PaperFit(GPFit):
     def predict(self, phase: Floats) -> tuple[Floats, Floats]:
         phase = np.atleast_1d(np.asarray(phase, dtype=float))
         k = bell((phase[:, None] - self.phase) / self.theta["theta_t_days"])
-        pairs = (k[:, :, None] * k[:, None, :]).reshape(len(phase), len(self.phase) ** 2)
-        left = 1 - pairs @ self.explained.reshape(len(self.explained), -1).T
+        rows, columns = np.triu_indices(len(self.phase))
+        left = 1 - (k[:, rows] * k[:, columns]) @ self.explained.T
         variance = self.theta["theta_s"] ** 2 * np.maximum(left, 1e-12)
         return self.baseline(phase) + k @ self.weights, variance
 
@@ -70,6 +76,7 @@ class PaperKernel:
             values=np.where(seen, series.flux.T / self.unit, 0.0),
             noise=np.where(seen, noise, UNOBSERVED),
             basis=mean[:, :, None] / self.template_unit * np.eye(len(self.phase)),
+            mixing=np.eye(len(self.phase)),
             direction=np.ones(len(self.phase)),
         )
         self.prior = Prior(
@@ -89,10 +96,10 @@ class PaperKernel:
         return bell(np.arange(reach + 1) * self.template.bin_kms / np.exp(log_theta[2]))
 
     def covariance(self, log_theta: NDArray[Any], reach: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        signal, days, _, nugget = np.exp(log_theta)
+        signal, days, _, nugget = np.exp(log_theta).T[:, :, None, None]
         in_time = signal**2 * bell((self.phase[:, None] - self.phase) / days)
-        lags = self._profile(log_theta, reach)[:, None, None] * in_time
-        return lags, np.full(len(self.phase), nugget**2)
+        lags = self._profile(log_theta.T[:, :, None], reach)[:, :, None, None] * in_time[:, None]
+        return lags, np.repeat(nugget[:, 0] ** 2, len(self.phase), axis=1)
 
     def log_theta(self, theta: dict[str, float]) -> Floats:
         """The inverse of `theta`."""
@@ -135,4 +142,4 @@ class PaperKernel:
         explained -= on_nugget @ posterior.spread @ on_nugget.mT
         explained *= np.exp(2 * posterior.log_theta[0])
         baseline = self.template.flux.times(theta["theta_a"])
-        return PaperFit(self.phase, theta, baseline, self._weights(posterior), explained)
+        return PaperFit(self.phase, theta, baseline, self._weights(posterior), folded(explained))
