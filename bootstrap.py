@@ -41,7 +41,8 @@ def main() -> int:
         return code
     if task == ["test"]:
         install("[dev]")
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *arguments], cwd=ROOT)
+        line = [PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal", *arguments]
+        return subprocess.call(line, cwd=ROOT)
     print(__doc__, file=sys.stderr)
     return 2
 

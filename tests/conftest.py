@@ -21,7 +21,9 @@ for _name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "MPLCONFIGDI
 for _name in [name for name in os.environ if name.startswith(("BLINDTWINS_", "SNCOSMO_"))]:
     if _name not in ("BLINDTWINS_DATA", "BLINDTWINS_SHARED"):
         del os.environ[_name]
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The tests themselves fill the cores, and many start the program afresh.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")

@@ -45,7 +45,10 @@ def why_not(row: Mapping[str, Any]) -> str:
     columns: dict[str, list[str]] = {}
     for column, reason in row["not_available"].items():
         columns.setdefault(reason, []).append(column)
-    return "; ".join(f"no {names[0]}: {reason}" for reason, names in columns.items())
+    return "; ".join(
+        reason if names[0] == "mean" else f"no {names[0]}: {reason}"  # With no mean it has nothing.
+        for reason, names in columns.items()
+    )
 
 
 def _row(name: str, residuals: Residuals, catalogue: Catalogue, shared: Bools) -> dict[str, Any]:

@@ -6,6 +6,7 @@ implementations of the format.
 
 import hashlib
 import json
+from contextlib import suppress
 from functools import cache
 
 import rfc8785
@@ -201,7 +202,8 @@ def chain(drafts):
     """The drafts as numbered, linked and signed lines, with the hashes that they ought to have."""
     lines, supernovae, current = [], {}, MAIN
     for seq, each in enumerate(drafts, 1):
-        _follow(supernovae, each["event"], each["details"])
+        with suppress(KeyError):  # A draft may be malformed on purpose.
+            _follow(supernovae, each["event"], each["details"])
         data = digest(rfc8785.dumps([[name, *supernovae[name]] for name in sorted(supernovae)]))
         hashes = {"protocol": current, "data": data, "code": digest("code"), **each["hashes"]}
         if each["event"] in ("init", "protocol"):

@@ -266,7 +266,6 @@ class Worlds:
                 patch.setenv("XDG_CONFIG_HOME", str(self.here / "config"))
                 patch.setenv("TMPDIR", str(self.here / "tmp"))
                 patch.setenv("SOURCE_DATE_EPOCH", "0")
-                patch.setenv("LOKY_MAX_CPU_COUNT", "1")
                 patch.setattr(tempfile, "tempdir", None)
                 patch.setattr("blindtwins.audit.log.datetime", _Clock)
                 patch.setattr(typer.main, "get_command", cache(typer.main.get_command))

@@ -15,6 +15,7 @@ import pytest
 
 from blindtwins import provenance
 from blindtwins.report import canvas
+from blindtwins.study.known_copies import KnownCopy
 from blindtwins.study.ledger import Ledger
 
 LEFT = ("-journal", "writing")
@@ -22,9 +23,8 @@ LEFT = ("-journal", "writing")
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    """For the modules that import it: no figures are drawn, and no worker is started."""
+    """For the modules that import it: no figures are drawn."""
     monkeypatch.setattr(canvas, "render", lambda plot, formats: dict.fromkeys(formats, b""))
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 
 
 @contextmanager
@@ -65,11 +65,12 @@ def forge(study, event, details, records=(), **hashes):
 
 
 def roll_back(study, entries):
-    """Cut the log to so many entries, and make the store's head agree."""
+    """Cut the log to so many entries, and make the store's head agree, as another user might."""
     last = state_of(study).entries[entries - 1]
     log = study.path / "audit_log" / "log.jsonl"
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:entries]))
     sql(study, "UPDATE head SET seq = ?, hash = ?", last.seq, last.hash)
+    KnownCopy(study.path)._path.unlink(missing_ok=True)
 
 
 def contents(folder):

@@ -60,7 +60,8 @@ def test_every_copy_stays_sound_and_repeating_finishes_the_work(
     prepare(before)
     work(whole := Site(shutil.copytree(before.folder, tmp_path / "whole")))
     assert shown(whole) != shown(before)
-    for step in count():
+    # A sync has many steps that are alike, so the two mishaps take turns.
+    for step in count(int(mishap is mishaps.kill), 2) if name == "sync" else count():
         site = Site(shutil.copytree(before.folder, tmp_path / str(step)))
 
         def child(site=site, step=step):

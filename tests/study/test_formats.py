@@ -6,7 +6,8 @@ import shutil
 
 import pytest
 
-from blindtwins import Protocol, Refusal, Study
+from blindtwins import Refusal, Study
+from blindtwins.protocol.load import validate
 from blindtwins.vault import records
 from tests.make_fixture import FOLDER, PASSPHRASE, headlines, shown_since_2
 from tests.studies import small_survey
@@ -46,7 +47,7 @@ def test_an_old_study_verifies_and_shows_what_it_showed(old, name):
     if "since 2" in was:
         assert shown_since_2(study) == was["since 2"]
     for protocol in study.path.glob("audit_log/protocols/*.json"):
-        assert Protocol(**json.loads(protocol.read_text())).hash == protocol.stem
+        assert validate(json.loads(protocol.read_text())).hash == protocol.stem
     assert len(study.gp()) == study.selection()["n_supernovae"].iloc[-1]
     assert study.report().is_file()
 

@@ -139,7 +139,10 @@ def test_a_new_supernova_gets_the_distance_that_it_would_in_validation(opened):
 
 def test_with_pairs_off_the_whole_life_cycle_works(tmp_path, monkeypatch):
     protocol = quick_protocol(
-        methods=METHODS, twinness={"enabled": False}, selection={"c_max": 0.05}
+        methods=METHODS,
+        twinness={"enabled": False},
+        selection={"c_max": 0.05},
+        result={"method": "spectral"},
     )
     study = made(tmp_path, protocol=protocol)
     monkeypatch.setattr("blindtwins.analysis.twinness.pairing.compare", None)

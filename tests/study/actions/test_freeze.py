@@ -113,9 +113,10 @@ def test_every_output_of_a_later_change_says_post_unblinding(site_at):
     lines = [(*table, "--format", format) for table in tables for format in allowed["format"]]
     for line in [*lines, ("status",), ("status", "--json"), ("audit", "verify")]:
         reply = site(*line)
-        empty = line[1:2] == ("exclusions",) and len(site.study.exclusions()) == 0
+        empty = line[-3:-2] in (("exclusions",), ("matching",)) and line[-1] in ("csv", "json")
         assert reply.code == 0, reply.err
         assert "post-unblinding" in reply.out or empty, line
+    assert len(site.study.exclusions()) == len(site.study.matching()) == 0
     assert "post-unblinding" in site.study.report().read_text()
 
 

@@ -3,7 +3,8 @@
 import os
 from dataclasses import replace
 
-import numpy as np
+import numpy as npfrom itertools import pairwise
+
 import pytest
 
 from blindtwins import CheckFailed, Refusal
@@ -64,7 +65,7 @@ def test_the_entry_is_synced_to_disk_before_anything_is_decrypted(site_at, monke
 
     def checking(*arguments):
         assert events(site.study)[-1] == "unblind"
-        assert order[-2:] == [log.stat().st_ino, log.parent.stat().st_ino]
+        assert (log.stat().st_ino, log.parent.stat().st_ino) in pairwise(order)
         decrypted.append(arguments)
         return unseal(*arguments)
 

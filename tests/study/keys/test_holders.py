@@ -75,7 +75,8 @@ def test_the_others_replace_a_pi_whose_key_is_lost(team):
         return team.study.verify(pi=team.pub(name)).checks[-1]
 
     assert f"was the PI's until entry {handover}" in about("PI")
-    assert "has signed no entry: anyone could have written this log" in about("Successor")
+    with pytest.raises(CheckFailed, match="has signed no entry, so anyone could have written"):
+        about("Successor")
     team.unblind("Successor")
     assert about("Successor").endswith(f"vouches for entries 1 to {handover + 1}.")
     with pytest.raises(CheckFailed, match="entry 1: wrong signer"):
