@@ -138,6 +138,14 @@ def edit_a_method(ours: Release, cold: float) -> None:
         print(f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold\n  {refits(said)}")
 
 
+def second_looks(ours: Release) -> None:
+    start = min(ours.timed("show", "selection")[0] for _ in range(3))
+    print(f"show selection, which only reads a stored table: {start:.2f} s")
+    for line in (["show", "gamma"], ["show", "checks"], ["show", "methods"], ["report"]):
+        first, second = (ours.timed(*line)[0] for _ in range(2))
+        print(f"{' '.join(line)}: {first:.1f} s, then {second:.2f} s, {second / start:.1f}× that")
+
+
 def two_cores(ours: Release) -> None:
     seconds = []
     for jobs in ("1", "2"):
@@ -187,6 +195,7 @@ def main() -> None:
             seconds = sorted(ours.timed(*quick)[0] for _ in range(5))[2]
             print(f"{' '.join(quick)}: {seconds:.2f} s, the median of five")
         edit_a_method(ours, cold)
+        second_looks(ours)
         if arguments.cores:
             two_cores(ours)
 

@@ -160,7 +160,9 @@ def test_a_false_number_in_the_log_is_caught(site_at, monkeypatch):
 
 @pytest.mark.parametrize("name", ["frozen", "opened"])
 def test_a_study_of_the_first_release_is_reproduced(name, tmp_path):
-    (found,) = Study(shutil.copytree(FOLDER / name, tmp_path / "old")).reproduce(jobs=1)
+    (found,) = Study(
+        shutil.copytree(FOLDER.with_name("format-1") / name, tmp_path / "old")
+    ).reproduce(jobs=1)
     assert found.holds
     assert f"blindtwins: 0.1.0 → {provenance.library_versions()[0].split()[1]}" in found.changes
 

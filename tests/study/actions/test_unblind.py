@@ -2,9 +2,9 @@
 
 import os
 from dataclasses import replace
+from itertools import pairwise
 
-import numpy as npfrom itertools import pairwise
-
+import numpy as np
 import pytest
 
 from blindtwins import CheckFailed, Refusal
