@@ -64,17 +64,18 @@ def test_an_old_share_does_not_combine_with_a_new_one(team):
         combine([old, share("PI")], 2, team.state.public_key)
 
 
-def test_the_others_replace_a_pi_whose_key_is_lost(team):
+def test_the_others_replace_a_pi_whose_key_is_lost(team, tmp_path):
     team.key("PI").unlink()
     for name in ("Deputy", "Chair"):
         team.replace(name, "PI")
     handover = len(team.state.entries)
     assert team.study.status().holders[0] == "Successor"
 
-    def about(name):
-        return team.study.verify(pi=team.pub(name)).checks[-1]
+    def about(name, **given):
+        return team.study.verify(pi=team.pub(name), **given).checks[-1]
 
-    assert f"was the PI's until entry {handover}" in about("PI")
+    (kept := tmp_path / "checkpoint.txt").write_text(team.study.checkpoint())
+    assert f"was the PI's until entry {handover}" in about("PI", checkpoint=kept)
     with pytest.raises(CheckFailed, match="has signed no entry, so anyone could have written"):
         about("Successor")
     team.unblind("Successor")
