@@ -82,3 +82,8 @@ def use_model(data, monkeypatch):
 @pytest.fixture
 def salt2_files(use_model):
     use_model("salt2")
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's pages are the longest tests. Begun last, they would leave a core idle."""
+    items.sort(key=lambda item: item.path.name != "test_manual.py")

@@ -61,13 +61,22 @@ def test_the_demo_recovers_what_it_injected(demo):
     assert command("demo", folder).code == 1
 
 
+def a_quarter_of(snemo, folder):
+    """Enough to try the commands. tests/study/test_methods.py takes the whole release."""
+    paths = sorted((snemo / "sp").glob("*_SN*.dat"))
+    names = sorted({path.name.rpartition("_")[0] for path in paths})[::4]
+    (folder / "sp").mkdir(parents=True)
+    for path in (path for path in paths if path.name.rpartition("_")[0] in names):
+        shutil.copy(path, folder / "sp")
+
+
 @pages_with("sh")
 def test_commands(page, tmp_path, request):
     lines = script(page)
     if "demo/" in lines:
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
     if "snemo" in lines:
-        (tmp_path / "snemo").symlink_to(request.getfixturevalue("data")("snemo"))
+        a_quarter_of(request.getfixturevalue("data")("snemo"), tmp_path / "snemo")
     if "--light-curves" in lines:
         request.getfixturevalue("use_model")("salt3")
     run(["bash", "-eux", "-c", lines], tmp_path)

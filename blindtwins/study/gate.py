@@ -335,3 +335,7 @@ class RehearsalGate(Gate):
 
     def _stored(self, sample: str) -> None:
         return None
+
+    def remembered(self, name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """Never: what it works out from normalised flux is not for anyone to see."""
+        return compute()

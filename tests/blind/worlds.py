@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ import typer
 from blindtwins import Study, keygen
 from blindtwins.analysis import gp, pipeline
 from blindtwins.protocol.write import to_toml
-from blindtwins.report import canvas
+from blindtwins.report import canvas, page
 from blindtwins.study.run_record import Computed
 from blindtwins.vault import envelope
 from blindtwins.vault.records import pack, unpack
@@ -125,7 +126,7 @@ def _damage(folder, damage):
 def _change_units(patch, unit):
     """Move every normalised magnitude, and keep what is allowed to follow them as it was.
 
-    That is the GP's amplitudes, what `learn` is given, and the run's hashes and fingerprints.
+    That is the GP's amplitudes, what `learn` is given, and hashes and fingerprints.
     What comes of a logarithm is rounded, since its last digits differ in each unit.
     """
     select = pipeline.select
@@ -149,6 +150,7 @@ def _change_units(patch, unit):
     pack_run = Computed.pack
     patch.setattr(pipeline, "select", selecting)
     patch.setattr(Computed, "pack", packing)
+    patch.setattr(page, "inputs_hash", lambda plot, numbers=count(): str(next(numbers)))  # noqa: B008
     patch.setattr(gp, "learn", lambda series, _: pack("learnt", [each.phase for each in series]))
 
 

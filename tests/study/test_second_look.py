@@ -59,6 +59,12 @@ def test_a_second_show_fits_nothing_until_something_changes(site_at, stages, tmp
     assert worked and "post-unblinding" in later
 
 
+def test_a_rehearsal_leaves_nothing_that_a_real_look_could_take_for_its_own(site_at, drawn):
+    rehearsed, plain = site_at("training").study, site_at("training", "plain").study
+    rehearsed.rehearse()
+    assert rehearsed.phase_weights() == plain.phase_weights()
+
+
 def test_a_second_report_redraws_only_what_changed(site_at, drawn):
     study = site_at("training").study
     first, everything = study.report().read_bytes(), set(drawn)
