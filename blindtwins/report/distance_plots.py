@@ -87,7 +87,7 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
         top.tick_params(labelbottom=False)
-        figure.legend(*top.get_legend_handles_labels(), loc="upper left", ncols=3)
+        top.legend(loc="lower right")  # The distances rise with redshift, so this corner is empty.
 
     caption = (
         "Every distance is out of sample. The zero point is the training supernovae's, with "
