@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from blindtwins.errors import InputError
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.queries import StudyReader, checkpoints_in
+from blindtwins.study.queries.base import checkpoints_in
+from blindtwins.study.queries.record import RecordQueries
+from blindtwins.study.queries.results import ResultQueries
+from blindtwins.study.queries.tables import TableQueries
 from blindtwins.vault.keys import Passphrase, SecretKey, read_public_key, read_secret_key
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
     return [read_secret_key(Path(path), passphrase) for path in paths]
 
 
-class Study(StudyReader):
+class Study(TableQueries, ResultQueries, RecordQueries):
     """A blind analysis, kept in one folder. Every change to it is logged.
 
     `Study(path)` opens a study that exists, and `Study.create` makes one. The usual order is

@@ -1,0 +1,54 @@
+"""What every query starts from: the ledger, the workers and the gate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from blindtwins.audit.checkpoint import Checkpoint, read_checkpoints
+from blindtwins.study.ledger import Ledger
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from blindtwins.study.compute.workers import Progress, StudyWorkers
+    from blindtwins.study.gate import Gate
+
+
+def checkpoints_in(path: str | Path | None) -> list[Checkpoint]:
+    return read_checkpoints(Path(path)) if path else []
+
+
+@dataclass(eq=False)
+class StudyReader:
+    """The base of those methods of `Study` that add nothing to the log."""
+
+    _ledger: Ledger
+    _progress: Progress | None
+
+    def _workers(
+        self, jobs: int | None = None, scheduler: str | None = None, cache: bool = True
+    ) -> StudyWorkers:
+        from blindtwins.study.compute.cache import Cache
+        from blindtwins.study.compute.workers import StudyWorkers
+
+        memory = Cache(self._ledger.root / "cache") if cache else None
+        return StudyWorkers(memory, self._progress, jobs, scheduler)
+
+    def _gate(self, run: int | None, rehearsal: bool = False) -> Gate:
+        from blindtwins.study.gate import Gate, RehearsalGate, find_run
+
+        state = self._ledger.state()
+        kind = RehearsalGate if rehearsal else Gate
+        return kind(self._ledger, state, find_run(state, run), self._workers(), remember=True)
+
+    def _table(self, name: str, run: int | None) -> DataFrame:
+        from blindtwins.study.views import tables
+
+        return getattr(tables, name)(self._gate(run))
+
+    @property
+    def path(self) -> Path:
+        """The study's folder."""
+        return self._ledger.root
