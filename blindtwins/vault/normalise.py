@@ -1,6 +1,5 @@
 """Taking brightness out of a supernova, and the records of the two parts."""
 
-import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from blindtwins.supernova import Bandpass, Floats, Photometry, Spectrum, Subset, Supernova
-from blindtwins.vault.records import pack, unpack
+from blindtwins.vault.records import digest, pack, unpack
 
 _ERROR_STEPS_PER_OCTAVE = 16
 _FLUX_STEPS_PER_SIGMA = 16
@@ -93,7 +92,7 @@ def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
     if photometry := supernova.photometry:
         if not photometry.bandpasses:
             raise ValueError("the photometry was unpacked without its bandpasses")
-        hashes = [hashlib.sha256(pack_bandpass(b)).hexdigest() for b in photometry.bandpasses]
+        hashes = [digest(pack_bandpass(b)) for b in photometry.bandpasses]
         contents["photometry"] = {**vars(photometry), "bandpasses": hashes}
     return pack("supernova", contents)
 

@@ -55,7 +55,7 @@ def compute(
     """Methods learn from the `teachers`. Without `fit`, those that would are left to wait."""
     with only_pinned_files(code):
         # Made first, so that a slip in the code is found before the slow part.
-        own = {name: m for name, m in own_methods(protocol, code).items() if fit >= m.learns}
+        own = {name: m for name, m in own_methods(protocol, code).items() if not m.learns or fit}
         # An analyst's cut comes after the fits, and may leave far fewer to pair.
         paired = protocol.twinness.enabled
         early = require_room_for_pairs if paired and not protocol.selection.code else None
@@ -65,7 +65,7 @@ def compute(
         members, names = selected.members, [member.name for member in selected.members]
         if metric := own_metric(protocol, code):
             metric.check(members, protocol.twinness)
-        pairs, dropped = pipeline.pair(members, protocol, workers, *[metric] * bool(metric))
+        pairs, dropped = pipeline.pair(members, protocol, workers, metric)
         computed = Computed(protocol, selected, pairs, dropped, {}, None)
         if not protocol.methods:
             return computed
