@@ -29,11 +29,6 @@ _PRECISION = np.array([1e-9, 1e-9, 1.5**-2, 0.12**-2])
 _LONGEST_STEP = np.array([0.5, 0.3, 2.0, 0.1])
 
 
-def _log_template(template: Template, phase: Floats) -> Floats:
-    floor = _FLOOR * template.flux.coefficients.max(axis=0)
-    return np.log(template.flux(phase) ** 2 + floor**2) / 2 + template.correction(phase)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Alignment:
     """`parameters` are (ln A, E, t₀, ln s)."""
@@ -47,23 +42,28 @@ class Alignment:
 
     def flux(self, phase: Floats) -> Floats:
         """m, of shape (phases, bins)."""
-        log_amplitude, ebv = self.parameters[:2]
-        log_flux = _log_template(self.template, self.phase(phase))
-        return np.exp(log_flux + log_amplitude - ebv * self.template.dust)
+        return self._at(self.phase(phase))
+
+    def _at(self, own: Floats) -> Floats:
+        """m at these of the template's phases."""
+        template, (log_amplitude, ebv) = self.template, self.parameters[:2]
+        floor = _FLOOR * template.flux.peak
+        factor = np.exp(template.correction(own) + (log_amplitude - ebv * template.dust))
+        return np.sqrt(template.flux(own) ** 2 + floor**2) * factor
 
     def scatter(self, phase: Floats) -> Floats:
         """The relative size of real differences from m, about 1 on average: (phases, bins)."""
         return np.exp(self.template.scatter(self.phase(phase)))
 
-    def _slopes(self, phase: Floats) -> Floats:
-        """∂ ln m / ∂ parameters, of shape (4, phases, bins)."""
+    def _with_slopes(self, phase: Floats) -> tuple[Floats, Floats]:
+        """m, and ∂ ln m / ∂ parameters, of shape (4, phases, bins)."""
         own = self.phase(phase)
-        ends = _log_template(self.template, np.concatenate([own + 0.5, own - 0.5]))
-        fall = ends[len(own) :] - ends[: len(own)]
+        flux, later, earlier = self._at(own + np.array([[0.0], [0.5], [-0.5]]))
+        fall = np.log(earlier / later)
         slopes = np.empty((4, *fall.shape))
         slopes[0], slopes[1] = 1.0, -self.template.dust
         slopes[2], slopes[3] = fall * np.exp(-self.parameters[3]), fall * own[:, None]
-        return slopes
+        return flux, slopes
 
     @classmethod
     def of(cls, series: TimeSeries, template: Template) -> Self:
@@ -73,7 +73,8 @@ class Alignment:
         plain = cls(template, np.zeros(4)).flux(series.phase)[seen]
         fit = cls(template, np.array([np.log(flux.sum() / plain.sum()), 0.0, 0.0, 0.0]))
         for _ in range(50):
-            model, slopes = fit.flux(series.phase), fit._slopes(series.phase).reshape(4, -1)
+            model, slopes = fit._with_slopes(series.phase)
+            slopes = slopes.reshape(4, -1)
             spread = variance / model**2 + (TYPICAL_SCATTER * fit.scatter(series.phase)) ** 2
             weighted = slopes * (template.bin_kms / _COHERENCE_KMS / spread).ravel()
             pull = weighted @ (flux / model - 1).ravel() - _PRECISION * fit.parameters

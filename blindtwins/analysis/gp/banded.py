@@ -9,8 +9,9 @@ matrix products. Sweeps in the same direction take their steps together, while a
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import TypeAlias
+from functools import cache
+from itertools import islice, pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,11 +21,26 @@ from blindtwins.supernova import Floats
 
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30
-_PANEL_POINTS = 36
+# A panel has about this many points, and no fewer bins. Smaller products run far below full speed.
+_PANEL_POINTS, _PANEL_BINS = 36, 4
 # A window starts again after this many steps, so that it stays in the processor's cache.
 _SLIDES = 6
 
-_Panels: TypeAlias = Iterator[tuple[Floats, Floats]]
+# A panel of rows of Lᵀ: the transpose of `corner`, its square on the diagonal, and then `beside`.
+_Panel: TypeAlias = tuple[Floats, Floats]
+
+
+@cache
+def _routines(kind: np.dtype[Any]) -> tuple[Any, Any, Any, Any]:
+    """gemm, trsm, syrk and potrf, which unlike numpy can work in place.
+
+    They take Fortran's order, so each is given transposes. Their flags go by position, since
+    keywords are slow: see the signatures in `scipy.linalg.blas`.
+    """
+    from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+    gemm, trsm, syrk = get_blas_funcs(("gemm", "trsm", "syrk"), dtype=kind)
+    return gemm, trsm, syrk, get_lapack_funcs("potrf", dtype=kind)
 
 
 class Banded:
@@ -38,68 +54,60 @@ class Banded:
         self.bins, self.epochs = noise.shape
         self._type = columns.dtype
         self.reach = len(lags) - 1
-        self._panel_bins = min(max(1, round(_PANEL_POINTS / self.epochs)), self.reach)
-        panels = -(-self.bins // self._panel_bins)
-        panel, tail = self._panel_bins * self.epochs, self.reach * self.epochs
-        padded = np.full((panels, panel), UNOBSERVED)
+        self._panel_bins = min(max(_PANEL_BINS, round(_PANEL_POINTS / self.epochs)), self.reach)
+        self._count = -(-self.bins // self._panel_bins)
+        self._panel, self._tail = self._panel_bins * self.epochs, self.reach * self.epochs
+        padded = np.full((self._count, self._panel), UNOBSERVED)
         padded.ravel()[: noise.size] = noise.ravel()
 
-        # The k-th panel of rows of Lᵀ is the inverse of whitener[k]ᵀ, and then beside[k].
-        self._whitener = np.empty((panels, panel, panel), self._type)
-        self._beside = np.empty((panels, panel, tail), self._type)
+        self._corners = np.empty((self._count, self._panel, self._panel), self._type).mT
+        self._besides = np.empty((self._count, self._panel, self._tail), self._type)
         self.white = self._forward(columns, self._factorise(lags, padded))
-        diagonal = np.diagonal(self._whitener, axis1=1, axis2=2)
-        self.log_determinant = -2 * np.log(diagonal[padded < UNOBSERVED], dtype=float).sum()
+        diagonal = np.diagonal(self._corners, axis1=1, axis2=2)
+        self.log_determinant = 2 * np.log(diagonal[padded < UNOBSERVED], dtype=float).sum()
         # The most by which a point's variance exceeds what is left of it, given those before.
-        self.contrast = float(lags[0].max() * diagonal.max() ** 2)
+        self.contrast = float(lags[0].max() / diagonal.min() ** 2)
 
-    def _factorise(self, lags: Floats, noise: Floats) -> _Panels:
-        """Work out each panel's `whitener` and `beside`, and give them as they come."""
-        from scipy.linalg import get_blas_funcs, get_lapack_funcs
-
-        syrk = get_blas_funcs("syrk", dtype=self._type)
-        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), dtype=self._type)
-        panels, panel, tail = self._beside.shape
+    def _factorise(self, lags: Floats, noise: Floats) -> Iterator[_Panel]:
+        """Work out the panels, and give them as they come."""
+        _, trsm, syrk, potrf = _routines(self._type)
+        panel, tail = self._panel, self._tail
         rows = _first_rows(lags, self._panel_bins).astype(self._type)
-        first, middle, rest = rows[:, :panel].copy(), rows[:, panel:tail], rows[:, panel:].copy()
-        diagonal, changed = first.ravel()[:: panel + 1], rest[:, :-panel]
+        near, rest = rows[:, :tail].copy(), rows[:, panel:].copy()
+        diagonal, changed = near.ravel()[:: tail + 1], rest[:, :-panel]
         diagonals = (diagonal + noise).astype(self._type)
-        # Flags go by position, since names are slow: lower triangle, clean or transpose, overwrite.
-        for k, (so_far, update) in zip(
-            range(panels), _windows(panel, tail, self._type), strict=False
-        ):
+        windows = islice(_windows(panel, tail, self._type), self._count)
+        for k, (so_far, update) in enumerate(windows):
             diagonal[:] = diagonals[k]
-            factor, failed = potrf((first + so_far[:panel, :panel]).T, 1, 1, 1)
+            now = near + so_far[:panel]
+            corner, failed = potrf(now[:, :panel].T, 1, 0)
             if failed:
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
-            self._whitener[k] = whitener = trtri(factor, 1, 0, 1)[0]
-            np.add(middle, so_far[:panel, panel:], changed)
-            beside = whitener.dot(rest)
-            if (left := (panels - 1 - k) * panel) < tail:
+            changed[:] = now[:, panel:]
+            beside = trsm(1.0, corner, rest.T, 1, 1, 1).T  # corner⁻¹ rest
+            if (left := (self._count - 1 - k) * panel) < tail:
                 beside[:, left:] = 0.0  # past the last point
-            self._beside[k] = beside
-            syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)
-            yield whitener, beside
+            syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)  # update −= besideᵀ beside
+            self._corners[k], self._besides[k] = corner, beside
+            yield corner, beside
 
-    def _panels(self, step: int) -> _Panels:
-        """Each `whitener` and `beside`, first to last or, with a `step` of −1, last to first."""
+    def _panels(self, step: int) -> Iterator[_Panel]:
+        """First to last or, with a `step` of −1, last to first."""
         # A copy fetches a panel from memory in order. BLAS jumps about, and takes twice as long.
-        for whitener, beside in zip(self._whitener[::step], self._beside[::step], strict=True):
-            yield whitener.copy(), beside.copy()
+        for corner, beside in zip(self._corners[::step], self._besides[::step], strict=True):
+            yield corner.copy("F"), beside.copy()
 
-    def _forward(self, columns: Floats, factor: _Panels) -> Floats:
-        panels, panel, tail = self._beside.shape
-        x, points = (
-            np.empty((panels * panel + tail, columns.shape[-1]), self._type),
-            self.bins * self.epochs,
-        )
+    def _forward(self, columns: Floats, panels: Iterator[_Panel]) -> Floats:
+        gemm, trsm, _, _ = _routines(self._type)
+        panel, tail, points = self._panel, self._tail, self.bins * self.epochs
+        x = np.empty((self._count * panel + tail, columns.shape[-1]), self._type)
         x[:points], x[points:] = columns.reshape(points, -1), 0.0
-        end = 0
-        for whitener, beside in factor:
+        end, transposed = 0, x.T
+        for corner, beside in panels:
             end += panel
-            x[end - panel : end] = white = whitener.dot(x[end - panel : end])
-            below = x[end : end + tail]
-            below -= beside.T.dot(white)
+            here, below = transposed[:, end - panel : end], transposed[:, end : end + tail]
+            trsm(1.0, corner, here, 1, 1, 1, 0, 1)  # here = corner⁻¹ here
+            gemm(-1.0, here, beside.T, 1.0, below, 0, 1, 1)  # below −= besideᵀ here
         return x[:end]
 
     def whiten(self, columns: Floats) -> Floats:
@@ -109,18 +117,19 @@ class Banded:
     def _backward(self, white: Floats) -> tuple[Floats, Iterator[tuple[Floats, Floats, Floats]]]:
         """L⁻ᵀ white as (bins, epochs, n), and the steps that fill it in, last panel first.
 
-        Each gives its `whitener` and `beside`, and the solution in the panel and the tail beyond.
+        Each gives its `corner` and `beside`, and the solution in the panel and the tail beyond.
         """
-        _, panel, tail = self._beside.shape
-        x = np.empty((len(white) + tail, white.shape[-1]), self._type)
-        x[len(white) :] = 0.0
+        gemm, trsm, _, _ = _routines(self._type)
+        panel, tail = self._panel, self._tail
+        x = np.concatenate([white, np.zeros((tail, white.shape[-1]), self._type)])
 
         def steps() -> Iterator[tuple[Floats, Floats, Floats]]:
-            end = len(white)
-            for whitener, beside in self._panels(-1):
-                left = white[end - panel : end] - beside.dot(x[end : end + tail])
-                x[end - panel : end] = whitener.T.dot(left)
-                yield whitener, beside, x[end - panel : end + tail]
+            end, transposed = len(white), x.T
+            for corner, beside in self._panels(-1):
+                here, below = transposed[:, end - panel : end], transposed[:, end : end + tail]
+                gemm(-1.0, below, beside.T, 1.0, here, 0, 0, 1)  # here −= beside below
+                trsm(1.0, corner, here, 1, 1, 0, 0, 1)  # here = corner⁻ᵀ here
+                yield corner, beside, x[end - panel : end + tail]
                 end -= panel
 
         return x[: self.bins * self.epochs].reshape(self.bins, self.epochs, -1), steps()
@@ -137,17 +146,18 @@ class Banded:
 
         Y is `solve_whitened(white)`, and M is `middle`, (n, n).
         """
-        _, panel, tail = self._beside.shape
+        gemm, panel, tail = _routines(self._type)[0], self._panel, self._tail
         solved, steps = self._backward(white)
-        middle, widths = middle.astype(self._type), (panel + tail, panel, tail)
-        total, corners, rest = (np.zeros((panel, width), self._type) for width in widths)
+        middle, widths = np.asfortranarray(middle.T, self._type), (panel + tail, panel, tail)
+        total, squares, rest = (np.zeros((panel, width), self._type) for width in widths)
         windows = _windows(panel, tail, self._type, backwards=True)
-        for (whitener, beside, rows), window in zip(steps, windows, strict=False):
-            corner, across = _inverse_rows(whitener, beside, *window)
-            total += rows[:panel].dot(middle).dot(rows.T)
-            corners += corner
+        for (corner, beside, rows), window in zip(steps, windows, strict=False):
+            square, across = _inverse_rows(corner, beside, *window)
+            # total += rows[:panel] middle rowsᵀ
+            gemm(1.0, rows.T, gemm(1.0, middle, rows[:panel].T), 1.0, total.T, 1, 0, 1)
+            squares += square
             rest += across
-        total -= np.hstack([corners, rest])
+        total -= np.hstack([squares, rest])
         blocks = total.reshape(self._panel_bins, self.epochs, -1, self.epochs)
         shifted = [row[:, i : i + self.reach + 1] for i, row in enumerate(blocks)]
         return np.sum(shifted, axis=0).transpose(1, 0, 2), solved
@@ -164,7 +174,7 @@ class Banded:
         weight = np.pad(profile, (0, step + 2 * reach))[np.abs(centres - columns)]
         weights = weight[:, :step, None] * (weight * np.where(columns < step, 0.5, 1.0))[:, None]
         weights = weights.reshape(len(centres), -1)
-        first = len(self._beside) * step
+        first = self._count * step
         half = np.zeros((first + 2 * reach, epochs * epochs))
         windows = _windows(step * epochs, 2 * reach * epochs, self._type, backwards=True)
         for factor, window in zip(self._panels(-1), windows, strict=False):
@@ -176,24 +186,30 @@ class Banded:
 
 
 def _inverse_rows(
-    whitener: Floats, beside: Floats, last: Floats, window: Floats
+    corner: Floats, beside: Floats, last: Floats, window: Floats
 ) -> tuple[Floats, Floats]:
     """A panel of rows of B⁻¹ by Takahashi's recurrence: its square on the diagonal, and the rest.
 
     `last` is the square of B⁻¹ after the panel. `window`, a panel before it, is filled in too.
     """
+    gemm, trsm, _, _ = _routines(beside.dtype)
     panel, tail = beside.shape
-    coupling = (-whitener.T).dot(beside)
-    across = coupling.dot(last[:tail])
-    corner = across[:, :tail] @ coupling.T
-    corner += whitener.T.dot(whitener)
+    inverse = trsm(1.0, corner, _identity(panel, beside.dtype), 1, 1, 1)  # corner⁻ᵀ
+    # These two are transposed: coupling = −corner⁻ᵀ beside, and across = coupling last.
+    coupling = gemm(-1.0, beside.T, inverse, 0.0, None, 0, 1)
+    across = gemm(1.0, last[:tail].T, coupling)
+    half = gemm(0.5, inverse, inverse, 0.0, None, 0, 1)
+    gemm(0.5, coupling, across[:tail], 1.0, half, 1, 0, 1)
     # Rounding errors that are not symmetric would grow from panel to panel.
-    corner = corner + corner.T
-    corner *= 0.5
-    window[:panel, :panel] = corner
-    window[:panel, panel:] = kept = across[:, :-panel]
-    window[panel:, :panel] = kept.T
-    return corner, across
+    window[:panel, :panel] = square = half + half.T
+    window[panel:, :panel] = kept = across[:-panel]
+    window[:panel, panel:] = kept.T
+    return square, across.T
+
+
+@cache
+def _identity(size: int, kind: np.dtype[Any]) -> Floats:
+    return np.eye(size, dtype=kind, order="F")
 
 
 def _windows(
@@ -221,6 +237,16 @@ def _first_rows(lags: Floats, bins: int) -> Floats:
     lag = np.abs(np.arange(bins)[:, None] - np.arange(bins + len(lags) - 1))
     blocks = np.concatenate([lags, np.zeros((bins, *lags.shape[1:]))])[lag]
     return blocks.transpose(0, 2, 1, 3).reshape(bins * lags.shape[1], -1)
+
+
+def invert(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse of a small positive definite matrix, and the logarithm of its determinant."""
+    _, trsm, _, potrf = _routines(matrix.dtype)
+    factor, failed = potrf(matrix.T, 1, 0)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    root = trsm(1.0, factor, _identity(len(matrix), matrix.dtype), 1, 1, 1)
+    return root @ root.T, 2 * float(np.log(factor.diagonal()).sum())
 
 
 def multiply(lags: Floats, vector: Floats) -> Floats:

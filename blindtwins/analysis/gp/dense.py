@@ -23,7 +23,7 @@ def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) ->
     data, epochs = kernel.data, len(kernel.phase)
     bins, epoch = np.nonzero(data.noise < UNOBSERVED)
     velocity = bins * kernel.template.bin_kms / 1000
-    inputs = np.column_stack([kernel.phase[epoch], velocity, data.basis[bins, epoch]])
+    inputs = np.column_stack([kernel.phase[epoch], velocity, data.columns[bins, epoch, :-1]])
 
     signal, days, length_kms, nugget = np.exp(log_theta)
     covariance = GPy.kern.RBF(2, signal**2, [days, length_kms / 1000], ARD=True, active_dims=[0, 1])
@@ -42,7 +42,7 @@ def gpy_model(kernel: PaperKernel, log_theta: Floats, amplitude: float = 1.0) ->
     noise.variance.fix()
     return GPy.core.GP(
         inputs,
-        data.values[bins, epoch][:, None],
+        data.columns[bins, epoch, -1:],
         covariance,
         noise,
         mean_function=GPy.mappings.Compound(template, scale),

@@ -6,7 +6,7 @@ B is banded. The columns of U are a few fixed surfaces, such as one spectrum's g
 whole covariance C = B + U diag(p) Uᵀ follows from B by Woodbury's identity. The amplitude a takes
 its maximum-likelihood value, which has a closed form.
 
-Some surfaces are sums of others, so U = V M, and only the fewer columns of V go thsingle B.
+Some surfaces are sums of others, so U = V M, and only the fewer columns of V go through B.
 """
 
 from contextlib import suppress
@@ -17,7 +17,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, multiply
+from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, invert, multiply
 from blindtwins.supernova import Floats
 
 _COMPLEX_STEP = 1e-20
@@ -27,24 +27,18 @@ _SINGLE_CONTRAST = 1e4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """`values` y and `noise`, (bins, epochs); `basis` V, (bins, epochs, q); `mixing` M, (q, r);
-    `direction` d, (r,).
+    """`columns` V and then y, (bins, epochs, q + 1), which are whitened together; `noise`,
+    (bins, epochs); `mixing` M, (q, r); `direction` d, (r,).
     """
 
-    values: Floats
+    columns: Floats
     noise: Floats
-    basis: Floats
     mixing: Floats
     direction: Floats
 
     @cached_property
-    def columns(self) -> Floats:
-        """V and then y, to be whitened together."""
-        return np.dstack([self.basis, self.values])
-
-    @cached_property
     def single_columns(self) -> Floats:
-        return np.concatenate([self.basis, self.values[:, :, None]], axis=2, dtype=np.float32)
+        return self.columns.astype(np.float32)
 
 
 class Kernel(Protocol):
@@ -81,16 +75,15 @@ class Posterior:
         self.kernel, self.log_theta, self.single = kernel, log_theta, single
         (lags,), (prior,) = kernel.covariance(log_theta[None], kernel.reach(log_theta))
         self.banded = _in_single(lags, data) if single else Banded(lags, data.noise, data.columns)
-        self._white = self.banded.white
-        white = self._white.astype(float, copy=False)
-        products = white.T @ white
+        self._white = white = self.banded.white
+        products = (white.T @ white).astype(float)
         self._basis_gram = products[:-1, :-1]
         self._gram = data.mixing.T @ self._basis_gram @ data.mixing
         projection = products[-1, :-1] @ data.mixing
 
         scale = np.outer(np.sqrt(prior), np.sqrt(prior))
-        capacitance = np.eye(len(prior)) + scale * self._gram
-        self.spread = scale * np.linalg.inv(capacitance)
+        inverse, log_determinant = invert(np.eye(len(prior)) + scale * self._gram)
+        self.spread = scale * inverse
         # Uᵀ C⁻¹ = shrink Uᵀ B⁻¹, written so that no two large numbers are subtracted.
         self._shrink = self.spread / prior[:, None]
         along = data.direction @ self._shrink
@@ -98,11 +91,12 @@ class Posterior:
         mean = self.amplitude * data.direction
         self._basis_weights = self._shrink @ (projection - self._gram @ mean)
         self.coefficients = prior * self._basis_weights
-        residual = white @ np.append(-data.mixing @ (mean + self.coefficients), 1.0)
-        self._white[:, -1] = residual
+        factors = np.append(-data.mixing @ (mean + self.coefficients), 1.0)
+        white[:, -1] = white @ factors.astype(white.dtype)
+        residual = white[:, -1].astype(float)
 
         chi2 = residual @ residual + self.coefficients @ self._basis_weights
-        log_determinant = self.banded.log_determinant + np.linalg.slogdet(capacitance)[1]
+        log_determinant += self.banded.log_determinant
         points = np.count_nonzero(data.noise < UNOBSERVED)
         self.log_likelihood = -0.5 * float(chi2 + log_determinant + points * np.log(2 * np.pi))
 

@@ -72,10 +72,10 @@ class PaperKernel:
         if self.template_unit < 1e-6:
             raise FitError("the template has no light at these phases")
         noise = np.maximum(series.variance.T / self.unit**2, _ERROR_FLOOR**2)
+        basis = mean[:, :, None] / self.template_unit * np.eye(len(self.phase))
         self.data = Data(
-            values=np.where(seen, series.flux.T / self.unit, 0.0),
+            columns=np.dstack([basis, np.where(seen, series.flux.T / self.unit, 0.0)]),
             noise=np.where(seen, noise, UNOBSERVED),
-            basis=mean[:, :, None] / self.template_unit * np.eye(len(self.phase)),
             mixing=np.eye(len(self.phase)),
             direction=np.ones(len(self.phase)),
         )

@@ -104,18 +104,17 @@ class RatioKernel:
         # All but the reddening are sums of the surfaces of single spectra, one for each cosine.
         own = (order[:, None, None] == shape) * self._curves(self.phase)
         shared = np.vstack([own.reshape(-1, len(shape)), shape == _COSINES])
-        basis = np.zeros((bins, epochs, len(shared)))
-        for epoch in range(epochs):
-            basis[:, epoch, epoch:-1:epochs] = self._cosines
-        basis[:, :, -1] = template.dust[:, None]
 
         seen = np.isfinite(series.flux).T
         model, scatter = self.alignment.flux(self.phase).T, self.alignment.scatter(self.phase).T
+        columns, each = np.zeros((bins, epochs, len(shared) + 1)), np.arange(epochs)[:, None]
+        columns[:, each, each + epochs * order] = self._cosines[:, None] / scatter[:, :, None]
+        columns[:, :, -2] = template.dust[:, None] / scatter
+        columns[:, :, -1] = np.where(seen, (series.flux.T / model - 1) / scatter, 0.0)
         noise = np.maximum(series.variance.T / model**2, _ERROR_FLOOR**2)
         self.data = Data(
-            values=np.where(seen, (series.flux.T / model - 1) / scatter, 0.0),
+            columns=columns,
             noise=np.where(seen, noise / scatter**2, UNOBSERVED),
-            basis=np.divide(basis, scatter[:, :, None], out=basis),
             mixing=np.hstack([shared, np.eye(len(shared))[:, :-1]]),
             direction=np.eye(sum(self._counts))[0],
         )

@@ -1,8 +1,8 @@
 """A function of phase in every wavelength bin, as a cubic spline with evenly spaced knots."""
 
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Self
+from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from blindtwins.supernova import Floats
 
 def spline_basis(phase: Floats, first: float, last: float, size: int) -> Floats:
     """`size` cubic B-splines that span first to last, held constant outside: (phases, size)."""
-    return _splines(size)((np.clip(phase, first, last) - first) / (last - first) * (size - 3))
+    knot = (np.minimum(np.maximum(phase, first), last) - first) * ((size - 3) / (last - first))
+    # Written out, since scipy.interpolate takes as long to import as a warm run's own work.
+    outer = np.maximum(2 - np.abs(knot[..., None] - np.arange(-1.0, size - 1)), 0)
+    inner = np.maximum(outer - 1, 0)
+    return (outer * outer * outer - 4 * inner * inner * inner) / 6
 
 
 def to_single(values: Floats) -> Floats:
@@ -21,11 +25,14 @@ def to_single(values: Floats) -> Floats:
 
 
 @cache
-def _splines(size: int) -> Any:
-    """The B-splines on knots at the integers. Kept, since making them costs more than a call."""
-    from scipy.interpolate import BSpline
-
-    return BSpline(np.arange(-3.0, size + 1), np.eye(size), 3)
+def _interpolator(points: int) -> Floats:
+    """What turns values at evenly spaced points into the coefficients of a not-a-knot spline."""
+    # scipy's make_interp_spline gives this curve on other knots. A Surface, like a model file, has
+    # no knots but even ones, so here the third derivative's jump is set to zero instead.
+    ends = np.zeros((2, points + 2))
+    ends[0, :5] = ends[1, -5:] = (1, -4, 6, -4, 1)
+    basis = spline_basis(np.arange(float(points)), 0, points - 1, points + 2)
+    return np.linalg.inv(np.vstack([basis, ends]))[:, :-2]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,18 +46,17 @@ class Surface:
     @classmethod
     def through(cls, phase: Floats, values: Floats) -> Self:
         """The not-a-knot spline through values (phases, bins) at evenly spaced phases."""
-        # scipy's make_interp_spline gives this curve on other knots. A Surface, like a model file,
-        # has no knots but even ones, so here the third derivative's jump is set to zero instead.
-        first, last, size = float(phase[0]), float(phase[-1]), len(phase) + 2
-        ends = np.zeros((2, size))
-        ends[0, :5] = ends[1, -5:] = (1, -4, 6, -4, 1)
-        system = np.vstack([spline_basis(phase, first, last, size), ends])
-        return cls(first, last, np.linalg.inv(system)[:, :-2] @ values)
+        return cls(float(phase[0]), float(phase[-1]), _interpolator(len(phase)) @ values)
 
     def __call__(self, phase: Floats) -> Floats:
         """The values, (phases, bins)."""
         basis = spline_basis(phase, self.first, self.last, len(self.coefficients))
         return basis @ self.coefficients
+
+    @cached_property
+    def peak(self) -> Floats:
+        """Each bin's largest coefficient, which no value exceeds."""
+        return self.coefficients.max(axis=0)
 
     def rounded(self) -> Self:
         """The surface to seven digits."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import BSpline, CubicSpline
 
 from blindtwins.analysis.gp.surface import Surface, spline_basis
 
@@ -11,8 +11,7 @@ from blindtwins.analysis.gp.surface import Surface, spline_basis
 def test_the_basis_is_the_uniform_cubic_one_and_constant_outside(size):
     phase = np.linspace(-20, 50, 141)
     knot = np.interp(phase, [-12.0, 41.0], [0, size - 3])
-    away = np.abs(knot[:, None] + 1 - np.arange(size))
-    expected = (np.maximum(2 - away, 0) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
+    expected = BSpline(np.arange(-3.0, size + 1), np.eye(size), 3)(knot)
     np.testing.assert_allclose(spline_basis(phase, -12.0, 41.0, size), expected, atol=1e-13)
 
 
