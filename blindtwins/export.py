@@ -97,6 +97,8 @@ def export_table(table: "DataFrame", format: str = "csv") -> str:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         safe[name] = table[name].map(_inert)
+    # The headings of a catalogue come from a user's files too.
+    safe = safe.rename(columns=_inert)
     if format == "ecsv":
         return _ecsv(safe)
     return safe.to_csv(index=False, lineterminator="\n")

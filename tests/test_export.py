@@ -39,7 +39,7 @@ def test_astropy_reads_the_ecsv():
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-2+3", "@SUM(A1)", " =1", "\t=1", "x\r=1", "x;=1"])
 @pytest.mark.parametrize("delimiter", [",", ";"])
 def test_text_never_becomes_a_formula(name, delimiter):
-    text = export_table(pd.DataFrame({"xi": [1.0], "name": [name]}), "csv")
+    text = export_table(pd.DataFrame({"xi": [1.0], "name": [name], name: [2]}), "csv")
     cells = [cell for row in csv.reader(io.StringIO(text), delimiter=delimiter) for cell in row]
     assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for cell in cells)
 
