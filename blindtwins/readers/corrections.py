@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from blindtwins.readers.datasets.detect import read_path, source_place
+from blindtwins.readers.datasets.detect import source_place
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
+from blindtwins.readers.io.files import read_path
 from blindtwins.readers.raw.catalogue import Catalogue
 from blindtwins.readers.tables.brightness import misfit_warning, misfits
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA

@@ -55,14 +55,17 @@ class Diagnostics:
             self.add(error.problems)
 
     @contextmanager
-    def passing_over(self) -> Iterator[None]:
-        """Only warn of the problems of a spectrum that can be done without."""
+    def leaving_out_spectrum(self) -> Iterator[None]:
+        """Like `collecting`, for a spectrum that is not needed: its problems become warnings."""
         try:
             yield
         except InputError as error:
             for problem in error.problems:
-                place = Place(problem.file, problem.line)
-                self.warn(f"spectra that cannot be used are left out ({problem.cause})", str(place))
+                self.leave_out_spectrum(Place(problem.file, problem.line), problem.cause)
+
+    def leave_out_spectrum(self, place: Place, cause: str) -> None:
+        """Warn that a spectrum is not used, and why."""
+        self.warn(f"spectra that cannot be used are left out ({cause})", str(place))
 
     def assume(self, what: str, subject: str) -> None:
         """Note an assumption about one file or supernova."""

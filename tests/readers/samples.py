@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.table import Table
 
 from blindtwins.errors import InputError
 from blindtwins.readers import ReadOptions, read_dataset
@@ -53,6 +54,25 @@ def fits_bytes(flux, variance=None, extension="VARIANCE", **keywords):
         hdus.append(fits.ImageHDU(variance, name=extension))
     hdus.writeto(buffer := io.BytesIO())
     return buffer.getvalue()
+
+
+def write_fits(path, **tables):
+    hdus = [fits.BinTableHDU(Table(columns), name=name) for name, columns in tables.items()]
+    for hdu, name in zip(hdus, tables, strict=True):
+        hdu.header["EXTNAME"] = name  # astropy has put it in upper case.
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"SURVEY": "X"})), *hdus]).writeto(path)
+    return path
+
+
+def write_ab_kcor(path, wave, curves, magnitudes):
+    """A kcor file whose primary star is an AB source, with these magnitudes in its bands."""
+    stars = {"Primary Name": ["AB"] * len(curves), "Primary Mag": magnitudes}
+    return write_fits(
+        path,
+        ZPoff={"Filter Name": list(curves), **stars},
+        FilterTrans={"wave": wave, **curves},
+        PrimarySED={"wave": wave, "AB": 0.1088547 / wave**2},
+    )
 
 
 def write_release(folder, scale=1.0, protocol=2):

@@ -1,8 +1,6 @@
 """How problems are reported."""
 
-from tests.readers.samples import (
-    refusal,
-)
+from tests.readers.samples import refusal
 
 
 def test_hundreds_of_problems_are_summarised(native):

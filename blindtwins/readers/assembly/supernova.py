@@ -32,17 +32,15 @@ def build_supernova(
         # A spectrum inside a release's file cannot be left out by hand, and its supernova has a
         # distance without it.
         optional = photometry and origin.raw.table.format == "snana"
-        attempt = diagnostics.passing_over if optional else diagnostics.collecting
+        attempt = diagnostics.leaving_out_spectrum if optional else diagnostics.collecting
         with attempt():
             time = origin.time.get()
         with attempt():
             spectrum = observer_frame_spectrum(origin.raw, origin.conventions, z_helio, diagnostics)
             removed = origin.dereddened.get()
-            if photometry and time and time[0] and _far_from(photometry, time[0]):
+            if photometry and time and time[0] is not None and _far_from(photometry, time[0]):
                 cause = "the spectrum's date is over a year from any photometry"
-                diagnostics.warn(
-                    f"spectra that cannot be used are left out ({cause})", str(origin.raw.place)
-                )
+                diagnostics.leave_out_spectrum(origin.raw.place, cause)
             elif time:
                 usable.append((origin, spectrum, removed, time))
     if values is None or not (usable or photometry):

@@ -18,6 +18,8 @@ from blindtwins.readers.tables.values import Unreadable
 from blindtwins.supernova import Bools, Floats, Spectrum
 
 _POWERS = {"error": 1.0, "variance": 2.0, "ivar": -2.0}
+# The fewest pixels from which errors are estimated.
+_LEAST_FOR_SCATTER = 10
 
 
 def observer_frame_spectrum(
@@ -63,6 +65,7 @@ def to_flux(
                 "they are variances and no placeholder, say so in a heading or the columns option"
             )
             error, usable = None, usable & (flux != 0)
+            _check_enough(raw, flux[usable], _LEAST_FOR_SCATTER)
         if error is None:
             error = np.full(len(flux), np.nan)
             error[usable] = scatter(flux[usable])
@@ -150,16 +153,20 @@ def _usable(
                     f"the {heading} column leaves too few usable pixels: its sense may be reversed",
                     f"if it is not 0 on the {marks} pixels, name the column {other}",
                 )
-    if usable.sum() < (10 if error is None else 2) or not flux[usable].any():
-        raise raw.place.error(
-            "has too few usable pixels", "check its flux, error and mask columns, or leave it out"
-        )
+    _check_enough(raw, flux[usable], _LEAST_FOR_SCATTER if error is None else 2)
     if usable.sum() < measured / 2:
         diagnostics.warn("flags leave out most pixels; check their sense", raw.place.file)
     if not usable.all():
         what = "pixels that are flagged, or lack a flux or a positive error, are left out"
         diagnostics.assume(what, raw.place.file)
     return usable
+
+
+def _check_enough(raw: RawSpectrum, usable_flux: Floats, least: int) -> None:
+    if len(usable_flux) < least or not usable_flux.any():
+        raise raw.place.error(
+            "has too few usable pixels", "check its flux, error and mask columns, or leave it out"
+        )
 
 
 def _typical(flux: Floats) -> float:

@@ -16,7 +16,7 @@ from blindtwins.readers.datasets.wiserep import read_download
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import has_suffix, parse
 from blindtwins.readers.io import archives
-from blindtwins.readers.io.files import Files, gunzipped, read_file
+from blindtwins.readers.io.files import Files, read_path
 from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
@@ -41,14 +41,11 @@ def source_place(source: Any) -> Place:
     return Place(str(source) if is_path else f"the {type(source).__name__}")
 
 
-def read_path(path: Path) -> bytes:
-    return gunzipped(read_file(path, Place(str(path))), Place(path.name))
-
-
 def find_spectra(source: Any, columns: str | None, diagnostics: Diagnostics) -> list[RawSpectrum]:
     """The raw spectra in one file, table or set of arrays."""
     if isinstance(source, str | os.PathLike):
-        return read_spectra(read_path(Path(source)), Path(source).name, columns, diagnostics)
+        path = Path(source).expanduser()
+        return read_spectra(read_path(path), path.name, columns, diagnostics)
     table = from_object(source, source_place(source))
     if table is None:
         table = from_columns(source, columns, source_place(source))

@@ -15,7 +15,7 @@ from blindtwins.readers.tables.columns import recognise
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, is_photometry
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
-from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_object
+from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_object, named_arrays
 from blindtwins.supernova import Photometry, Supernova
 from blindtwins.text import printable
 
@@ -60,7 +60,7 @@ def from_python(source: Any, place: Place, contents: RawDataset) -> ParsedTable 
     if (table := from_object(source, place)) is None or not is_photometry(table):
         return table
     index = find_columns(table, PHOTOMETRY)["band"]
-    bands = list(source[table.labels[index].text])
+    bands = list((named_arrays(source) or [])[index][1])
     names = {}
     for band in {id(band): band for band in bands if hasattr(band, "trans")}.values():
         names[id(band)] = name = band.name or f"{band.wave_eff:.0f} Å"

@@ -10,7 +10,7 @@ from blindtwins.readers.datasets.snana_release import without_ignored
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats import snana_fits
 from blindtwins.readers.formats.parse import has_suffix
-from blindtwins.readers.io.files import Files, gunzipped, read_file
+from blindtwins.readers.io.files import Files, read_path
 from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES, Bandpasses
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.photometry import split_photometry
@@ -35,8 +35,7 @@ def read_option(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) ->
             for name in filter(has_suffix, files.top):
                 bandpasses.read(files.read(name), name, diagnostics)
         else:
-            data = gunzipped(read_file(path, Place(str(path))), Place(path.name))
-            bandpasses.read(data, path.name, diagnostics)
+            bandpasses.read(read_path(path), path.name, diagnostics)
 
 
 def read_snana_fits(
@@ -69,7 +68,7 @@ def _read_set(
         curves = snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows, zp)
         contents.add(curves, diagnostics)
     if "SPEC" in parts:
-        tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers))
+        tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers, diagnostics))
         names = {table.header["name"].text for table in tables if "name" in table.header}
         if not headers and not all(contents.catalogue.find(name, diagnostics) for name in names):
             raise Place(parts["SPEC"]).error(

@@ -25,6 +25,7 @@ def read_download(
     table = replace(table, labels=keep_known(table.labels, _USED))
     diagnostics.add(table.problems)
     require_columns(table, "name", "file")
+    table.report(diagnostics)
     for row in range(len(table)):
         place, said = table.at(row), table.metadata(row)
         cells = {squash(k): "" if is_blank(v) else v for k, v in table.sealed(row).items()}

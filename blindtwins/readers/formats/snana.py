@@ -15,6 +15,7 @@ from blindtwins.readers.tables.table import ParsedTable, from_arrays
 PHOTFLAG = "PHOTFLAG"
 # Unless a header has ZP_FLUXCAL.
 FLUXCAL_ZP = 27.5
+UNDATED = "spectra of hosts, and others with no date, are passed over"
 
 _DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 # SNANA gives the spectrum of the host a negative date, and releases write 0 for one that is lost.
@@ -109,7 +110,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
     dated = [b for b in blocks if b.metadata and not _NO_DATE.fullmatch(b.metadata[0].text)]
     curve = _light_curve(points, file, header)
     if len(dated) < len(blocks):
-        curve.warnings.append("spectra of hosts, and others with no date, are passed over")
+        curve.warnings.append(UNDATED)
     return [*(_table(block, headings, header) for block in dated), curve]
 
 
@@ -140,9 +141,12 @@ def _said(header: list[MetadataItem]) -> Metadata:
 
 def _is_placeholder(item: MetadataItem) -> bool:
     """Releases write 0, or any impossible number, for dust or a mass that was not measured."""
-    if item.label.name not in ("mwebv", "host_logmass") or not values.is_number(item.text):
+    if item.label.name not in ("mwebv", "host_logmass"):
         return False
-    return not 0 < values.number(item.text) <= RANGES[item.label.name][1]
+    try:
+        return not 0 < values.number(item.text) <= RANGES[item.label.name][1]
+    except values.Unreadable:
+        return False  # It is refused later, if the catalogue does not give this value.
 
 
 def spectrum_table(

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.fits import opened
-from blindtwins.readers.formats.snana import FLUXCAL_ZP, photometry_table, spectrum_table
+from blindtwins.readers.formats.snana import FLUXCAL_ZP, UNDATED, photometry_table, spectrum_table
 from blindtwins.readers.tables.columns import SUPERNOVA, recognise
 from blindtwins.readers.tables.metadata import MetadataItem
 from blindtwins.readers.tables.table import ParsedTable
@@ -56,7 +56,9 @@ def parse_phot(
         yield photometry_table(Place(f"{file}, supernova {name}"), own, headers[name], zp)
 
 
-def parse_spec(data: bytes, file: str, headers: Headers) -> Iterator[ParsedTable]:
+def parse_spec(
+    data: bytes, file: str, headers: Headers, diagnostics: Diagnostics
+) -> Iterator[ParsedTable]:
     """A table for each spectrum of a supernova."""
     with opened(data, Place(file)) as hdus:
         listed, pixels = _columns(hdus["SPECTRO_HEADER"]), _columns(hdus["SPECTRO_FLUX"])
@@ -72,6 +74,8 @@ def parse_spec(data: bytes, file: str, headers: Headers) -> Iterator[ParsedTable
             raise place.error(_POINTERS, _SAME_RELEASE)
         header = headers.get(str(name), [MetadataItem(recognise("SNID"), str(name), place)])
         own = {key: column[int(first) - 1 : int(last)] for key, column in pixels.items()}
-        if mjd >= 0:  # A negative date marks the host's spectrum.
+        if mjd > 0:
             date = MetadataItem(recognise("mjd"), str(mjd), place)
             yield spectrum_table(place, own, [*header, date])
+        else:
+            diagnostics.warn(UNDATED, file)

@@ -28,7 +28,7 @@ def too_large(place: Place, most: int) -> Exception:
     )
 
 
-def read_file(path: Path, place: Place) -> bytes:
+def _read_file(path: Path, place: Place) -> bytes:
     """The bytes of a regular file that is within the size limit."""
     try:
         status = path.stat()
@@ -57,6 +57,11 @@ def gunzipped(data: bytes, place: Place) -> bytes:
     except (OSError, EOFError, zlib.error):
         raise place.error("the gzip file is cut short or damaged", "get a fresh copy") from None
     return unpacked.getvalue()
+
+
+def read_path(path: Path) -> bytes:
+    """The bytes of a file that the user named, gunzipped."""
+    return gunzipped(_read_file(path, Place(str(path))), Place(path.name))
 
 
 def _spelling(name: str) -> str:
@@ -114,7 +119,7 @@ class Files:
     def read(self, name: str) -> bytes:
         """The bytes of a file, gunzipped."""
         place = Place(shown(name))
-        data = read_file(self.root / name, place) if self._members is None else self._members[name]
+        data = _read_file(self.root / name, place) if self._members is None else self._members[name]
         return gunzipped(data, place)
 
     @cached_property

@@ -118,10 +118,7 @@ def require_columns(table: ParsedTable, *names: str) -> None:
 
 def note_headings(table: ParsedTable, diagnostics: Diagnostics) -> None:
     """Note what was assumed about a table, and each column that was known by an alias."""
-    for assumption in table.assumptions:
-        diagnostics.assume(assumption, table.place.file)
-    for warning in table.warnings:
-        diagnostics.warn(warning, table.place.file)
+    table.report(diagnostics)
     other = [
         f"{table.labels[index].text} as {name}"
         for name, index in sorted(table.known.items())

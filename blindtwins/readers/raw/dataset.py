@@ -38,6 +38,6 @@ class RawDataset:
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""
         for table in tables:
-            self.spectra += spectra_in([table], table.place.file, diagnostics)
+            self.spectra += spectra_in(table, diagnostics)
             if is_photometry(table) and (len(table) or table.problems):
                 self.photometry_tables.append(table)

@@ -10,7 +10,6 @@ import numpy as np
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.raw.spectrum import constants
-from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import SUPERNOVA
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, numbers
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
@@ -69,8 +68,7 @@ def split_photometry(table: ParsedTable, diagnostics: Diagnostics) -> list[RawPh
     if "band" not in columns or "mjd" not in table.known:
         cause = f"the photometry has no {'mjd' if 'band' in columns else 'band'} column"
         raise table.place.error(cause, "add it, or rename the column that holds it")
-    for assumption in table.assumptions:
-        diagnostics.assume(assumption, file)
+    table.report(diagnostics)
     mjd, (flux, error) = _dates(table), _fluxes(table, columns)
     usable = np.isfinite(flux) & np.isfinite(error) & (error > 0)
     if "mask" in columns:
@@ -115,10 +113,7 @@ def _dates(table: ParsedTable) -> Floats:
     dates: dict[str, float] = {}
     for row, cell in enumerate(cells):
         if cell not in dates:
-            try:
-                dates[cell] = np.nan if values.is_blank(cell) else values.mjd(cell, table.decimal)
-            except values.Unreadable as error:
-                raise table.at(row).error(f"mjd {error.cause}", error.remedy) from None
+            dates[cell] = item.value() if (item := table.item(row, "mjd")) else np.nan
     return np.array([dates[cell] for cell in cells])
 
 

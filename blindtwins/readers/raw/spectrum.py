@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
@@ -90,19 +90,15 @@ def read_spectra(
     tables = parse(data, file, columns)
     if all(map(is_photometry, tables)):
         raise Place(file).error("holds photometry, and no spectra", "leave it out")
-    return spectra_in(tables, file, diagnostics)
+    return [raw for table in tables for raw in spectra_in(table, diagnostics)]
 
 
-def spectra_in(
-    tables: Iterable[ParsedTable], file: str, diagnostics: Diagnostics
-) -> list[RawSpectrum]:
-    """Those in a file's tables. Photometry is passed over."""
-    found = []
-    for table in tables:
-        if not is_photometry(table):
-            found += split_spectra(table, diagnostics)
-        for warning in table.warnings:
-            diagnostics.warn(warning, table.place.file)
+def spectra_in(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpectrum]:
+    """The spectra in one table of a file; none if the table is of photometry."""
+    if is_photometry(table):
+        table.report(diagnostics)
+        return []
+    found, file = split_spectra(table, diagnostics), table.place.file
     if match := _DATED_NAME.fullmatch(PurePosixPath(file).name):
         for raw in found:
             raw.from_file_name = metadata_from_values(Place(file), name=match[1], mjd=match[2])
@@ -113,10 +109,7 @@ def split_spectra(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpect
     """The spectra in a table: one, or one for each name and time that its columns hold."""
     diagnostics.add(table.problems)
     _check_columns(table)
-    for assumption in table.assumptions:
-        diagnostics.assume(assumption, table.place.file)
-    for warning in table.warnings:
-        diagnostics.warn(warning, table.place.file)
+    table.report(diagnostics)
     stated, implied = _from_headings(table)
     header = table.header | stated
     if "scale" in table.doubts:

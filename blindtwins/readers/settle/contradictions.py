@@ -8,6 +8,7 @@ from blindtwins.errors import InputError
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import RawSupernova
+from blindtwins.readers.settle.precedence import separation
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.names import designation
 
@@ -52,10 +53,9 @@ def _differing(raw: RawSpectrum, values: Mapping[str, Any]) -> list[str]:
     found = []
     for name, slack in _SLACK.items():
         own = _value(raw.header, name)
-        if own and name in values:  # Headers write 0 for what is unknown, or was taken out.
-            apart = abs(own - values[name])
-            if (min(apart, 360 - apart) if name == "ra" else apart) > slack:
-                found.append(name)
+        # Headers write 0 for a value that is unknown, or that was already corrected for.
+        if own and name in values and separation(name, own, values[name]) > slack:
+            found.append(name)
     subset = _value(raw.header, "subset")
     return found + ["subset"] * (subset not in (None, values.get("subset")))
 

@@ -121,9 +121,17 @@ def _one_value(name: str, said: list[MetadataItem]) -> Any:
         if item.text == said[0].text:
             continue
         value = item.value()
-        if value != first and (name == "subset" or abs(value - first) > _TOLERANCES.get(name, 0)):
+        if value != first and (
+            name == "subset" or separation(name, value, first) > _TOLERANCES.get(name, 0)
+        ):
             raise item.place.error(
                 f"{name} differs from its value at {said[0].place}",
                 "make them agree; a catalogue's value overrules those in file headers",
             )
     return first
+
+
+def separation(name: str, one: float, other: float) -> float:
+    """How far apart two values of a column are. Right ascensions of 359° and 1° are 2° apart."""
+    apart = abs(one - other)
+    return min(apart, 360 - apart) if name == "ra" else apart

@@ -9,7 +9,7 @@ import numpy as np
 
 from blindtwins.errors import Problem
 from blindtwins.readers import limits
-from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import (
     PIXEL,
@@ -67,6 +67,13 @@ class ParsedTable:
                 found[heading if unique else f"column {index + 1}"] = index
         return found
 
+    def report(self, diagnostics: Diagnostics) -> None:
+        """Pass on the assumptions and warnings that were noted while parsing."""
+        for assumption in self.assumptions:
+            diagnostics.assume(assumption, self.place.file)
+        for warning in self.warnings:
+            diagnostics.warn(warning, self.place.file)
+
     def at(self, row: int) -> Place:
         """Where a row came from."""
         if self.lines is None:
@@ -106,15 +113,6 @@ def check_labels(labels: Sequence[ColumnLabel], place: Place) -> None:
         seen.add(label.alias)
 
 
-def _header_metadata(meta: Mapping[Any, Any], place: Place) -> Metadata:
-    """What a table's metadata says; only single values count."""
-    return metadata_from_items(
-        MetadataItem(recognise(str(key)), cell_text(value), place)
-        for key, value in meta.items()
-        if not isinstance(value, dict | list | tuple | set)
-    )
-
-
 def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> ParsedTable:
     """A table from named arrays, which may be masked or carry astropy units."""
     labels, columns = [], []
@@ -136,23 +134,33 @@ def from_arrays(place: Place, arrays: Sequence[tuple[str, Any]]) -> ParsedTable:
 
 def from_object(source: Any, place: Place) -> ParsedTable | None:
     """A table from a DataFrame, an astropy table, a record array or a mapping of arrays."""
-    if hasattr(source, "reset_index") and hasattr(source, "columns"):
-        frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
-        arrays = [(str(heading), column) for heading, column in frame.items()]
-        meta = source.attrs
-    elif hasattr(source, "colnames"):
-        arrays, meta = [(name, source[name]) for name in source.colnames], source.meta
-    elif isinstance(source, np.ndarray) and source.dtype.names:
-        arrays, meta = [(name, source[name]) for name in source.dtype.names], {}
-    elif isinstance(source, Mapping):
-        single = {key for key, value in source.items() if not _has_length(value)}
-        arrays = [(str(key), value) for key, value in source.items() if key not in single]
-        meta = {key: source[key] for key in single}
-    else:
+    if (arrays := named_arrays(source)) is None:
         return None
     table = from_arrays(place, arrays)
-    table.header = _header_metadata(meta, place)
+    if isinstance(source, Mapping):
+        meta = {key: value for key, value in source.items() if not _has_length(value)}
+    else:
+        meta = source.meta if hasattr(source, "colnames") else getattr(source, "attrs", {})
+    table.header = metadata_from_items(
+        MetadataItem(recognise(str(key)), cell_text(value), place)
+        for key, value in meta.items()
+        if not isinstance(value, dict | list | tuple | set)
+    )
     return table
+
+
+def named_arrays(source: Any) -> list[tuple[str, Any]] | None:
+    """The columns of a Python table, with a DataFrame's named index; None if it is not a table."""
+    if hasattr(source, "reset_index") and hasattr(source, "columns"):
+        frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
+        return [(str(heading), column) for heading, column in frame.items()]
+    if hasattr(source, "colnames"):
+        return [(name, source[name]) for name in source.colnames]
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        return [(name, source[name]) for name in source.dtype.names]
+    if isinstance(source, Mapping):
+        return [(str(key), value) for key, value in source.items() if _has_length(value)]
+    return None
 
 
 def _has_length(value: Any) -> bool:

@@ -1,10 +1,6 @@
 """Checks on a data set as a whole."""
 
-from tests.readers.samples import (
-    edit,
-    places,
-    refusal,
-)
+from tests.readers.samples import edit, places, refusal
 
 
 def test_all_problems_come_in_one_pass(native):

@@ -32,9 +32,7 @@ def test_a_variance_is_not_used_as_an_error():
     assert np.median(spectrum.error / ERROR) == pytest.approx(1, abs=0.25)
 
 
-def test_every_flag_is_obeyed_and_a_reversed_one_is_suspected():
-    place, columns = np.arange(len(WAVE)), {"wave": WAVE, "flux": FLUX, "error": ERROR}
-    spectrum = read_spectrum(columns | {"dq": place == 3, "flag": place == 5, "gpm": place != 7})
-    assert np.flatnonzero(np.isnan(spectrum.flux)).tolist() == [3, 5, 7]
-    with pytest.raises(InputError, match=r"(?s)sense may be reversed.*name the column good"):
-        read_spectrum(columns | {"mask": place > 9})
+def test_a_placeholder_error_does_not_make_an_empty_spectrum_usable():
+    flux = np.where(np.arange(len(WAVE)) < 3, FLUX, 0)
+    with pytest.raises(InputError, match="too few usable pixels"):
+        read_spectrum((WAVE, flux, np.ones(len(WAVE))))

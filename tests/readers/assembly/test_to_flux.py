@@ -90,6 +90,14 @@ def test_unusable_pixels_become_nan(read):
     assert np.array_equal(np.isnan(spectrum.flux), np.isnan(spectrum.error))
 
 
+def test_every_flag_is_obeyed_and_a_reversed_one_is_suspected():
+    pixel, columns = np.arange(len(W)), {"wave": W, "flux": F, "error": E}
+    spectrum = read_spectrum(columns | {"dq": pixel == 3, "flag": pixel == 5, "gpm": pixel != 7})
+    assert np.flatnonzero(np.isnan(spectrum.flux)).tolist() == [3, 5, 7]
+    with pytest.raises(InputError, match=r"(?s)sense may be reversed.*name the column good"):
+        read_spectrum(columns | {"mask": pixel > 9})
+
+
 @pytest.mark.parametrize(
     ("text", "line"),
     [

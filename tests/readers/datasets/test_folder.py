@@ -5,15 +5,7 @@ import shutil
 import numpy as np
 
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    assert_pixels,
-    contents,
-    edit,
-    pixels,
-    places,
-    refusal,
-    rows,
-)
+from tests.readers.samples import assert_pixels, contents, edit, pixels, places, refusal, rows
 
 
 def test_a_folder_of_spectra_that_describe_themselves(tmp_path):

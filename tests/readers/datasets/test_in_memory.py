@@ -5,10 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    contents,
-    refusal,
-)
+from tests.readers.samples import contents, refusal
 
 
 def test_supernovae_from_python_pass_unchanged_and_get_the_same_checks(native):

@@ -13,7 +13,7 @@ from astropy.table import Table
 from blindtwins import Supernova
 from blindtwins.ab_system import ab_zero_flux
 from blindtwins.readers import ReadOptions, read_dataset
-from tests.readers.samples import refusal, rows
+from tests.readers.samples import edit, refusal, rows, write_ab_kcor, write_fits
 from tests.studies import photometric_survey
 
 SURVEY = photometric_survey(3)
@@ -28,22 +28,9 @@ def fluxcal(points):
     return points.flux * unit[points.band], points.error * unit[points.band]
 
 
-def write_fits(path, **tables):
-    hdus = [fits.BinTableHDU(Table(columns), name=name) for name, columns in tables.items()]
-    for hdu, name in zip(hdus, tables, strict=True):
-        hdu.header["EXTNAME"] = name
-    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"SURVEY": "X"})), *hdus]).writeto(path)
-    return path
-
-
 def write_kcor(path):
-    wave, names = BANDS[0].wave, [f"X-{band.name}" for band in BANDS]
-    return write_fits(
-        path,
-        ZPoff={"Filter Name": names, "Primary Name": ["AB"] * 4, "Primary Mag": OFFSETS},
-        FilterTrans={"wave": wave, **{f"X-{b.name}": b.transmission for b in BANDS}},
-        PrimarySED={"wave": wave, "AB": 0.1088547 / wave**2},
-    )
+    curves = {f"X-{band.name}": band.transmission for band in BANDS}
+    return write_ab_kcor(path, BANDS[0].wave, curves, OFFSETS)
 
 
 def write_text(folder):
@@ -85,6 +72,13 @@ def test_the_native_format_and_python_objects(native):
     check(read_dataset(native))
     check(read_dataset(native / "photometry.csv"))
     check(read_dataset(TRUTH))
+
+
+@pytest.mark.parametrize("mjd", [0.0, 50_000.0])
+def test_a_spectrum_dated_far_from_the_photometry_is_left_out(mjd):
+    misdated = replace(TRUTH[0], spectra=(replace(TRUTH[0].spectra[0], mjd=mjd),))
+    check(found := read_dataset([misdated, *TRUTH[1:]]), spectra=(0, 1, 0))
+    assert "over a year from any photometry" in found.warnings[0]
 
 
 def test_magnitudes_in_a_system_of_their_own(native):
@@ -161,16 +155,20 @@ def test_snana_fits(tmp_path):
         check(found := read_dataset(source, options))
         assert [sn.host_logmass for sn in found.supernovae] == [None, 10.5, None]
         np.testing.assert_allclose(found.supernovae[1].spectra[0].flux, spectra[1].flux)
+    with fits.open(tmp_path / "X_SPEC.FITS", mode="update") as hdus:
+        hdus["SPECTRO_HEADER"].data["MJD"] = [-9.0, 0.0]
+    check(found := read_dataset(tmp_path, options), spectra=(0, 0, 0))
+    assert found.warnings == (
+        "spectra of hosts, and others with no date, are passed over: X_SPEC.FITS",
+    )
     (tmp_path / "X_PHOT.FITS").unlink()
     assert "its PHOT file is missing" in str(refusal(tmp_path))
 
 
 def test_sncosmo_tables_give_the_flux_of_the_spectrum_behind_them():
     wave = np.arange(3000.0, 9000.0, 5.0)
-    flat, own = (
-        sncosmo.Spectrum(wave, np.full(len(wave), 3e-15)),
-        sncosmo.Bandpass([5e3, 6e3], [1, 1]),
-    )
+    flat = sncosmo.Spectrum(wave, np.full(len(wave), 3e-15))
+    own = sncosmo.Bandpass([5e3, 6e3], [1, 1])
     bands = np.array(["bessellb", "V", own], dtype=object)
     flux = [flat.bandflux(band, zp=25, zpsys="ab") for band in ("bessellb", "bessellv", own)]
     table = Table({"time": [55e3] * 3, "band": bands, "flux": flux, "fluxerr": [9.0] * 3})
@@ -188,6 +186,7 @@ def test_sncosmo_tables_give_the_flux_of_the_spectrum_behind_them():
         (",ab", ",xy", "line 2: zpsys is not a known magnitude system"),
         ("e+0", "x+0", "line 2: flux is not a number"),
         (",zp,", ",other,", "has no zp column"),
+        (",mjd,", ",jd,", "line 2: mjd is a shortened JD"),
         ("LC0000", "LC9", "line 2: LC9 is not in the table of supernovae"),
     ],
 )
@@ -195,6 +194,17 @@ def test_bad_photometry_is_refused_at_its_line(native, old, new, message):
     path = native / "photometry.csv"
     path.write_text(path.read_text().replace(old, new, 1))
     assert message in str(refusal(native))
+
+
+def test_a_row_of_photometry_that_is_left_out_is_mentioned(native):
+    edit(native / "photometry.csv", "zpsys\n", "zpsys\n#REF!,60000,g,1,1,27.5,ab\n")
+    assert "line 2 starts with a spreadsheet's error" in read_dataset(native).warnings[0]
+
+
+def test_the_band_may_be_the_index_of_a_data_frame(native):
+    table = pd.read_csv(native / "photometry.csv", index_col="band")
+    options = ReadOptions(native / "supernovae.csv", bandpasses=native / "bandpasses.csv")
+    check(read_dataset(table, options), spectra=(0, 0, 0))
 
 
 def test_a_real_kcor_file_has_the_zero_points_of_its_star(data):

@@ -7,12 +7,7 @@ import numpy as np
 import pandas as pd
 
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    assert_pixels,
-    contents,
-    edit,
-    pixels,
-)
+from tests.readers.samples import assert_pixels, contents, edit, pixels
 
 
 def test_values_arrive_as_written_and_other_columns_are_sealed(native):

@@ -8,8 +8,7 @@ import pytest
 from astropy.io import fits
 
 from blindtwins.readers import ReadOptions, read_dataset
-from tests.readers.datasets.test_light_curves import write_fits
-from tests.readers.samples import refusal
+from tests.readers.samples import refusal, write_ab_kcor, write_fits
 
 WAVE = np.arange(3000.0, 9000.0, 100.0)
 POINTS = [(55000.1234, "g", 0), (55000.1234, "r", 8), (55000.1361, "g", 4), (55004.0, "r", 4096)]
@@ -17,13 +16,7 @@ POINTS = [(55000.1234, "g", 0), (55000.1234, "r", 8), (55000.1361, "g", 4), (550
 
 def write_kcor(path, names=("X-g", "X-r")):
     curves = {name: 1.0 * (np.abs(WAVE - 4500 - 1000 * i) < 600) for i, name in enumerate(names)}
-    stars = {"Primary Name": ["AB"] * len(names), "Primary Mag": [0.0] * len(names)}
-    write_fits(
-        path,
-        ZPoff={"Filter Name": names, **stars},
-        FilterTrans={"wave": WAVE, **curves},
-        PrimarySED={"wave": WAVE, "AB": 0.1088547 / WAVE**2},
-    )
+    write_ab_kcor(path, WAVE, curves, [0.0] * len(names))
 
 
 def text(snid, points=POINTS, header=""):
@@ -148,6 +141,11 @@ def test_placeholders_in_a_header(folder, cell, mass):
     (folder / "7.dat.gz").write_text(text(7, header=header) + "OBS: 55009 g NULL -9 -9 0\n")
     found = read_dataset(folder).supernovae[0]
     assert (found.host_logmass, found.t0, len(found.photometry.mjd)) == (mass, None, 4)
+
+
+def test_a_decimal_comma_in_a_header_is_refused_at_its_line(folder):
+    (folder / "7.dat.gz").write_text(text(7, header="MWEBV: 0,03\n"))
+    assert "7.dat.gz, line 6: mwebv is not a number" in str(refusal(folder))
 
 
 def test_spectra_may_repeat_their_headings(folder):

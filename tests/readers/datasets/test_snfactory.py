@@ -3,12 +3,7 @@
 import pytest
 
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    assert_pixels,
-    pixels,
-    refusal,
-    write_release,
-)
+from tests.readers.samples import assert_pixels, pixels, refusal, write_release
 
 
 @pytest.mark.parametrize("protocol", [0, 2, 5])

@@ -7,9 +7,7 @@ import pytest
 
 from blindtwins.errors import InputError
 from blindtwins.readers import ReadOptions, read_dataset, read_spectrum
-from tests.readers.samples import (
-    refusal,
-)
+from tests.readers.samples import refusal
 
 
 def test_the_snana_sample_is_uncalibrated_and_can_be_read_on_trust(data, tmp_path):

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from blindtwins.readers.formats import text as text_table
 from blindtwins.readers.formats.parse import parse
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
@@ -28,7 +27,7 @@ def test_a_table_survives_any_dialect(cells, marks, title, heading, end, encodin
     head = [] if heading is None else [heading + delimiter.join(["Wave", "FLUX", "err"])]
     text = title + end.join(head + body)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text_table, "_PIECE_CHARACTERS", piece)
+        patch.setattr("blindtwins.readers.formats.text._PIECE_CHARACTERS", piece)
         (parsed,) = parse(text.encode(encoding), "a.txt")
     assert np.array(parsed.columns).T.tolist() == table
     assert [text.splitlines()[line - 1] for line in parsed.lines] == body

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    assert_pixels,
-)
+from tests.readers.samples import assert_pixels
 
 
 def test_a_csp_file_is_a_data_set_in_the_rest_frame(data):

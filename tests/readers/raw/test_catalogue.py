@@ -10,12 +10,7 @@ import pytest
 from astropy.table import Table
 
 from blindtwins.readers import name_key, read_dataset
-from tests.readers.samples import (
-    CATALOGUE,
-    contents,
-    edit,
-    refusal,
-)
+from tests.readers.samples import CATALOGUE, contents, edit, refusal
 
 
 def _quoted(text):

@@ -9,11 +9,7 @@ from astropy.table import Table
 from astropy.time import Time
 
 from blindtwins.readers import ReadOptions, read_dataset
-from tests.readers.samples import (
-    contents,
-    places,
-    refusal,
-)
+from tests.readers.samples import contents, places, refusal
 
 
 def long_table(dataset):

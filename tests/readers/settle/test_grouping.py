@@ -4,9 +4,7 @@ import pytest
 
 from blindtwins.errors import InputError
 from blindtwins.readers import read_dataset
-from tests.readers.samples import (
-    CATALOGUE,
-)
+from tests.readers.samples import CATALOGUE
 
 
 def test_a_row_with_no_spectra_is_left_out_unchecked(native):

@@ -7,6 +7,7 @@ from blindtwins.readers import ReadOptions, read_dataset
 from tests.readers.samples import NAMED, assert_pixels, fits_bytes, pixels, refusal, rows
 
 W, F, E = pixels()
+IN_THE_SKY = {"OBJECT": "A", "MJD": 55815.0, "ZHELIO": 0.01, "DEC": 5.0}
 
 
 def test_headers_that_disagree_are_named(tmp_path):
@@ -14,6 +15,12 @@ def test_headers_that_disagree_are_named(tmp_path):
     (tmp_path / "b.fits").write_bytes(fits_bytes(F * 1.1, E**2, **NAMED))
     fits.setval(tmp_path / "b.fits", "ZHELIO", value=0.012)
     assert "b.fits: z_helio differs from its value at a.fits" in str(refusal(tmp_path))
+
+
+def test_headers_on_either_side_of_0h_agree_on_the_position(tmp_path):
+    (tmp_path / "a.fits").write_bytes(fits_bytes(F, E**2, RA=359.99, **IN_THE_SKY))
+    (tmp_path / "b.fits").write_bytes(fits_bytes(F * 1.1, E**2, RA=0.01, **IN_THE_SKY))
+    assert read_dataset(tmp_path).warnings == ()
 
 
 @pytest.mark.parametrize("first", range(5))
