@@ -26,7 +26,8 @@ BANDPASSES = tuple(
 )
 _PHASES = (-14.0, 45.0)
 _PEAK_GUESS_DAYS = 2.0
-# Rest-frame Å, and equivalent width in Å for a galaxy that forms stars: [O II], Hβ, [O III], Hα.
+# Rest-frame Å, and equivalent width in Å for a galaxy that forms stars.
+# The lines are [O II], Hβ, [O III], Hα, [N II] and [S II].
 _EMISSION = np.array([(3727, 25), (4861, 6), (5007, 10), (6563, 30), (6584, 10), (6724, 10)])
 _LINE_WIDTH = 0.002
 
@@ -41,10 +42,8 @@ def with_light_curves(
     """With photometry, slit spectra and a rough t0. Its host light is added to the `truth`."""
     t0, dilation = truth["t0"], 1 + (supernova.z_helio or 0.0)
     photometry = _photometry(rng, seen, t0, dilation, parameters)
-    guess, has_spectra = (
-        t0 + rng.normal(0, _PEAK_GUESS_DAYS),
-        rng.random() < parameters.spectrum_share,
-    )
+    guess = t0 + rng.normal(0, _PEAK_GUESS_DAYS)
+    has_spectra = rng.random() < parameters.spectrum_share
     truth["host_light"] = parameters.host_light * rng.exponential()
     level = truth["host_light"] * seen(np.array([t0]), np.array([5500 * dilation]))[0, 0]
     host = level * host_spectrum(supernova.spectra[0].wave / dilation, rng.random())
@@ -76,6 +75,8 @@ def through_slit(
 ) -> Spectrum:
     """With the host's flux added, then bent by a cubic of RMS about `loss` mag, on any scale."""
     x = np.interp(np.log(spectrum.wave), np.log(spectrum.wave[[0, -1]]), [-1, 1])
+    # The linear, quadratic and cubic terms have 70, 20 and 10% of the variance. The Legendre
+    # polynomial of degree n has a mean square of 1 / (2n + 1).
     shares = np.sqrt([0.7 * 3, 0.2 * 5, 0.1 * 7])
     bend = np.polynomial.legendre.legval(x, rng.normal(size=4) * [1, *(loss * shares)])
     passed = 10 ** (-0.4 * bend)

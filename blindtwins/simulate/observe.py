@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import extinction
 import numpy as np
 
+from blindtwins.dust import extinction_mag
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.simulate.explosion import TRAITS, Explosion, brightness, draw_traits, peak_continuum
@@ -19,7 +19,6 @@ from blindtwins.supernova import Floats, Spectrum, Supernova
 ABSOLUTE_B = -19.3
 _HUBBLE, _OMEGA_M = 70.0, 0.28
 _SUN_KMS = 370.0
-_MILKY_WAY_RV = 3.1
 _SEASON_MJD = (60_000.0, 61_000.0)
 
 # Errors of the catalogue's stand-ins for a light-curve fit.
@@ -109,8 +108,8 @@ def _observe(
             ABSOLUTE_B
             + truth["intrinsic"]
             + truth["distance_modulus"]
-            + extinction.ccm89(wave / (1 + z_helio), parameters.rv * truth["ebv"], parameters.rv)
-            + extinction.ccm89(wave, _MILKY_WAY_RV * mwebv, _MILKY_WAY_RV)
+            + extinction_mag(wave / (1 + z_helio), truth["ebv"], parameters.rv)
+            + extinction_mag(wave, mwebv)
             + grey
         )
         return 10 ** (-0.4 * magnitude) / (1 + z_helio)
@@ -165,7 +164,7 @@ def _draw_truth(
 def _draw_catalogue(
     rng: np.random.Generator, truth: dict[str, float], parameters: SurveyParameters
 ) -> tuple[dict[str, Any], float]:
-    """What a light-curve fit and a host study would list, and apart from those the peak B.
+    """What a light-curve fit and a host study would list; then the peak B magnitude.
 
     The host's mass step is added to the `truth`.
     """

@@ -80,7 +80,7 @@ class SurveyParameters:
         If true, each supernova has photometry in g, r, i and z, and its spectra are taken through
         a slit: each is on a scale of its own, with host light and a bent continuum. The catalogue
         has only a rough date of maximum, and no x1 or c. A `single_spectrum` is then taken at any
-        time from −10 to +15 days. The rest of these values apply only with this one.
+        time from −10 to +15 days. The four parameters below apply only if this is true.
     photometry_error : float, default 0.02
         The 1σ error of a point at maximum, mag.
     spectrum_share : float, default 1

@@ -7,7 +7,7 @@ from blindtwins.supernova import Floats
 
 _SLOW_AFTER_PHASE = 25.0
 _CLOSURE_DAYS = (6.0, 14.0)
-_NIGHT_DAYS = 0.25
+_NIGHT_LENGTH_DAYS = 0.25
 
 
 def draw_phases(rng: np.random.Generator, parameters: SurveyParameters, z: float) -> Floats:
@@ -20,7 +20,7 @@ def draw_phases(rng: np.random.Generator, parameters: SurveyParameters, z: float
 
     # Whole nights, so that a cadence of 2.5 days alternates between two and three.
     nights = np.floor(np.arange(rng.random(), span + 1, parameters.cadence_days))
-    days = nights + rng.uniform(-_NIGHT_DAYS / 2, _NIGHT_DAYS / 2, nights.size)
+    days = nights + rng.uniform(-_NIGHT_LENGTH_DAYS / 2, _NIGHT_LENGTH_DAYS / 2, nights.size)
     days -= days[0]
     phase = first + days / (1 + z)
 
