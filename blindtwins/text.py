@@ -1,4 +1,4 @@
-"""Text from users: decode it as it was saved, and keep it from acting as anything but text."""
+"""Decode users' text files, make their text safe to print, and word common phrases."""
 
 import codecs
 import unicodedata
@@ -87,7 +87,11 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 
 
 def holding(status: str, unblinded: bool) -> str:
-    """Whether magnitudes are shown. A status cannot say: a blind result is one that is open."""
+    """The label that says which magnitudes a table or figure shows.
+
+    The status is not enough: "blind" means frozen before unblinding, and such a result does show
+    real magnitudes.
+    """
     if not unblinded:
         return "no magnitudes"
     return "made-up magnitudes" if status == "rehearsal" else "UNBLINDED RESULTS"

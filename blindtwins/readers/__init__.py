@@ -7,7 +7,7 @@ Data goes through the subpackages in this order, and none imports from a later o
     formats     bytes to tables
     raw         tables to raw spectra and catalogue entries, with nothing converted yet
     datasets    which files make up a data set
-    settle      one answer to each question, from the catalogue, the headers and the options
+    settle      which value to use, where the catalogue, the headers and the options differ
     assembly    flux per Å, then supernovae, then the checks on the whole data set
 """
 

@@ -11,8 +11,8 @@ from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
 from blindtwins.readers.io.files import read_path
 from blindtwins.readers.raw.catalogue import Catalogue
-from blindtwins.readers.tables.brightness import misfit_warning, misfits
-from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA
+from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
+from blindtwins.readers.tables.columns import SETTINGS
 from blindtwins.readers.tables.names import designation, nearest_name
 from blindtwins.readers.tables.table import ParsedTable, from_object
 
@@ -38,7 +38,7 @@ def _table(source: Any) -> ParsedTable:
 def read_corrections(
     source: Any, names: Collection[str], diagnostics: Diagnostics
 ) -> dict[str, Correction]:
-    """The rows by the `names` that the study has. Every row's faults go to `diagnostics`."""
+    """Each row, under its supernova's name among the study's `names`. Faults are noted."""
     table, catalogue = _table(source), Catalogue()
     if settings := [name for name in SETTINGS if name in table.known]:
         raise table.place.error(
@@ -63,7 +63,7 @@ def read_corrections(
             for column in (c for c in entry.metadata if c != "name"):
                 with diagnostics.collecting():
                     rows[name].values[column] = entry.metadata[column].value()
-    for column in [column for column in SUPERNOVA if column not in ("subset", "survey")]:
+    for column in CHECKED_COLUMNS:
         cells = {name: row.values[column] for name, row in rows.items() if column in row.values}
         for name in misfits(column, cells):
             rows[name].others[column] = repr(rows[name].values.pop(column))

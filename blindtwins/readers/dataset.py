@@ -8,7 +8,10 @@ from blindtwins.supernova import Supernova
 
 
 class Step(StrEnum):
-    """A use of a catalogue value at ingest, which a later correction must allow for."""
+    """Something that ingest did with a catalogue value, which `amend` needs to know.
+
+    For example, once z_helio has moved a spectrum to the observer's frame, it cannot be amended.
+    """
 
     FRAME = "rest frame undone"
     DATES = "dates from phases"
@@ -25,6 +28,7 @@ class Dataset:
 
     `sealed` maps a supernova's name to its catalogue values that are not known to be harmless, as
     text. `assumptions` and `warnings` are shown and logged, so they never depend on brightness.
+    `steps` has each supernova's `Step`s.
     """
 
     format: str

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from blindtwins.errors import InputError, Problem
 from blindtwins.text import listed, printable
 
+CORRECT_THE_LINE = "correct the line, or get a fresh copy of a damaged file"
+
 _SHOWN_IN_FULL = 30
 _SHOWN_OF_A_KIND = 5
 
@@ -31,7 +33,7 @@ class Diagnostics:
     """Collects problems, assumptions and warnings, so that all can be reported together."""
 
     def __init__(self) -> None:
-        # The files that the data set can do without.
+        # Files that were merely found in a folder. One remedy for them is to move them out.
         self.dispensable: set[str] = set()
         # Dictionaries serve as sets that keep their order.
         self._problems: dict[Problem, None] = {}

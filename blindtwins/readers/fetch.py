@@ -53,13 +53,13 @@ def fetch_snemo(
         raise InputError(f"{url} is not a web address", "start it with https://")
     try:
         names = _listed(folder, url)
-        _failure(folder, url, "ReadMe")
+        _try_to_fetch(folder, url, "ReadMe")
         wanted = [name for name in names if not (folder / "sp" / name).is_file()]
         kept = len(names) - len(wanted)
         failed: dict[str, list[str]] = {"absent": [], "unusable": []}
         pool = ThreadPoolExecutor(_CONNECTIONS)
         try:
-            arrivals = pool.map(lambda name: _failure(folder, url, f"sp/{name}"), wanted)
+            arrivals = pool.map(lambda name: _try_to_fetch(folder, url, f"sp/{name}"), wanted)
             for done, (name, failure) in enumerate(zip(wanted, arrivals, strict=True), kept + 1):
                 if failure:
                     failed[failure].append(name)
@@ -76,8 +76,8 @@ def fetch_snemo(
     return Fetched(len(wanted) - len(absent + unusable), kept, absent, unusable)
 
 
-def _failure(folder: Path, url: str, name: str) -> str | None:
-    """Why a file that can be done without did not arrive."""
+def _try_to_fetch(folder: Path, url: str, name: str) -> str | None:
+    """Fetch a file that is not essential. Return "absent" or "unusable", or None if it arrived."""
     try:
         return None if _fetch(folder, url, name) else "absent"
     except (_NotData, InputError):

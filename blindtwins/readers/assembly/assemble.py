@@ -16,7 +16,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import Grouping
 from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.settle.supernova import settle_supernova
-from blindtwins.readers.tables.brightness import misfit_warning, misfits
+from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.supernova import Supernova
 
@@ -53,6 +53,7 @@ def assemble(
             if not group.photometry:
                 remedy = GIVE_BANDPASSES if contents.photometry_unused else _CALIBRATE
                 _check_calibration(supernova, origins, trust_calibration, remedy, diagnostics)
+            # Its survey is clear if it has photometry, and is otherwise sealed with the rest.
             clear = "survey" if supernova.survey else None
             if columns := {k: v for k, v in settled.sealed.items() if k.casefold() != clear}:
                 sealed[supernova.name] = columns
@@ -67,7 +68,7 @@ def _seal_misfits(
 ) -> list[Supernova]:
     """The supernovae without values that may be brightness, which are moved to `sealed`."""
     found = {supernova.name: supernova for supernova in supernovae}
-    for column in ("x1", "c", "t0_err", "host_logmass"):
+    for column in CHECKED_COLUMNS:
         cells = {n: value for n, sn in found.items() if (value := getattr(sn, column)) is not None}
         empty: dict[str, Any] = {column: None}
         for name in misfits(column, cells):

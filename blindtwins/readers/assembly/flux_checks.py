@@ -16,11 +16,12 @@ from blindtwins.supernova import Floats, Spectrum, Supernova
 _BAND = (4000.0, 7000.0)
 _LEAST_OVERLAP = 500.0
 
-JUMP_MAG = 1.25
+# The change in mag that is allowed between two spectra of one night.
+_JUMP_MAG = 1.25
 # The fastest that a Type Ia changes, in mag a day: while it rises steeply, and at any other time.
 _RISE, _DRIFT = 0.5, 0.15
 
-UNIT_FACTOR = 300.0
+_UNIT_FACTOR = 300.0
 # F_λ z² of a Type Ia near maximum, in erg/s/cm²/Å, at optical wavelengths.
 _USUAL_LEVEL = 6e-19
 
@@ -43,8 +44,8 @@ def inconsistency(supernova: Supernova) -> tuple[int, str] | None:
         steps.append(b / a if a > 5 * a_err and b > 5 * b_err else np.nan)
         gap = min(days[index] - days[index - 1], 300)
         steep = min(max(steep_until - days[index - 1], 0), gap)
-        fall = JUMP_MAG + _DRIFT * gap
-        rise = JUMP_MAG + _RISE * steep + _DRIFT * min(gap - steep, 5)
+        fall = _JUMP_MAG + _DRIFT * gap
+        rise = _JUMP_MAG + _RISE * steep + _DRIFT * min(gap - steep, 5)
         if _exceeds(a, a_err, b, b_err, fall) or _exceeds(b, b_err, a, a_err, rise):
             return index, "the flux jumps from the spectrum before, further than a supernova can"
     if _never_fades(days, np.array([1.0, *steps]).cumprod()) or _share_a_level(days, spectra):
@@ -108,7 +109,7 @@ def flux_unit_flags(supernovae: Sequence[Supernova], *, added: bool = False) -> 
     return tuple(
         name
         for name, level in sorted(levels.items())
-        if any(not 1 / UNIT_FACTOR < level / reference < UNIT_FACTOR for reference in references)
+        if any(not 1 / _UNIT_FACTOR < level / reference < _UNIT_FACTOR for reference in references)
     )
 
 

@@ -13,6 +13,7 @@ _LEAST_PIXELS = 30
 _FACTOR = 10.0
 # Below this share of the flux, what is left is the rounding or the curve of a smooth spectrum.
 _FLOOR = 1e-3
+# From the median of `_roughness` to the σ of Gaussian noise.
 _TO_SIGMA = 1.4826 / np.sqrt(6)
 
 
@@ -21,6 +22,7 @@ def _roughness(flux: Floats, lag: int) -> Floats:
 
 
 def _middle(values: Floats) -> float:
+    """The median, or the upper of the two middle values."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
@@ -39,7 +41,7 @@ def scatter(flux: Floats) -> Floats:
 
 
 def mismatch(flux: Floats, error: Floats) -> str | None:
-    """ "above" or "below", if the errors are too far from the scatter to be errors."""
+    """Whether the errors are too far "above" or "below" the scatter to be errors; else None."""
     if len(flux) < _LEAST_PIXELS:
         return None
     stated, level = _middle(error), _middle(np.abs(flux))
@@ -50,6 +52,8 @@ def mismatch(flux: Floats, error: Floats) -> str | None:
         return "below" if noisy else None
     if stated <= _FACTOR * far:
         return None
+    # The errors are far above the scatter, but a smoothed spectrum has little scatter. Then they
+    # are doubted only if they are a large part of the flux, or are all alike.
     flat = _middle(np.abs(error - stated)) <= 0.01 * stated
     if stated > 100 * level and not flat:
         return None  # They give the spectrum no weight, which is safe and may be meant.

@@ -1,4 +1,4 @@
-"""Make a supernova from its settled answers: flux, dates and Milky Way dust."""
+"""Make a supernova from its settled values: flux, dates and Milky Way dust."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,8 +29,8 @@ def build_supernova(
     usable = []
     for origin in settled.spectra:
         time = None
-        # A spectrum inside a release's file cannot be left out by hand, and its supernova has a
-        # distance without it.
+        # A user cannot easily remove one spectrum from an SNANA file, and with photometry the
+        # supernova does not need it. So a bad one gets only a warning.
         optional = photometry and origin.raw.table.format == "snana"
         attempt = diagnostics.leaving_out_spectrum if optional else diagnostics.collecting
         with attempt():
@@ -67,7 +67,7 @@ def build_supernova(
             steps.append(Step.DUST_REMOVED)
         else:
             mwebv = _mwebv(settled.name, values, diagnostics)
-            spectra = _dust(mwebv, origins, spectra, dereddened, diagnostics)
+            spectra = _put_dust_back(mwebv, origins, spectra, dereddened, diagnostics)
             if any(o.header_mwebv.get() is None for o in compress(origins, dereddened)):
                 steps.append(Step.DUST_PUT_BACK)
         if z_helio is not None:
@@ -82,6 +82,7 @@ def build_supernova(
 def _uses_of_redshift(
     origins: Sequence[SettledSpectrum], times: Sequence[tuple[Any, Any]], has_t0: bool
 ) -> list[Step]:
+    """The steps in which z_helio changed wavelengths or dates."""
     moved = [o.conventions for o in origins if o.conventions.frame.get() not in (None, "observer")]
     used = {
         Step.FRAME: any(not conventions.header_z.get() for conventions in moved),
@@ -149,7 +150,7 @@ def _mwebv(name: str, values: dict[str, Any], diagnostics: Diagnostics) -> float
     return values.get("mwebv", 0.0)
 
 
-def _dust(
+def _put_dust_back(
     mwebv: float,
     origins: Sequence[SettledSpectrum],
     spectra: tuple[Spectrum, ...],

@@ -70,7 +70,7 @@ def to_flux(
             error = np.full(len(flux), np.nan)
             error[usable] = scatter(flux[usable])
             diagnostics.warn(why, file)
-        elif _dwarf(flux[usable], error[usable]):
+        elif _relative_error(flux[usable], error[usable]) > 100:
             diagnostics.warn(
                 "the errors dwarf the flux, so these spectra will carry no weight", file
             )
@@ -114,12 +114,14 @@ def _wavelengths(raw: RawSpectrum, conventions: Conventions, diagnostics: Diagno
 
 
 def _errors(raw: RawSpectrum, wave: Floats, unit: units.FluxUnit) -> Floats | None:
+    """1σ errors per Å, from the first column that has any. `unit` is the flux's."""
     for name, power in _POWERS.items():
         column = raw.column(name)
         # Some archives fill the column with zeros, or nearly, when they have no errors.
         if column is None or (np.abs(column) > 0).sum() < min(10, len(column) / 10):
             continue
         own = raw.label(name).unit
+        # A heading such as "error (1 sigma)" gives no unit.
         if own and own != raw.label("flux").unit and "sig" not in own and "σ" not in own:
             try:
                 unit, power = _error_unit(own, power)
@@ -170,26 +172,24 @@ def _check_enough(raw: RawSpectrum, usable_flux: Floats, least: int) -> None:
 
 
 def _typical(flux: Floats) -> float:
+    """The 90th percentile of |flux|, without zeros."""
     sizes = np.sort(np.abs(flux[flux != 0]))
     return float(sizes[(len(sizes) - 1) * 9 // 10])
 
 
-def _dwarf(flux: Floats, error: Floats) -> bool:
-    return bool(np.sort(error)[len(error) // 2] > 100 * _typical(flux))
+def _relative_error(flux: Floats, error: Floats) -> float:
+    """The median error over the typical flux."""
+    return float(np.sort(error)[len(error) // 2] / _typical(flux))
 
 
 def _check_sizes(raw: RawSpectrum, flux: Floats, error: Floats | None, usable: Bools) -> None:
-    typical = _typical(flux[usable])
-    if np.abs(flux[usable]).max() > 1e6 * typical:
+    if np.abs(flux[usable]).max() > 1e6 * _typical(flux[usable]):
         raise raw.at(int(np.where(usable, np.abs(flux), 0).argmax())).error(
             "the flux is out of all proportion to the rest of the spectrum",
             "look for a line that was cut short; write nan for a missing value",
         )
-    if error is None:
-        return
-    noise = np.sort(error[usable])[usable.sum() // 2] / typical
     # For flux in erg/s/cm²/Å, a variance is some 1e-18 of the flux and an inverse variance 1e48.
-    if not 1e-9 < noise < 1e25:
+    if error is not None and not 1e-9 < _relative_error(flux[usable], error[usable]) < 1e25:
         raise raw.place.error(
             "the errors are out of all proportion to the flux",
             "if they are variances or inverse variances, head the column variance or ivar, "

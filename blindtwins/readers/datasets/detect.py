@@ -8,7 +8,7 @@ from typing import Any
 
 from blindtwins.readers.datasets import light_curves
 from blindtwins.readers.datasets.folder import read_folder
-from blindtwins.readers.datasets.in_memory import from_columns, from_python, read_supernovae
+from blindtwins.readers.datasets.in_memory import add_supernovae, from_columns, from_python
 from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
 from blindtwins.readers.datasets.snana_release import read_ignored
 from blindtwins.readers.datasets.snfactory import read_release
@@ -59,18 +59,18 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
         path = Path(options.catalogue).expanduser()
         read_catalogue(read_path(path), path.name, contents, diagnostics)
     if options.bandpasses is not None:
-        light_curves.read_option(options.bandpasses, contents.bandpasses, diagnostics)
+        light_curves.read_bandpasses(options.bandpasses, contents.bandpasses, diagnostics)
     if isinstance(source, str | os.PathLike):
         _find_at(Path(source).expanduser(), options, contents, diagnostics)
     elif (table := from_python(source, source_place(source), contents)) is not None:
         contents.add([table], diagnostics)
     elif isinstance(source, Iterable):
         contents.format = "python"
-        read_supernovae(source, contents, diagnostics)
+        add_supernovae(source, contents, diagnostics)
     else:
         remedy = "give a path, a long table or a list of Supernova objects"
         raise source_place(source).error("is not a data set", remedy)
-    light_curves.finish(contents, diagnostics)
+    light_curves.take_light_curves(contents, diagnostics)
     long = bool(contents.spectra) and all(raw.rows is not None for raw in contents.spectra)
     if contents.format == "spectra" and long:
         contents.format = "long table"
@@ -90,7 +90,7 @@ def _find_at(
     elif name.endswith((".pkl", ".pkl.gz")):
         contents.format = "snfactory"
         read_release(Files(path.parent), path.name, contents, diagnostics)
-    elif name in ("list.dat", "wiserep_spectra.csv") or _is_part(path):
+    elif name in ("list.dat", "wiserep_spectra.csv") or _is_native_table(path):
         # A path such as data/spectra.csv means the whole of data/.
         _find_in(Files(path.parent), options, contents, diagnostics)
     else:
@@ -110,7 +110,7 @@ def _find_snana_fits(path: Path, contents: RawDataset, diagnostics: Diagnostics)
     return bool(light_curves.read_snana_fits(files, names, contents, diagnostics))
 
 
-def _is_part(path: Path) -> bool:
+def _is_native_table(path: Path) -> bool:
     """Whether a file is one of the tables of the native format."""
     stem = path.name.casefold().split(".")[0]
     if stem not in ("supernovae", "spectra", "photometry") or not has_suffix(path.name):
@@ -135,7 +135,7 @@ def _find_bandpasses(
     own = named_table(files, "bandpasses")
     if own and options.bandpasses is None:
         contents.bandpasses.read(files.read(own), own, diagnostics)
-    given = light_curves.option_items(options.bandpasses or ())
+    given = light_curves.bandpass_items(options.bandpasses or ())
     paths = {os.path.relpath(Path(item).expanduser(), files.root) for item in given}
     inside = {name for name in files.names if posixpath.dirname(name) in paths} if paths else set()
     return {own or "", *paths, *inside}
@@ -158,15 +158,15 @@ def _find_in(
     elif supernovae:
         read_catalogue(files.read(supernovae), supernovae, contents, diagnostics)
     skip |= _find_bandpasses(files, options, contents, diagnostics)
-    if photometry := named_table(files, "photometry"):
-        skip.add(photometry)
+    photometry = named_table(files, "photometry")
+    if photometry or spectra:
         contents.format = "native"
         contents.catalogue_required = bool(supernovae or options.catalogue)
+    if photometry:
+        skip.add(photometry)
         with diagnostics.collecting():
             contents.photometry_tables += parse(files.read(photometry), photometry)
     if spectra:
-        contents.format = "native"
-        contents.catalogue_required = bool(supernovae or options.catalogue)
         for table in parse(files.read(spectra), spectra):
             with diagnostics.collecting():
                 read_listing(table, files, options.columns, contents, diagnostics)

@@ -17,10 +17,12 @@ from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.text import decode
 
-_ABOUT = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
-_ASIDE = re.compile(
+_RELEASE_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+# Words in the names or headings of lists, logs and filter curves.
+_NOT_DATA = re.compile(
     r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|trans|throughput|response"
 )
+# "host" or "galaxy", but not "host-subtracted" or "no_host".
 _HOST = re.compile(
     r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
 )
@@ -40,17 +42,17 @@ def read_folder(
 ) -> None:
     """Add every spectrum, light curve and kcor file in a folder and its subfolders."""
     unlisted = snana_release.unlisted(files, diagnostics)
-    skip = {*skip, *_left_out(files, unlisted, diagnostics)}
+    skip = {*skip, *_unlisted_snana(files, unlisted, diagnostics)}
     names = [name for name in files.names if name not in skip]
     skip |= read_snana_fits(files, names, contents, diagnostics)
     contents.ignored = snana_release.read_ignored(files, names, diagnostics)
     bandpasses_chosen = contents.bandpasses.given
-    asides: dict[str, Sequence[Problem]] = {}
+    not_data: dict[str, Sequence[Problem]] = {}
     for name in files.names:
         base = PurePosixPath(name).name.removesuffix(".gz")
         if name in skip or base in _SNEMO_TABLES or base.lower().endswith(_RELEASE_LISTS):
             continue
-        if _ABOUT.search(base):
+        if _RELEASE_NOTES.search(base):
             diagnostics.assume("a release's notes are not needed", name)
         elif not has_suffix(name):
             diagnostics.warn("files that are not named like spectra were passed over", name)
@@ -58,19 +60,19 @@ def read_folder(
             diagnostics.dispensable.add(name)
             with diagnostics.collecting():
                 if not is_kcor(data := files.read(name)):
-                    aside = name in unlisted or bool(_ASIDE.search(name))
-                    asides |= _read_file(data, name, aside, columns, contents, diagnostics)
+                    suspect = name in unlisted or bool(_NOT_DATA.search(name))
+                    not_data |= _read_file(data, name, suspect, columns, contents, diagnostics)
                 elif not bandpasses_chosen:
                     contents.bandpasses.read(data, name, diagnostics)
-    _pass_over(asides, contents, diagnostics)
+    _pass_over(not_data, contents, diagnostics)
     if contents.spectra and all(raw.table.format == "snemo" for raw in contents.spectra):
         contents.format = "snemo"
         if listing := files.find("list.dat"):
             _compare_with_list(decode(files.read(listing)), contents, diagnostics)
 
 
-def _left_out(files: Files, unlisted: Collection[str], diagnostics: Diagnostics) -> set[str]:
-    """SNANA's own files among those that no LIST names. A HEAD file takes its set with it."""
+def _unlisted_snana(files: Files, unlisted: Collection[str], diagnostics: Diagnostics) -> set[str]:
+    """The SNANA files among those that no LIST names, with each HEAD file's PHOT and SPEC."""
     left = set()
     for name in filter(has_suffix, unlisted):
         with diagnostics.collecting():
@@ -84,23 +86,24 @@ def _left_out(files: Files, unlisted: Collection[str], diagnostics: Diagnostics)
 def _read_file(
     data: bytes,
     name: str,
-    aside: bool,
+    suspect: bool,
     columns: str | None,
     contents: RawDataset,
     diagnostics: Diagnostics,
 ) -> dict[str, Sequence[Problem]]:
-    """Add a file's data; or, if it seems to be a list or a log, return why it has none.
+    """Add a file's data. If it seems to be a list or a log, return its problems under its name.
 
-    With `aside`, its name or a release's LIST suggests that it is no data.
+    `suspect` means that its name, or a release's LIST, suggests that it is not data.
     """
     try:
         tables = parse(data, name, columns)
     except InputError as error:
-        if aside or (NO_TABLE in str(error) and not re.search(r"\d{3}|_\d", name)):
+        # A name with a number, such as sn2007co.dat, suggests a damaged spectrum.
+        if suspect or (NO_TABLE in str(error) and not re.search(r"\d{3}|_\d", name)):
             return {name: error.problems}
         raise
     if not any(is_photometry(table) or "flux" in table.known for table in tables) and (
-        _ASIDE.search(" ".join([name, *(label.text for t in tables for label in t.labels)]))
+        _NOT_DATA.search(" ".join([name, *(label.text for t in tables for label in t.labels)]))
         or not any(table.header or "wave" in table.known for table in tables)
     ):
         remedy = "head the columns wave, flux and error, or give the columns option"
@@ -110,9 +113,9 @@ def _read_file(
 
 
 def _pass_over(
-    asides: dict[str, Sequence[Problem]], contents: RawDataset, diagnostics: Diagnostics
+    not_data: dict[str, Sequence[Problem]], contents: RawDataset, diagnostics: Diagnostics
 ) -> None:
-    """Leave out what is no spectrum of a supernova. If that is everything, it is an error."""
+    """Warn of files that are not a supernova's data. If no others remain, refuse them instead."""
     reasons: dict[RawSpectrum, str] = {}
     for raw in contents.spectra:
         said, base = raw.metadata, PurePosixPath(raw.place.file).name
@@ -121,9 +124,9 @@ def _pass_over(
         elif not said.keys() & {"name", "mjd", "phase"}:
             reasons[raw] = "tables with no name and no date, such as filter curves, are passed over"
     if len(reasons) == len(contents.spectra) and not contents.photometry_tables:
-        diagnostics.add(problem for problems in asides.values() for problem in problems)
+        diagnostics.add(problem for problems in not_data.values() for problem in problems)
         return
-    for name in asides:
+    for name in not_data:
         diagnostics.warn(
             "files that hold no spectrum, such as lists and logs, are passed over", name
         )

@@ -19,13 +19,13 @@ from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_objec
 from blindtwins.supernova import Photometry, Supernova
 from blindtwins.text import printable
 
-_DATA = ("spectra", "photometry", "columns")
+_NOT_IN_CATALOGUE = ("spectra", "photometry", "columns")
 
 
-def read_supernovae(
+def add_supernovae(
     supernovae: Iterable[Any], contents: RawDataset, diagnostics: Diagnostics
 ) -> None:
-    """Add `Supernova` objects, whose units and frame are fixed by their type, or tables."""
+    """Add `Supernova` objects, whose units and frame are fixed, or tables of photometry."""
     for number, supernova in enumerate(supernovae, 1):
         with diagnostics.collecting():
             place = Place(f"supernova {number}")
@@ -36,7 +36,9 @@ def read_supernovae(
                 cause = f"is a {type(supernova).__name__}, not a Supernova"
                 raise place.error(cause, "give a path, a long table or Supernova objects")
             name = checked_name(str(supernova.name), place)
-            values = {key: value for key, value in vars(supernova).items() if key not in _DATA}
+            values = {
+                key: value for key, value in vars(supernova).items() if key not in _NOT_IN_CATALOGUE
+            }
             if supernova.photometry is not None:
                 _add_photometry(name, supernova.photometry, contents)
             others = {printable(str(key)): str(text) for key, text in supernova.columns.items()}
@@ -56,7 +58,7 @@ def read_supernovae(
 
 
 def from_python(source: Any, place: Place, contents: RawDataset) -> ParsedTable | None:
-    """A table. sncosmo lets its band column hold `Bandpass` objects, which are noted by name."""
+    """As `from_object`, but sncosmo's `Bandpass` objects in a band column are added by name."""
     if (table := from_object(source, place)) is None or not is_photometry(table):
         return table
     index = find_columns(table, PHOTOMETRY)["band"]

@@ -18,13 +18,14 @@ from blindtwins.readers.raw.photometry import split_photometry
 SNANA_FITS = re.compile(r"(?i)(.*)_(HEAD|PHOT|SPEC)\.FITS(?:\.gz)?")
 
 
-def option_items(given: Any) -> list[Any]:
+def bandpass_items(given: Any) -> list[Any]:
+    """The `bandpasses` option as a list, since it may also be a single path."""
     return [given] if isinstance(given, str | os.PathLike) else list(given)
 
 
-def read_option(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) -> None:
+def read_bandpasses(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) -> None:
     """Add the bandpasses of the option: files, folders of curves, and names such as g=ztfg."""
-    for item in option_items(given):
+    for item in bandpass_items(given):
         path = Path(item).expanduser()
         if "=" in str(item) and not os.path.exists(path):  # noqa: PTH110 (odd names)
             pairs = (pair.partition("=") for pair in str(item).split(","))
@@ -41,7 +42,7 @@ def read_option(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) ->
 def read_snana_fits(
     files: Files, names: Iterable[str], contents: RawDataset, diagnostics: Diagnostics
 ) -> set[str]:
-    """Add each set of HEAD, PHOT and SPEC files among the names, and return those that were."""
+    """Add each set of HEAD, PHOT and SPEC files among the names, and return the files read."""
     sets: dict[str, dict[str, str]] = {}
     for match in filter(None, map(SNANA_FITS.fullmatch, names)):
         sets.setdefault(match[1], {})[match[2].upper()] = match[0]
@@ -78,7 +79,7 @@ def _read_set(
         contents.add(tables, diagnostics)
 
 
-def finish(contents: RawDataset, diagnostics: Diagnostics) -> None:
+def take_light_curves(contents: RawDataset, diagnostics: Diagnostics) -> None:
     """Take the light curves from the tables of photometry, now that all bandpasses are known."""
     for table in contents.photometry_tables:
         # SNANA's band names mean nothing without a kcor file, but its spectra can still be used.

@@ -7,6 +7,7 @@ from blindtwins.readers.io.files import Files, shown
 from blindtwins.readers.raw.catalogue import note_headings, require_columns
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
+from blindtwins.readers.tables.columns import holds_spectra
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
@@ -39,7 +40,7 @@ def read_listing(
     diagnostics: Diagnostics,
 ) -> None:
     """Add the spectra that a table lists, or holds itself with a row for each pixel."""
-    if "flux" in table.known and table.known.keys() & {"wave", "loglam"}:
+    if holds_spectra(table.known):
         contents.spectra += split_spectra(table, diagnostics)
         return
     diagnostics.add(table.problems)

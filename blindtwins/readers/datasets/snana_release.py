@@ -1,4 +1,4 @@
-"""What a release's LIST and IGNORE files say to leave out. Each speaks for its own folder."""
+"""What a release's LIST and IGNORE files say to leave out. Each applies to its own folder."""
 
 import posixpath
 from collections import Counter, defaultdict
@@ -26,7 +26,7 @@ def is_release_file(data: bytes) -> bool:
 
 
 def unlisted(files: Files, diagnostics: Diagnostics) -> set[str]:
-    """The files that lie beside a LIST and are not in it. A list of no SNANA file is no LIST."""
+    """The files beside a LIST that are not in it. A LIST that names no SNANA file is ignored."""
     left: set[str] = set()
     for folder, lists in _by_folder(files, files.names, ".list").items():
         listed: set[str] = set()
@@ -69,11 +69,11 @@ def without_ignored(
         rules = ignored.get(posixpath.dirname(raw.table.place.file), Ignored())
         snid = raw.header["name"].text if "name" in raw.header else ""
         points = zip(raw.mjd.tolist(), raw.band, strict=True)
-        named = np.array([rules.names(snid, *point) for point in points], dtype=bool)
+        named = np.array([rules.rejects(snid, *point) for point in points], dtype=bool)
         flagged = _flagged(raw, rules.mask, diagnostics) & ~named
         counts.update({"by date and band": int(named.sum()), "by PHOTFLAG": int(flagged.sum())})
         kept.append(raw.keep(~(named | flagged)))
-    for how, count in (+counts).items():
+    for how, count in (+counts).items():  # The + drops counts of 0.
         diagnostics.assume("points that an .IGNORE file rejects are left out", f"{count} {how}")
     return kept
 

@@ -12,7 +12,7 @@ from blindtwins.readers.tables.columns import keep_known, squash
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.values import is_blank
 
-# Not its phase, which may be counted from discovery or from any band's maximum.
+# The index's phase is not used: it may be counted from discovery or from any band's maximum.
 _USED = ("name", "file", "spectrum", "mjd", "z_helio", "ra", "dec", "wave_unit")
 _DUST = {"mw": "removed", "no": "present", "none": "present", "": None}
 
@@ -42,8 +42,9 @@ def read_download(
                 unit = f"{factor} {unit or 'flam'}"
             name = None if "name" in said else cells.get("internalnames", "").split(",")[0]
             said |= metadata_from_values(place, name=name, dust=_DUST[dust], flux_unit=unit)
-            # These count as its header does, so that the catalogue and options can put them right.
+            # These are put in the header, so that a catalogue can overrule them.
             weak = {k: said.pop(k) for k in ("z_helio", "ra", "dec", "flux_unit") if k in said}
             for raw in read_listed(said, table, row, files, columns, diagnostics):
+                # A file that states its frame keeps its own values, such as the z that it used.
                 raw.header = weak | raw.header if "frame" in raw.header else raw.header | weak
                 contents.spectra.append(raw)

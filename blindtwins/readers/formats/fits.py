@@ -13,7 +13,14 @@ from blindtwins.errors import InputError
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.header import KEYWORDS, Card, read_cards
-from blindtwins.readers.tables.columns import PIXEL, may_hold_errors, recognise
+from blindtwins.readers.tables.columns import (
+    ERRORS,
+    FLAGS,
+    PIXEL,
+    WAVELENGTHS,
+    may_hold_errors,
+    recognise,
+)
 from blindtwins.readers.tables.table import ParsedTable, cell_text, from_arrays
 from blindtwins.supernova import Floats
 
@@ -51,6 +58,7 @@ def _check_whole(hdus: Any, data: bytes, place: Place) -> None:
         end = info["datLoc"] + info["datSpan"]
         if hdu.is_image and np.prod(hdu.shape, dtype=float) > 8 * limits.PIXELS:
             raise place.error("the image is too large for a spectrum", "extract the spectrum")
+    # The padding of the last block, of 2880 bytes, may be missing.
     if len(data) <= end - 2880 or data[end:].strip(b"\0 \r\n"):
         raise place.error("the FITS file is cut short or damaged", "get a fresh copy")
 
@@ -109,21 +117,22 @@ def _from_images(
     unused = []
     for other in others:
         name = _UNCERTAINTIES.get(other.header.get("UTYPE")) or recognise(other.name).name
-        if name in ("mask", "good"):
+        if name in FLAGS:
             arrays[other.name.lower()] = np.ravel(other.data)
         elif name in PIXEL and name not in arrays:
-            # Only an extension that is called VARIANCE marks SNfactory's way with dust.
+            # The header's MWEBV is read differently beside a column headed "variance", as
+            # SNfactory's is. So only an extension called VARIANCE gets that heading.
             heading = "var" if name == "variance" and other.name != "VARIANCE" else str(name)
             arrays[heading] = np.ravel(other.data)
         else:
             unused.append(other.name)
-    if others and not arrays.keys() & {"error", "variance", "var", "ivar"}:
+    if others and not arrays.keys() & {*ERRORS, "var"}:
         if variance_follows:
             arrays["var"], unused = np.ravel(others[0].data), unused[1:]
         elif any(map(may_hold_errors, unused)):
             cause = "an extension may hold the errors, but its name does not say so"
             raise place.error(cause, "name it ERROR, VARIANCE or IVAR, or remove it")
-    if not arrays.keys() & {"wave", "loglam"}:
+    if not arrays.keys() & WAVELENGTHS:
         arrays["wave"] = _axis(header, rows.shape[1], place)
     table = from_arrays(place, list(arrays.items()))
     if unused:
@@ -163,6 +172,6 @@ def _cards(header: Any, place: Place) -> Iterator[Card]:
                 raise place.error(f"the {card.keyword} card is damaged", "correct it") from None
             continue
         if key in ("COMMENT", "HISTORY", ""):
-            yield Card("", "", text, place, True)
+            yield Card("", "", text, place, free_form=True)
         elif "Undefined" not in text and not key.startswith(("TTYPE", "TUNIT", "TCOMM")):
             yield Card(key, text, comment, place)

@@ -11,7 +11,6 @@ from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.tables import units, values
 from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, recognise, squash
 from blindtwins.readers.tables.metadata import (
-    Metadata,
     MetadataItem,
     metadata_from_items,
     metadata_from_values,
@@ -55,39 +54,47 @@ _DENIAL = re.compile(r"\b(?:not|no|never|phases?|atmospher\w+)\b", re.IGNORECASE
 _FLUX_WORD = re.compile(r"(?i)flux|erg|f_?lam|\bunits?\b|scaled|multipl|divided")
 _RESCALED = re.compile(r"(?i)scaled|multipl|divided|times")
 _LEADS_TO_UNIT = re.compile(r"(?i)(?:units?(?: of| is| are)?|\bin|[(\[])[\s:]*$")
-_UNKNOWN = ColumnLabel("")
+_NOT_USED = ColumnLabel("")
 
 
 class Card(NamedTuple):
-    """One line of a header. Prose has only a `comment`. `typed` if it is not in FITS's form."""
+    """One line of a header. A line of prose has only a `comment`.
+
+    `free_form` is true for a line such as "z: 0.03", and false for a FITS card, "Z = 0.03".
+    """
 
     key: str
     text: str
     comment: str
     place: Place
-    typed: bool = False
+    free_form: bool = False
 
 
 def read_cards(cards: Sequence[Card], table: ParsedTable, *, fits: bool) -> None:
-    """Fill in a table's header, defaults and doubts. Text may use any column's name as a key."""
+    """Fill in a table's header, defaults and doubts.
+
+    In a `fits` file only `KEYWORDS` are understood. In text, any column's name is a key too.
+    """
     by_key = {_squashed(card.key): card for card in reversed(cards) if card.text}
     found = []
     for card in cards:
-        label = _label(card.key, card.text, card.typed, fits)
+        label = _label(card.key, card.text, card.free_form, fits)
         if label.name:
             decimal = "," if values.has_decimal_comma(card.text) else "."
             found.append(MetadataItem(label, card.text, card.place, decimal))
         else:
             _read_remark(card, table)
     table.header = metadata_from_items(found)
+    # Among FITS keywords, the order of KEYWORDS decides: MJD-OBS is preferred to DATE-OBS.
+    keywords = [item for item in found if _rank(item) >= 0 and not item.blank]
     for name, best in table.header.items():
-        rivals = [i for i in found if i.label.name == name and _rank(i) is not None and not i.blank]
-        if _rank(best) is not None:
-            table.header[name] = min(rivals, key=lambda item: _rank(item) or 0)
+        if _rank(best) >= 0:
+            table.header[name] = min((k for k in keywords if k.label.name == name), key=_rank)
     _refine_date([item for item in found if item.label.name == "mjd"], by_key, table)
     _read_units(by_key, table)
     _read_frame(by_key, table)
-    _read_dust(by_key, table, copied=fits or bool(by_key.keys() & {"simple", "naxis", "crval1"}))
+    copied_from_fits = bool(by_key.keys() & {"simple", "naxis", "crval1"})
+    _read_dust(by_key, table, from_fits=fits or copied_from_fits)
     if by_key.keys() & {"pypspec", "pypeline"}:
         _read_pypeit(by_key, table)
 
@@ -95,47 +102,48 @@ def read_cards(cards: Sequence[Card], table: ParsedTable, *, fits: bool) -> None
 _squashed = lru_cache(maxsize=4096)(squash)
 
 
-def _rank(item: MetadataItem) -> int | None:
-    return _RANK.get(_squashed(item.label.text))
+def _rank(item: MetadataItem) -> int:
+    """The place of its key in `KEYWORDS`, or −1 if it is not there."""
+    return _RANK.get(_squashed(item.label.text), -1)
 
 
 @lru_cache(maxsize=4096)
-def _label(key: str, text: str, typed: bool, fits: bool) -> ColumnLabel:
+def _label(key: str, text: str, free_form: bool, fits: bool) -> ColumnLabel:
+    """The column that a card gives a value for. For some keys, that depends on the value."""
     word, number = _squashed(key), values.is_number(text)
     label, name = recognise(key), _COLUMN.get(word)
     if key.upper() == "TMAX" and number:
         # The phase in SNfactory's files, and the date of maximum in some others.
         name = "phase" if re.fullmatch(r"[-+]?\d{0,3}([.,].*)?", text) else "t0"
     elif word == "frame":  # Also an exposure's number, or the frame of the coordinates.
-        return (
-            label
-            if text.lower().startswith(("rest", "obs")) or (typed and not number)
-            else _UNKNOWN
-        )
+        of_wavelengths = text.lower().startswith(("rest", "obs")) or (free_form and not number)
+        return label if of_wavelengths else _NOT_USED
     elif word == "utc" and not re.match(r"\d{4}-\d\d-\d\d", text):
-        return _UNKNOWN
+        return _NOT_USED
     if name:
         meant = recognise(name)
         return label if label.name == meant.name else meant._replace(text=key)
-    if fits or (not typed and word in ("date", "time")) or (label.name == "c" and not number):
-        return _UNKNOWN
+    if fits or (not free_form and word in ("date", "time")) or (label.name == "c" and not number):
+        return _NOT_USED
     if label.name in ("wave", "flux") and re.search(r"(?i)^(nm|[uµμ]m|.?jy)$|erg", text):
-        return recognise(f"{label.name}_unit")
-    return _UNKNOWN if label.name in PIXEL else label
+        return recognise(f"{label.name}_unit")  # As in "wavelength: nm".
+    return _NOT_USED if label.name in PIXEL else label
 
 
 @lru_cache(maxsize=4096)
 def _hints(remark: str) -> tuple[str, ...]:
+    """The settings that a remark puts in doubt. "scale" stands for a factor on the flux."""
     found = tuple(name for name, hint in _HINTS.items() if re.search(hint, remark, re.IGNORECASE))
     scaled = ("scale",) if _FLUX_WORD.search(remark) and units.POWER.search(remark) else ()
     return (*(() if _DENIAL.search(remark) else found), *scaled)
 
 
 def _read_remark(card: Card, table: ParsedTable) -> None:
-    if card.text in ("F", "False") or (values.is_number(card.text) and not card.typed):
+    if card.text in ("F", "False") or (values.is_number(card.text) and not card.free_form):
         return  # Its comment describes a number, or something that was not done.
     remark = f"{card.key} {card.text} {card.comment}".strip()
-    table.doubts |= dict.fromkeys(hints := _hints(remark), card.place)
+    hints = _hints(remark)
+    table.doubts |= dict.fromkeys(hints, card.place)
     if "scale" in hints and (power := units.POWER.search(remark)):
         unit = remark[power.start() :].rstrip(" .)]")
         before = remark[: power.start()]
@@ -191,15 +199,16 @@ def _read_frame(cards: dict[str, Card], table: ParsedTable) -> None:
         table.doubts["frame"] = card.place
 
 
-def _read_dust(cards: dict[str, Card], table: ParsedTable, *, copied: bool) -> None:
-    header: Metadata = table.header
+def _read_dust(cards: dict[str, Card], table: ParsedTable, *, from_fits: bool) -> None:
+    """Decide whether MWEBV is dust that is still in the flux, or dust that was removed."""
+    header = table.header
     if (item := header.get("dust")) and re.search(r"\d\.\d", item.text):
         table.doubts["dust"] = header.pop("dust").place  # IRAF's record of what dust it removed.
     if "mwebv" not in header or re.fullmatch(r"0*\.?0*", header["mwebv"].text):
         return
     card = cards[_squashed(header["mwebv"].label.text)]
     remark = card.comment.lower()
-    from_fits = copied or (bool(remark) and not card.typed)
+    from_fits |= bool(remark) and not card.free_form
     if re.search(r"\b(not|no|to be)\b|uncorrected", remark):
         table.implied |= metadata_from_values(card.place, dust="present")
     elif re.search(r"applied|corrected|removed|dereddened", remark) or (
@@ -211,7 +220,7 @@ def _read_dust(cards: dict[str, Card], table: ParsedTable, *, copied: bool) -> N
 
 
 def _read_pypeit(cards: dict[str, Card], table: ParsedTable) -> None:
-    """Its masks mark the good pixels, and its flux has a unit that its files do not state."""
+    """PypeIt's masks mark the good pixels, and its flux has a unit that its files omit."""
     good = recognise("good")
     table.labels = [good._replace(text=x.text) if x.alias == "mask" else x for x in table.labels]
     if "fluxed" in cards and cards["fluxed"].text in ("F", "False"):

@@ -23,7 +23,7 @@ def parse_kcor(data: bytes, file: str) -> list[Bandpass]:
 
 def _bandpass(row: Any, curves: Any, stars: Any) -> Bandpass | None:
     name, wave = row["Filter Name"].strip(), np.array(curves.field(0), dtype=np.float64)
-    # By place, since astropy takes "CSP-b" and "CSP-B" for one name.
+    # By index, since astropy takes "CSP-b" and "CSP-B" for one name.
     transmission = np.array(curves.field(curves.names.index(name)), dtype=np.float64).clip(0)
     if not transmission.any():
         return None

@@ -49,9 +49,7 @@ SUFFIXES = (
 
 
 def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTable]:
-    """The tables in a file: just one, except that SNANA has one for each spectrum, and
-    then one of photometry.
-    """
+    """The tables in a file: one, or for SNANA one for each spectrum and one of photometry."""
     if data.startswith(b"SIMPLE  ="):
         return [parse_fits(data, file)]
     if data.startswith(b"PK\x03\x04"):
@@ -68,7 +66,8 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTabl
         return [parse_machine_readable(text, file)]
     table = parse_table(text, file, columns)
     names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
-    names.update(item.text for name, item in table.header.items() if name == "name")
+    if "name" in table.header:
+        names.add(table.header["name"].text)
     # UTF-16 and UTF-32 hold zero bytes. Any other encoding but UTF-8 was a guess.
     if b"\0" not in data and any(not n.isascii() and n.encode() not in data for n in names):
         table.assumptions.append("names that are not in UTF-8 are in Windows-1252")

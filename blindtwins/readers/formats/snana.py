@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.diagnostics import CORRECT_THE_LINE, Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, recognise
 from blindtwins.readers.tables.metadata import RANGES, Metadata, MetadataItem, metadata_from_items
 from blindtwins.readers.tables.table import ParsedTable, from_arrays
 
 PHOTFLAG = "PHOTFLAG"
-# Unless a header has ZP_FLUXCAL.
+# The zero point of FLUXCAL, unless a header has ZP_FLUXCAL.
 FLUXCAL_ZP = 27.5
 UNDATED = "spectra of hosts, and others with no date, are passed over"
 
-_DAMAGED = "correct the line, or get a fresh copy of a damaged file"
 # SNANA gives the spectrum of the host a negative date, and releases write 0 for one that is lost.
 _NO_DATE = re.compile(r"-.*|0*(\.\d*)?")
 _PHOTOMETRY = {
@@ -34,7 +33,7 @@ _PHOTOMETRY = {
 
 @dataclass(repr=False)
 class _Points:
-    """The photometry, as far as it has been read: the cells of each line."""
+    """The photometry, as far as it has been read. `promised` is the number of rows, from NOBS."""
 
     headings: list[str] = field(default_factory=list)
     rows: dict[int, list[str]] = field(default_factory=dict)
@@ -45,7 +44,7 @@ class _Points:
 
 @dataclass(repr=False)
 class _Block:
-    """One spectrum, as far as it has been read."""
+    """One spectrum, as far as it has been read. `promised` is from SPECTRUM_NLAM."""
 
     place: Place
     metadata: list[MetadataItem] = field(default_factory=list)
@@ -74,7 +73,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
         key, cells = key.strip(), rest.split()
         if key == "SPEC":
             if not blocks or len(cells) != len(headings):
-                raise place.error("the row does not match VARNAMES_SPEC", _DAMAGED)
+                raise place.error("the row does not match VARNAMES_SPEC", CORRECT_THE_LINE)
             blocks[-1].rows.append(_numbers(cells, place))
             blocks[-1].lines.append(number)
         elif key == "OBS":
@@ -94,7 +93,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
         elif key in ("VARNAMES_SPEC", "VARLIST_SPEC"):
             earlier, headings = headings, [cell.upper() for cell in cells]
             if blocks and headings != earlier:
-                raise place.error(f"{key} changes after a spectrum", _DAMAGED)
+                raise place.error(f"{key} changes after a spectrum", CORRECT_THE_LINE)
         elif key == "NSPECTRA":
             promised = cells[0]
         elif key == "SPECTRUM_ID":
@@ -135,7 +134,7 @@ def _table(block: _Block, headings: list[str], header: list[MetadataItem]) -> Pa
     return table
 
 
-def _said(header: list[MetadataItem]) -> Metadata:
+def _metadata(header: list[MetadataItem]) -> Metadata:
     return metadata_from_items(item for item in header if not _is_placeholder(item))
 
 
@@ -159,7 +158,7 @@ def spectrum_table(
         columns["wave"] = columns["LAMAVG"]
     pixels = [(name, column) for name, column in columns.items() if recognise(name).name in PIXEL]
     table = from_arrays(place, pixels)
-    table.header = _said(header)
+    table.header = _metadata(header)
     table.format = "snana"
     return table
 
@@ -172,19 +171,19 @@ def photometry_table(
     if "flux" in kept:
         kept = {key: column for key, column in kept.items() if not key.startswith("mag")}
         kept["zp"] = np.full(len(kept["flux"]), zp)
-    labels, said = list(map(recognise, kept)), _said(header)
+    labels, said = list(map(recognise, kept)), _metadata(header)
     return ParsedTable(place, labels, list(kept.values()), header=said, format="snana")
 
 
 def _light_curve(points: _Points, file: str, header: list[MetadataItem]) -> ParsedTable:
-    """Its problems matter only if the photometry is used."""
+    """The photometry. Its problems are noted and not raised, since it may go unused."""
     whole = {line: row for line, row in points.rows.items() if len(row) == len(points.headings)}
     columns = {name: [row[i] for row in whole.values()] for i, name in enumerate(points.headings)}
     table = photometry_table(Place(file), columns, header, points.zp)
     table.lines = np.array(list(whole), dtype=np.int64)
-    for line in sorted(points.rows.keys() - whole)[:1]:
+    if broken := points.rows.keys() - whole:
         cause = "the row does not match VARLIST"
-        table.problems += Place(file, line).error(cause, _DAMAGED).problems
+        table.problems += Place(file, min(broken)).error(cause, CORRECT_THE_LINE).problems
     if points.promised.isdigit() and int(points.promised) > len(points.rows) and not points.ended:
         cause = "the photometry stops short of NOBS rows"
         table.problems += Place(file).error(cause, "get a fresh copy").problems

@@ -20,7 +20,8 @@ class Ignored:
     epochs: dict[str, list[tuple[float, str]]] = field(default_factory=lambda: defaultdict(list))
     mask: int = 0
 
-    def names(self, snid: str, mjd: float, band: str) -> bool:
+    def rejects(self, snid: str, mjd: float, band: str) -> bool:
+        """Whether an IGNORE line names this point."""
         return any(
             abs(mjd - date) < _DAYS and band.endswith(letter)
             for date, letter in self.epochs.get(snid, ())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.readers import limits
-from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.diagnostics import CORRECT_THE_LINE, Place
 from blindtwins.readers.formats.text_header import read_header
 from blindtwins.readers.formats.text_layout import (
     COMMENT,
@@ -20,14 +20,20 @@ from blindtwins.readers.formats.text_layout import (
     split,
 )
 from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, recognise
+from blindtwins.readers.tables.columns import (
+    ERRORS,
+    FLAGS,
+    PIXEL,
+    ColumnLabel,
+    holds_spectra,
+    recognise,
+)
 from blindtwins.readers.tables.table import ParsedTable, check_labels
 
 _PIECE_CHARACTERS = 1 << 20
 _BATCH_ROWS = 10_000
 _MOST_BAD_LINES = 1000
-_ERROR_CELL = re.compile(r"(?m)^[ \t]*#(?:N/A\b|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
-_DAMAGED = "correct the line, or get a fresh copy of a damaged file"
+_SPREADSHEET_ERROR = re.compile(r"(?m)^[ \t]*#(?:N/A\b|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
 
 
 def parse_table(text: str, file: str, columns: str | None = None) -> ParsedTable:
@@ -45,7 +51,7 @@ def parse_table(text: str, file: str, columns: str | None = None) -> ParsedTable
     ):
         raise table.place.error(f"has more than {limits.PIXELS:,} pixels", "rebin it")
     read_header(head[: layout.start], layout, table, named=bool(columns or layout.labels))
-    for match in islice(_ERROR_CELL.finditer(text) if "#" in text else (), 10):
+    for match in islice(_SPREADSHEET_ERROR.finditer(text) if "#" in text else (), 10):
         line = text.count("\n", 0, match.start()) + 1
         table.warnings.append(f"line {line} starts with a spreadsheet's error, and is left out")
     if layout.unfilled:
@@ -60,6 +66,7 @@ def parse_table(text: str, file: str, columns: str | None = None) -> ParsedTable
 
 
 def _pieces(text: str, file: str) -> Iterator[list[str]]:
+    """The lines, a megabyte or so at a time, so that a large table is never split all at once."""
     start, line = 0, 1
     while start <= len(text):
         end = text.find("\n", start + _PIECE_CHARACTERS)
@@ -69,18 +76,18 @@ def _pieces(text: str, file: str) -> Iterator[list[str]]:
             for offset, length in enumerate(map(len, lines)):
                 if length > limits.LINE_CHARACTERS:
                     cause = f"the line is over {limits.LINE_CHARACTERS:,} characters long"
-                    raise Place(file, line + offset).error(cause, _DAMAGED)
+                    raise Place(file, line + offset).error(cause, CORRECT_THE_LINE)
         yield lines
         start, line = end + 1, line + len(lines)
 
 
 def _labels(layout: Layout, columns: str | None, table: ParsedTable) -> list[ColumnLabel]:
+    """The file's own headings; or, if they leave a spectrum's columns unclear, the option's."""
     labels = layout.labels
     if labels is not None:
         names = {label.name for label in labels}
-        whole = "flux" in names and names & {"wave", "loglam"}
-        settled = whole and (len(labels) == 2 or names & {"error", "variance", "ivar"})
-        if not columns or settled or names & {"name", "file"}:
+        complete = holds_spectra(names) and (len(labels) == 2 or names & ERRORS)
+        if not columns or complete or names & {"name", "file"}:
             return labels
     place = Place(table.place.file, layout.labels_line or layout.start + 1)
     if columns:
@@ -128,25 +135,30 @@ def _read_plain(lines: list[str], layout: Layout, table: ParsedTable) -> bool:
 
 
 def _read_rows(lines: Iterator[str], layout: Layout, table: ParsedTable) -> None:
+    """The general way. `bad` gathers a cause and a remedy for each line that is left out."""
     bad: dict[int, tuple[str, str]] = {}
     rows = _rows(lines, layout, bad)
     pixel = [label.name in PIXEL for label in table.labels]
     parts: list[list[Any]] = [[] for _ in pixel]
-    numbers: list[int] = []
+    line_numbers: list[int] = []
     shared: dict[str, str] = {}
     while len(bad) < _MOST_BAD_LINES and (batch := list(islice(rows, _BATCH_ROWS))):
         at, cells = zip(*batch, strict=True)
-        if not numbers:
+        if not line_numbers:
             table.decimal = _decimal_mark(cells, table.labels, layout.delimiter)
-        numbers += at
+        line_numbers += at
         for index, column in enumerate(zip(*cells, strict=True)):
             if pixel[index]:
-                parts[index].append(_floats(column, at, table.labels[index], table.decimal, bad))
+                name = table.labels[index].name
+                found, faults = values.numbers(column, table.decimal, flags=name in FLAGS)
+                parts[index].append(found)
+                for row, fault in faults.items():
+                    bad.setdefault(at[row], (f"{name} {fault.cause}", fault.remedy))
             else:
                 # Long tables repeat a few values very often, so equal cells share one string.
                 parts[index] += map(shared.setdefault, column, column)
-    keep = np.flatnonzero(~np.isin(numbers, list(bad)))
-    table.lines = np.array(numbers, dtype=np.int64)[keep]
+    keep = np.flatnonzero(~np.isin(line_numbers, list(bad)))
+    table.lines = np.array(line_numbers, dtype=np.int64)[keep]
     for is_pixel, part in zip(pixel, parts, strict=True):
         if is_pixel:
             table.columns.append(np.concatenate([[], *part])[keep])
@@ -173,7 +185,8 @@ def _rows(
         if len(cells) < layout.width or any(cells[layout.width :]):
             # A row is never padded: a cell lost from its middle would move a magnitude into a
             # column that is not sealed.
-            bad[number] = (f"the row does not have the table's {layout.width} cells", _DAMAGED)
+            cause = f"the row does not have the table's {layout.width} cells"
+            bad[number] = (cause, CORRECT_THE_LINE)
             if len(bad) >= _MOST_BAD_LINES:
                 return
         elif cells[: layout.width] != headings:
@@ -200,25 +213,3 @@ def _decimal_mark(rows: tuple[list[str], ...], labels: list[ColumnLabel], delimi
         return ","
     points = (cell for cell in cells if "." in cell)
     return "," if delimiter == ";" and not any(map(values.is_number, points)) else "."
-
-
-def _floats(
-    cells: tuple[str, ...],
-    lines: tuple[int, ...],
-    label: ColumnLabel,
-    decimal: str,
-    bad: dict[int, tuple[str, str]],
-) -> Any:
-    if decimal == "." and "_" not in "".join(cells):
-        try:
-            return np.array(cells, dtype=float)
-        except ValueError:
-            pass
-    numbers = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        try:
-            truth = {"true": "1", "false": "0"} if label.name in ("mask", "good") else {}
-            numbers[row] = values.number(truth.get(cell.lower(), cell), decimal)
-        except values.Unreadable as error:
-            bad.setdefault(lines[row], (f"{label.name} {error.cause}", error.remedy))
-    return numbers

@@ -14,7 +14,7 @@ from blindtwins.readers.tables.values import is_number
 
 _KEY_AND_VALUE = re.compile(r"@(\S+)\s+(.*)|([^:=]{1,60})[:=](.*)")
 _FITS_CARD = re.compile(r"[A-Z0-9_-]{1,8}\s*=")
-_AFTERTHOUGHT = re.compile(r"\s(?:/\s|#|\+-|\+/-|±).*")
+_AFTER_VALUE = re.compile(r"\s(?:/\s|#|\+-|\+/-|±).*")
 _QUOTED = re.compile(r"\s*'([^']*)'\s*(/.*)?")
 _SNEMO_NAME = re.compile(r"(Train|Test)_SN\d+")
 
@@ -27,8 +27,8 @@ def read_header(lines: list[str], layout: Layout, table: ParsedTable, *, named: 
     cards = []
     for number, line in enumerate(lines, 1):
         if number != layout.labels_line:
-            key, text, comment, typed = _parts(line)
-            cards.append(Card(key, text, comment, Place(table.place.file, number), typed))
+            key, text, comment, free_form = _parts(line)
+            cards.append(Card(key, text, comment, Place(table.place.file, number), free_form))
     read_cards(cards, table, fits=False)
     if named:
         table.doubts.pop("columns", None)
@@ -45,17 +45,18 @@ def _parts(line: str) -> tuple[str, str, str, bool]:
     if quoted := _QUOTED.fullmatch(rest):
         value, comment = quoted[1], quoted[2] or ""
     else:
-        value = _AFTERTHOUGHT.sub("", rest)
+        value = _AFTER_VALUE.sub("", rest)
         comment = rest[len(value) :]
     return key, value.strip(" \t,;'\""), comment.strip(), not _FITS_CARD.match(text)
 
 
 def _add_conventions(table: ParsedTable, lines: list[str], cards: list[Card]) -> None:
+    """Recognise CSP's and SNEMO's files, and add what those releases leave unsaid."""
     header = table.header
     if "mjd" in header and header["mjd"].label.alias == "jdateofobservation":
         table.format = "csp"
         table.header = metadata_from_values(table.place, frame="rest") | header
-        # Elsewhere, an epoch is that of the coordinates.
+        # CSP's Epoch is the phase. In other files it is the epoch of the coordinates.
         for card in (c for c in cards if c.key == "Epoch" and is_number(c.text) and "t0" in header):
             label = recognise("phase")._replace(text=card.key)
             table.header.setdefault("phase", MetadataItem(label, card.text, card.place))
@@ -76,7 +77,8 @@ def _read_ecsv(lines: list[str], table: ParsedTable) -> None:
         units = {column["name"]: str(column.get("unit", "")) for column in header["datatype"]}
         meta = dict(header.get("meta") or {})
         remarks = [
-            Card("", "", str(line), table.place, True) for line in meta.get("comments") or ()
+            Card("", "", str(line), table.place, free_form=True)
+            for line in meta.get("comments") or ()
         ]
         cards = [
             Card(str(key), cell_text(value), "", table.place, not str(key).isupper())

@@ -25,7 +25,8 @@ _BRACKETS = re.compile(r"[(\[]([^)\]]{,80})[)\]]")
 class Layout:
     """`start` indexes the first line of rows. `labels` is None where columns have no names.
 
-    `unfilled` has the last headings, if no row has a cell for them.
+    `labels_line` is the headings' line, counted from 1. `unfilled` has the last headings, if no
+    row has a cell for them.
     """
 
     start: int
@@ -64,17 +65,18 @@ def find_layout(lines: list[str], place: Place) -> Layout:
         if is_rule(line):
             continue
         commented = line.lstrip().startswith(COMMENT)
-        if headings and not commented and (delimiter := _fits(line, *headings[1:])):
+        if headings and not commented and (delimiter := _row_delimiter(line, *headings[1:])):
             return _named(lines, headings[0], index, delimiter, headings[2])
-        if headings and index == headings[0] + 1 and (short := _short(lines, index, *headings[1:])):
+        first_row = headings and index == headings[0] + 1
+        if headings and first_row and (short := _short_rows(lines, index, *headings[1:])):
             return short
         # Headings in a comment never replace headings on an ordinary line.
-        outright = headings is not None and not lines[headings[0]].lstrip().startswith(COMMENT)
-        if not (commented and outright) and (found := _headings(line)):
+        have_plain = headings is not None and not lines[headings[0]].lstrip().startswith(COMMENT)
+        if not (commented and have_plain) and (found := _headings(line)):
             headings = (index, *found)
         elif not commented:
-            if delimiter := _numeric(line):
-                if headings and _surely(headings[2]):
+            if delimiter := _numbers_delimiter(line):
+                if headings and _surely_headings(headings[2]):
                     break
                 return _unnamed(lines, above, index, delimiter)
             above = index
@@ -86,7 +88,7 @@ def find_layout(lines: list[str], place: Place) -> Layout:
     )
 
 
-def _short(
+def _short_rows(
     lines: list[str], first: int, delimiter: str, labels: tuple[ColumnLabel, ...]
 ) -> Layout | None:
     """A catalogue in which every row lacks the last cell or two, whose headings are not known."""
@@ -108,6 +110,7 @@ def _headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
     return _best_headings(line)
 
 
+# The files of one release repeat the same comments.
 @lru_cache(maxsize=256)
 def _commented_headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
     text = _LEAD_IN.sub("", line)
@@ -115,6 +118,7 @@ def _commented_headings(line: str) -> tuple[str, tuple[ColumnLabel, ...]] | None
 
 
 def _best_headings(text: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
+    """The delimiter that gives the most known names, and the labels; None if not headings."""
     if text.lstrip()[:1].isdigit():
         return None
     best, most = None, 1
@@ -159,7 +163,7 @@ def _lined_up(text: str) -> bool:
     return "\t\t" in text.strip() and all(recognise(cell).name in PIXEL for cell in cells)
 
 
-def _surely(labels: tuple[ColumnLabel, ...]) -> bool:
+def _surely_headings(labels: tuple[ColumnLabel, ...]) -> bool:
     """Whether these are headings beyond doubt, and not a sentence about wavelength and flux."""
     named = [label for label in labels if label.text]
     known = sum(label.name is not None for label in named)
@@ -167,10 +171,11 @@ def _surely(labels: tuple[ColumnLabel, ...]) -> bool:
 
 
 def _width(cells: list[str]) -> int:
+    """The number of cells, without any empty ones at the end."""
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _fits(line: str, delimiter: str, labels: tuple[ColumnLabel, ...]) -> str | None:
+def _row_delimiter(line: str, delimiter: str, labels: tuple[ColumnLabel, ...]) -> str | None:
     """The delimiter with which this line is a row under these headings."""
     width = _width([label.text for label in labels])
     for candidate in (delimiter, *_DELIMITERS):
@@ -185,7 +190,7 @@ def _fits(line: str, delimiter: str, labels: tuple[ColumnLabel, ...]) -> str | N
     return None
 
 
-def _numeric(line: str) -> str | None:
+def _numbers_delimiter(line: str) -> str | None:
     """The delimiter with which this line is a row of numbers, though perhaps a damaged one."""
     best, most = None, 0.49
     for delimiter in (SPACE, ";", ",", "|"):
@@ -208,6 +213,7 @@ def _numeric(line: str) -> str | None:
 def _named(
     lines: list[str], at: int, first: int, delimiter: str, found: tuple[ColumnLabel, ...]
 ) -> Layout:
+    """The layout with headings in `lines[at]` and a first row in `lines[first]`."""
     labels = list(found[: _width([label.text for label in found])])
     start = first if lines[at].lstrip().startswith(COMMENT) else at + 1
     for index in range(at + 1, first):
@@ -237,6 +243,7 @@ def _units(line: str, delimiter: str, labels: list[ColumnLabel]) -> list[str] | 
 
 
 def _unnamed(lines: list[str], above: int | None, first: int, delimiter: str) -> Layout:
+    """The layout of numbers under no known headings. `lines[above]` may hold unknown ones."""
     width = _width(split(lines[first], delimiter))
     if above is not None and not re.search(r"[:=]", lines[above]):
         cells = split(lines[above], delimiter)

@@ -20,13 +20,14 @@ from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.supernova import Bandpass
 
 GIVE_BANDPASSES = "give a kcor file or a table of transmission curves with --bandpasses"
+# Where a band's mean wavelength may lie.
 _ANGSTROMS = (1200.0, 60_000.0)
 
 
 def checked_bandpass(
     name: str, wave: Any, transmission: Any, place: Place, zero_flux: float | None = None
 ) -> Bandpass:
-    """In order of wavelength and without its empty ends. By default, its zero point is AB."""
+    """A sorted curve, with the zeros at its ends trimmed. By default, its zero point is AB."""
     wave, transmission = np.asarray(wave, dtype=float), np.asarray(transmission, dtype=float)
     if wave.shape != transmission.shape or not np.isfinite(wave + transmission).all():
         raise place.error(f"band {name} lacks a wavelength or a transmission", "fill it in")
@@ -46,7 +47,10 @@ def checked_bandpass(
 
 
 class Bandpasses:
-    """Bandpasses by name. `given` is true once the user or the data set has supplied any."""
+    """Bandpasses by name. `given` is true once the user or the data set has supplied any.
+
+    `aliases` maps a data set's names to sncosmo's, as the option g=ztfg does.
+    """
 
     def __init__(self) -> None:
         self.given = False
@@ -76,7 +80,7 @@ class Bandpasses:
     ) -> Bandpass | None:
         """The band, with the zero point of the magnitude system; None if it is not known.
 
-        `survey` is given, if only as empty text, for a band that is named in SNANA's way.
+        `survey` is None unless the band is from an SNANA file, whose names may match in part.
         """
         system = "" if values.is_blank(system) else system.casefold()
         if (key := (band, system, survey)) not in self._found:
@@ -104,10 +108,10 @@ class Bandpasses:
 
 
 def _snana_matches(band: str, survey: str, known: list[Bandpass]) -> list[Bandpass]:
-    """A name such as CSP-i/C is a filter, then a letter that differs among kcor files.
+    """The bandpasses that an SNANA file may mean, as CSP-i/A means CSP-i/C.
 
-    So the filter counts first, and then the last letter, which is all that SNANA looks at. The
-    survey decides between bands that are still alike.
+    The letter after the slash differs among kcor files, so the part before it is compared first.
+    Next comes the last letter, which is all that SNANA looks at, and then the survey's name.
     """
     found = [b for b in known if b.name.partition("/")[0] == band.partition("/")[0]]
     found = [b for b in found or known if b.name.endswith(band[-1])] or found
@@ -147,7 +151,8 @@ def _curves(table: ParsedTable) -> list[Bandpass]:
         rows = np.flatnonzero(names == name)
         place, stated = table.at(rows[0]), set(offsets[rows][np.isfinite(offsets[rows])])
         if len(stated) > 1 or any(abs(offset) > 10 for offset in stated):
-            raise place.error(f"band {name} has no one ab_offset", "give it one, in magnitudes")
+            cause = f"the ab_offset of band {name} varies, or is over 10"
+            raise place.error(cause, "give it one value, in magnitudes")
         band = checked_bandpass(name, wave[rows], transmission[rows], place)
         found.append(replace(band, zero_flux=float(band.zero_flux * 10 ** (-0.4 * sum(stated)))))
     return found

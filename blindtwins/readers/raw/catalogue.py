@@ -27,7 +27,8 @@ class Catalogue:
     """Entries by name, and the faults of its rows, which matter only if those rows are needed.
 
     `unread` has the rows that could not be read. A name that seems to be absent may be in one.
-    `complete` is false if the whole table could not be read.
+    `complete` is false if the table could not be read at all. `repeats` has the further rows of
+    a name that is listed more than once.
     """
 
     def __init__(self) -> None:
@@ -39,7 +40,7 @@ class Catalogue:
 
     @property
     def faults(self) -> list[Problem]:
-        """Those of every row."""
+        """The problems of every row, needed or not."""
         return [*self.unread, *(p for key in self.repeats for p in self.duplicates(key))]
 
     def is_by_survey(self, key: str) -> bool:
@@ -100,8 +101,11 @@ def _without_placeholders(table: ParsedTable) -> ParsedTable:
     """Pantheon fills the columns that it does not publish with zeros."""
     names = ["x1", "c", "ra", "dec", *["z_helio"] * ("z_cmb" in table.known)]
     columns = {name: table.columns[table.known[name]] for name in names if name in table.known}
-    empty = [n for n, cells in columns.items() if not any(cell.strip("0.") for cell in cells)]
-    empty = [name for name in empty if len(table) >= 20 and all(columns[name])]
+    empty = [
+        name
+        for name, cells in columns.items()
+        if len(cells) >= 20 and all(cell and not cell.strip("0.") for cell in cells)
+    ]
     notes = [f"{name} is 0 in every row, which is taken to mean unknown" for name in empty]
     labels = keep_known(table.labels, {*SUPERNOVA, *SETTINGS} - set(empty))
     return replace(table, labels=labels, assumptions=[*table.assumptions, *notes])

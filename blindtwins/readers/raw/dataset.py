@@ -19,8 +19,10 @@ class RawDataset:
 
     With `catalogue_required`, a spectrum is refused unless its supernova is in the catalogue.
     `expected` has the `name_key` of each supernova that spectra.csv lists, so that its catalogue
-    values are checked even if none of its files can be read. `photometry` is made from
-    `photometry_tables` last of all, and is `photometry_unused` if it has no bandpasses.
+    values are checked even if none of its files can be read.
+
+    `photometry` is made from `photometry_tables` once the bandpasses are known.
+    `photometry_unused` is true if SNANA light curves were left out for lack of bandpasses.
     `ignored` has the points that each folder's IGNORE files reject.
     """
 

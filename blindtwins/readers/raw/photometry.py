@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
-from blindtwins.readers.raw.spectrum import constants
+from blindtwins.readers.raw.spectrum import shared_values
 from blindtwins.readers.tables.columns import SUPERNOVA
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, numbers
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
@@ -18,7 +18,8 @@ from blindtwins.supernova import Bools, Floats, Ints
 
 # Catalogues write such magnitudes as 99 and −9 for a point that was not detected.
 _MAGNITUDES = (-5.0, 50.0)
-_YEARS = (15_020.0, 100_000.0)
+# From the year 1900 on.
+_MJDS = (15_020.0, 100_000.0)
 
 
 @dataclass(repr=False, eq=False)
@@ -37,7 +38,6 @@ class RawPhotometry:
     error: Floats
     listed: Metadata = field(default_factory=dict)
     header: Metadata = field(default_factory=dict)
-    listed_at: Place | None = None
 
     @property
     def place(self) -> Place:
@@ -76,7 +76,7 @@ def split_photometry(table: ParsedTable, diagnostics: Diagnostics) -> list[RawPh
     if not usable.all():
         what = "points that are flagged, or lack a flux or a positive error, are left out"
         diagnostics.assume(what, file)
-    if (undated := usable & ~((mjd > _YEARS[0]) & (mjd < _YEARS[1]))).any():
+    if (undated := usable & ~((mjd > _MJDS[0]) & (mjd < _MJDS[1]))).any():
         cause = "the point has no date, or one that is not an MJD"
         raise table.at(int(undated.argmax())).error(cause, "give an MJD, a full JD or an ISO date")
     bands = table.columns[columns["band"]]
@@ -86,9 +86,9 @@ def split_photometry(table: ParsedTable, diagnostics: Diagnostics) -> list[RawPh
         header = header | metadata_from_values(table.place, name=file_stem(file))
     found = []
     for rows in _groups(table):
-        listed, kept = constants(table, rows, diagnostics, SUPERNOVA), rows[usable[rows]]
-        texts = ([str(column[row]).strip() for row in kept.tolist()] for column in (bands, systems))
-        points = (mjd[kept], next(texts), next(texts), flux[kept], error[kept])
+        listed, kept = shared_values(table, rows, diagnostics, SUPERNOVA), rows[usable[rows]]
+        band, system = ([str(c[row]).strip() for row in kept.tolist()] for c in (bands, systems))
+        points = (mjd[kept], band, system, flux[kept], error[kept])
         found.append(RawPhotometry(table, kept, *points, listed, header))
     return found
 
@@ -98,6 +98,7 @@ def file_stem(file: str) -> str:
 
 
 def _groups(table: ParsedTable) -> list[Ints]:
+    """The rows of each supernova."""
     if "name" not in table.known:
         return [np.arange(len(table))]
     rows = defaultdict(list)
@@ -123,10 +124,10 @@ def _fluxes(table: ParsedTable, columns: dict[str, int]) -> tuple[Floats, Floats
     def read(*names: str) -> list[Floats]:
         return [numbers(table, columns[name], name) for name in names]
 
-    forms = [{"flux", "flux_err", "zp"}, {"mag", "mag_err"}]
-    has_flux, has_mag = (form <= columns.keys() for form in forms)
+    in_flux, in_mag = {"flux", "flux_err", "zp"}, {"mag", "mag_err"}
+    has_flux, has_mag = in_flux <= columns.keys(), in_mag <= columns.keys()
     if not (has_flux or has_mag):
-        missing = " or ".join(sorted(forms["flux" not in columns] - columns.keys()))
+        missing = " or ".join(sorted((in_flux if "flux" in columns else in_mag) - columns.keys()))
         remedy = "give flux, flux_err and zp, or mag and mag_err"
         raise table.place.error(f"the photometry has no {missing} column", remedy)
     flux, error = np.full((2, len(table)), np.nan)

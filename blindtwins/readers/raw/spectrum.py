@@ -11,7 +11,14 @@ import numpy as np
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
-from blindtwins.readers.tables.columns import PIXEL, SUPERNOVA, ColumnLabel, may_hold_errors
+from blindtwins.readers.tables.columns import (
+    ERRORS,
+    PIXEL,
+    SUPERNOVA,
+    ColumnLabel,
+    holds_spectra,
+    may_hold_errors,
+)
 from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.names import name_key
@@ -19,7 +26,6 @@ from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.readers.tables.units import POWER
 from blindtwins.supernova import Floats, Ints
 
-_ERRORS = ("error", "variance", "ivar")
 # Such as sn2007co-20070618.35-fast.flm.
 _DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
 
@@ -113,7 +119,7 @@ def split_spectra(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpect
     stated, implied = _from_headings(table)
     header = table.header | stated
     if "scale" in table.doubts:
-        # The header speaks of a factor, so a unit that has none is not the whole story.
+        # The header mentions a factor such as 1e15, so a unit without one cannot be trusted.
         implied = {}
         if "flux_unit" in header and not POWER.search(header["flux_unit"].text):
             del header["flux_unit"]
@@ -124,17 +130,17 @@ def split_spectra(table: ParsedTable, diagnostics: Diagnostics) -> list[RawSpect
         diagnostics.assume(what, table.place.file)
     spectra = []
     for rows in _groups(table) if is_long else [None]:
-        listed = constants(table, rows, diagnostics, table.known.keys() - PIXEL)
+        listed = shared_values(table, rows, diagnostics, table.known.keys() - PIXEL)
         raw = RawSpectrum(table, rows, listed=listed, header=header, implied=implied)
         if rows is not None:
-            raw.sealed = {key: _cells(table.columns[i], rows) for key, i in table.unknown.items()}
+            raw.sealed = {k: _sealed_text(table.columns[i], rows) for k, i in table.unknown.items()}
         spectra.append(raw)
     return spectra
 
 
 def _check_columns(table: ParsedTable) -> None:
     known = table.known.keys()
-    if "flux" not in known or not known & {"wave", "loglam"}:
+    if not holds_spectra(known):
         raise table.place.error(
             f"has no {'wave' if 'flux' in known else 'flux'} column",
             "head the columns wave, flux and error, or give the columns option",
@@ -143,7 +149,7 @@ def _check_columns(table: ParsedTable) -> None:
         raise table.place.error("has no rows that can be read", "get a fresh copy")
     headings = {index: table.labels[index].text for index in table.unknown.values()}
     strange = [index for index, text in headings.items() if text and may_hold_errors(text)]
-    if strange and not known & {*_ERRORS, "name"}:
+    if strange and not known & {*ERRORS, "name"}:
         raise table.place.error(
             f"column {strange[0] + 1} may hold the errors, but its name does not say so",
             "head it error, variance or ivar, or give the columns option",
@@ -178,7 +184,7 @@ def _groups(table: ParsedTable) -> list[Ints]:
     return [rows[np.argsort(wave[rows], kind="stable")] for rows in groups]
 
 
-def constants(
+def shared_values(
     table: ParsedTable, rows: Ints | None, diagnostics: Diagnostics, names: Collection[str]
 ) -> Metadata:
     """These columns' values for all the rows. A column may give one once, or on every row."""
@@ -199,6 +205,7 @@ def constants(
     return metadata
 
 
-def _cells(column: Any, rows: Ints) -> str:
+def _sealed_text(column: Any, rows: Ints) -> str:
+    """The one value that all the rows share, or else every row's."""
     cells = [str(column[row]) for row in rows.tolist()]
     return cells[0] if len(set(cells)) == 1 else " ".join(cells)

@@ -18,7 +18,7 @@ _DATE_DAYS, _PHASE_DAYS = 1.5, 5.0
 
 
 def _value(said: Metadata, name: str) -> Any:
-    """None if it is absent or cannot be read, which is reported where it is needed."""
+    """The value, or None if it is absent or unreadable. If it is needed, it is refused later."""
     with suppress(InputError):
         return said[name].value() if name in said else None
     return None
@@ -44,7 +44,9 @@ def report_contradictions(
             diagnostics.warn(what, f"{raw.place.file} (as {group.name})")
         dates = [mjd for said in sources if (mjd := _value(said, "mjd")) and mjd > 10_000]
         if dates and max(dates) - min(dates) > _DATE_DAYS:
-            what = "a table, a header or a file's name differ on the date, and are believed in turn"
+            what = (
+                "dates differ by days; a table's is used before a header's, and a file name's last"
+            )
             diagnostics.warn(what, raw.place.file)
         _compare_date_with_phase(raw, values, diagnostics)
 

@@ -40,7 +40,7 @@ class Grouping:
         self._hints: dict[str, str] = {}
 
     def add(self, raw: RawSpectrum | RawPhotometry) -> bool:
-        """Give data to its supernova. False if it has none; the reason has been noted."""
+        """Give data to its supernova. If that is not found, note why and return False."""
         with self._diagnostics.collecting():
             if group := self._owner(raw):
                 if isinstance(raw, RawSpectrum):
@@ -78,10 +78,10 @@ class Grouping:
 
     def _owner(self, raw: RawSpectrum | RawPhotometry) -> RawSupernova | None:
         item = raw.metadata.get("name")
-        if item is None and isinstance(raw, RawPhotometry):
-            cause = "nothing says which supernova the photometry is of"
-            raise raw.place.error(cause, "give its name in a column, or in the table's metadata")
         if item is None:
+            if isinstance(raw, RawPhotometry):
+                cause = "nothing says which supernova the photometry is of"
+                raise raw.place.error(cause, "give its name in a column, or in its metadata")
             raise (raw.listed_at or raw.place).error(
                 "nothing says which supernova the spectrum is of",
                 "list it in spectra.csv, with name, mjd and file, or put its name in its header",

@@ -100,6 +100,7 @@ def supernova_values(
     problems: list[Problem] = []
     rows = [*([entry.metadata] if entry else []), *(raw.listed for raw in spectra)]
     for name in SUPERNOVA:
+        # Coordinates serve only to compute a missing redshift.
         if name == "name" or (name in ("ra", "dec") and found.keys() >= {"z_helio", "z_cmb"}):
             continue
         said = [metadata[name] for metadata in rows if name in metadata]

@@ -1,4 +1,4 @@
-"""The settled answers for one spectrum: all that is needed to turn its columns into flux."""
+"""One spectrum's units, frame, time and dust: what is needed to turn its columns into flux."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The settled answers for one supernova: its redshifts, its other values and its spectra."""
+"""One supernova's redshifts and other values, chosen from its tables and headers."""
 
 import json
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class SettledSupernova:
 def settle_supernova(
     group: RawSupernova, options: Metadata, diagnostics: Diagnostics
 ) -> SettledSupernova:
-    """Answer every question about a supernova. Later steps see neither headers nor options."""
+    """Choose every value of a supernova. Later steps see neither headers nor options."""
     spectra = [settle_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
     values = z_helio = z_cmb = None
     with diagnostics.collecting():
@@ -94,6 +94,7 @@ def _redshifts(
 
 
 def check_one_redshift(name: str, z_helio: float, z_cmb: float, place: Place) -> None:
+    """Refuse a z_helio and a z_cmb that cannot be of the same supernova."""
     # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
     if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
         cause = f"z_helio and z_cmb of {name} are too far apart to be one redshift"

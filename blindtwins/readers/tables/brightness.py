@@ -1,4 +1,7 @@
-"""Which catalogue values may hold brightness in spite of their heading, and so stay sealed."""
+"""Which catalogue values may hold brightness, and so must stay sealed.
+
+`misfits` checks the columns that are usually clear. `take_clear` checks those named by `--clear`.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -9,8 +12,11 @@ from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import SUPERNOVA, recognise, squash
 from blindtwins.text import listed, printable
 
+# The clear columns whose allowed ranges would let a magnitude or a flux through.
+CHECKED_COLUMNS = ("x1", "c", "t0_err", "host_logmass")
 # No supernova or host goes beyond these, and most magnitudes do.
 _LARGEST = {"x1": 8.0, "t0_err": 8.0, "host_logmass": 13.0}
+# Headings that suggest brightness: by any part, or by a whole word such as mB or mu.
 _ANYWHERE = re.compile(
     r"mag(?!ell)|flux|bright|lumin|modul|resid|hubble|dist(?!ur)|ampl|x0|scale|biascor|snr|^sn?max"
 )
@@ -21,7 +27,7 @@ _DECIMAL = re.compile(r"[-−]?\d+[.,]\d+(?![\d.]*[eE][-+]?\d)")
 
 
 def misfits(column: str, cells: Mapping[str, float]) -> list[str]:
-    """The supernovae whose value does not fit this heading: all of them, if half do not."""
+    """The supernovae whose value looks like brightness, as an x1 of 17 does; all, if half do."""
     odd = [name for name, value in cells.items() if abs(value) > _LARGEST.get(column, float("inf"))]
     amplitudes = column in ("x1", "c") and len(set(cells.values())) >= 5 and _tiny(cells.values())
     return list(cells) if amplitudes or 2 * len(odd) >= len(cells) else odd
@@ -63,7 +69,7 @@ def take_clear(
 ) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
     """Each supernova's columns in two parts: the `wanted` ones that have a value, and the rest.
 
-    A column that the study already `known`s keeps its spelling there.
+    `known` has the study's clear columns, whose spelling is kept: "Subtype" joins "subtype".
     """
     headings = list(dict.fromkeys(heading for row in sealed.values() for heading in row))
     spelling = {squash(name): name for name in known}
@@ -71,7 +77,7 @@ def take_clear(
     for name in wanted:
         matches = [name] if name in headings else [h for h in headings if squash(h) == squash(name)]
         if not matches and recognise(name).name in SUPERNOVA:
-            continue
+            continue  # Such as x1, which is clear already.
         if len(matches) != 1:
             remedy = f"choose from {listed(headings, 20)}" if headings else "leave out --clear"
             raise InputError(f"there is no column {printable(name)} to keep in the clear", remedy)

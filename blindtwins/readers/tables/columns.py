@@ -97,6 +97,9 @@ SUPERNOVA = {
     "subset": KnownColumn("`training` or `validation`", "split"),
     "survey": KnownColumn("The survey of its photometry; sealed if it has none", ""),
 }
+WAVELENGTHS = {"wave", "loglam"}
+ERRORS = {"error", "variance", "ivar"}
+FLAGS = {"mask", "good"}
 # What a table, a header or an option may say of how to read the pixels.
 SETTINGS = ("wave_unit", "flux_unit", "frame", "dust")
 
@@ -144,8 +147,13 @@ def recognise(text: str) -> ColumnLabel:
     return ColumnLabel(text)
 
 
+def holds_spectra(names: Collection[str | None]) -> bool:
+    """Whether these columns include both a flux and a wavelength."""
+    return "flux" in names and not WAVELENGTHS.isdisjoint(names)
+
+
 def may_hold_errors(heading: str) -> bool:
-    """Whether an unknown column might be the flux's errors, as `sky_flux` is not."""
+    """Whether an unknown column might be the flux's errors: `s` might, and `sky_flux` is not."""
     other = r"(?i)sky|back|bkg|model|tell|contin|resol|disp|fwhm|count|raw|sens|pixel$|expos"
     return recognise(heading).name is None and not re.search(other, heading)
 
@@ -158,12 +166,13 @@ def keep_known(labels: Sequence[ColumnLabel], names: Collection[str]) -> list[Co
 def without_stray_pixels(labels: Sequence[ColumnLabel]) -> list[ColumnLabel]:
     """The labels, with pixel columns made unknown if the table lists supernovae or files.
 
-    In such a table, a column headed "flux" or "err" is no spectrum, and must be sealed.
+    In such a table, a column headed "flux" or "err" is not a spectrum, and must be sealed.
     """
     names = {label.name for label in labels}
-    if names & {"name", "file"} and not ("flux" in names and names & {"wave", "loglam"}):
+    if names & {"name", "file"} and not holds_spectra(names):
         return keep_known(labels, SPECTRUM | SUPERNOVA)
-    if not names & {"wave", "loglam"}:  # The flags of a light curve follow no one rule.
+    # In photometry, surveys give `flag` and `quality` different meanings, so they are not masks.
+    if not names & WAVELENGTHS:
         return [
             ColumnLabel(x.text) if x.alias in ("flag", "flags", "quality") else x for x in labels
         ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import KnownColumn, recognise, squash
+from blindtwins.readers.tables.columns import WAVELENGTHS, KnownColumn, recognise, squash
 from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.supernova import Floats
 
@@ -49,7 +49,7 @@ def is_photometry(table: ParsedTable) -> bool:
         return "mjd" not in table.header and "wave" not in table.known
     if "band" not in (found := find_columns(table, PHOTOMETRY)):
         return False
-    has_wave = any(recognise(label.text).name in ("wave", "loglam") for label in table.labels)
+    has_wave = any(recognise(label.text).name in WAVELENGTHS for label in table.labels)
     return not has_wave and bool(found.keys() & {"flux", "mag"})
 
 
@@ -58,16 +58,8 @@ def numbers(table: ParsedTable, index: int, name: str) -> Floats:
     cells = table.columns[index]
     if isinstance(cells, np.ndarray):
         return cells.astype(np.float64)
-    if table.decimal == "." and "_" not in "".join(cells):
-        try:
-            return np.array(cells, dtype=np.float64)
-        except ValueError:
-            pass
-    found = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        try:
-            truth = {"true": "1", "false": "0"} if name == "mask" else {}
-            found[row] = values.number(truth.get(cell.lower(), cell), table.decimal)
-        except values.Unreadable as error:
-            raise table.at(row).error(f"{name} {error.cause}", error.remedy) from None
+    found, faults = values.numbers(cells, table.decimal, flags=name == "mask")
+    if faults:
+        row = min(faults)
+        raise table.at(row).error(f"{name} {faults[row].cause}", faults[row].remedy)
     return found

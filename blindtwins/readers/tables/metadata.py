@@ -34,7 +34,7 @@ RANGES = {
     "host_logmass": (0.0, 15.0),
     "phase": (-10_000.0, 10_000.0),
 }
-WORDS = {
+_WORDS = {
     "subset": {"training": "train", "validation": "valid val test"},
     "frame": {
         "observer": "observed obs observerframe observedframe",
@@ -63,7 +63,7 @@ class MetadataItem:
 
     @property
     def blank(self) -> bool:
-        """Whether it only says that there is no value."""
+        """Whether it means "no value", as an empty cell, nan and −99 do."""
         if self.label.name in ("name", "file"):
             return not self.text.strip()
         if values.is_blank(self.text):
@@ -98,8 +98,8 @@ class MetadataItem:
             return units.angstroms(self.text)
         if name == "flux_unit":
             return units.flux_unit(self.text)
-        if name in WORDS:
-            return self._word(WORDS[name])
+        if name in _WORDS:
+            return self._word(_WORDS[name])
         if name in ("mjd", "t0"):
             return self._time()
         return self._number(name)

@@ -12,6 +12,7 @@ from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import (
+    FLAGS,
     PIXEL,
     ColumnLabel,
     best_indices,
@@ -61,7 +62,7 @@ class ParsedTable:
             heading = printable(label.text)
             # A survey's name is kept in the clear only for a supernova with photometry.
             used = index in self.known.values() and label.name != "survey"
-            used = used or label.name in ("mask", "good")
+            used = used or label.name in FLAGS
             if not used and (heading or any(self.columns[index])):
                 unique = heading and heading not in found and not values.is_number(heading)
                 found[heading if unique else f"column {index + 1}"] = index
@@ -208,6 +209,7 @@ def _texts(array: Any) -> list[str]:
 
 
 def cell_text(value: Any) -> str:
+    """Any Python, numpy or astropy value as a text file would hold it; empty if missing."""
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     if isinstance(value, str):

@@ -67,7 +67,7 @@ def angstroms(unit: str) -> float:
 @lru_cache(maxsize=256)
 def flux_unit(unit: str, power: float = 1.0) -> FluxUnit:
     """The unit of a flux density; with `power` 2 or −2, from that of a variance or its inverse."""
-    if unit == "flam":
+    if unit == "flam":  # The usual case needs no astropy, which is slow to import.
         return FluxUnit()
 
     from astropy import units

@@ -5,13 +5,18 @@ Each parser raises `Unreadable`, whose text never holds the value: it may be a f
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from blindtwins.supernova import Floats
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 _JD_OF_MJD_ZERO = 2_400_000.5
 
-BLANKS = frozenset(
+_BLANKS = frozenset(
     {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "none", "null", "indef", "unknown"}
     | {"-", "--", "---", "–", "—", "...", "…", "?", "\\n", "\\nodata"}
 )
@@ -55,7 +60,7 @@ class Unreadable(Exception):
 
 def is_blank(text: str) -> bool:
     """Whether a cell says that it has no value."""
-    return text.strip().casefold() in BLANKS
+    return text.strip().casefold() in _BLANKS
 
 
 def number(text: str, decimal: str = ".") -> float:
@@ -78,6 +83,24 @@ def number(text: str, decimal: str = ".") -> float:
     if not _PLAIN.fullmatch(text):
         raise Unreadable("is not a number", "correct it, or get a fresh copy of a damaged file")
     return float(text)
+
+
+def numbers(
+    cells: Sequence[str], decimal: str, *, flags: bool
+) -> tuple[Floats, dict[int, Unreadable]]:
+    """A column's numbers, and the fault of each bad row. With `flags`, true and false count."""
+    # numpy is quicker, but it would also accept Python's 1_000.
+    if decimal == "." and "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.array(cells, dtype=np.float64), {}
+    words = {"true": "1", "false": "0"} if flags else {}
+    found, faults = np.full(len(cells), np.nan), {}
+    for row, cell in enumerate(cells):
+        try:
+            found[row] = number(words.get(cell.lower(), cell), decimal)
+        except Unreadable as error:
+            faults[row] = error.with_traceback(None)
+    return found, faults
 
 
 def _reads(text: str, decimal: str) -> bool:
