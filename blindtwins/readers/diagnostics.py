@@ -9,6 +9,8 @@ from typing import NamedTuple
 from blindtwins.errors import InputError, Problem
 from blindtwins.text import listed, printable
 
+CORRECT_THE_LINE = "correct the line, or get a fresh copy of a damaged file"
+
 _SHOWN_IN_FULL = 30
 _SHOWN_OF_A_KIND = 5
 
@@ -31,7 +33,7 @@ class Diagnostics:
     """Collects problems, assumptions and warnings, so that all can be reported together."""
 
     def __init__(self) -> None:
-        # The files that the data set can do without.
+        # Files that were merely found in a folder. One remedy for them is to move them out.
         self.dispensable: set[str] = set()
         # Dictionaries serve as sets that keep their order.
         self._problems: dict[Problem, None] = {}
@@ -55,14 +57,17 @@ class Diagnostics:
             self.add(error.problems)
 
     @contextmanager
-    def passing_over(self) -> Iterator[None]:
-        """Only warn of the problems of a spectrum that can be done without."""
+    def leaving_out_spectrum(self) -> Iterator[None]:
+        """Like `collecting`, for a spectrum that is not needed: its problems become warnings."""
         try:
             yield
         except InputError as error:
             for problem in error.problems:
-                place = Place(problem.file, problem.line)
-                self.warn(f"spectra that cannot be used are left out ({problem.cause})", str(place))
+                self.leave_out_spectrum(Place(problem.file, problem.line), problem.cause)
+
+    def leave_out_spectrum(self, place: Place, cause: str) -> None:
+        """Warn that a spectrum is not used, and why."""
+        self.warn(f"spectra that cannot be used are left out ({cause})", str(place))
 
     def assume(self, what: str, subject: str) -> None:
         """Note an assumption about one file or supernova."""

@@ -10,7 +10,7 @@ from blindtwins.readers.datasets.snana_release import without_ignored
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats import snana_fits
 from blindtwins.readers.formats.parse import has_suffix
-from blindtwins.readers.io.files import Files, gunzipped, read_file
+from blindtwins.readers.io.files import Files, read_path
 from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES, Bandpasses
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.photometry import split_photometry
@@ -18,13 +18,14 @@ from blindtwins.readers.raw.photometry import split_photometry
 SNANA_FITS = re.compile(r"(?i)(.*)_(HEAD|PHOT|SPEC)\.FITS(?:\.gz)?")
 
 
-def option_items(given: Any) -> list[Any]:
+def bandpass_items(given: Any) -> list[Any]:
+    """The `bandpasses` option as a list, since it may also be a single path."""
     return [given] if isinstance(given, str | os.PathLike) else list(given)
 
 
-def read_option(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) -> None:
+def read_bandpasses(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) -> None:
     """Add the bandpasses of the option: files, folders of curves, and names such as g=ztfg."""
-    for item in option_items(given):
+    for item in bandpass_items(given):
         path = Path(item).expanduser()
         if "=" in str(item) and not os.path.exists(path):  # noqa: PTH110 (odd names)
             pairs = (pair.partition("=") for pair in str(item).split(","))
@@ -35,14 +36,13 @@ def read_option(given: Any, bandpasses: Bandpasses, diagnostics: Diagnostics) ->
             for name in filter(has_suffix, files.top):
                 bandpasses.read(files.read(name), name, diagnostics)
         else:
-            data = gunzipped(read_file(path, Place(str(path))), Place(path.name))
-            bandpasses.read(data, path.name, diagnostics)
+            bandpasses.read(read_path(path), path.name, diagnostics)
 
 
 def read_snana_fits(
     files: Files, names: Iterable[str], contents: RawDataset, diagnostics: Diagnostics
 ) -> set[str]:
-    """Add each set of HEAD, PHOT and SPEC files among the names, and return those that were."""
+    """Add each set of HEAD, PHOT and SPEC files among the names, and return the files read."""
     sets: dict[str, dict[str, str]] = {}
     for match in filter(None, map(SNANA_FITS.fullmatch, names)):
         sets.setdefault(match[1], {})[match[2].upper()] = match[0]
@@ -69,7 +69,7 @@ def _read_set(
         curves = snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows, zp)
         contents.add(curves, diagnostics)
     if "SPEC" in parts:
-        tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers))
+        tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers, diagnostics))
         names = {table.header["name"].text for table in tables if "name" in table.header}
         if not headers and not all(contents.catalogue.find(name, diagnostics) for name in names):
             raise Place(parts["SPEC"]).error(
@@ -79,7 +79,7 @@ def _read_set(
         contents.add(tables, diagnostics)
 
 
-def finish(contents: RawDataset, diagnostics: Diagnostics) -> None:
+def take_light_curves(contents: RawDataset, diagnostics: Diagnostics) -> None:
     """Take the light curves from the tables of photometry, now that all bandpasses are known."""
     for table in contents.photometry_tables:
         # SNANA's band names mean nothing without a kcor file, but its spectra can still be used.

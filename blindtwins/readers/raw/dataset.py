@@ -19,8 +19,10 @@ class RawDataset:
 
     With `catalogue_required`, a spectrum is refused unless its supernova is in the catalogue.
     `expected` has the `name_key` of each supernova that spectra.csv lists, so that its catalogue
-    values are checked even if none of its files can be read. `photometry` is made from
-    `photometry_tables` last of all, and is `photometry_unused` if it has no bandpasses.
+    values are checked even if none of its files can be read.
+
+    `photometry` is made from `photometry_tables` once the bandpasses are known.
+    `photometry_unused` is true if SNANA light curves were left out for lack of bandpasses.
     `ignored` has the points that each folder's IGNORE files reject.
     """
 
@@ -38,6 +40,6 @@ class RawDataset:
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""
         for table in tables:
-            self.spectra += spectra_in([table], table.place.file, diagnostics)
+            self.spectra += spectra_in(table, diagnostics)
             if is_photometry(table) and (len(table) or table.problems):
                 self.photometry_tables.append(table)

@@ -8,6 +8,7 @@ from blindtwins.errors import InputError
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import RawSupernova
+from blindtwins.readers.settle.precedence import separation
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.names import designation
 
@@ -17,7 +18,7 @@ _DATE_DAYS, _PHASE_DAYS = 1.5, 5.0
 
 
 def _value(said: Metadata, name: str) -> Any:
-    """None if it is absent or cannot be read, which is reported where it is needed."""
+    """The value, or None if it is absent or unreadable. If it is needed, it is refused later."""
     with suppress(InputError):
         return said[name].value() if name in said else None
     return None
@@ -43,7 +44,9 @@ def report_contradictions(
             diagnostics.warn(what, f"{raw.place.file} (as {group.name})")
         dates = [mjd for said in sources if (mjd := _value(said, "mjd")) and mjd > 10_000]
         if dates and max(dates) - min(dates) > _DATE_DAYS:
-            what = "a table, a header or a file's name differ on the date, and are believed in turn"
+            what = (
+                "dates differ by days; a table's is used before a header's, and a file name's last"
+            )
             diagnostics.warn(what, raw.place.file)
         _compare_date_with_phase(raw, values, diagnostics)
 
@@ -52,10 +55,9 @@ def _differing(raw: RawSpectrum, values: Mapping[str, Any]) -> list[str]:
     found = []
     for name, slack in _SLACK.items():
         own = _value(raw.header, name)
-        if own and name in values:  # Headers write 0 for what is unknown, or was taken out.
-            apart = abs(own - values[name])
-            if (min(apart, 360 - apart) if name == "ra" else apart) > slack:
-                found.append(name)
+        # Headers write 0 for a value that is unknown, or that was already corrected for.
+        if own and name in values and separation(name, own, values[name]) > slack:
+            found.append(name)
     subset = _value(raw.header, "subset")
     return found + ["subset"] * (subset not in (None, values.get("subset")))
 
