@@ -28,7 +28,7 @@ def init(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A new or empty folder.")],
     pi: Annotated[Path, typer.Option(metavar="KEY.pub", help="The PI's public key.")],
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="default, distances, paper, slit, or a TOML file.")
+        str, typer.Option(metavar="NAME", help="default, distances, paper, slit, survey, or a TOML file.")
     ] = "default",
     holder: Annotated[
         list[Path] | None, typer.Option(metavar="KEY.pub", help="Another key holder; repeatable.")
@@ -55,9 +55,9 @@ def init(
 @app.command()
 def split(
     context: typer.Context,
-    seed: Annotated[int, typer.Option(help="Seed of the random halves.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seed of the random split.")] = 0,
 ) -> None:
-    """Make balanced training and validation halves, once."""
+    """Make balanced training and validation subsets, once."""
     study = open_study(context)
     assigned, now = study.split(seed=seed), study.status()
     done = f"Split {supernovae(assigned)}" if assigned else "Kept the split that came with the data"

@@ -1,12 +1,11 @@
 """Settings of the Gaussian process and of the leave-one-out cut."""
 
-import re
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from blindtwins.nights import NIGHT_DAYS
-from blindtwins.protocol.section import Section
+from blindtwins.protocol.section import ModelHash, Section
 
 
 class GP(Section):
@@ -24,7 +23,7 @@ class GP(Section):
     engine: Literal["banded", "gpy"] = Field(
         default="banded", description="The solver. GPy is a slow check of the paper's kernel."
     )
-    learnt: str = Field(
+    learnt: ModelHash = Field(
         default="",
         description="SHA-256 of the ratio kernel's learnt mean, scatter and priors, shipped or "
         "from `blindtwins learn`. Empty for none.",
@@ -32,8 +31,6 @@ class GP(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not re.fullmatch("|[0-9a-f]{64}", self.learnt):
-            raise ValueError("learnt must be empty, or a SHA-256 as 64 lower-case hex digits")
         if self.kernel == "paper" and self.learnt:
             raise ValueError('the paper kernel uses nothing learnt: set learnt = ""')
         if self.kernel != "paper" and self.engine == "gpy":

@@ -4,9 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import Section
-
-PIN = r"^([0-9a-f]{64})?$"
+from blindtwins.protocol.section import ModelHash, Section
 
 
 class LightCurves(Section):
@@ -54,9 +52,8 @@ class LightCurves(Section):
 class Dating(Section):
     """A protocol's `[dating]` table: the date of maximum from the features of spectra."""
 
-    learnt: str = Field(
+    learnt: ModelHash = Field(
         default="",
-        pattern=PIN,
         description="SHA-256 of the shipped model of spectral features. If empty, a supernova with"
         " no date of maximum and no light curve is dropped.",
     )

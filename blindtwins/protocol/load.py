@@ -30,8 +30,11 @@ _SYNTAX_HINTS = (
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d)|[\d.]+[dD])", "write numbers as in 0.5, 3.0 or 1e3"),
     (r'=\s*"[^"]*\\', "write paths with forward slashes"),
     (r"=\s*[A-Za-z]", 'put text in quotes, as in mode = "near-max"'),
+    (r"=\s*\{", 'write the braces on one line, as in { SN2005A = "red", "SN 2006X" = "dusty" }'),
     (r"", "write each setting once, as key = value, under one [table] line"),
 )
+# A line up to its comment. A # inside quotes begins none.
+_SETTING = re.compile(r"""(?:"(?:\\.|[^"\\])*"?|'[^']*'?|[^#])*""")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class _File:
     values: dict[str, Any]
 
     def line_of(self, place: Sequence[str]) -> int | None:
-        """The line that sets this key, or else the line that opens its table."""
+        """The line that sets this key, or else the one that begins the table which holds it."""
         table: list[str] = []
         found = None
         for number, line in enumerate(self.text.split("\n"), start=1):
@@ -53,7 +56,7 @@ class _File:
                 continue
             if keys[: len(place)] == list(place):
                 return number
-            if keys == list(place[:1]):
+            if keys == list(place[: len(keys)]):
                 found = number
         return found
 
@@ -67,7 +70,7 @@ class _File:
 
 
 def _dotted(key: str) -> list[str]:
-    return [part.strip().strip("\"'") for part in key.split(".")]
+    return [part.strip("\"'") for part in re.findall(r"""'[^']*'|"[^"]*"|[^.\s]+""", key)]
 
 
 def shipped_names() -> list[str]:
@@ -87,9 +90,28 @@ def _missing_remedy() -> str:
     return f"give the path of a TOML file, or one of: {', '.join(shipped_names())}"
 
 
+def _is_unicode(data: bytes) -> bool:
+    """Whether it is UTF-8, or has the zero bytes of UTF-16 and UTF-32."""
+    return b"\0" in data or data.decode(errors="replace").encode() == data
+
+
+def _require_ascii_settings(path: Path, text: str) -> None:
+    """Refuse to guess a legacy encoding: the bytes of 红 in GBK are those of ºì in Windows-1252.
+
+    A wrong guess would be hashed and logged for good. Comments and `extends` are neither.
+    """
+    for number, line in enumerate(text.split("\n"), start=1):
+        setting = _SETTING.findall(line)[0]
+        if not setting.isascii() and _dotted(setting.partition("=")[0]) != ["extends"]:
+            cause = "this line has characters beyond ASCII, and the file is not in UTF-8"
+            raise InputError.at(path, number, cause, "save the file as UTF-8")
+
+
 def _read(path: Path) -> _File:
     # Word processors and web pages put no-break spaces where people typed spaces.
     text = read_typed(path, "protocol").replace("\xa0", " ")
+    if not _is_unicode(path.read_bytes()):
+        _require_ascii_settings(path, text)
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -182,6 +204,8 @@ def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
         place.pop()
     elif error["type"] in ("model_type", "dict_type"):
         cause, remedy = f"`{name}` is a table", f"write [{name}], with its keys below"
+    elif error["type"] == "tuple_type":
+        cause, remedy = f"`{name}` is a list", "write a list, in square brackets, even of one value"
     else:
         message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
         cause, remedy = f"`{name}`: {message}", "correct the value; docs/protocol.md lists the keys"
@@ -195,9 +219,10 @@ def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol
     """The protocol with these values; those not given are the paper's."""
     if is_newer(dict(values), VERSION):
         raise NewerFormat.of(files[0].path if files else "the protocol")
+    source = files[0].path if files else "protocol"
     if not _storable(values.get("methods", {}), depth=6):
-        cause = "a method's keys must be finite numbers, text, true or false, or lists of those"
-        raise InputError.at(files[0].path if files else "protocol", None, cause, "correct them")
+        cause = "a method's settings must be finite numbers, text, true or false, or lists of those"
+        raise InputError.at(source, None, cause, "put a date in quotes, and leave out inf and nan")
     try:
         protocol = Protocol.model_validate(_plain(values))
     except ValidationError as error:
@@ -205,8 +230,7 @@ def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol
     try:
         protocol.canonical()
     except ValueError:
-        place = files[0].path if files else "protocol"
-        raise InputError.at(place, None, "an integer is too large", "stay below 2^53") from None
+        raise InputError.at(source, None, "an integer is too large", "stay below 2^53") from None
     return protocol
 
 
@@ -217,12 +241,12 @@ def load_protocol(source: str | Path = "default", **changes: Mapping[str, Any]) 
     ----------
     source : str or Path, default "default"
         A TOML file, or a shipped name: "paper" for the published analysis, "default" for the
-        best that we know, "survey" for light curves with a few spectra, or "slit" for nearby
-        supernovae with slit spectra.
+        best that we know, "distances" for a distance to every supernova with spectrophotometry,
+        "survey" for light curves with a few spectra, or "slit" for nearby supernovae with slit
+        spectra.
     **changes : dict
-        For any of the tables `prepare`, `selection`, `leave_one_out`, `gp`, `twinness`, `salt2`
-        and `dispersion`, the keys to change and their new values. `Protocol` names the class
-        whose `help()` describes each table's keys.
+        For any table, such as `selection` or `twinness`, the keys to change and their new values.
+        `Protocol` lists the tables, and the class whose `help()` describes each one's keys.
 
     Returns
     -------

@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
-from blindtwins.protocol.light_curves import PIN
-from blindtwins.protocol.section import Reference, Section
+from blindtwins.protocol.section import ModelHash, Reference, Section
 
 _RV = "R_V of the dust law with which brightness is fitted between the lines."
 
@@ -46,15 +45,16 @@ class SpectralSettings(Section):
         le=1000,
         description="Degrees of freedom of the Student's t noise. Fewer give outliers less weight.",
     )
-    learnt: str | None = Field(
+    learnt: ModelHash | None = Field(
         default=None,
-        pattern=PIN,
         description="SHA-256 of the shipped model of spectral features. With it, the method"
         " corrects `salt` from the lines of uncalibrated spectra, and the keys above are not used.",
     )
 
 
 class _Own(Section):
+    """An analyst's method. Its other keys are passed to the analyst's class."""
+
     model_config = ConfigDict(extra="allow")
     code: Reference
 

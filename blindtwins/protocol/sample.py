@@ -3,12 +3,18 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from blindtwins.protocol.section import SINCE_2, Reference, Section
 
 LIGHT_KMS = 299_792.458
 MIN_BINS, MAX_BINS = 10, 5000
+
+
+def _reason(text: str) -> str:
+    if not text.strip():
+        raise ValueError("give a reason for leaving it out")
+    return text
 
 
 class Prepare(Section):
@@ -72,23 +78,23 @@ class Selection(Section):
     )
     require_spectra: bool = Field(
         default=True,
-        description="If false, and pairs are off, a supernova with photometry stays in whatever"
-        " becomes of its spectra.",
+        description="If false, and pairs are off, a supernova with photometry is kept even if"
+        " none of its spectra passes the cuts.",
         json_schema_extra=SINCE_2,
     )
     x1_max: float | None = Field(
         default=None,
         gt=0,
-        description="Largest |x1|. A supernova whose x1 is unknown passes.",
+        description="Largest absolute value of x1. A supernova whose x1 is unknown passes.",
         json_schema_extra=SINCE_2,
     )
     c_max: float | None = Field(
         default=None,
         gt=0,
-        description="Largest |c|. A supernova whose c is unknown passes.",
+        description="Largest absolute value of c. A supernova whose c is unknown passes.",
         json_schema_extra=SINCE_2,
     )
-    exclude: dict[str, Annotated[str, Field(pattern=r"\S")]] = Field(
+    exclude: dict[str, Annotated[str, AfterValidator(_reason)]] = Field(
         default={},
         description='Supernovae to leave out, each with its reason: { SN2005A = "very red" }.',
         json_schema_extra=SINCE_2,

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 
 from blindtwins.errors import InputError
-from blindtwins.json_checks import canonical
+from blindtwins.json_checks import HASH, canonical
 
 _RAISES = """
 Raises
@@ -33,8 +33,16 @@ def _reference(text: str) -> str:
     return f"{found[1]}:{found[2]}"
 
 
+def _model_hash(text: str) -> str:
+    if text and not HASH.fullmatch(text):
+        raise ValueError("must be empty, or a SHA-256 as 64 lower-case hex digits")
+    return text
+
+
 # Names a function or class in an analyst's file.
 Reference: TypeAlias = Annotated[str, AfterValidator(_reference)]
+# Names a learnt model, or is empty for none.
+ModelHash: TypeAlias = Annotated[str, AfterValidator(_model_hash)]
 
 S = TypeVar("S", bound="Section")
 
@@ -45,7 +53,8 @@ def checked(kind: type[S], **values: Any) -> S:
         return kind.model_validate(values, strict=False)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"{first['loc'][0]}: {first['msg'].lower()}") from None
+        message = first["msg"].removeprefix("Value error, ").replace("Input", "input")
+        raise InputError(f"{first['loc'][0]}: {message}") from None
 
 
 def stated(section: BaseModel) -> dict[str, Any]:
@@ -64,13 +73,14 @@ def stated(section: BaseModel) -> dict[str, Any]:
 
 
 def uses_version_2(section: BaseModel) -> bool:
-    return any(
-        value != field.default
-        if field.json_schema_extra == SINCE_2
-        else isinstance(value, BaseModel) and uses_version_2(value)
-        for key, field in type(section).model_fields.items()
-        for value in [getattr(section, key)]
-    )
+    """Whether any key of version 2, at any depth, is not at its default."""
+    for key, field in type(section).model_fields.items():
+        value = getattr(section, key)
+        if field.json_schema_extra == SINCE_2 and value != field.default:
+            return True
+        if isinstance(value, BaseModel) and uses_version_2(value):
+            return True
+    return False
 
 
 def _plain_name(kind: Any) -> str:

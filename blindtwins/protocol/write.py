@@ -49,6 +49,13 @@ def to_toml(protocol: Protocol) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _cell(value: Any) -> str:
+    if value is None:
+        return "not set"
+    text = _toml(value)
+    return f"`{text}`" if len(text) <= 20 else f"`{text[:20]}…`"
+
+
 def key_tables(columns: Mapping[str, Protocol]) -> str:
     """The manual's tables of keys. A cell is empty where it would repeat the one before."""
     tables: dict[str, tuple[type[Section], list[Mapping[str, Any]]]] = {
@@ -64,15 +71,8 @@ def key_tables(columns: Mapping[str, Protocol]) -> str:
         lines += [f"### `[{table}]`", "", f"| Key | {' | '.join(columns)} | Meaning |"]
         lines.append("|---" * (len(columns) + 2) + "|")
         for key, field in kind.model_fields.items():
-            values = ["" if (v := each.get(key)) is None else _toml(v) for each in settings]
-            cells = [
-                ""
-                if value == before
-                else f"`{value[:20]}{'…' * (len(value) > 20)}`"
-                if value
-                else "not set"
-                for before, value in pairwise([None, *values])
-            ]
+            values = [each.get(key) for each in settings]
+            cells = [_cell(values[0]), *("" if a == b else _cell(b) for a, b in pairwise(values))]
             choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
             either = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
             lines.append(f"| `{key}` | {' | '.join(cells)} | {field.description}{either} |")
@@ -81,12 +81,5 @@ def key_tables(columns: Mapping[str, Protocol]) -> str:
 
 
 if __name__ == "__main__":
-    print(
-        key_tables(
-            {
-                name: load_protocol(name)
-                for name in ("paper", "default", "distances", "survey", "slit")
-            }
-        ),
-        end="",
-    )
+    _NAMES = ("paper", "default", "distances", "survey", "slit")
+    print(key_tables({name: load_protocol(name) for name in _NAMES}), end="")

@@ -57,6 +57,36 @@ def test_it_reads_files_however_they_were_saved(load, encoding, line_end):
     assert load(VARIANT.replace("\n", line_end).encode(encoding)).hash == load(VARIANT).hash
 
 
+def excluding(reason):
+    return f'# {reason}\n[selection]\nexclude = {{ SN1 = "#1: {reason}" }}\n'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_reason_may_be_in_any_script(load, encoding):
+    assert load(excluding("很红").encode(encoding)).selection.exclude == {"SN1": "#1: 很红"}
+
+
+@pytest.mark.parametrize(
+    ("reason", "encoding"),
+    [
+        ("非常红", "gbk"),
+        ("未発表", "shift_jis"),  # Its last byte is a backslash.
+        ("красная", "cp1251"),
+        ("très rouge", "cp1252"),  # The same bytes are "trčs rouge" in cp1250.
+    ],
+)
+def test_a_setting_in_a_legacy_encoding_is_refused_and_not_guessed(load, reason, encoding):
+    with pytest.raises(InputError, match=r"mine.toml, line 3: .*\nhint: save the file as UTF-8"):
+        load(excluding(reason).encode(encoding))
+
+
+def test_a_legacy_encoding_does_no_harm_to_comments_escapes_or_extends(tmp_path, load):
+    escaped = '[selection]\nexclude = { SN1 = "\\u7ea2" }  # 非常红, "红"\n'
+    assert load(escaped.encode("gbk")).selection.exclude == {"SN1": "红"}
+    (tmp_path / "café.toml").write_text(VARIANT)
+    assert load('extends = "café.toml"'.encode("cp1252")).hash == load(VARIANT).hash
+
+
 def test_extends_is_relative_to_the_file_and_the_child_wins(tmp_path, load):
     (tmp_path / "base.toml").write_text(VARIANT)
     protocol = load('extends = "base.toml"\n[twinness]\ngamma = 0.1\n[dispersion]\nbins = 5')
@@ -81,6 +111,11 @@ def test_extends_is_relative_to_the_file_and_the_child_wins(tmp_path, load):
         ("[twinness]\nmode = “near-max”", 2, "straight quotes"),
         ("[selection]\nleave_one_out = False", 2, "lower case"),
         ("[twinness]\nrv = 2\nrv = 3\n", 3, "once"),
+        ('[selection]\nexclude = { A = "odd",\nB = "odd" }', 2, "on one line"),
+        ('[selection]\n\nexclude = { A = " " }', 3, "`selection.exclude.A`: give a reason"),
+        ('[selection]\n\nkeep = { subtype = "normal" }', 3, "a list, in square brackets"),
+        ('[selection.exclude]\nA = "odd"\n"J1.5" = 1', 3, "valid string"),
+        ('[dating]\nlearnt = "snemo"', 2, "64 lower-case hex digits"),
         ("twinness = 3", 1, "is a table"),
         ('\nextends = "papre"', 2, "default, distances, paper"),
         ('extends = "mine.toml"', 1, "circle"),
