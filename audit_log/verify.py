@@ -133,12 +133,13 @@ class Log:
 
     def __init__(self, folder):
         self.folder, self.entries, self.hashes, self.holders = folder, [], [], []
-        self.supernovae = {}  # name: (record, envelope, half)
-        self.envelopes = {}  # hash: ("pairs", vault, record), or "scale" or "columns" and a name
+        self.supernovae = {}  # name: (record, envelope, subset)
+        self.envelopes = {}  # hash: ("pairs", vault, record) or ("scale" | "columns", name, record)
         self.opened, self.unblinded, self.freeze, self.approvals = set(), {}, None, []
-        self.runs = []  # (entry, the epoch that it was made in, the number of its line)
-        self.known = {}  # hash: (entry, epoch, protocol), for carried entries too
-        self.rounds, self.disclosed = [], {}  # (opening entry, freeze, names); freeze: rows
+        self.runs = []  # (entry, the era that it was made in, the number of its line)
+        self.known = {}  # hash: (entry, era, protocol), for carried entries too
+        self.rounds = []  # (the entry that began it, its freeze, its supernovae's names)
+        self.disclosed = {}  # a freeze's seq: the rows of its results
 
     def need(self, condition, cause):
         if not condition:
@@ -171,14 +172,14 @@ class Log:
         if event not in MAY_BE_CARRIED:
             rows = [[name, *self.supernovae[name]] for name in sorted(self.supernovae)]
             then = {"supernovae": dict(self.supernovae), "rounds": list(self.rounds)}
-            self.epoch = SimpleNamespace(**then, holders=self.holders, data=sha256(canonical(rows)))
-        self.accept(entry, line, self.epoch, self.protocol)
+            self.era = SimpleNamespace(**then, holders=self.holders, data=sha256(canonical(rows)))
+        self.accept(entry, line, self.era, self.protocol)
         self.entries.append(entry)
         self.hashes.append(sha256(line))
 
-    def accept(self, entry, line, epoch, protocol):
+    def accept(self, entry, line, era, protocol):
         hashes = entry["hashes"]
-        self.need(hashes["data"] == epoch.data, "its data are not those logged")
+        self.need(hashes["data"] == era.data, "its data are not those logged")
         logged = entry["event"] in ("freeze", "distance") or hashes["protocol"] == protocol
         self.need(logged, "its change of protocol was not logged")
         values = parsed(self.file("protocols", hashes["protocol"]))
@@ -186,7 +187,7 @@ class Log:
         self.need(sound and fits([*values.get("code", {}).values()], [HEX]), "it has no protocol")
         for name in values.get("code", {}).values():
             self.file("code", name, ".py")
-        self.known[sha256(line)] = entry, epoch, protocol
+        self.known[sha256(line)] = entry, era, protocol
 
     def on_carry(self, _, entries):
         self.need(entries, "it carries nothing")
@@ -194,18 +195,18 @@ class Log:
             entry = self.checked(line := self.file("carried", name))
             event, details = entry["event"], entry["details"]
             self.need(name not in self.known and entry["prev"] in self.known, "it fits nowhere")
-            before, epoch, protocol = self.known[entry["prev"]]
+            before, era, protocol = self.known[entry["prev"]]
             self.need(entry["seq"] == before["seq"] + 1, "it carries an entry out of order")
             self.need(event in MAY_BE_CARRIED, f"no {event} entry may be carried")
-            self.check_signer(epoch.holders, event, **entry["signer"])
+            self.check_signer(era.holders, event, **entry["signer"])
             if event == "run":
-                self.add_run(entry, epoch, carried=True, **details)
-            elif event == "approve" and epoch is self.epoch:
+                self.add_run(entry, era, carried=True, **details)
+            elif event == "approve" and era is self.era:
                 self.on_approve(entry, **details)
             elif event == "carry":
                 self.need(self.known.keys() >= {*details["entries"]}, "a part is missing")
             changed = entry["hashes"]["protocol"] if event == "protocol" else protocol
-            self.accept(entry, line, epoch, changed)
+            self.accept(entry, line, era, changed)
 
     def set_holders(self, holders):
         for part in PERSON:
@@ -219,20 +220,21 @@ class Log:
         self.need(right, "wrong signer")
 
     def is_split(self):
-        return all(half for _, _, half in self.supernovae.values())
+        return all(subset for _, _, subset in self.supernovae.values())
 
     def run(self, number):
         self.need(1 <= number <= len(self.runs), "it names an unknown run")
         return self.runs[number - 1]
 
     def scales_are_open(self, supernovae, vault):
-        needed = {scale for _, scale, half in supernovae.values() if vault in ("validation", half)}
+        inside = ("training", vault)
+        needed = {scale for _, scale, subset in supernovae.values() if subset in inside}
         return vault in self.unblinded and needed <= self.opened
 
     def is_open(self, number, vault):
-        run, epoch, _ = self.run(number)
+        run, era, _ = self.run(number)
         pairs = run["details"]["envelopes"][vault]
-        return pairs in self.opened and self.scales_are_open(epoch.supernovae, vault)
+        return pairs in self.opened and self.scales_are_open(era.supernovae, vault)
 
     def mark_opened(self, rows, allowed):
         for row in rows:
@@ -259,8 +261,8 @@ class Log:
 
     def on_ingest(self, entry, supernovae, **_):
         for row in supernovae:
-            half = self.supernovae.get(row["name"], [None])[-1]
-            self.need(half in (None, row["subset"]), "it moves a supernova out of its half")
+            subset = self.supernovae.get(row["name"], [None])[-1]
+            self.need(subset in (None, row["subset"]), "it moves a supernova out of its subset")
             self.need(row["envelope"] not in self.envelopes, "it reuses an envelope")
             self.supernovae[row["name"]] = row["record"], row["envelope"], row["subset"]
             self.envelopes[row["envelope"]] = "scale", row["name"], row["record"]
@@ -275,11 +277,11 @@ class Log:
                 self.envelopes[row["envelope"]] = "columns", row["name"], row["record"]
         self.approvals = []
 
-    def on_split(self, entry, **halves):
-        for half, name in [(each, name) for each in VAULTS for name in halves[each]]:
+    def on_split(self, entry, **subsets):
+        for subset, name in [(each, name) for each in VAULTS for name in subsets[each]]:
             free = name in self.supernovae and self.supernovae[name][2] is None
-            self.need(free, "it splits a supernova that is unknown or already in a half")
-            self.supernovae[name] = *self.supernovae[name][:2], half
+            self.need(free, "it splits a supernova that is unknown or already in a subset")
+            self.supernovae[name] = *self.supernovae[name][:2], subset
         self.approvals = []
 
     def on_protocol(self, entry, **_):
@@ -287,16 +289,16 @@ class Log:
 
     def on_run(self, entry, run, **details):
         self.need(run == len(self.runs) + 1, "its run number is out of order")
-        self.add_run(entry, self.epoch, carried=False, **details)
+        self.add_run(entry, self.era, carried=False, **details)
 
-    def add_run(self, entry, epoch, carried, record, envelopes, opened, **_):
-        self.need(all(half for *_, half in epoch.supernovae.values()), "it runs before the split")
+    def add_run(self, entry, era, carried, record, envelopes, opened, **_):
+        self.need(all(subset for *_, subset in era.supernovae.values()), "it runs before the split")
         for vault in VAULTS:
             use = "pairs", vault, record
             self.need(self.envelopes.setdefault(envelopes[vault], use) == use, "envelope reused")
-        allowed = {envelopes[v] for v in VAULTS if self.scales_are_open(epoch.supernovae, v)}
+        allowed = {envelopes[v] for v in VAULTS if self.scales_are_open(era.supernovae, v)}
         self.mark_opened(opened, allowed if carried else allowed - self.opened)
-        self.runs.append((entry, epoch, len(self.entries) + 1))
+        self.runs.append((entry, era, len(self.entries) + 1))
 
     def on_freeze(self, entry, runs, renews=None, outcome=None, **_):
         frozen = [self.run(number)[0] for number in runs]
@@ -374,7 +376,7 @@ class Log:
 
 
 def unseen(supernovae, rounds):
-    names = {name for name, (*_, half) in supernovae.items() if half == "validation"}
+    names = {name for name, (*_, subset) in supernovae.items() if subset == "validation"}
     return names.difference(*(seen for *_, seen in rounds))
 
 
@@ -383,7 +385,7 @@ def same_hashes(a, b, *parts):
 
 
 def check_pins(log, checkpoints, before):
-    """Those checkpoints that are of another study, or pin an entry before this one."""
+    """Raise if a checkpoint is of another study, or fails at an entry earlier than `before`."""
     if any(study != log.study for study, _, _ in checkpoints):
         raise Bad(1, "the checkpoint is of another study")
     for _, seq, pinned in sorted(checkpoints):
@@ -435,16 +437,16 @@ def result(log, number, freeze, first_round):
 def rounds(log):
     for index, (opening, freeze, names) in enumerate(log.rounds):
         yield f"Round {index + 1}: entry {opening['seq']} first shows {len(names)} in validation."
-        standings = {"Blind runs": [], "Runs made before it, but not frozen": []}
-        for number, (run, epoch, seq) in enumerate(log.runs, start=1):
-            last = epoch.rounds[-1][2] if epoch.rounds else set()
-            newest = unseen(epoch.supernovae, epoch.rounds) or last
+        blind, early, late = [], [], []
+        for number, (run, era, seq) in enumerate(log.runs, start=1):
+            last = era.rounds[-1][2] if era.rounds else set()
+            newest = unseen(era.supernovae, era.rounds) or last
             if next((r for r in log.rounds if newest <= r[2]), None) is log.rounds[index]:
-                late = "Post-unblinding runs" if seq > opening["seq"] else list(standings)[1]
-                standing = "Blind runs" if log.is_frozen(run, freeze) else late
-                standings.setdefault(standing, []).append(str(number))
-        for label in (*list(standings)[:2], "Post-unblinding runs"):
-            yield f"{label}: {', '.join(standings.get(label, ())) or 'none'}."
+                unfrozen = late if seq > opening["seq"] else early
+                (blind if log.is_frozen(run, freeze) else unfrozen).append(str(number))
+        yield f"Blind runs: {', '.join(blind) or 'none'}."
+        yield f"Runs made before it, but not frozen: {', '.join(early) or 'none'}."
+        yield f"Post-unblinding runs: {', '.join(late) or 'none'}."
         for place, number in enumerate(freeze["details"]["runs"] if freeze else ()):
             yield f"{'Variant' if place else 'Result'}: {result(log, number, freeze, not index)}."
 
@@ -479,7 +481,7 @@ def summary(log, checkpoints=(), pi=None):
             what = f"the unblinding of {what}" if "vault" in request else f"the change to {what}"
             yield f"{start} {act} {what}. Reason: {quoted(details['reason'])}"
     if "validation" not in log.unblinded:
-        yield "The validation vault has not been opened."
+        yield f"The validation vault has not been opened{' in this log' if log.rounds else ''}."
     yield from rounds(log)
 
 

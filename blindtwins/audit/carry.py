@@ -4,16 +4,16 @@ A carried entry keeps its signature, its number and the hash of the line that it
 
 1. It is well formed and signed, is not yet known, and follows a known entry, by number and hash.
 2. Its event is not one of DECISIVE, so its copy had the data, holders, freezes and vaults that this
-   log had at some time: its *epoch*.
-3. Its signer and data hash are right for that epoch, and its protocol for the entry it follows.
-4. A run joins the runs, under the next number. An approval stands if its epoch is still current.
+   log had at some time: its *era*.
+3. Its signer and data hash are right for that era, and its protocol for the entry it follows.
+4. A run joins the runs, under the next number. An approval stands if its era is still current.
 """
 
 from collections.abc import Callable
 
 from blindtwins.audit import events
 from blindtwins.audit.entry import DECISIVE, BadEntry, Entry, parse
-from blindtwins.audit.state import Place, State
+from blindtwins.audit.state import KnownEntry, State
 
 
 def _take(state: State, carry: Entry, entry: Entry) -> None:
@@ -23,21 +23,21 @@ def _take(state: State, carry: Entry, entry: Entry) -> None:
     if before is None or before.entry.seq + 1 != entry.seq:
         raise BadEntry.at(entry.seq, "it follows no entry of this log")
     require(entry.event not in DECISIVE, entry, f"no {entry.event} entry may be carried")
-    epoch, protocol = before.epoch, entry.protocol if entry.event == "protocol" else before.protocol
-    events.check_signer(epoch.holders, entry)
-    require(entry.data == epoch.data, entry, "its data hash is not that of the logged data")
+    era, protocol = before.era, entry.protocol if entry.event == "protocol" else before.protocol
+    events.check_signer(era.holders, entry)
+    require(entry.data == era.data, entry, "its data hash is not that of the logged data")
     logged = entry.protocol == protocol or entry.event == "distance"
     require(logged, entry, "its change of protocol was not logged")
-    current = epoch is state.epoch
+    current = era is state.era
     if entry.event == "run":
-        run = events.add_run(state, entry, epoch, carried=True)
+        run = events.add_run(state, entry, era, carried=True)
         state.latest_run = run if current or not state.latest_run else state.latest_run
     elif entry.event == "approve" and current:
         events.approve(state, entry)
     elif entry.event == "carry":
         whole = all(hash in state.known for hash in entry.details["entries"])
         require(whole, entry, "what it carried is not here")
-    state.known[entry.hash] = Place(entry, carry.seq, epoch, protocol)
+    state.known[entry.hash] = KnownEntry(entry, carry.seq, era, protocol)
 
 
 def take_carried(state: State, carry: Entry, read: Callable[[str], bytes | None]) -> None:

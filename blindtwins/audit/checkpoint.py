@@ -11,7 +11,7 @@ from blindtwins.errors import InputError, NewerFormat
 from blindtwins.text import read_typed
 
 _MARK = "blindtwins-checkpoint"
-# Not the name of an attached file.
+# The mark, but not as the name of an attached file such as blindtwins-checkpoint.txt.
 _START = re.compile(rf"{_MARK}(?![.\w-])")
 # Mail may wrap the line and quote its parts.
 _GAP = r"[\s>]+"
@@ -39,11 +39,11 @@ class Checkpoint:
 
     def is_in(self, state: State) -> bool:
         """Whether the log holds the entry that this pins, as its own or as a carried one."""
-        place = state.known.get(self.hash)
-        return place is not None and (self.study, self.seq) == (state.study, place.entry.seq)
+        known = state.known.get(self.hash)
+        return known is not None and (self.study, self.seq) == (state.study, known.entry.seq)
 
     def check(self, state: State, witness: str = "the checkpoint") -> None:
-        """Raise unless it does."""
+        """Raise unless the log holds that entry. `witness` is what the message calls this."""
         if self.is_in(state):
             return
         if self.study != state.study:

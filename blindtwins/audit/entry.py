@@ -88,7 +88,7 @@ DETAILS = {
     "acknowledge": {"checkpoint": str, "opened": [_VAULT], "reason": str},
 }
 # What the fields that version 2 added are taken to be, where an entry or its writer gives none.
-UNSTATED: dict[str, dict[str, Any]] = {
+DEFAULTS: dict[str, dict[str, Any]] = {
     "ingest": {"reason": "", "clear_columns": []},
     "run": {"note": ""},
     "freeze": {"renews": None, "outcome": None},
@@ -187,7 +187,7 @@ def parse(line: bytes, number: int) -> Entry:
         raise BadEntry.at(number, "it was edited: its signature does not match") from None
     return Entry(
         **{name: fields[name] for name in ("seq", "prev", "time", "event")},
-        details=UNSTATED.get(fields["event"], {}) | fields["details"],
+        details=DEFAULTS.get(fields["event"], {}) | fields["details"],
         **fields["hashes"],
         signer=signer["name"],
         key=signer["key"],

@@ -7,7 +7,7 @@ from typing import Any
 from blindtwins.audit.entry import BadEntry, Entry
 from blindtwins.audit.state import (
     VAULTS,
-    Epoch,
+    Era,
     Holder,
     Round,
     Run,
@@ -91,9 +91,9 @@ def _mark_opened(state: State, entry: Entry, allowed: Iterable[str]) -> None:
         state.opened.setdefault(row["envelope"], row["record"])
 
 
-def add_run(state: State, entry: Entry, epoch: Epoch, *, carried: bool = False) -> Run:
-    """A carried run may open an envelope that this copy has opened meanwhile."""
-    run = Run(len(state.runs) + 1, entry, epoch.supernovae, epoch.rounds)
+def add_run(state: State, entry: Entry, era: Era, *, carried: bool = False) -> Run:
+    """Number and keep a run. A carried one may open what this copy has opened meanwhile."""
+    run = Run(len(state.runs) + 1, entry, era.supernovae, era.rounds)
     require(all(sn.subset for sn in run.supernovae.values()), entry, "it runs before the split")
     for vault in VAULTS:
         sealed = Sealed("pairs", vault, run.record)
@@ -107,7 +107,7 @@ def add_run(state: State, entry: Entry, epoch: Epoch, *, carried: bool = False) 
 
 def _run(state: State, entry: Entry) -> None:
     require(entry.details["run"] == len(state.runs) + 1, entry, "its run number is out of order")
-    state.latest_run = add_run(state, entry, state.epoch)
+    state.latest_run = add_run(state, entry, state.era)
 
 
 def _require_runs(state: State, entry: Entry, ids: Iterable[int]) -> None:
@@ -145,7 +145,7 @@ def _check_request(state: State, entry: Entry) -> dict[str, Any]:
 
 def _require_quorum(state: State, entry: Entry) -> None:
     approvals = state.approvers(_check_request(state, entry))
-    others = state.backing[entry.seq] = [e for e in approvals.values() if e.key != entry.key]
+    others = state.backing[entry.hash] = [e for e in approvals.values() if e.key != entry.key]
     require(len(others) + 1 >= state.quorum, entry, "too few key holders approved it")
 
 
@@ -163,7 +163,7 @@ def _begin_round(state: State, entry: Entry) -> None:
 
 
 def _acknowledge(state: State, entry: Entry) -> None:
-    """What a lost history opened was seen, so nothing that is frozen from now on is blind on it."""
+    """What the lost part of the log opened was seen, so no later freeze is blind on it."""
     if "validation" in entry.details["opened"]:
         _begin_round(state, entry)
     state.approvals = []

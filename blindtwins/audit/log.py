@@ -14,8 +14,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from blindtwins.atomic_files import changed_meanwhile, make_folder, replace_file
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.diff import differences
 from blindtwins.audit.disclosure import is_disclosure
-from blindtwins.audit.entry import UNSTATED, BadEntry, Entry, sign
+from blindtwins.audit.entry import DEFAULTS, BadEntry, Entry, sign
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
 from blindtwins.json_checks import HASH, fits, parse_object
@@ -69,7 +70,8 @@ class AuditLog:
     def replay(self, witnesses: Sequence[tuple[Checkpoint, str]] = ()) -> State:
         """Verify the log and the files that it names, and return the state that they describe.
 
-        Each witness is a checkpoint and what to call it. Whatever fails first is named first.
+        Each witness is a checkpoint and what to call it in a message, such as "the store". The
+        error names the earliest bad entry, whether the rules or a witness found it.
         """
         state, sound = State(), set[str]()
         witnesses = sorted(witnesses, key=lambda witness: witness[0].seq)
@@ -83,6 +85,7 @@ class AuditLog:
                 if checkpoint.seq < error.seq or checkpoint.study != state.study:
                     checkpoint.check(state, witness)
             raise
+        # One of another study fails at entry 1, and so goes first.
         for checkpoint, witness in sorted(witnesses, key=lambda w: w[0].study == state.study):
             checkpoint.check(state, witness)
         return state
@@ -124,6 +127,10 @@ class AuditLog:
         """The resolved values of a protocol that the log names."""
         return json.loads(self.file("protocols", hash).read_bytes())
 
+    def changes(self, old: str, new: str) -> list[str]:
+        """What differs between two logged protocols, by their files and not by an entry's word."""
+        return differences(self.protocol(old), self.protocol(new))
+
     def source(self, hash: str) -> bytes:
         """A file of an analyst's code."""
         if (content := self._read("code", hash)) is None:
@@ -142,7 +149,7 @@ class AuditLog:
         """The log's bytes. Refuse unless they still end with the state's last entry."""
         data = self.path.read_bytes() if self.path.exists() else b""
         last = data.removesuffix(b"\n").rpartition(b"\n")[2].removesuffix(b"\r")
-        found = hashlib.sha256(last).hexdigest() if data else None
+        found = _hash(last) if data else None
         if found != (state.entries[-1].hash if state.entries else None):
             raise changed_meanwhile(self.path)
         return data
@@ -174,7 +181,7 @@ class AuditLog:
                 "data": data or state.data,
                 "code": code_hash(),
             },
-            "details": UNSTATED.get(event, {}) | details,
+            "details": DEFAULTS.get(event, {}) | details,
         }
         before = self.read_unchanged(state)
         line = sign(fields, *signer)

@@ -25,7 +25,7 @@ class Holder:
 
 @dataclass(frozen=True)
 class Stored:
-    """The hashes of a supernova's normalised spectra and of its sealed scale, and its half."""
+    """The hashes of a supernova's normalised spectra and of its sealed scale, and its subset."""
 
     record: str
     envelope: str
@@ -77,8 +77,8 @@ class Round:
 
 
 @dataclass(frozen=True, eq=False)
-class Epoch:
-    """What holds from one decisive entry until the next."""
+class Era:
+    """The data, holders and rounds, which stay the same from one decisive entry to the next."""
 
     supernovae: dict[str, Stored]
     data: str
@@ -87,12 +87,15 @@ class Epoch:
 
 
 @dataclass(frozen=True)
-class Place:
-    """An entry, the number of its own or its carrier's line, and what held just after it."""
+class KnownEntry:
+    """An entry, its number in this log, and the era and protocol just after it.
+
+    A carried entry has the number of the `carry` entry that brought it.
+    """
 
     entry: Entry
     seq: int
-    epoch: Epoch
+    era: Era
     protocol: str
 
 
@@ -129,7 +132,7 @@ class State:
 
     entries: list[Entry] = field(default_factory=list)
     # Every entry by its hash, carried ones too, in the order in which the log took them.
-    known: dict[str, Place] = field(default_factory=dict)
+    known: dict[str, KnownEntry] = field(default_factory=dict)
     holders: list[Holder] = field(default_factory=list)
     # Replaced, never changed in place, since each run keeps the one it saw.
     supernovae: dict[str, Stored] = field(default_factory=dict)
@@ -139,8 +142,8 @@ class State:
     latest_run: Run | None = None
     freeze: Entry | None = None
     approvals: list[Entry] = field(default_factory=list)
-    # From the number of an `unblind` or `replace` entry to the other holders' approvals of it.
-    backing: dict[int, list[Entry]] = field(default_factory=dict)
+    # From the hash of an `unblind` or `replace` entry to the other holders' approvals of it.
+    backing: dict[str, list[Entry]] = field(default_factory=dict)
     # The first entry that unblinded each vault.
     unblinded: dict[str, Entry] = field(default_factory=dict)
     envelopes: dict[str, Sealed] = field(default_factory=dict)
@@ -155,11 +158,11 @@ class State:
     @property
     def history(self) -> list[Entry]:
         """Every entry, carried ones too."""
-        return [place.entry for place in self.known.values()]
+        return [known.entry for known in self.known.values()]
 
     @property
-    def epoch(self) -> Epoch:
-        return self.known[self.entries[-1].hash].epoch
+    def era(self) -> Era:
+        return self.known[self.entries[-1].hash].era
 
     def is_carried(self, entry: Entry) -> bool:
         return self.entries[self.seq(entry) - 1] is not entry
@@ -184,7 +187,7 @@ class State:
         return next((h for h in self.holders if h.signing_key == signing_key), None)
 
     def unassigned(self) -> list[str]:
-        """The supernovae that are in neither half yet."""
+        """The supernovae that are in neither subset yet."""
         return [name for name, sn in self.supernovae.items() if sn.subset is None]
 
     def frozen_runs(self, freeze: Entry | None) -> list[Run]:
@@ -243,7 +246,7 @@ class State:
 
     @property
     def freezes(self) -> list[Entry]:
-        """Those that count: each round's, and the latest."""
+        """The freezes that count: each round's, and the latest."""
         return [
             freeze for freeze in (*(each.freeze for each in self.rounds), self.freeze) if freeze
         ]

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from blindtwins.audit.diff import differences
 from blindtwins.audit.disclosure import describe, named_result
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
@@ -106,7 +105,7 @@ def not_blind(state: State, run: Run) -> str:
 
 
 class _Teller:
-    """Tells the entries in order, remembering what it needs of the earlier ones."""
+    """Tells the entries in order. Each event has a method of its name, which gives its lines."""
 
     def __init__(self, log: AuditLog, state: State) -> None:
         self.log, self.state = log, state
@@ -116,13 +115,9 @@ class _Teller:
 
     def who(self, entry: Entry) -> str:
         # An analyst chooses their own name, so their key is shown with it.
-        holders = self.state.known[entry.prev or entry.hash].epoch.holders
+        holders = self.state.known[entry.prev or entry.hash].era.holders
         holds = any(holder.signing_key == entry.key for holder in holders)
         return f"{quoted(entry.signer)} ({'key holder' if holds else f'analyst {entry.key[:8]}'})"
-
-    def _between(self, old: str, new: str) -> list[str]:
-        # From the files, which are verified, and not from what an entry says changed.
-        return differences(self.log.protocol(old), self.log.protocol(new))
 
     def init(self, entry: Entry) -> list[str]:
         holders = [with_key(holder) for holder in entry.details["holders"]]
@@ -168,17 +163,15 @@ class _Teller:
         ]
 
     def split(self, entry: Entry) -> list[str]:
-        halves = "{} training and {} validation".format(
-            *(len(entry.details[half]) for half in VAULTS)
-        )
-        return [f"split the supernovae into {halves}, with seed {entry.details['seed']}"]
+        sizes = " and ".join(f"{len(entry.details[subset])} {subset}" for subset in VAULTS)
+        return [f"split the supernovae into {sizes}, with seed {entry.details['seed']}"]
 
     def learn(self, entry: Entry) -> list[str]:
         source = f"the shapes of {supernovae(entry.details['n_supernovae'])} in training"
         return [f"learnt interpolation model {short(entry.details['record'])} from {source}"]
 
     def protocol(self, entry: Entry) -> list[str]:
-        changes = self._between(self.state.known[entry.prev or ""].protocol, entry.protocol)
+        changes = self.log.changes(self.state.known[entry.prev or ""].protocol, entry.protocol)
         return [
             f"changed the protocol to {short(entry.protocol)} ({entry.details['source']})",
             *changes,
@@ -193,17 +186,14 @@ class _Teller:
         return [f"made run {run.id}: {size}{mark}", *note, hashes]
 
     def freeze(self, entry: Entry) -> list[str]:
-        epoch, mark = self.state.known[entry.hash].epoch, ""
-        if epoch.rounds:
-            new = len(unseen(epoch.supernovae, epoch.rounds))
-            mark = (
-                f" [with {supernovae(new)} still unseen]"
-                if new
-                else " [after validation was opened]"
-            )
+        era, mark = self.state.known[entry.hash].era, ""
+        if era.rounds:
+            mark = " [after validation was opened]"
+            if new := unseen(era.supernovae, era.rounds):
+                mark = f" [with {supernovae(len(new))} still unseen]"
         lines = [f"froze the analysis: data {short(entry.data)}, code {short(entry.code)}{mark}"]
         for index, run in enumerate(self.state.frozen_runs(entry)):
-            changes = "; ".join(self._between(entry.protocol, run.entry.protocol))
+            changes = "; ".join(self.log.changes(entry.protocol, run.entry.protocol))
             line = frozen_line(index, run.entry.protocol, run.id)
             lines.append(f"{line} ({changes})" if changes else line)
         primary = self.state.frozen_runs(entry)[0]
@@ -211,7 +201,7 @@ class _Teller:
         if entry.details["renews"]:
             lines.append(renewal(entry))
         last = self.last_freeze or self.state.entries[0]
-        changed = self._between(last.protocol, entry.protocol)
+        changed = self.log.changes(last.protocol, entry.protocol)
         if self.last_freeze:
             moved = {"data": last.data != entry.data, "code": last.code != entry.code}
             changed += [f"the {part} changed" for part in moved if moved[part]]
@@ -222,11 +212,10 @@ class _Teller:
     def _decided(self, verb: str, entry: Entry) -> list[str]:
         request = wanted(entry.details["request"], self.state)
         lines = [f"{verb} {request}", f"reason: {entry.details['reason']}"]
-        for approval in self.state.backing.get(entry.seq, ()):
-            lines.append(
-                f"approved by {quoted(approval.signer)} in entry {self.state.seq(approval)}"
-            )
-        return lines
+        return lines + [
+            f"approved by {quoted(approval.signer)} in entry {self.state.seq(approval)}"
+            for approval in self.state.backing.get(entry.hash, ())
+        ]
 
     def approve(self, entry: Entry) -> list[str]:
         return self._decided("approved", entry)
@@ -238,17 +227,13 @@ class _Teller:
         return self._decided("changed the key holders,", entry)
 
     def open(self, entry: Entry) -> list[str]:
-        opened, results, unreadable = (
-            entry.details[k] for k in ("opened", "results", "unreadable")
-        )
-        return [
-            f"opened {counted(len(opened), 'envelope')}, stored {counted(len(results), 'result')}",
-            *(
-                ["disclosed the frozen runs' results in this log"]
-                if entry.details["disclosed"]
-                else []
-            ),
-            *(f"envelope {short(hash)} did not decrypt and stays sealed" for hash in unreadable),
+        opened, results = (len(entry.details[key]) for key in ("opened", "results"))
+        lines = [f"opened {counted(opened, 'envelope')}, stored {counted(results, 'result')}"]
+        if entry.details["disclosed"]:
+            lines.append("disclosed the frozen runs' results in this log")
+        return lines + [
+            f"envelope {short(hash)} did not decrypt and stays sealed"
+            for hash in entry.details["unreadable"]
         ]
 
     def refusal(self, entry: Entry) -> list[str]:

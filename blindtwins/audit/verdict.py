@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from blindtwins.audit.diff import differences
 from blindtwins.audit.disclosure import describe, named_result, value_of
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
@@ -30,9 +29,14 @@ def _holders(state: State) -> str:
 
 
 def _tried(state: State) -> Iterator[str]:
-    """A carried run counts from when it was carried in: nothing proves that it was made sooner."""
+    """How many protocols were tried at each stage of the unblinding.
+
+    A carried run counts from when it was carried in: nothing proves that it was made sooner.
+    """
     starts = {"while fully blind": 0}
-    if training := state.unblinded.get("training"):
+    training = state.unblinded.get("training")
+    # A lost part of the log may have opened validation before this one opened training.
+    if training and all(training.seq < each.opening.seq for each in state.rounds):
         starts["with training open"] = training.seq
     for number, each in enumerate(state.rounds, start=1):
         when = "after validation was opened" if number == 1 else f"after round {number} was opened"
@@ -43,8 +47,7 @@ def _tried(state: State) -> Iterator[str]:
         tried = f"{counted(len({run.entry.protocol for run in runs}), 'protocol')} tried {when}"
         carried = sum(state.is_carried(run.entry) for run in runs)
         elsewhere = f" ({carried} carried in from other copies)" if carried else ""
-        if start < end:
-            yield f"{tried}, in {counted(len(runs), 'run')}{elsewhere}." if runs else f"{tried}."
+        yield f"{tried}, in {counted(len(runs), 'run')}{elsewhere}." if runs else f"{tried}."
 
 
 def _deed(state: State, entry: Entry) -> str:
@@ -82,7 +85,7 @@ def _decisions(state: State) -> Iterator[str]:
             yield _item(f"It {renewal(entry)}.")
         if "reason" in entry.details:
             yield _item(f"Reason: {entry.details['reason']}")
-        for other in state.backing.get(state.seq(entry), ()):
+        for other in state.backing.get(entry.hash, ()):
             approved = (
                 f"Approved by {quoted(other.signer)} on {other.time} (entry {state.seq(other)})"
             )
@@ -117,7 +120,7 @@ def _changes_after(
         if entry.event in ("ingest", "amend"):
             yield f"{here} {entry.event}ed {supernovae(len(details['supernovae']))}"
         elif entry.event == "split":
-            yield f"{here} split {supernovae(sum(len(details[half]) for half in VAULTS))}"
+            yield f"{here} split {supernovae(sum(len(details[subset]) for subset in VAULTS))}"
         elif entry.event == "learn":
             yield f"{here} learnt interpolation model {short(details['record'])}"
         elif entry.event == "distance":
@@ -125,7 +128,7 @@ def _changes_after(
         if entry.event not in ("run", "freeze"):
             continue
         run = runs.get(entry.hash)
-        changes = "; ".join(differences(log.protocol(known[0]), log.protocol(entry.protocol)))
+        changes = "; ".join(log.changes(known[0], entry.protocol))
         if run is None and frozen is not None:
             numbers = _numbered(details["runs"], "run", "runs")
             yield f"{here} froze {numbers} anew" + (changes and f", with {changes}")
@@ -186,9 +189,8 @@ def results(log: AuditLog, state: State, opened: Round) -> list[str]:
         ]
     rows, lines = log.results(state.disclosed[freeze.seq]), []
     for index, run in enumerate(state.frozen_runs(freeze)):
-        protocol = log.protocol(run.entry.protocol)
-        named = named_result(protocol, opened is state.rounds[0])
-        changes = "; ".join(differences(log.protocol(freeze.protocol), protocol))
+        named = named_result(log.protocol(run.entry.protocol), opened is state.rounds[0])
+        changes = "; ".join(log.changes(freeze.protocol, run.entry.protocol))
         which = f"Variant, run {run.id} ({changes})" if index else f"Result, run {run.id}"
         status = state.status(run, named["sample"])
         lines.append(

@@ -94,6 +94,22 @@ def test_the_story_takes_changes_from_the_files_and_not_from_what_an_entry_claim
     assert "a comment only" not in str(steps)
 
 
+def test_a_run_after_a_lost_unblinding_is_not_counted_as_blind(summary_of):
+    lost = f.acknowledge("PI", "training", "validation")
+    assert summary_of(then(4, lost, f.run(2), *DRAFTS[5:7]))[1:3] == (
+        "1 protocol tried while fully blind, in 1 run.",
+        "1 protocol tried after validation was opened, in 1 run.",
+    )
+
+
+def test_a_carried_approval_is_not_confused_with_the_entry_that_has_its_number(tmp_path):
+    elsewhere = then(5, f.run(2), f.approve("Chair", f.opening("training")))[5:]
+    f.write(tmp_path, then(8, f.carry(*elsewhere)), others=f.files("carried", *elsewhere))
+    *_, approval, _ = Study(tmp_path).log()
+    assert approval.what.endswith("[entry 7 of another copy]")
+    assert approval.details == ("reason: Agreed",)
+
+
 def test_hostile_text_stays_inert(tmp_path):
     forged = "  99  2026-01-01T00:00:00Z  unblind"
     text = f'"\x1b[2J\x9b\u202e\u2028\r\n{forged}{" " * 200}{forged}[bold]'
