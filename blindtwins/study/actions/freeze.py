@@ -6,7 +6,6 @@ from typing import Any
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.diff import differences
 from blindtwins.audit.state import Run, State, Status, unseen
 from blindtwins.audit.story import committed_result, short
 from blindtwins.errors import Refusal
@@ -66,7 +65,8 @@ class Frozen:
 
 def _current_run(ledger: Ledger, chosen: Chosen, workers: Workers) -> int:
     """The latest run, if its inputs are all as they are now; or a new one, if it needs no code."""
-    state, protocol, why = ledger.state(), chosen.protocol, "it has no run as it now is"
+    state, protocol = ledger.state(), chosen.protocol
+    why, when = "it has not been run since it or the data last changed", ""
     same = [
         r for r in state.runs if (r.entry.protocol, r.entry.data) == (protocol.hash, state.data)
     ]
@@ -77,14 +77,14 @@ def _current_run(ledger: Ledger, chosen: Chosen, workers: Workers) -> int:
             why = f"run {run.id} is out of date ({'; '.join(stale)})"
         elif own := [name for name in waiting if "code" in protocol.methods[name]]:
             why = f"run {run.id} could not fit {own[0]}, which needs the training vault open"
+            when = "once training is open, "
         else:
             return run.id
     if protocol.code:
         name = {"from the log": short(protocol.hash), "from Python": "FILE"}.get(chosen.source)
         command = f"`blindtwins run --protocol {name or chosen.source}`"
         message = f"the protocol uses an analyst's code, which a freeze never runs, and {why}"
-        first = "once training is open, " * ("training vault" in why)
-        raise Refusal(message, f"{first}an analyst gives {command}; then freeze again")
+        raise Refusal(message, f"{when}an analyst gives {command}; then freeze again")
     return make_run(ledger, chosen, workers).id
 
 
@@ -103,9 +103,11 @@ def _check_result(protocol: Protocol) -> None:
 
 def _data_changes(before: Run, now: Run) -> list[str]:
     old, new = before.supernovae, now.supernovae
+    changed = [name for name in old if old[name] != new[name]]
     groups = {
         "added": [name for name in new if name not in old],
-        "replaced": [name for name in old if old[name] != new[name]],
+        "replaced": [name for name in changed if old[name].envelope != new[name].envelope],
+        "amended": [name for name in changed if old[name].envelope == new[name].envelope],
     }
     return [f"supernovae {what}: {listed(names)}" for what, names in groups.items() if names]
 
@@ -113,17 +115,11 @@ def _data_changes(before: Run, now: Run) -> list[str]:
 def _changes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
     """What differs from the last freeze or, for the first, from the protocol given at `init`."""
     primary, *variants = (run.entry.protocol for run in runs)
-
-    def between(old: str, new: str) -> list[str]:
-        return differences(ledger.log.protocol(old), ledger.log.protocol(new))
-
     earlier = state.frozen_runs(state.freeze)
-    old_primary, *old_variants = [run.entry.protocol for run in earlier] or [
-        state.entries[0].protocol
-    ]
-    changes = between(old_primary, primary)
+    old_variants = [run.entry.protocol for run in earlier[1:]]
+    changes = ledger.log.changes((state.freeze or state.entries[0]).protocol, primary)
     changes += [
-        f"new variant {short(variant)}: {'; '.join(between(primary, variant))}"
+        f"new variant {short(variant)}: {'; '.join(ledger.log.changes(primary, variant))}"
         for variant in variants
         if variant not in old_variants
     ]
@@ -143,17 +139,13 @@ def _frozen_protocols(ledger: Ledger, state: State) -> list[Chosen]:
 
 def _renewal(before: Sequence[Gate], now: Sequence[Gate]) -> tuple[str, list[str]]:
     """Whether the outcome moved, and a line for each run on how."""
-    found = [agreement(old, new) for old, new in zip(before, now, strict=True)]
-    lines = [
-        f"run {new.run.id} against run {old.run.id}: {each.outcome}"
-        + (each.where and f", first in {each.where}")
-        + (
-            " (its methods are not yet fitted)"
-            if old.waiting and not old.is_open("training")
-            else ""
-        )
-        for old, new, each in zip(before, now, found, strict=True)
-    ]
+    found, lines = [], []
+    for old, new in zip(before, now, strict=True):
+        found.append(each := agreement(old, new))
+        how = each.outcome + (each.where and f", first in {each.where}")
+        if old.waiting and not old.is_open("training"):
+            how += " (its methods are not yet fitted)"
+        lines.append(f"run {new.run.id} against run {old.run.id}: {how}")
     return worst(found).outcome, lines
 
 
@@ -202,7 +194,7 @@ def freeze(
     with ledger.writing() as state:
         own_share(ledger, state, key)  # The holder may have been replaced meanwhile.
         runs = [gate.run for gate in gates]
-        renumbered = state.entries[: len(seen.entries)] != seen.entries
+        renumbered = state.entries[: len(seen.entries)] != seen.entries  # By a sync.
         if renumbered or any(run.entry.data != state.data for run in runs):
             raise Refusal("the study's data changed during the freeze", "look again, then repeat")
         details["changes"] = _changes(ledger, state, runs) + compared

@@ -29,13 +29,15 @@ def test_the_holder_is_shown_what_changed_since_the_last_freeze(site_at, tmp_pat
     site = site_at("frozen")
     assert site.study.freeze(site.key).changes == ()
     site.study.ingest([LATE, small_survey().supernovae[0]], replace=True)
+    site.study.amend({"name": ["SN0001"], "host_logmass": [9.25]}, reason="A new fit")
     with other_code(tmp_path):
         frozen = site.study.freeze(site.key, [VARIANT, UNFROZEN])
-    primary, variant, added, replaced, code = frozen.changes
+    primary, variant, added, replaced, amended, code = frozen.changes
     assert all(word in primary for word in ("twinness.rv", "3.1", "2.8"))
     assert variant.startswith(f"new variant {UNFROZEN.hash[:8]}")
     assert added == f"supernovae added: {LATE.name}"
     assert replaced == f"supernovae replaced: {small_survey().supernovae[0].name}"
+    assert amended == "supernovae amended: SN0001"
     assert code.startswith("code: ")
     assert state_of(site.study).freeze.details["changes"] == list(frozen.changes)
     assert f"variant {UNFROZEN.hash[:8]}" in site("freeze", "--key", site.key).err
