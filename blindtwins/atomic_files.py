@@ -18,7 +18,7 @@ _UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, err
 def inherit_access(path: Path, folder: Path | None = None) -> None:
     """Give a new file or folder its parent's group and permissions, whatever the umask.
 
-    A study that is group-writable so stays group-writable, whichever account writes next.
+    In this way a group-writable study stays so, whichever account writes next.
     `folder` stands in for the parent, for a file that is to be moved there.
     """
     parent = (folder or path.parent).stat()

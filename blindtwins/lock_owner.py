@@ -13,7 +13,8 @@ from typing import Self
 from blindtwins.text import printable
 
 
-def _account() -> str:
+def account_name() -> str:
+    """The name of the account that runs this process."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # An account with no name, as in some containers.
@@ -43,7 +44,11 @@ def _process(pid: int) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Owner:
-    """`inode` is that of the folder that has the lock in it, which a copy does not share."""
+    """The process that holds a lock.
+
+    `started` tells it from a later process with the same `pid`. `inode` is that of the folder
+    around the lock, and so tells the lock from one that was copied with a study.
+    """
 
     account: str
     host: str
@@ -57,7 +62,7 @@ class Owner:
     def this_process(cls, folder: Path) -> Self:
         pid, now = os.getpid(), datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
         host, inode = socket.gethostname(), folder.stat().st_ino
-        return cls(_account(), host, now, pid, _process(pid)[1], _system(), inode)
+        return cls(account_name(), host, now, pid, _process(pid)[1], _system(), inode)
 
     @classmethod
     def loads(cls, data: bytes) -> Self | None:

@@ -21,7 +21,7 @@ import shutil
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,7 +34,7 @@ HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 60.0
 NOTICE_SECONDS = 1.0
 _POLL_SECONDS = 0.1
-# How many times a lock that nobody holds may resist being taken: for about a minute.
+# How often to try for a lock that nobody holds, before giving up. It takes about a minute.
 _STUCK_POLLS = 1200
 _OWNER = "owner"
 _VANISHED = (errno.ENOENT, errno.ESTALE)
@@ -192,17 +192,14 @@ def _holding(lock: Path) -> Iterator[Claim]:
 def locked(lock: Path) -> Iterator[Claim]:
     """Wait for the lock and hold it. A thread that holds it already gets the same claim again."""
     key = (os.getpid(), threading.get_ident(), lock.resolve())
-    if claim := _held.get(key):
+    with ExitStack() as stack:
+        if key not in _held:
+            _held[key] = stack.enter_context(_holding(lock.absolute()))
+            stack.callback(_held.pop, key)
+        claim = _held[key]
         claim.check()
         try:
             yield claim
         except OSError:
             claim.check()  # A lost lock first shows as a missing folder.
             raise
-        return
-    with _holding(lock.absolute()) as _held[key]:
-        try:
-            with locked(lock) as claim:
-                yield claim
-        finally:
-            del _held[key]

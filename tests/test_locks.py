@@ -49,6 +49,12 @@ def seconds_to_take(lock):
         return time.monotonic() - begun
 
 
+def is_taken_without_waiting(lock):
+    """Waiting for a holder to fall silent would outlast `bounded`."""
+    with locked(lock):
+        return locks.owner_of(lock).pid == os.getpid()
+
+
 def test_no_count_is_lost_while_holders_are_killed_among_the_waiters(lock):
     counter = lock.with_name("count")
     counter.write_text("0")
@@ -86,7 +92,7 @@ def test_a_holder_killed_on_this_host_is_not_waited_for(lock, reaped):
     with holder(lock) as child:
         child.finish(signal.SIGKILL) if reaped else os.kill(child.pid, signal.SIGKILL)
         assert lock.exists()
-        assert seconds_to_take(lock) < 5
+        assert is_taken_without_waiting(lock)
 
 
 @on_linux
@@ -94,7 +100,7 @@ def test_a_process_that_reuses_the_holders_number_is_not_waited_for(lock):
     (lock / "claim").mkdir(parents=True)
     earlier = replace(Owner.this_process(lock.parent), started="1")
     (lock / "claim" / "owner").write_bytes(earlier.dumps())
-    assert seconds_to_take(lock) < 5
+    assert is_taken_without_waiting(lock)
 
 
 def test_a_holder_killed_elsewhere_is_named_once_and_given_up_on(lock, hurried, caplog):
@@ -102,7 +108,7 @@ def test_a_holder_killed_elsewhere_is_named_once_and_given_up_on(lock, hurried, 
         child.finish(signal.SIGKILL)
     (owner,) = lock.glob("*/owner")
     os.utime(owner, (2**32, 2**32))  # That host's clock was far ahead.
-    assert SILENCE <= seconds_to_take(lock) < 10
+    assert seconds_to_take(lock) >= SILENCE
     (message,) = caplog.messages
     assert re.match(rf"Waiting for \S.* on node7 \(process {child.pid}, since 20\d\d-", message)
 
@@ -133,7 +139,7 @@ def test_a_holder_that_was_taken_for_dead_can_neither_write_nor_unlock(lock, hur
 def test_a_copy_is_not_locked_by_the_holder_of_the_original(lock, tmp_path):
     with holder(lock):
         copy = shutil.copytree(lock.parent, tmp_path / "copy") / lock.name
-        assert seconds_to_take(copy) < 5
+        assert is_taken_without_waiting(copy)
         assert locks.owner_of(lock)
 
 
@@ -143,7 +149,8 @@ def test_a_damaged_lock_is_cleared(lock, hurried, text):
     (lock / ".DS_Store").touch()
     if text is not None:
         (lock / "claim" / "owner").write_text(text)
-    assert seconds_to_take(lock) < 10
+    with locked(lock) as claim:
+        assert list(lock.iterdir()) == [claim.folder]
     assert not lock.exists()
 
 

@@ -28,7 +28,10 @@ def init(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A new or empty folder.")],
     pi: Annotated[Path, typer.Option(metavar="KEY.pub", help="The PI's public key.")],
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="default, distances, paper, slit, survey, or a TOML file.")
+        str,
+        typer.Option(
+            metavar="NAME", help="default, distances, paper, slit, survey, or a TOML file."
+        ),
     ] = "default",
     holder: Annotated[
         list[Path] | None, typer.Option(metavar="KEY.pub", help="Another key holder; repeatable.")

@@ -16,6 +16,7 @@ from typing import Self
 from blindtwins.atomic_files import replace_file
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import State
+from blindtwins.json_checks import parse_object
 
 _VERSION = 1
 HOW_TO_GO_ON = (
@@ -74,11 +75,15 @@ class KnownCopy:
         return user_config_path("blindtwins") / "known_copies" / f"{name}.json"
 
     def recall(self) -> Seen | None:
-        """Call it before reading the log, or another of the user's commands may overtake both."""
+        """What was last seen. Call this before reading the log.
+
+        Otherwise another of the user's commands could add an entry and remember it in between, and
+        the log that was read would seem to have gone backwards.
+        """
         with suppress(OSError, LookupError, TypeError, ValueError):
-            values = json.loads(self._path.read_bytes())
+            values = parse_object(self._path.read_bytes()) or {}
             if values.pop("version") == _VERSION:
-                return Seen(**values | {"head": Checkpoint(**values["head"])})
+                return Seen(Checkpoint(**values.pop("head")), **values)
         return None
 
     def check(self, seen: Seen | None, state: State) -> bool:

@@ -46,7 +46,7 @@ def logged_code(ledger: Ledger, protocol: Protocol) -> Code:
 
 
 def pinned(ledger: Ledger, protocol: Protocol, source: str) -> Chosen:
-    """With the code as it now is in the study, unless the protocol already pins some."""
+    """The protocol with the hashes of its code: those that it has, or else of the files now."""
     if protocol.code:
         return Chosen(protocol, logged_code(ledger, protocol), source)
     code = Code.read(ledger.root, protocol.code_files())
@@ -66,4 +66,5 @@ def find(ledger: Ledger, choice: Protocol | str | Path | None) -> tuple[Protocol
 
 
 def choose(ledger: Ledger, choice: Protocol | str | Path | None) -> Chosen:
+    """The protocol that a user's `--protocol` means, ready to run."""
     return pinned(ledger, *find(ledger, choice))

@@ -74,7 +74,7 @@ def flux_step(flux: Floats, error: Floats) -> Floats:
 
 
 def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
-    """The record of a normalised supernova. Its half is not in it: only the log says that.
+    """The record of a normalised supernova. Its subset is not in it: only the log says that.
 
     `steps` names what ingest did with its catalogue values.
     """
@@ -108,7 +108,7 @@ def unpack_bandpass(record: bytes) -> Bandpass:
 
 
 def bandpass_hashes(record: bytes) -> list[str]:
-    """The records that a supernova's record needs."""
+    """The hashes of the bandpasses that a supernova's record names."""
     return list(unpack("supernova", record).get("photometry", {}).get("bandpasses", ()))
 
 
@@ -128,7 +128,7 @@ def unpack_supernova(record: bytes, bandpass: Callable[[str], Bandpass] | None =
 
 
 class Scale(NamedTuple):
-    """What is sealed of one supernova. `subset` is the half that it had when it was ingested."""
+    """What is sealed of one supernova. `subset` is the one that it had when it was ingested."""
 
     scale: float
     columns: Mapping[str, str]

@@ -63,7 +63,7 @@ class Amended:
 
 
 def _unrecorded_steps(state: State) -> dict[str, list[str]]:
-    """By envelope, what may have been done to supernovae whose records do not say."""
+    """For each scale's envelope of a version 1 ingest, the steps that its notes mention."""
     found: dict[str, list[str]] = {}
     for entry in state.entries:
         if entry.event == "ingest" and json.loads(entry.line)["version"] == 1:
@@ -87,6 +87,22 @@ def _changes(old: Supernova, new: Supernova) -> list[dict[str, str]]:
     ]
 
 
+def _clear_and_sealed(
+    state: State, rows: dict[str, Correction], olds: dict[str, Supernova], clear: Sequence[str]
+) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
+    """Each supernova's cells in the columns that blindtwins does not know, sorted into the two.
+
+    A column that was once kept in the clear stays there.
+    """
+    others = {name: row.others for name, row in rows.items()}
+    for name in (name for name in rows if olds[name].photometry):
+        # With photometry, blindtwins does know the survey.
+        others[name] = {k: v for k, v in others[name].items() if squash(k) != "survey"}
+    known, headings = clear_columns(state), {squash(k) for row in others.values() for k in row}
+    wanted = [*clear, *(column for column in known if squash(column) in headings)]
+    return take_clear(wanted, others, known)
+
+
 def _amended(
     ledger: Ledger,
     state: State,
@@ -96,21 +112,10 @@ def _amended(
 ) -> tuple[list[dict[str, Any]], list[tuple[str, bytes]], list[str]]:
     """The entry's rows, the records to store, and the names of the sealed columns."""
     bandpass = cache(lambda hash: unpack_bandpass(ledger.store.get(hash)))
-    bodies = dict(
-        zip(rows, ledger.store.read([state.supernovae[n].record for n in rows]), strict=True)
-    )
+    hashes = [state.supernovae[name].record for name in rows]
+    bodies = dict(zip(rows, ledger.store.read(hashes), strict=True))
     olds = {name: unpack_supernova(body, bandpass) for name, body in bodies.items()}
-    others = {
-        name: {
-            k: v
-            for k, v in row.others.items()
-            if not (olds[name].photometry and squash(k) == "survey")
-        }
-        for name, row in rows.items()
-    }
-    known, headings = clear_columns(state), {squash(k) for row in others.values() for k in row}
-    wanted = [*clear, *(column for column in known if squash(column) in headings)]
-    columns, sealed = take_clear(wanted, others, known)
+    columns, sealed = _clear_and_sealed(state, rows, olds, clear)
     # Every supernova gets every column, or an envelope's length would say which cells are empty.
     blank = dict.fromkeys(sorted({column for row in sealed.values() for column in row}), "")
     opened, unrecorded = opened_columns(ledger, state), _unrecorded_steps(state)
@@ -134,14 +139,8 @@ def _amended(
                 envelope = digest(body)
             if changes or envelope:
                 records.append(("supernova", record))
-                logged.append(
-                    {
-                        "name": name,
-                        "record": digest(record),
-                        "envelope": envelope,
-                        "changes": changes,
-                    }
-                )
+                named = {"name": name, "record": digest(record), "envelope": envelope}
+                logged.append({**named, "changes": changes})
     return logged, records, list(blank) if any(row["envelope"] for row in logged) else []
 
 

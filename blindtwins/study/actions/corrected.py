@@ -15,6 +15,7 @@ from blindtwins.readers.settle.supernova import check_one_redshift, cmb_factor
 from blindtwins.supernova import Supernova
 
 _REPLACE = "correct it in the raw files, and use `ingest --replace`"
+_DERIVED = {"z_cmb": Step.Z_CMB, "z_helio": Step.Z_HELIO, "t0": Step.T0}
 _WORKED_IN = {
     Step.FRAME: (("z_helio",), "to move rest-frame spectra to the observer's frame"),
     Step.DATES: (("z_helio", "t0"), "to turn the spectra's phases into dates"),
@@ -30,7 +31,7 @@ def corrected(
     if given.pop("subset", old.subset) != old.subset:
         cause = f"{old.name} has another subset in the study, and amend never changes that"
         raise row.place.error(cause, "remove the subset column")
-    place = (given.pop("ra"), given.pop("dec")) if given.keys() >= {"ra", "dec"} else None
+    ra_dec = (given["ra"], given["dec"]) if given.keys() >= {"ra", "dec"} else None
     given = {k: v for k, v in given.items() if k not in ("ra", "dec")}
     if not old.photometry:
         given.pop("survey", None)
@@ -39,19 +40,17 @@ def corrected(
     if Step.DUST_REMOVED in steps and given.pop("mwebv", 0):
         what = "mwebv stays 0, since Milky Way dust was removed from the spectra before ingest"
         diagnostics.warn(what, old.name)
-    derived = {"z_cmb": Step.Z_CMB, "z_helio": Step.Z_HELIO}
     changes = {key: value for key, value in given.items() if value != getattr(old, key)}
     if old.z_helio is None and (fixed := changes.keys() & {"z_helio", "z_cmb", "t0", "mwebv"}):
         cause = f"{old.name} was stored in its rest frame, so its {min(fixed)} cannot be amended"
         raise row.place.error(cause, _REPLACE)
-    kept = [step for step in steps if step not in [derived.get(key) for key in changes]]
-    if Step.T0 in kept and "t0" in changes:
-        kept.remove(Step.T0)
+    # A value that is now given is no longer one that ingest worked out.
+    kept = [step for step in steps if step not in [_DERIVED.get(key) for key in changes]]
     for follower, leader in (("z_cmb", "z_helio"), ("z_helio", "z_cmb")):
         if follower in given or old.z_helio is None:
             continue
-        if derived[follower] in steps and (place or leader in changes):
-            changes |= _following(old, follower, given.get(leader, getattr(old, leader)), place)
+        if _DERIVED[follower] in steps and (ra_dec or leader in changes):
+            changes |= _following(old, follower, given.get(leader, getattr(old, leader)), ra_dec)
         elif leader in changes:
             diagnostics.warn(f"{leader} changes, and {follower} stays as it was", old.name)
     _check_not_worked_in(old.name, kept, changes, row)
@@ -66,10 +65,10 @@ def corrected(
 
 
 def _following(
-    old: Supernova, follower: str, z: float, place: tuple[float, float] | None
+    old: Supernova, follower: str, z: float, ra_dec: tuple[float, float] | None
 ) -> dict[str, float]:
     """The redshift that ingest computed from the other one, computed again."""
-    factor = cmb_factor(*place) if place else (1 + (old.z_cmb or 0)) / (1 + (old.z_helio or 0))
+    factor = cmb_factor(*ra_dec) if ra_dec else (1 + (old.z_cmb or 0)) / (1 + (old.z_helio or 0))
     value = (1 + z) * factor - 1 if follower == "z_cmb" else (1 + z) / factor - 1
     return {} if value == getattr(old, follower) else {follower: value}
 

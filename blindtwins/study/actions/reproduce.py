@@ -50,7 +50,7 @@ class Reproduction:
 
 
 class _Recomputed(Gate):
-    """The same gate on what was just computed. It shows no more than the run's own would."""
+    """A gate on the recomputed run. Only vaults that the log says are open are open in it."""
 
     def hold(self, computed: Computed) -> None:
         self.computed, self.selected = computed, computed.selected
@@ -63,7 +63,7 @@ class _Recomputed(Gate):
         return None
 
     def require_models(self) -> None:
-        """Other models show as a difference."""
+        """Refuse nothing: if the models here are not the run's, the comparison shows it."""
 
 
 def _further(ledger: Ledger, old: Gate, new: _Recomputed) -> Iterator[agreement.Agreement]:
@@ -83,18 +83,14 @@ def _further(ledger: Ledger, old: Gate, new: _Recomputed) -> Iterator[agreement.
 def _one(ledger: Ledger, state: State, run: Run, workers: Workers, run_code: bool) -> Reproduction:
     old, new = Gate(ledger, state, run, workers), _Recomputed(ledger, state, run, workers)
     protocol = old.protocol
-    changes = tuple(
-        inputs.changes(inputs.of_run(run), inputs.here(ledger, state, run, protocol, workers))
-    )
+    now = inputs.here(ledger, state, run, protocol, workers)
+    changes = tuple(inputs.changes(inputs.of_run(run), now))
     if protocol.code and not run_code:
         why = "it uses an analyst's code; read that in audit_log/code, then add --run-code"
         return Reproduction(run.id, NOT_CHECKED, why, changes)
     learn_from, code = teachers(run.supernovae, run.rounds), logged_code(ledger, protocol)
-    new.hold(
-        compute(
-            ledger, state, run.supernovae, learn_from, protocol, code, workers, fit=not old.waiting
-        )
-    )
+    fit = not old.waiting
+    new.hold(compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, fit=fit))
     found = agreement.worst(chain([agreement.agreement(old, new)], _further(ledger, old, new)))
     return Reproduction(run.id, found.outcome, found.where, changes)
 

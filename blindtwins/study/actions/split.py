@@ -1,4 +1,4 @@
-"""Assigning supernovae to the training and validation halves, once each."""
+"""Assigning supernovae to the training and validation subsets, once each."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from blindtwins.study.load import load_supernovae, require_supernovae
 
 
 def split(ledger: Ledger, seed: int) -> int:
-    """Split the supernovae that are in neither half, and return how many there were."""
+    """Split the supernovae that are in neither subset, and return how many there were."""
     if not 0 <= seed < 2**53:
         raise InputError("the seed is out of range", "use a whole number from 0 to 2^53 − 1")
     with ledger.writing() as state:
@@ -20,13 +20,13 @@ def split(ledger: Ledger, seed: int) -> int:
                 remedy = "it is made once; `blindtwins show balance` shows its balance"
                 raise Refusal("the study is already split", remedy)
             return 0
-        halves = balanced_halves(load_supernovae(ledger, state.supernovae), seed)
+        subsets = balanced_halves(load_supernovae(ledger, state.supernovae), seed)
         after = {
-            name: replace(stored, subset=halves.get(name, stored.subset))
+            name: replace(stored, subset=subsets.get(name, stored.subset))
             for name, stored in state.supernovae.items()
         }
         names: dict[str, list[str]] = {
-            half: sorted(name for name in halves if halves[name] == half) for half in VAULTS
+            vault: sorted(name for name in subsets if subsets[name] == vault) for vault in VAULTS
         }
         ledger.commit(state, "split", {"seed": seed, **names}, data=data_hash(after))
-    return len(halves)
+    return len(subsets)

@@ -1,6 +1,7 @@
 """Bringing two copies of a study to one history.
 
-One copy is the trunk. The other's entries are carried into it, and then the other takes its log.
+One copy is the *trunk*: the one that has made decisions, such as a freeze, if either has. The
+entries of the other, the *branch*, are carried into it, and then the branch takes the trunk's log.
 Each step is one commit, so a sync that is cut short is finished by repeating it.
 """
 
@@ -45,6 +46,10 @@ class _Copy:
 
     def decisions(self) -> list[str]:
         return [f"{e.event} (entry {e.seq})" for e in self.own if e.event in DECISIVE]
+
+
+def _extra(state: State, other: State) -> list[Entry]:
+    return [entry for entry in state.history if entry.hash not in other.known]
 
 
 def _trunk_and_branch(here: _Copy, other: _Copy) -> tuple[_Copy, _Copy]:
@@ -99,19 +104,14 @@ def sync(here: Ledger, other: Ledger) -> Synced:
     first, second = sorted((here, other), key=lambda ledger: ledger.root.resolve())
     with first.writing() as one, second.writing() as two:
         ours, theirs = (one, two) if first is here else (two, one)
-        copies = [
-            _Copy(
-                ledger, state, [entry for entry in state.history if entry.hash not in beside.known]
-            )
-            for ledger, state, beside in ((here, ours, theirs), (other, theirs, ours))
-        ]
+        copies = _Copy(here, ours, _extra(ours, theirs)), _Copy(other, theirs, _extra(theirs, ours))
         for copy in copies:
             check_store(copy.ledger, copy.state)
         trunk, branch = _trunk_and_branch(*copies)
         if branch.own:
             _carry(branch, trunk)
         if trunk.own:
-            news = [entry for entry in trunk.state.history if entry.hash not in branch.state.known]
+            news = _extra(trunk.state, branch.state)
             _send(trunk, branch.ledger, news, trunk.state.key_records())
             branch.ledger.adopt(branch.state, trunk.state)
         branch.ledger.store.settle()

@@ -12,7 +12,7 @@ from blindtwins.vault.keys import SecretKey
 
 
 def acknowledged_state(ledger: Ledger) -> State:
-    """The state, for a key holder who has seen nothing that it lacks."""
+    """The state. Refuse if this user saw the log go backwards, and nobody has acknowledged it."""
     seen, state = ledger.known.recall(), ledger.state()
     if seen and seen.is_lost_from(state):
         raise Refusal(seen.loss(state), HOW_TO_GO_ON)

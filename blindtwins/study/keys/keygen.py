@@ -1,6 +1,5 @@
 """Making key files: a holder's on request, an analyst's on first use."""
 
-import getpass
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from blindtwins.atomic_files import create_file
 from blindtwins.errors import InputError, Refusal
+from blindtwins.lock_owner import account_name
 from blindtwins.text import printable
 from blindtwins.vault.keys import Passphrase, SecretKey, read_secret_key
 
@@ -108,13 +108,6 @@ def _as_name(text: str) -> str:
     return printable(" ".join(text.split()))[:MAX_NAME]
 
 
-def _user_name() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # An account with no name, as in some containers.
-        return f"user {os.getuid()}"
-
-
 def analyst_key(study: Path) -> SecretKey:
     """The key that signs this account's entries. It opens nothing.
 
@@ -131,7 +124,7 @@ def analyst_key(study: Path) -> SecretKey:
             raise Refusal(message, "set XDG_CONFIG_HOME to a folder outside it")
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with suppress(FileExistsError):  # Another of this account's processes was first.
-            key = SecretKey.generate(_as_name(chosen or _user_name()))
+            key = SecretKey.generate(_as_name(chosen or account_name()))
             create_file(path, key.dumps(None), 0o600)
     key = read_secret_key(path)
     return replace(key, name=_as_name(chosen)) if chosen else key

@@ -19,6 +19,8 @@ _RELATIVE_OF_ERRORS = 0.05
 
 @dataclass(frozen=True)
 class Agreement:
+    """How alike two things are and, if they are different, the first place, in words."""
+
     outcome: str
     where: str = ""
 
@@ -26,7 +28,7 @@ class Agreement:
 def numbers(
     what: str, labels: Sequence[str], both: Iterable[Any], relative: float = _RELATIVE
 ) -> Agreement:
-    """Of two arrays with a row for each label. No value is quoted: one may be sealed."""
+    """Compare two arrays with a row for each label. No value is quoted: one may be sealed."""
     old, new = (np.asarray(values, dtype=float) for values in both)
     if old.shape != new.shape:
         return Agreement(DIFFERENT, what)
@@ -58,6 +60,8 @@ def _sample(old: Gate, new: Gate) -> Iterator[Agreement]:
 
 
 class _PairNames(Sequence[str]):
+    """The names of pairs, made on demand since there may be millions. Pair a, b has key a n + b."""
+
     def __init__(self, names: Sequence[str], keys: Any) -> None:
         self.names, self.keys = names, keys
 
@@ -83,6 +87,7 @@ def _pairs(old: Gate, new: Gate) -> Iterator[Agreement]:
 
 
 def projections(old: Mapping[str, Any], new: Mapping[str, Any], vault: str) -> Iterator[Agreement]:
+    """Compare two sets of a vault's fingerprints, by their absolute difference alone."""
     for name in (name for name in old if name in new):
         what = "ΔM" if name == "pairs" else f"magnitudes of {name}"
         yield numbers(f"the {vault} vault's {what}", (), (old[name] - new[name], 0 * old[name]))
@@ -98,18 +103,16 @@ def _sealed(old: Gate, new: Gate, so_far: str) -> Iterator[Agreement]:
         alike = one.measured.keys() == two.measured.keys()
         if alike and one.magnitudes[vault] != two.magnitudes[vault]:
             # With no fingerprints, only the rest of the record can show that rounding was at work.
-            explained = one.fingerprints or so_far == ROUNDING
-            yield (
-                Agreement(ROUNDING)
-                if explained
-                else Agreement(DIFFERENT, f"the {vault} vault's ΔM")
-            )
+            if one.fingerprints or so_far == ROUNDING:
+                yield Agreement(ROUNDING)
+            else:
+                yield Agreement(DIFFERENT, f"the {vault} vault's ΔM")
 
 
 def result_rows(
     old: Sequence[Mapping[str, Any]], new: Sequence[Mapping[str, Any]]
 ) -> Iterator[Agreement]:
-    """Of the rows of `headlines` that both have."""
+    """Compare the rows of `headlines` that both have."""
     one, two = (
         {f"{row['method']}'s {row['statistic']} in the {row['sample']} sample": row for row in rows}
         for rows in (old, new)
@@ -142,7 +145,7 @@ def worst(findings: Iterable[Agreement]) -> Agreement:
 
 
 def agreement(old: Gate, new: Gate) -> Agreement:
-    """Of two runs of one protocol, stage by stage, as far as they can be seen."""
+    """Compare two runs of one protocol, stage by stage, as far as they can be seen."""
     clear = worst(found for part in (_sample, _pairs) for found in part(old, new))
     if clear.outcome == DIFFERENT:
         return clear

@@ -36,7 +36,7 @@ def clear_columns(state: State) -> list[str]:
 def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
     """The sealed cells that have a value, for each supernova that has none still sealed.
 
-    An amendment lies over the ingest before it, and a later ingest starts afresh.
+    An amended cell replaces the ingested one, and a later ingest discards all the earlier cells.
     """
     layers: dict[str, list[str]] = {}
     for envelope, sealed in state.envelopes.items():
@@ -55,7 +55,7 @@ def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
 
 
 def _column(cells: list[str]) -> list[Any]:
-    """As numbers if all are, since only then is nothing lost."""
+    """The cells as numbers, if every one is a number. Python would take "1_2" for 12."""
     with suppress(ValueError):
         if not any("_" in cell for cell in cells):
             return [float(cell or "nan") for cell in cells]
