@@ -4,7 +4,8 @@ import ast
 import hashlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 from typing import Self
@@ -66,6 +67,24 @@ def _read(root: Path, path: str) -> bytes:
     return source
 
 
+def _with_imports(
+    named: Iterable[str], read: Callable[[str], bytes], exists: Callable[[str], bool]
+) -> dict[str, bytes]:
+    files, waiting = dict[str, bytes](), list(named)
+    while waiting:
+        if (path := waiting.pop()) not in files:
+            files[path] = read(path)
+            for level, parts in _imports(path, files[path]):
+                waiting += _own_files(path, level, parts, exists)
+    return dict(sorted(files.items()))
+
+
+@cache
+def _distributions() -> Mapping[str, list[str]]:
+    """The libraries that provide each module. Finding them is slow."""
+    return metadata.packages_distributions()
+
+
 @dataclass(frozen=True)
 class Code:
     """The bytes of each file, by its path from the study's folder, which is `root`."""
@@ -76,13 +95,13 @@ class Code:
     @classmethod
     def read(cls, root: Path, named: Iterable[str]) -> Self:
         """These files of the study, and every one of its files that they import."""
-        files, waiting = dict[str, bytes](), list(named)
-        while waiting:
-            if (path := waiting.pop()) not in files:
-                files[path] = _read(root, path)
-                for level, parts in _imports(path, files[path]):
-                    waiting += _own_files(path, level, parts, lambda p: (root / p).is_file())
-        return cls(dict(sorted(files.items())), root.resolve())
+        files = _with_imports(named, partial(_read, root), lambda path: (root / path).is_file())
+        return cls(files, root.resolve())
+
+    def needed_by(self, reference: str) -> Self:
+        """Only the file of this "path.py:name", and those that it imports."""
+        path = str(PurePosixPath(reference.rpartition(":")[0]))
+        return replace(self, files=_with_imports([path], self.files.__getitem__, self.has))
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -99,6 +118,5 @@ class Code:
             for level, parts in _imports(path, source)
             if not level and not _own_files(path, level, parts, self.has)
         } - sys.stdlib_module_names
-        owners = metadata.packages_distributions() if modules else {}
-        names = {name for module in modules for name in owners.get(module, ())}
+        names = {name for module in modules for name in _distributions().get(module, ())}
         return sorted(f"{name} {metadata.version(name)}" for name in names)

@@ -5,7 +5,7 @@ measured by a fit to all of training, and reaches no fit itself.
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.analysis.workers import SERIAL, Caching, Workers
 from blindtwins.methods.dates import with_date_errors
 from blindtwins.methods.interface import Method
 from blindtwins.supernova import Bools, Floats, Ints
@@ -102,32 +102,27 @@ def measure(
     folds: Ints,
     training: Sequence[PreparedSupernova],
     workers: Workers = SERIAL,
-    remembered: Mapping[str, Bools] | None = None,
+    cached: Collection[str] = (),
 ) -> dict[str, Measured]:
     """Each method's answers for the supernovae, each in the fold that `folds` gives it.
 
     `training` is in true flux. A fit leaves out those that share a name with a supernova of the
-    fold being measured. `remembered` has, for some methods, the supernovae whose answers may be
-    cached in the clear.
+    fold being measured. The answers of the `cached` methods may be remembered, encrypted.
     """
-    tasks, places = [], []
+    found = {}
     for name, make in makers.items():
         groups = folds if make.learns else np.zeros_like(folds)
-        for rows in (groups == fold for fold in np.unique(groups)):
+        places, tasks = [groups == fold for fold in np.unique(groups)], []
+        for rows in places:
             chosen = [supernovae[index] for index in np.flatnonzero(rows).tolist()]
             names = {each.name for each in chosen}
             others = [each for each in training if each.name not in names and make.learns]
             tasks.append((make, others, chosen))
-            places.append((name, rows))
-    found = {n: replace(Measured.nothing(len(folds)), fitted=makers[n].learns) for n in makers}
-    clear = [bool(remembered and n in remembered and remembered[n][r].all()) for n, r in places]
-    answers = {}
-    for stage, cache in (("methods, on open supernovae", True), ("methods", False)):
-        these = [task for task, own in zip(tasks, clear, strict=True) if own == cache]
-        answers[cache] = iter(workers.map(stage, fit_and_measure, these, cache=cache))
-    for (name, rows), cache in zip(places, clear, strict=True):
-        if isinstance(answer := next(answers[cache]), str):
-            found[name] = replace(found[name], problem=found[name].problem or answer)
-        else:
-            found[name] = found[name].with_rows(rows, answer)
+        cache: Caching = "private" if name in cached else False
+        answers = workers.map(f"method {name}", fit_and_measure, tasks, cache=cache)
+        problem = next((answer for answer in answers if isinstance(answer, str)), None)
+        found[name] = replace(Measured.nothing(len(folds), problem), fitted=make.learns)
+        for rows, answer in zip(places, answers, strict=True):
+            if not isinstance(answer, str):
+                found[name] = found[name].with_rows(rows, answer)
     return found

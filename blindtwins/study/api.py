@@ -324,7 +324,11 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         chosen, workers = choose(self._ledger, protocol), self._workers(jobs, scheduler, cache)
         if scheduler:
             workers = replace(workers, libraries=chosen.code.libraries())
-        return run(self._ledger, chosen, workers, note)
+        try:
+            return run(self._ledger, chosen, workers, note)
+        finally:  # And no sooner, or it might delete what a later stage is about to ask for.
+            if workers.cache:
+                workers.cache.trim()
 
     def learn(self, run: int | None = None) -> str:
         """Train the `ratio` interpolator on the spectral shapes of a run's training supernovae.

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blindtwins.analysis.workers import Workers
-from blindtwins.audit.diff import differences
 from blindtwins.audit.state import VAULTS, Run, State, Status, newest, teachers
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.methods.folds import Measured, assign_folds
@@ -131,8 +130,7 @@ class Gate:
 
     def protocol_changes(self, later: "Gate") -> list[str]:
         """How another run's protocol differs from this one's."""
-        hashes = (self.run.entry.protocol, later.run.entry.protocol)
-        return differences(*map(self._ledger.log.protocol, hashes))
+        return self._ledger.log.changes(self.run.entry.protocol, later.run.entry.protocol)
 
     def status(self, sample: str = "combined", *, stored: bool = False) -> Status:
         """The status of something that the run `stored`, or that today's code derives from it."""

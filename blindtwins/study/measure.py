@@ -1,6 +1,6 @@
 """Running a protocol's methods under the blind: fits get open training flux, and nothing else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
@@ -10,9 +10,8 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import Workers
 from blindtwins.methods.folds import Maker, Measured, assign_folds, measure
-from blindtwins.methods.named import Shipped
+from blindtwins.methods.named import Shipped, with_one_method
 from blindtwins.methods.twins import Ranking
-from blindtwins.protocol.result import Result
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Bools, Floats
 
@@ -56,12 +55,8 @@ def run_ranking(protocol: Protocol, names: Sequence[str], pairs: Pairs) -> Ranki
 
 
 def shipped_methods(protocol: Protocol, ranking: Ranking | None) -> dict[str, Maker]:
-    """Each is given a protocol without the other methods, so that editing one refits no other."""
-    blank = {"code": {}, "result": Result()}
     return {
-        name: Shipped(
-            name, protocol.model_copy(update={**blank, "methods": {name: table}}), ranking
-        )
+        name: Shipped(name, with_one_method(protocol, name), ranking)
         for name, table in protocol.methods.items()
         if "code" not in table
     }
@@ -76,17 +71,11 @@ def measure_sample(
     workers: Workers,
     rows: Bools | None = None,
     *,
-    is_open: Bools | None = None,
+    cached: Collection[str] = (),
 ) -> dict[str, Measured]:
-    """Each method's magnitudes, on normalised flux, of the members or of some `rows` of them.
-
-    Those of the members that the log says are open may be cached, since they follow from open
-    values alone. An analyst's method never is: it may read files that no key would name.
-    """
+    """Each method's magnitudes, on normalised flux, of the members or of some `rows` of them."""
     folds = assign_folds([member.name for member in members], teaches, protocol.dispersion.seed)
     wanted = np.arange(len(members)) if rows is None else np.flatnonzero(rows)
     chosen = [members[index] for index in wanted.tolist()]
-    shipped = [name for name, make in methods.items() if isinstance(make, Shipped)]
-    remembered = None if is_open is None else dict.fromkeys(shipped, is_open[wanted])
     training = open_training(members, scales, teaches)
-    return measure(methods, chosen, folds[wanted], training, workers, remembered)
+    return measure(methods, chosen, folds[wanted], training, workers, cached)

@@ -149,8 +149,8 @@ def _pair_fits_in_the_cache(patch, work=StudyWorkers.map):
     patch.setattr(
         Cache,
         "keys",
-        lambda self, f, tasks, keys=Cache.keys: (
-            [f.__name__] * len(tasks) if f.__name__ == "compare" else keys(self, f, tasks)
+        lambda self, f, tasks, private, keys=Cache.keys: (
+            [f.__name__] * len(tasks) if f.__name__ == "compare" else keys(self, f, tasks, private)
         ),
     )
     return ("run",)

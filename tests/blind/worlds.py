@@ -27,6 +27,7 @@ from blindtwins import Study, keygen
 from blindtwins.analysis import gp, pipeline
 from blindtwins.protocol.write import to_toml
 from blindtwins.report import canvas, page
+from blindtwins.study.compute.cache import Cache
 from blindtwins.study.run_record import Computed
 from blindtwins.vault import envelope
 from blindtwins.vault.records import pack, unpack
@@ -147,10 +148,15 @@ def _change_units(patch, unit):
             contents["population"][key] = contents["population"][key].round(6)
         return pack("run", contents), sealed
 
-    pack_run = Computed.pack
+    def naming(self, function, tasks, private):
+        names = keys(self, function, tasks, private)
+        return [f"{next(numbers):064}" for _ in names] if private else names
+
+    pack_run, keys, numbers = Computed.pack, Cache.keys, count()
+    patch.setattr(Cache, "keys", naming)
     patch.setattr(pipeline, "select", selecting)
     patch.setattr(Computed, "pack", packing)
-    patch.setattr(page, "inputs_hash", lambda plot, numbers=count(): str(next(numbers)))  # noqa: B008
+    patch.setattr(page, "inputs_hash", lambda plot: str(next(numbers)))
     patch.setattr(gp, "learn", lambda series, _: pack("learnt", [each.phase for each in series]))
 
 

@@ -21,8 +21,8 @@ from blindtwins.supernova import Floats
 
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30
-# A panel has about this many points, and no fewer bins. Smaller products run far below full speed.
-_PANEL_POINTS, _PANEL_BINS = 36, 4
+# Points in a panel, by the bytes in a number. Small panels run slowly, and large ones waste work.
+_PANEL_POINTS = {4: 44, 8: 32}
 # A window starts again after this many steps, so that it stays in the processor's cache.
 _SLIDES = 6
 
@@ -54,7 +54,8 @@ class Banded:
         self.bins, self.epochs = noise.shape
         self._type = columns.dtype
         self.reach = len(lags) - 1
-        self._panel_bins = min(max(_PANEL_BINS, round(_PANEL_POINTS / self.epochs)), self.reach)
+        points = _PANEL_POINTS[self._type.itemsize]
+        self._panel_bins = min(max(1, round(points / self.epochs)), self.reach)
         self._count = -(-self.bins // self._panel_bins)
         self._panel, self._tail = self._panel_bins * self.epochs, self.reach * self.epochs
         padded = np.full((self._count, self._panel), UNOBSERVED)

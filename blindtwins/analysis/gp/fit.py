@@ -90,6 +90,8 @@ def refit(
             fit = fit_gpy(kernel, kernel.log_theta(start))
             return fit.predict(phase)[0], fit.theta
         # A refit stops a good part of 1σ short of the best, so rounding at 1e-5 is lost in that.
+        # Not so in `fit_gp`: about one fit in a hundred would then stop a step earlier or later on
+        # another machine, and `audit reproduce` would call the run different.
         single = isinstance(kernel, RatioKernel)
         best = maximise(kernel, kernel.prior, kernel.log_theta(start), _REFIT_TOLERANCE, single)
     return kernel.mean(best, phase), kernel.theta(best)

@@ -1,6 +1,6 @@
 """All of a run's work, which writes nothing. An analyst's code runs here."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,13 @@ from blindtwins.protocol.schema import Protocol
 from blindtwins.study.compute.memory import require_room_for_pairs
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import open_scales, select
-from blindtwins.study.measure import measure_sample, open_training, run_ranking, shipped_methods
+from blindtwins.study.measure import (
+    Members,
+    measure_sample,
+    open_training,
+    run_ranking,
+    shipped_methods,
+)
 from blindtwins.study.run_record import Computed
 
 
@@ -30,7 +36,7 @@ def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
 
 def own_methods(protocol: Protocol, code: Code) -> dict[str, OwnMethod]:
     names = [name for name, table in protocol.methods.items() if "code" in table]
-    return {name: OwnMethod(name, protocol, code) for name in names}
+    return {name: OwnMethod.of(name, protocol, code) for name in names}
 
 
 def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
@@ -39,6 +45,19 @@ def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
     return selected.after(
         "code", f"Passes {reference}", cut.reasons(code, reference, selected.members)
     )
+
+
+def _try_out(
+    own: Mapping[str, OwnMethod], members: Members, training: Members, workers: Workers
+) -> set[str]:
+    """Put each method to its trial, unless it has passed it. Name those that read data files."""
+    reading = set()
+    for name, method in own.items() if members else ():
+        task = (method, members, training)
+        if not workers.map(f"trial of {name}", OwnMethod.check, [task], cache="private")[0]:
+            method.check(members, training)  # The data may have changed since it passed.
+            reading.add(name)
+    return reading
 
 
 def compute(
@@ -73,12 +92,11 @@ def compute(
 
         scales = open_scales(ledger, state, [stored[name] for name in names])
         teaches = np.array([name in teachers for name in names], dtype=bool)
-        for method in own.values() if members else ():
-            method.check(members, open_training(members, scales, teaches))
+        reading = _try_out(own, members, open_training(members, scales, teaches), workers)
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
         measured = measure_sample(
-            methods, members, scales, teaches, protocol, workers, is_open=np.isfinite(scales)
+            methods, members, scales, teaches, protocol, workers, cached=methods.keys() - reading
         )
     training = [member for member in members if member.name in teachers]
     (population,) = workers.map("population", Population.of, [(members, training, protocol)])

@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from blindtwins.analysis.workers import SERIAL, Workers
-from blindtwins.audit.diff import differences
 from blindtwins.audit.state import Run, Sealed, State, Status, teachers
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
@@ -66,7 +65,7 @@ def _log_protocol(ledger: Ledger, state: State, chosen: Chosen) -> list[str]:
     ledger.log.keep("protocols", protocol.canonical())
 
     def since(hash: str) -> list[str]:
-        return differences(*map(ledger.log.protocol, (hash, protocol.hash)))
+        return ledger.log.changes(hash, protocol.hash)
 
     earlier = [run.entry.protocol for run in state.runs if run.entry.details["source"] == source]
     changes = since(earlier[-1] if earlier else state.protocol)

@@ -6,10 +6,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
-from blindtwins.analysis.workers import one_thread
+from blindtwins.analysis.workers import Caching, one_thread
 from blindtwins.errors import Refusal
 from blindtwins.provenance import code_hash
-from blindtwins.study.compute.cache import Cache, as_remembered
+from blindtwins.study.compute.cache import Cache
+from blindtwins.study.compute.cache_values import from_record, to_record
 from blindtwins.study.compute.cluster import Cluster
 
 T = TypeVar("T")
@@ -49,11 +50,16 @@ class StudyWorkers:
         self._cluster = Cluster(self.scheduler, self.libraries) if self.scheduler else None
 
     def map(
-        self, stage: str, function: Callable[..., T], tasks: Sequence[Task], *, cache: bool = False
+        self,
+        stage: str,
+        function: Callable[..., T],
+        tasks: Sequence[Task],
+        *,
+        cache: Caching = False,
     ) -> list[T]:
-        memory = self.cache if cache else None
-        keys = memory.keys(function, tasks) if memory else []
-        results = memory.get_many(keys) if memory else {}
+        memory, private = self.cache if cache else None, cache == "private"
+        keys = memory.keys(function, tasks, private) if memory else []
+        results = memory.get_many(keys, private) if memory else {}
         cached = len(results)
         calls = [
             (code_hash(), function, index, task)
@@ -61,16 +67,13 @@ class StudyWorkers:
             if index not in results
         ]
         self._report(stage, cached, len(tasks), cached)
-        try:
-            with closing(self._do(function, calls)) as answers:
-                for index, result in answers:
-                    results[index] = as_remembered(result) if cache else result
-                    if memory:
-                        memory.put(keys[index], result)
-                    self._report(stage, len(results), len(tasks), cached)
-        finally:
-            if memory and calls:
-                memory.trim()
+        with closing(self._do(function, calls)) as answers:
+            for index, result in answers:
+                # As the cache would give it back, since an array's layout affects later rounding.
+                results[index] = from_record(record := to_record(result)) if cache else result
+                if memory:
+                    memory.put(keys[index], record, private)
+                self._report(stage, len(results), len(tasks), cached)
         return [results[index] for index in range(len(tasks))]
 
     def _do(

@@ -33,7 +33,7 @@ class StudyReader:
         from blindtwins.study.compute.cache import Cache
         from blindtwins.study.compute.workers import StudyWorkers
 
-        memory = Cache(self._ledger.root / "cache") if cache else None
+        memory = Cache(self.path / "cache", lambda: self._ledger.analyst([])) if cache else None
         return StudyWorkers(memory, self._progress, jobs, scheduler)
 
     def _gate(self, run: int | None, rehearsal: bool = False) -> Gate:
