@@ -115,7 +115,8 @@ class Report:
     """One page. The browser gets `index` at once, and each named piece of `details` when asked.
 
     `formats` are those in which the figures are written. `vaults` are those whose magnitudes the
-    page holds, and `remark` explains its status where the usual words would mislead.
+    page holds, and `remark` explains its status where the usual words would mislead. `inputs` is
+    the hash of what it was made from, or empty if the next report must not keep this one.
     """
 
     title: str
@@ -127,6 +128,7 @@ class Report:
     formats: Sequence[str] = ("png",)
     vaults: Sequence[str] = ()
     remark: str = ""
+    inputs: str = ""
 
 
 def opened(block: _B) -> _B:

@@ -36,10 +36,29 @@ def _in_the_way(out: Path, names: Iterable[str]) -> InputError:
     return InputError(message, "move them away, or choose another folder with --out")
 
 
+def _written(out: Path) -> set[tuple[str, str]]:
+    """The hash and path of each file in the manifest."""
+    lines = (out / MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()
+    return {(match[1], match[2]) for match in map(_LINE.fullmatch, lines) if match}
+
+
+def is_intact(out: Path) -> bool:
+    """Whether `out` holds one report as it was written, and no draft of another."""
+    try:
+        written = _written(out)
+        same = all(_hash((out / name).read_bytes()) == hash for hash, name in written)
+    except OSError:
+        return False
+    return same and "index.html" in {name for _, name in written} and not any(_drafts(out))
+
+
+def _drafts(out: Path) -> Iterable[Path]:
+    return out.glob(f"{_DRAFT}*")
+
+
 def _earlier(out: Path) -> set[str]:
     """The files of earlier reports. One that was edited is the user's now."""
-    lines = (out / MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()
-    written = {match.groups() for match in map(_LINE.fullmatch, lines) if match}
+    written = _written(out)
     present = {name for _, name in written if (out / name).is_file()}
     if edited := [n for n in present if (_hash((out / n).read_bytes()), n) not in written]:
         raise _in_the_way(out, edited)
@@ -117,7 +136,7 @@ def publish(out: Path, files: Iterable[tuple[str, bytes]], *, shared: bool = Fal
         if not (out / MANIFEST).exists():
             (out / MANIFEST).touch()
             inherit_access(out / MANIFEST)
-        for abandoned in out.glob(f"{_DRAFT}*"):
+        for abandoned in _drafts(out):
             shutil.rmtree(abandoned, ignore_errors=True)
         try:
             with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=out) as draft:

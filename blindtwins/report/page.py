@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from markupsafe import Markup, escape
 
 from blindtwins.report.content import Plot, Report, Table, Words, typeset
 from blindtwins.report.latex import deluxetable
-from blindtwins.report.redraw import Drawings, inputs_hash
+from blindtwins.report.redraw import ASSETS, EarlierReport, inputs_hash
 from blindtwins.text import holding, printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
@@ -31,7 +30,7 @@ _MEANINGS = {
 
 
 def _asset(name: str) -> str:
-    return (resources.files("blindtwins.report") / "assets" / name).read_text(encoding="utf-8")
+    return (ASSETS / name).read_text(encoding="utf-8")
 
 
 def _json(value: Any) -> str:
@@ -78,14 +77,14 @@ def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, 
 
 
 def files(report: Report, out: Path) -> Iterator[tuple[str, bytes]]:
-    """Each file's path and contents, one at a time. No path holds anything that a user typed.
+    """Each file's path and contents, one at a time.
 
     Figures that have not changed are taken from the report that is in `out` now.
     """
-    images, drawings = {}, Drawings(out)
+    images, earlier = {}, EarlierReport(out)
     for block in (block for section in report.sections for block in section.blocks):
         if isinstance(block, Plot):
-            drawn = drawings.of(block, inputs := inputs_hash(block), report.formats)
+            drawn = earlier.drawing(block, inputs := inputs_hash(block), report.formats)
             images[block.name] = inputs, base64.b64encode(drawn["png"]).decode()
             yield from ((f"figures/{block.name}.{kind}", data) for kind, data in drawn.items())
         elif isinstance(block, Table):

@@ -1,6 +1,7 @@
 """Gathering a report, for whatever state a study is in.
 
-Figures are imported where they are used, so that a reviewer's page needs no matplotlib.
+Imports are made where they are used, so that a reviewer's page needs no matplotlib, and a report
+that has not changed is quick.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from blindtwins.report.content import (
 )
 from blindtwins.report.folder import publish
 from blindtwins.report.latex import deluxetable
-from blindtwins.report.page import files
+from blindtwins.report.redraw import EarlierReport, inputs_hash
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
@@ -114,7 +115,7 @@ def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
     return replace(audit, sections=[*sections, *audit.sections])
 
 
-def _of_run(gate: "Gate", audit: Report) -> Report:
+def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
     from blindtwins.study.page.sections import RunPage
 
     page = RunPage(gate)
@@ -126,8 +127,26 @@ def _of_run(gate: "Gate", audit: Report) -> Report:
     remark = _remark(gate.state, gate.run)
     if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
         vaults, remark = audit.vaults, ""
-    data = page.index(), page.details()
-    return Report(audit.title, page.status, facts, sections, *data, formats, vaults, remark)
+    return Report(
+        audit.title,
+        page.status,
+        facts,
+        sections,
+        index=page.index(),
+        details=page.details(),
+        formats=formats,
+        vaults=vaults,
+        remark=remark,
+        # A page made without the run's SALT model, say, must be made again once that is fetched.
+        inputs=inputs if page.is_complete else "",
+    )
+
+
+def _publish(report: Report, out: Path, ledger: Ledger) -> Path:
+    from blindtwins.report.page import files
+
+    shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
+    return publish(out, files(report, out), shared=shared)
 
 
 def write_report(
@@ -144,14 +163,18 @@ def write_report(
 
     A log that fails verification gets a page that says so, and then raises CheckFailed.
     """
-    shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
     try:
         verdict, state = verify(ledger, checkpoints, pi), verified_state(ledger)
     except CheckFailed as error:
         verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
         failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
-        page = publish(out, files(failure, out), shared=shared)
+        page = _publish(failure, out, ledger)
         raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
+
+    # The last entry's hash pins the whole log, and through that every record of the store.
+    inputs = inputs_hash((state.entries[-1].hash, verdict, run, rehearsal))
+    if (earlier := EarlierReport(out)).is_current(inputs):
+        return earlier.page
 
     report, of_a_run = _from_log(ledger, state, verdict), run is not None or rehearsal
     if not ledger.database.exists():
@@ -162,10 +185,11 @@ def write_report(
         from blindtwins.study.gate import Gate, RehearsalGate, find_run
 
         kind = RehearsalGate if rehearsal else Gate
-        report = _of_run(kind(ledger, state, find_run(state, run), workers, remember=True), report)
+        gate = kind(ledger, state, find_run(state, run), workers, remember=True)
+        report = _of_run(gate, report, inputs)
     else:
         report = _before_a_run(ledger, state, report)
-    return publish(out, files(report, out), shared=shared)
+    return _publish(report, out, ledger)
 
 
 def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":

@@ -1,6 +1,6 @@
 """The report's sections about one run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -75,6 +75,17 @@ def _tile(values: Mapping[str, Any] | None, key: str = "rms") -> str:
     return cautioned(f"{measured(values, key)} mag", values)
 
 
+def _why_not(compute: Callable[[], object]) -> str | None:
+    """Why this installation cannot compute something, if it cannot. A failed check is raised."""
+    try:
+        compute()
+    except CheckFailed:
+        raise
+    except BlindtwinsError as error:
+        return "; ".join(filter(None, [error.message, error.remedy]))
+    return None
+
+
 class RunPage:
     """What the page shows of one run. What the run stored appears even if its fits do not."""
 
@@ -82,29 +93,16 @@ class RunPage:
         self.gate, self.figures = gate, Figures(gate)
         self.status, self.names = self.figures.status, self.figures.names
         self.subsets = {name: stored.subset for name, stored in gate.run.supernovae.items()}
-        self.fitted: list[str] = []
-        self.unfitted: str | None = None
-        try:
-            self.fitted = self.figures.fitted_names()
-        except CheckFailed:
-            raise
-        except BlindtwinsError as error:
-            self.unfitted = "; ".join(filter(None, [error.message, error.remedy]))
+        self._no_fits = _why_not(self.figures.fitted_names)
+        self.fitted = [] if self._no_fits else self.figures.fitted_names()
+        no_residuals = _why_not(lambda: gate.residuals)
+        self._no_distances = no_residuals or (None if gate.is_open("training") else _SEALED)
+        # Whether this installation has all that the run had.
+        self.is_complete = not (self._no_fits or no_residuals or _why_not(gate.require_models))
 
     @cached_property
     def _errors(self) -> Floats:
         return delta_m_error(self.gate.whole, self.gate.protocol.dispersion)
-
-    @cached_property
-    def _no_distances(self) -> str | None:
-        """Why the methods' results cannot be had here, if they cannot."""
-        try:
-            _ = self.gate.residuals
-        except CheckFailed:
-            raise
-        except BlindtwinsError as error:
-            return "; ".join(filter(None, [error.message, error.remedy]))
-        return None if self.gate.is_open("training") else _SEALED
 
     def facts(self) -> dict[str, str]:
         settings = self.gate.protocol.twinness
@@ -140,7 +138,7 @@ class RunPage:
             Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
             Chapter("Results", self._results() if paired else []),
             Chapter("Sample", self._sample()),
-            Chapter("Light curves", [] if self.unfitted else light_curve_blocks(self.gate)),
+            Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.gate)),
             Chapter("Supernovae", self._supernovae()),
             Chapter("Pairs", self._pairs() if paired else []),
             Chapter("Checks", self._checks() if paired else []),
@@ -170,7 +168,7 @@ class RunPage:
         return [
             sample_tables.cuts(outcome.cuts, outcome.dropped_pairs, self.status),
             sample_tables.exclusions(outcome.exclusions, self.status),
-            Lines("Notes", () if self.unfitted else self.gate.selected.notes),
+            Lines("Notes", () if self._no_fits else self.gate.selected.notes),
             *split_blocks(self.figures.supernovae, self.status),
             self.figures.salt2_parameters(),
         ]
@@ -191,8 +189,8 @@ class RunPage:
                 for kind, names in examples.items()
                 if names
             ]
-        elif self.unfitted:
-            blocks = [Missing("What needs the GP fits", self.unfitted)]
+        elif self._no_fits:
+            blocks = [Missing("What needs the GP fits", self._no_fits)]
         halves = [self.subsets[name] or "" for name in self.names]
         gp = self.gate.outcome.gp
         table = sample_tables.supernovae(self.names, halves, gp, figures.order, self.status)
@@ -218,8 +216,8 @@ class RunPage:
         ]
 
     def _checks(self) -> list[Block]:
-        if self.unfitted:
-            return [self.figures.colour(), Missing("Every other check", self.unfitted)]
+        if self._no_fits:
+            return [self.figures.colour(), Missing("Every other check", self._no_fits)]
         table = sample_tables.checks(derived.checks(self.gate))
         return [table, self.figures.colour(), self.figures.gamma()]
 
