@@ -80,7 +80,7 @@ def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Stu
         "The custodian ingests the spectra",
         "ingest survey; blindtwins split",
         "Each supernova is divided by its own scale, and the scale is encrypted, as is every "
-        "catalogue column that might hold a magnitude. Then come two balanced halves.",
+        "catalogue column that might hold a magnitude. Then it is split into two balanced subsets.",
     )
     survey.write(folder / "survey")
     found = study.ingest(folder / "survey")
@@ -112,7 +112,7 @@ def _unblinding(folder: Path, study: Study) -> None:
         'unblind training --key keys/pi.key --reason "..."',
         "The unblinding is logged before anything is decrypted. Validation stays sealed.",
     )
-    study.unblind("training", key, reason="To check the method on the training half")
+    study.unblind("training", key, reason="To check the method on the training subset")
     print_table(study.pairs().head(5))
 
     _step(

@@ -1,4 +1,4 @@
-"""Commands that read raw spectra, with the options that settle what their files leave open."""
+"""Commands that read raw data: `ingest`, `amend` and `distance`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,6 +43,7 @@ _Trust = Annotated[
 
 
 def _reading(context: typer.Context) -> dict[str, Any]:
+    """The options that say how to read the files, which `ingest` and `distance` share."""
     names = ("catalogue", "columns", "wave_unit", "flux_unit", "frame", "dust", "trust_calibration")
     bandpasses = context.params["bandpasses"] or None
     return {**{name: context.params[name] for name in names}, "bandpasses": bandpasses}

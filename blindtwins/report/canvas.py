@@ -12,6 +12,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from blindtwins.report.content import Plot, typeset
 from blindtwins.text import holding, printable
@@ -90,14 +91,18 @@ def panels(
     return [figure.add_subplot(grid[i]) for i in range(rows * columns)]
 
 
+def log_x(axes: Axes, low: float, high: float, ticks: Sequence[int]) -> None:
+    """Make the x axis logarithmic, with plain numbers at `ticks` times each power of ten."""
+    axes.set(xscale="log", xlim=(low, high))
+    axes.xaxis.set_major_locator(LogLocator(subs=ticks))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
 def legend_below(axes: Axes, *entries: Any, ncols: int = 3) -> None:
     """A legend under the axis's label, where no data can reach it."""
-    place: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "borderaxespad": 4.2,
-    }
-    axes.legend(*entries, ncols=ncols, columnspacing=1.4, **place)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    axes.legend(*entries, ncols=ncols, columnspacing=1.4, borderaxespad=4.2, **place)
 
 
 def draw(plot: Plot) -> Figure:

@@ -1,7 +1,7 @@
 """What a report is made of.
 
-Titles, captions and headings are our own words, in which `R_V` gets a subscript. Cells and lines
-may hold anything that a user typed, and are only ever text.
+Titles, captions and headings are our own words, in which `R_V` gets a subscript. Cells, lines and
+the names of facts may hold anything that a user typed, and are plain text unless they are `Words`.
 """
 
 import re
@@ -19,7 +19,7 @@ _SUBSCRIPT = re.compile(r"_([^\W_]+)")
 
 
 class Words(str):
-    """A cell in our own words, typeset like a heading."""
+    """Text in our own words, typeset like a heading."""
 
 
 class Number(str):
@@ -98,6 +98,7 @@ class Explorer:
     name: str
     status: str
     charts_status: str
+    unblinded: bool = False
 
 
 Block: TypeAlias = Plot | Table | Missing | Lines | Listing | Timeline | Explorer
@@ -115,19 +116,21 @@ class Report:
     """One page. The browser gets `index` at once, and each named piece of `details` when asked.
 
     `formats` are those in which the figures are written. `vaults` are those whose magnitudes the
-    page holds, and `remark` explains its status where the usual words would mislead. `inputs` is
-    the hash of what it was made from, or empty if the next report must not keep this one.
+    page holds, and `remark` explains its status where the usual words would mislead. `results` are
+    the sentences that give the frozen results. `inputs` is the hash of what the page was made
+    from, or empty if the next report must not keep this one.
     """
 
     title: str
     status: str
     facts: Mapping[str, str]
-    sections: Sequence[Chapter]
+    chapters: Sequence[Chapter]
     index: Mapping[str, Any] | None = None
     details: Iterable[tuple[str, Mapping[str, Any]]] = ()
     formats: Sequence[str] = ("png",)
     vaults: Sequence[str] = ()
     remark: str = ""
+    results: Sequence[str] = ()
     inputs: str = ""
 
 

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.report.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, literal, panels
 from blindtwins.report.content import Missing, Plot
-from blindtwins.report.pair_plots import LEAST_XI, NO_PAIRS, SCATTERED_PAIRS, label_xi
+from blindtwins.report.pair_plots import LEAST_XI, NO_PAIRS, SCATTERED_PAIRS, count_twins, label_xi
 from blindtwins.results.caution import FEW, cautioned
 from blindtwins.results.outliers import SIGMAS, stray_supernovae, stray_twins
-from blindtwins.results.ranks import n_below
 
 _LOOKS = ((VERMILION, "s"), (BLUE, "^"), (GREEN, "D"), (ORANGE, "v"), (PURPLE, "P"))
 _RINGS = "osD^v"
@@ -21,12 +20,12 @@ _RINGS = "osD^v"
 def delta_m(
     names: Sequence[str], pairs: Pairs, twin_percentile: float, sample: str, status: str
 ) -> Plot | Missing:
-    """|ΔM| against ξ for a sample that is open. Its sign says only which supernova is first."""
+    """|ΔM| against ξ for an open sample. ΔM's sign says only which supernova is first."""
     title = f"ΔM against twinness: {sample}"
     pairs = pairs.keep(np.isfinite(pairs.xi + pairs.delta_m))
     if not len(pairs):
         return Missing(title, NO_PAIRS)
-    n_twins = max(int(n_below(twin_percentile, len(pairs))), 1)
+    n_twins = count_twins(pairs, twin_percentile)
     strays, ranks = stray_supernovae(pairs, len(names)), stray_twins(pairs, n_twins)
     step = -(-len(pairs) // SCATTERED_PAIRS)
 
@@ -56,10 +55,10 @@ def delta_m(
         axes.legend(key, labels, loc="upper left", bbox_to_anchor=(1.01, 1), labelspacing=0.8)
 
     caption = (
-        f"One point for each pair. Coloured supernovae lie over {SIGMAS}σ from the median "
-        f"magnitude, and ringed twins differ by over {SIGMAS}σ of the twins' ΔM. There are "
-        f"{len(strays)} and {len(ranks)}; the worst {len(_LOOKS)} of each at most are named. "
-        "They stay in every statistic."
+        f"One point for each pair. Supernovae over {SIGMAS}σ from the median magnitude: "
+        f"{len(strays)}, in colour. Twins whose ΔM is over {SIGMAS}σ from zero: {len(ranks)}, "
+        f"ringed. Only the worst {len(_LOOKS)} of each kind are marked, and none is left out of "
+        "any statistic."
     )
     if min(len(names), n_twins) < FEW:
         caption += (

@@ -1,4 +1,4 @@
-"""Figures and the table of the methods' distances, for a sample that is open."""
+"""Figures of the methods' distances, for a sample that is open."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, mathtext, panels
-from blindtwins.report.content import Missing, Plot, Table, count, measured, number
+from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, mathtext, panels
+from blindtwins.report.content import Missing, Plot, measured
 from blindtwins.report.groups import Group
-from blindtwins.results.method_table import BASELINE, STEP_LOGMASS, shared_by, why_not
+from blindtwins.results.caution import cautioned
+from blindtwins.results.method_table import STEP_LOGMASS, shared_by, why_not
 from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.supernova import Bools, Floats
 
@@ -77,15 +77,13 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
         _points(top, found, z, modulus + residual, found.residuals.errors[method])
         bottom.axhline(0, color=GREY, linewidth=0.9)
         _points(bottom, found, z, residual, found.errors(method))
-        heading = f"{literal(method)}: RMS {measured(found.row(method))} mag"
+        row = found.row(method)
+        heading = cautioned(f"{literal(method)}: RMS {measured(row)} mag", row)
         top.set(ylabel="Distance modulus (mag)", title=heading)
         bottom.set(ylabel=_RESIDUAL, xlabel="Redshift")
-        wide = np.nanmax(z) > 5 * np.nanmin(z)
+        low, high = np.nanmin(z), np.nanmax(z)
         for axes in (top, bottom):
-            axes.set(xscale="log", xlim=(np.nanmin(z) / 1.08, np.nanmax(z) * 1.08))
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if wide else range(1, 10)))
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.xaxis.set_minor_formatter(NullFormatter())
+            log_x(axes, low / 1.08, high * 1.08, (1, 2, 5) if high > 5 * low else range(1, 10))
         top.tick_params(labelbottom=False)
         top.legend(loc="lower right")  # The distances rise with redshift, so this corner is empty.
 
@@ -103,7 +101,7 @@ def side_by_side(found: Distances) -> Plot | Missing:
         return Missing(title, why_not(found.rows[0]))
 
     def draw(figure: Figure) -> None:
-        left, right = panels(figure, 1, 2, margins=(1.5, 0.2, 0.55, 0.7), gap=0.3)
+        left, right = panels(figure, 1, 2, margins=(1.5, 0.2, 0.55, 0.7), gap=0.5)
         shared = shared_by(found.residuals, len(found.is_training))
         offsets = np.random.default_rng(0).uniform(-0.25, 0.25, shared.sum())
         left.axvline(0, color=GREY, linewidth=0.9)
@@ -123,7 +121,7 @@ def side_by_side(found: Distances) -> Plot | Missing:
         right.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
     caption = (
-        "Each dot is a supernova, and their number is beside the name. A method with fewer has "
+        "Each dot is a supernova, and the brackets say how many there are. A method with fewer "
         "declined the rest, so judge it by its ratio in the table and not by its RMS."
     )
     size = (10.8, 1.5 + 0.55 * len(rows))
@@ -132,10 +130,12 @@ def side_by_side(found: Distances) -> Plot | Missing:
 
 def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Plot | Missing:
     """One method's residuals against whichever of redshift, colour, width and mass are known."""
-    title, values = "Residuals against the catalogue", found.residuals.values[method]
+    # In a title, an underscore would start a subscript.
+    title = f"Residuals of {method.replace('_', ' ')}: {found.sample}"
+    values = found.residuals.values[method]
     known = [key for key in _AGAINST if np.isfinite(getattr(found.catalogue, key) + values).any()]
     if not known:
-        return Missing(title, f"no supernova that {method} measured has any of them")
+        return Missing(title, "no supernova that it measured has a redshift, x1, c or host mass")
 
     def draw(figure: Figure) -> None:
         grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.35)
@@ -152,32 +152,8 @@ def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Pl
                 axes.axvline(STEP_LOGMASS, color=GREY, linestyle=":")
                 axes.set(title=f"step: {measured(found.row(method), 'mass_step')} mag")
         grid[0].set(ylabel=f"Residual of {literal(method)} (mag)")
-        grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5 if groups else 2)
+        grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
     caption = "Positive is fainter than expected. A trend means that the method missed something."
     name = f"residuals-{found.sample}-{method}"
     return Plot(name, title, caption, found.status, draw, (10.8, 3.4))
-
-
-def table(found: Distances) -> Table:
-    cells = [
-        [
-            row["method"],
-            count(row["n_supernovae"]),
-            measured(row),
-            number(row["rms_no_pv"]),
-            number(row["nmad"]),
-            number(row["pull_rms"], ".2f"),
-            measured(row, "ratio"),
-            measured(row, "mass_step"),
-        ]
-        for row in found.rows
-    ]
-    headings = ["Method", "Supernovae", "RMS", "Without velocities", "NMAD", "Pull RMS"]
-    headings += [f"Ratio to {BASELINE}", "Mass step"]
-    caption = (
-        "Out-of-sample residuals, in mag, of the supernovae that the methods share. A method that "
-        "declines many has fewer, and its ratio is for those."
-    )
-    title = f"Methods: {found.sample}"
-    return Table(f"methods-{found.sample}", title, caption, found.status, headings, cells)

@@ -1,4 +1,4 @@
-"""Supernovae in a few groups by a catalogue column, each with its own colour and marker."""
+"""Supernovae in a few groups, such as by a catalogue column, each with a colour and a marker."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -26,13 +26,18 @@ def groups_by(column: str, cells: Sequence[str]) -> list[Group]:
     members = {text: np.array(cells) == text for text in sorted(common[: len(_MARKERS)])}
     if len(common) > len(_MARKERS):
         members = _quartiles(cells) or members
-    colours = matplotlib.colormaps["Dark2"]
+    labelled = [(f"{literal(column)}: {literal(text)}", rows) for text, rows in members.items()]
+    return styled(labelled, len(cells), "other or unknown")
+
+
+def styled(labelled: Sequence[tuple[str, Bools]], size: int, rest: str) -> list[Group]:
+    """As many of the groups as there are markers, then the rest of `size` supernovae in grey."""
     found = [
-        Group(literal(f"{column}: {text[:24]}"), rows, colours(index), _MARKERS[index])
-        for index, (text, rows) in enumerate(members.items())
+        Group(label, rows, matplotlib.colormaps["Dark2"](index), _MARKERS[index])
+        for index, (label, rows) in enumerate(labelled[: len(_MARKERS)])
     ]
-    rest = ~np.any([np.zeros(len(cells), bool), *members.values()], axis=0)
-    return [*found, *[Group("other or unknown", rest, GREY, ".")] * bool(rest.any())]
+    others = ~np.any([np.zeros(size, bool), *(group.rows for group in found)], axis=0)
+    return [*found, Group(rest, others, GREY, ".")] if others.any() else found
 
 
 def _quartiles(cells: Sequence[str]) -> dict[str, Bools]:

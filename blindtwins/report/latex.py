@@ -7,20 +7,15 @@ from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
 from blindtwins.text import holding, printable
 
 _MATH = {
-    **dict(
-        zip(
-            "αβγθκλξσφχ",
-            ["alpha", "beta", "gamma", "theta", "kappa", "lambda", "xi", "sigma", "phi", "chi"],
-            strict=True,
-        )
-    ),
+    **{"α": "alpha", "β": "beta", "γ": "gamma", "θ": "theta", "κ": "kappa", "λ": "lambda"},
+    **{"ξ": "xi", "σ": "sigma", "φ": "phi", "χ": "chi"},
     **{"Δ": "Delta", "±": "pm", "≤": "leq", "≥": "geq", "×": "times", "√": "surd", "→": "to"},
 }
 _COMMANDS = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     **{char: f"\\ensuremath{{\\{name}}}" for char, name in _MATH.items()},
     **{char: f"\\ensuremath{{{char}}}" for char in "<>|"},
-    # A row may not begin with the first two, and the last joins in ligatures.
+    # At the start of a row, [ or * would be an argument of the \\ before. !` would print as ¡.
     **{char: f"{{{char}}}" for char in "[*]`"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

@@ -13,7 +13,7 @@ from blindtwins.analysis.light_curves.matching import salt_spectra
 from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.report.canvas import BLUE, GREY, ORANGE, VERMILION, literal, panels
-from blindtwins.report.content import Missing, Plot
+from blindtwins.report.content import Missing, Plot, number
 from blindtwins.supernova import Floats, Photometry
 
 NO_PHOTOMETRY = "no supernova of the sample has photometry"
@@ -42,9 +42,7 @@ def light_curve(view: LightCurveView, status: str) -> Plot:
         left, right = panels(figure, 1, 2, margins=(0.7, 0.8, 0.55, 0.55))
         _draw_photometry(left, view)
         _draw_spectra(right, view)
-        left.set_title(
-            f"{literal(view.name)}: x1 = {salt.x1:.2f}, c = {salt.c:.3f}".replace("-", "−")
-        )
+        left.set_title(f"{literal(view.name)}: x1 = {number(salt.x1, '.2f')}, c = {number(salt.c)}")
 
     caption = (
         "Left: the photometry and its SALT fit, each band over its own peak; open points were not "
@@ -95,15 +93,15 @@ def _draw_spectra(axes: Axes, view: LightCurveView) -> None:
         for label, flux, colour, width in kinds:
             shape = flux[epoch] / np.abs(flux[epoch, seen]).mean() + offset
             axes.plot(wave, shape, color=colour, linewidth=width, label=None if place else label)
-        words = f" {view.after.phase[epoch]:+.1f} d\n {view.correction[epoch]:.2f} mag"
-        axes.text(wave[-1], offset + 0.3, words.replace("-", "−"), size=7.5)
+        words = f" {number(view.after.phase[epoch], '+.1f')} d\n {view.correction[epoch]:.2f} mag"
+        axes.text(wave[-1], offset + 0.3, words, size=7.5)
     axes.set(xlabel="Rest-frame wavelength (Å)", ylabel="Flux / its mean + offset")
     axes.set(xlim=(wave[0], wave[-1]), ylim=(-0.2, _SPACING * len(nearest) + 1.0))
     axes.legend(loc="upper right", ncols=3)
 
 
 def matching(corrections: Mapping[str, Floats], limit: float, status: str) -> Plot | Missing:
-    """`corrections` has the phases of each supernova's spectra, and the sizes."""
+    """`corrections` has the phases of each supernova's spectra, and how much each was bent."""
     title = "How much the spectra were bent to match the photometry"
     phase, size = np.hstack([np.empty((2, 0)), *corrections.values()])
     if not np.isfinite(size).any():
@@ -123,5 +121,5 @@ def matching(corrections: Mapping[str, Floats], limit: float, status: str) -> Pl
         axes.set_ylim(0, 1.25 * max(np.nanmax(size), min(limit, 1)))
         axes.legend(loc="upper right", ncols=2)
 
-    caption = "A point for each spectrum. Its overall scale does not count. The line is the cut."
+    caption = "A point for each spectrum, leaving out its overall scale. Any above the line is cut."
     return Plot("matching", title, caption, status, draw)

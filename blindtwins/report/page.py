@@ -82,7 +82,7 @@ def files(report: Report, out: Path) -> Iterator[tuple[str, bytes]]:
     Figures that have not changed are taken from the report that is in `out` now.
     """
     images, earlier = {}, EarlierReport(out)
-    for block in (block for section in report.sections for block in section.blocks):
+    for block in (block for chapter in report.chapters for block in chapter.blocks):
         if isinstance(block, Plot):
             drawn = earlier.drawing(block, inputs := inputs_hash(block), report.formats)
             images[block.name] = inputs, base64.b64encode(drawn["png"]).decode()

@@ -7,11 +7,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, panels
+from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, panels
 from blindtwins.report.content import Missing, Plot
+from blindtwins.results.ranks import n_below
 from blindtwins.supernova import Floats, Ints
 
 NO_PAIRS = "there are no pairs"
@@ -25,11 +25,13 @@ _OPTIMALLY_ORDERED = 500
 
 
 def label_xi(axes: Axes, low: float, high: float) -> None:
-    """Make the x axis one of ξ: logarithmic, with plain numbers."""
-    axes.set(xlabel="Twinness ξ", xscale="log", xlim=(low, high))
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="Twinness ξ")
+    log_x(axes, low, high, (1, 2, 5) if high < 1000 * low else (1,))
+
+
+def count_twins(pairs: Pairs, twin_percentile: float) -> int:
+    """How many of the best pairs are twins: at least one, so that a figure can mark the last."""
+    return max(int(n_below(twin_percentile, len(pairs))), 1)
 
 
 def xi(pairs: Pairs, twin_percentile: float, status: str) -> Plot | Missing:
@@ -39,12 +41,12 @@ def xi(pairs: Pairs, twin_percentile: float, status: str) -> Plot | Missing:
         return Missing(title, NO_PAIRS)
 
     def draw(figure: Figure) -> None:
-        # The two ends are steep, and are all that thinning could get wrong.
+        # Up to 400 pairs are drawn, closest together at the ends, where ξ changes fastest.
         steps = (1 - np.cos(np.linspace(0, np.pi, 400))) / 2
         ranks = np.unique((steps * (len(pairs) - 1)).round().astype(int))
         values = np.maximum(pairs.xi, LEAST_XI)
         edges = np.geomspace(values[0] / 1.1, values[-1] * 1.1, 41)
-        cutoff = values[int(twin_percentile / 100 * (len(pairs) - 1))]
+        cutoff = values[count_twins(pairs, twin_percentile) - 1]
         left, right = panels(figure, 1, 2, margins=(0.7, 0.2, 0.55, 0.4), gap=0.9)
         left.plot(
             values[ranks], 100 * ranks / len(pairs), color=BLUE, marker="." * (len(pairs) < 50)
@@ -139,7 +141,7 @@ def gamma(scan: Mapping[str, Any]) -> Plot | Missing:
         column = {key: [row[key] for row in rows] for key in rows[0]}
         left, right = panels(figure, 1, 2, gap=0.9)
         left.plot(column["gamma"], column["ks"], "o-", color=BLUE)
-        left.set(ylabel="KS distance, best pairs from all", ylim=(0, None))
+        left.set(ylabel="KS distance of best pairs from all", ylim=(0, None))
         best = f"best {scan['n_best_pairs']} of {scan['n_pairs']:,} pairs"
         right.plot(column["gamma"], column["median_snr_best"], "o-", color=BLUE, label=best)
         right.plot(column["gamma"], column["median_snr_all"], "--", color="k", label="all pairs")
@@ -150,8 +152,10 @@ def gamma(scan: Mapping[str, Any]) -> Plot | Missing:
         figure.legend(*right.get_legend_handles_labels(), loc="upper left", ncols=3)
 
     caption = (
-        f"On {scan['n_pairs']:,} training pairs. The best pairs are most like the rest in "
-        f"signal-to-noise at γ = {scan['best_gamma']:g}; the protocol has {scan['gamma']:g}."
+        "At a good γ, the best pairs are neither noisier nor cleaner than the rest, and the "
+        "Kolmogorov–Smirnov (KS) distance between their signal-to-noise is small. Among the "
+        f"training pairs it is least at γ = {scan['best_gamma']:g}; the protocol has "
+        f"{scan['gamma']:g}."
     )
     if scan["note"]:
         caption += f" Caution: {scan['note']}."

@@ -26,19 +26,19 @@ from blindtwins.supernova import Floats
 SALT2_FITS = {
     "tripp": "SALT2 on photometry",
     "spectral": "SALT2 on whole spectra",
-    "twins_corrected": "Twins less x_1 and c",
+    "twins_corrected": "Twins, corrected for x_1 and c",
 }
 _HOW_FITTED = {
     "correlated": "The fit allows for that, and so need not pass through the points.",
-    "independent": "ΔBIC allows for that; the curve is fitted to the points as they stand.",
+    "independent": "ΔBIC allows for that; the curve is fitted as if they were independent.",
 }
 # With room for a legend of three rows.
 _BINS_MARGINS, _BINS_SIZE = (0.7, 0.2, LEGEND_MARGIN + 0.35, 0.55), (5.4, 4.4)
 
 
 @dataclass(frozen=True)
-class Result:
-    """A sample's `values`, with their status and the choices that tell variants apart."""
+class SampleResults:
+    """What `Gate.results` gives for a sample, with the two settings that tell variants apart."""
 
     mode: str
     rv: float
@@ -55,6 +55,10 @@ class Result:
     @property
     def variant(self) -> str:
         return f"{self.mode}, R_V = {self.rv:g}"
+
+    @property
+    def heading(self) -> str:
+        return mathtext(f"{self.sample.capitalize()} sample, {self.variant}")
 
     def why_not(self, *keys: str) -> str:
         """The reason that the first of these values is not available."""
@@ -98,14 +102,13 @@ def _bins(axes: Axes, values: Mapping[str, Any], label: str) -> None:
     axes.axhline(values["rms_all"], color=GREY, linestyle=":", label=everything)
 
 
-def _finish(axes: Axes, result: Result) -> None:
+def _finish(axes: Axes, result: SampleResults) -> None:
     axes.set(xlabel="Twinness percentile (0 is the best)", ylabel="RMS of ΔM / √2 (mag)")
-    axes.set(title=mathtext(f"{result.sample.capitalize()} sample, {result.variant}"))
-    axes.set(xlim=(0, 100), ylim=(0, 1.08 * axes.dataLim.y1 or None))
+    axes.set(title=result.heading, xlim=(0, 100), ylim=(0, 1.08 * axes.dataLim.y1 or None))
     legend_below(axes, ncols=2)
 
 
-def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
+def dispersion(result: SampleResults, primary: SampleResults | None = None) -> Plot | Missing:
     """The RMS in each twinness bin. A variant is drawn with the `primary` result's fit."""
     title, values = f"Dispersion against twinness: {result.sample}", result.values
     name = f"dispersion-{result.sample}"
@@ -134,7 +137,7 @@ def dispersion(result: Result, primary: Result | None = None) -> Plot | Missing:
     return Plot(name, title, caption, status, draw, _BINS_SIZE)
 
 
-def salt2(result: Result, fit: str = "tripp") -> Plot | Missing:
+def salt2(result: SampleResults, fit: str = "tripp") -> Plot | Missing:
     """Another method's magnitudes, in the same twinness bins."""
     title, values = f"{SALT2_FITS[fit]}: {result.sample}", result.values["salt2"][fit]
     if not values or values["rms_all"] is None:
@@ -158,37 +161,26 @@ def _band(axes: Axes, x: Floats, rows: Sequence[Any], key: str, label: str, **lo
     axes.fill_between(x, rms - error, rms + error, color=look["color"], alpha=0.14, linewidth=0)
 
 
-def rms_nw(result: Result) -> Plot | Missing:
+def rms_nw(result: SampleResults) -> Plot | Missing:
     """RMS_nw against the cutoff: as measured, and with the corrections that the data allow."""
-    title, rows = (
-        f"Distances from each supernova's twins: {result.sample}",
-        result.values["cutoffs"],
-    )
+    title = f"Distances from each supernova's twins: {result.sample}"
+    rows = result.values["cutoffs"]
     if all(row["rms"] is None for row in rows):
         return Missing(title, result.why_not("cutoffs.rms"))
-    limits = {
-        form: [(row["large_sample"] or {}).get(form) for row in rows]
+    printed, propagated = (
+        [(row["large_sample"] or {}).get(form) for row in rows]
         for form in ("printed", "propagated")
-    }
-    moving = np.isfinite(_column(limits["printed"], "rms_no_pv")).any()
+    )
+    no_pv = bool(np.isfinite(_column(printed, "rms_no_pv")).any())
 
     def draw(figure: Figure) -> None:
-        x, key = _column(rows, "percentile"), "rms_no_pv" if moving else "rms"
+        x, key = _column(rows, "percentile"), "rms_no_pv" if no_pv else "rms"
         left, right = panels(figure, 1, 2, margins=(0.7, 0.7, LEGEND_MARGIN, 0.55), gap=1.4)
         _band(left, x, rows, "rms", "RMS_nw, as measured", color=VERMILION)
-        _band(right, x, limits["printed"], key, "factor as printed", color=VERMILION)
-        _band(
-            right,
-            x,
-            limits["propagated"],
-            key,
-            "propagated",
-            color="k",
-            linestyle="-.",
-            linewidth=0.9,
-        )
-        left.set(title=mathtext(f"{result.sample.capitalize()} sample, {result.variant}"))
-        right.set(title="For a large sample" + ", without peculiar velocities" * int(moving))
+        _band(right, x, printed, key, "factor as printed", color=VERMILION)
+        _band(right, x, propagated, key, "propagated", color="k", linestyle="-.", linewidth=0.9)
+        left.set(title=result.heading)
+        right.set(title="For a large sample" + ", without peculiar velocities" * no_pv)
         for axes in (left, right):
             axes.axvline(result.values["cutoff"]["percentile"], color=GREY, linestyle=":")
             axes.set(xlabel="Cutoff in twinness percentile", ylabel=mathtext("RMS_nw (mag)"))
@@ -206,11 +198,12 @@ def rms_nw(result: Result) -> Plot | Missing:
             legend_below(axes)
 
     caption = (
-        "The dotted line is the protocol's cutoff. With N twins, the paper divides RMS_nw by "
-        "√(1 + 1/√N) for a large sample; propagating errors gives √(1 + 1/N)."
+        "RMS_nw is the scatter of each supernova about the mean of its N twins. The dotted line is "
+        "the protocol's cutoff. For a large sample, the paper divides RMS_nw by √(1 + 1/√N); "
+        "propagating errors gives √(1 + 1/N)."
     )
     if note := caution(result.values["cutoff"]):
         caption += f" At that cutoff, RMS_nw rests on {note}."
-    if not moving:
+    if not no_pv:
         caption += " Peculiar velocities cannot be taken out of this sample."
     return Plot(f"rms_nw-{result.sample}", title, caption, result.status, draw, (10.8, 4.0))

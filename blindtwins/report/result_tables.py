@@ -1,6 +1,6 @@
-"""Tables of the dispersion."""
+"""Tables of the pairs' dispersion and of the methods' residuals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from blindtwins.report.content import (
@@ -15,8 +15,10 @@ from blindtwins.report.content import (
     measured,
     number,
 )
-from blindtwins.report.result_plots import SALT2_FITS, Result
+from blindtwins.report.distance_plots import Distances
+from blindtwins.report.result_plots import SALT2_FITS, SampleResults
 from blindtwins.results.caution import FEW, caution
+from blindtwins.results.method_table import BASELINE
 
 _MARK = "*"
 
@@ -55,14 +57,15 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
     columns = [f"R_V = {rv:g}{suffix}" for suffix in ("", ", no PV") for rv in rvs]
     headings = ["Statistic", "Mode", "Sample", "Cutoff (%)", *columns, "Status"]
     caption = (
-        "Dispersions in mag, as measured and with peculiar velocities (PV) taken out. The limit is "
-        "for a large sample, with the factor as the paper prints it or from propagating errors."
+        "In mag, as measured and with peculiar velocities (PV) taken out. RMS_nw is the scatter of "
+        "each supernova about the mean of its twins. Its limit is for very many twins, by the "
+        "formula as the paper prints it or from propagating errors."
     ) + _footnote(cells)
     status = joint_status(row["status"] for row in rows)
     return Table("dispersion", "Brightness dispersion", caption, status, headings, cells)
 
 
-def significance(results: Sequence[Result]) -> Table:
+def significance(results: Sequence[SampleResults]) -> Table:
     cells = [
         [
             result.mode,
@@ -85,7 +88,7 @@ def significance(results: Sequence[Result]) -> Table:
     return Table("significance", "Constant against sigmoid", caption, status, headings, cells)
 
 
-def bins(result: Result) -> Table:
+def bins(result: SampleResults) -> Table:
     cells = [
         [
             count(index),
@@ -104,7 +107,7 @@ def bins(result: Result) -> Table:
     return Table(f"bins-{result.sample}", title, caption, result.status, headings, cells)
 
 
-def salt2(result: Result) -> Table | Missing:
+def salt2(result: SampleResults) -> Table | Missing:
     title, fits = f"Twins beside SALT2: {result.sample}", result.values["salt2"]
     if not any(fits.values()):
         return Missing(title, result.why_not("salt2.tripp"))
@@ -128,7 +131,7 @@ def salt2(result: Result) -> Table | Missing:
     return Table(f"salt2-{result.sample}", title, caption, result.status, headings, cells)
 
 
-def forecast(result: Result) -> Table | Missing:
+def forecast(result: SampleResults) -> Table | Missing:
     title, cutoff = f"RMS_nw for larger samples: {result.sample}", result.values["cutoff"]
     if cutoff["rms"] is None:
         return Missing(title, result.why_not("cutoff.rms"))
@@ -153,12 +156,51 @@ def forecast(result: Result) -> Table | Missing:
     return Table(f"forecast-{result.sample}", title, caption, result.status, headings, cells)
 
 
-def reasons(results: Sequence[Result]) -> Lines:
-    """Why the tables have no value in places."""
-    samples: dict[str, dict[str, None]] = {}
-    for result in results:
-        for key, reason in result.values["not_available"].items():
-            if not key.startswith(("phi.", "cutoffs.")) and "sigmoid." not in key:
-                samples.setdefault(reason, {})[result.sample] = None
-    lines = [f"{', '.join(names).capitalize()}: {reason}." for reason, names in samples.items()]
+def methods(found: Distances) -> Table:
+    cells = [
+        [
+            row["method"],
+            count(row["n_supernovae"]),
+            _marked(row),
+            number(row["rms_no_pv"]),
+            number(row["nmad"]),
+            number(row["pull_rms"], ".2f"),
+            measured(row, "ratio"),
+            measured(row, "mass_step"),
+        ]
+        for row in found.rows
+    ]
+    headings = ["Method", "Supernovae", "RMS", "Without velocities", "NMAD", "Pull RMS"]
+    headings += [f"Ratio to {BASELINE}", "Mass step"]
+    caption = (
+        "Out-of-sample residuals in mag, of the supernovae that the methods share. A method that "
+        f"declines many is compared with {BASELINE} on those that it measured."
+    ) + _footnote(cells)
+    title = f"Methods: {found.sample}"
+    return Table(f"methods-{found.sample}", title, caption, found.status, headings, cells)
+
+
+def _reasons(gaps: Iterable[tuple[str, str]]) -> Lines:
+    """A line for each reason, from pairs of where a value is missing and why."""
+    places: dict[str, list[str]] = {}
+    for place, reason in dict.fromkeys(gaps):
+        places.setdefault(reason, []).append(place)
+    lines = [f"For {', '.join(names)}: {reason}." for reason, names in places.items()]
     return Lines(f"Why some values are {ABSENT}", lines)
+
+
+def method_reasons(found: Distances) -> Lines:
+    """Why the table of methods has gaps."""
+    return _reasons(
+        (row["method"], reason) for row in found.rows for reason in row["not_available"].values()
+    )
+
+
+def dispersion_reasons(results: Sequence[SampleResults]) -> Lines:
+    """Why the other tables have. Values that no table shows are passed over."""
+    return _reasons(
+        (result.sample, reason)
+        for result in results
+        for key, reason in result.values["not_available"].items()
+        if not key.startswith(("phi.", "cutoffs.")) and "sigmoid." not in key
+    )

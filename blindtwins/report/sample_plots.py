@@ -1,4 +1,4 @@
-"""Figures of the sample: its halves, its light-curve parameters and its hyperparameters."""
+"""Figures of the sample: its subsets, its light-curve parameters and its hyperparameters."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -77,22 +77,26 @@ def _two_groups(
 
 
 def split(values: Mapping[str, Floats], subsets: Sequence[str], status: str) -> Plot | Missing:
-    """Each catalogue quantity in the two halves."""
+    """Each catalogue quantity in the two subsets."""
     title = "Balance of the split"
     known = {key: values[key] for key in QUANTITIES if np.isfinite(values[key]).any()}
     if not known:
         return Missing(title, "no width, colour, redshift or host mass is known")
-    halves = {half: np.array(subsets) == half for half in ("training", "validation")}
+    shown = np.isfinite(list(known.values())).any(axis=0)
+    groups = {name: shown & (np.array(subsets) == name) for name in ("training", "validation")}
 
     def draw(figure: Figure) -> None:
-        _two_groups(figure, known, halves, stacked=False)
+        _two_groups(figure, known, groups, stacked=False)
 
-    caption = "Before any cut. A SALT2 fit, if any, gives an x_1 or c that the catalogue lacks."
+    caption = (
+        "Every supernova with a value in the catalogue, before any cut. Where the catalogue has no "
+        "x_1 or c, those that pass the cuts have a SALT2 fit's, if there is one."
+    )
     return Plot("split", title, caption, status, draw, (max(2.7 * len(known), 5.4), 3.0))
 
 
 def salt2_parameters(x1: Floats, c: Floats, inside: Bools, status: str) -> Plot | Missing:
-    """Width and colour of the sample, and of those left out only for want of a peak spectrum."""
+    """Width and colour of the sample, and of those that only lack a spectrum near maximum."""
     title = "SALT2 width and colour"
     known = {key: values for key, values in (("x1", x1), ("c", c)) if np.isfinite(values).any()}
     if not known:

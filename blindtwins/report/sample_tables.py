@@ -48,21 +48,21 @@ def exclusions(rows: Rows, status: str) -> Table:
 
 
 def balance(rows: Rows, status: str) -> Table:
-    def half(row: Mapping[str, Any], name: str) -> list[str]:
+    def subset(row: Mapping[str, Any], name: str) -> list[str]:
         return [count(row[f"n_{name}"]), number(row[f"mean_{name}"]), number(row[f"sd_{name}"])]
 
     cells = [
         [
             Words(QUANTITIES[row["quantity"]]),
-            *half(row, "training"),
-            *half(row, "validation"),
+            *subset(row, "training"),
+            *subset(row, "validation"),
             number(row["standardised_difference"], "+.2f"),
         ]
         for row in rows
     ]
     headings = ["Quantity", "Training", "Mean", "SD", "Validation", "Mean", "SD", "Difference / SD"]
-    caption = "For each half, how many values are known, their mean and their standard deviation."
-    return Table("balance", "The two halves", caption, status, headings, cells)
+    caption = "For each subset, how many values are known, their mean and standard deviation."
+    return Table("balance", "The two subsets", caption, status, headings, cells)
 
 
 def supernovae(
@@ -79,7 +79,7 @@ def supernovae(
         ]
         for name, subset, place, row in zip(names, subsets, np.argsort(order), gp, strict=True)
     ]
-    headings = ["Supernova", "Half", "Place", "Spectra", *labels.values()]
+    headings = ["Supernova", "Subset", "Place", "Spectra", *labels.values()]
     caption = "Each one's place in the twinness matrix, and its GP hyperparameters."
     return Table("supernovae", "Supernovae in the sample", caption, status, headings, cells)
 
@@ -95,7 +95,7 @@ def occupancy(names: Sequence[str], pairs: Pairs, bins: int, status: str) -> Tab
 
 
 def best_pairs(names: Sequence[str], pairs: Pairs, error: Floats, status: str) -> Table | Missing:
-    """A ΔM that is NaN is sealed."""
+    """The first pairs in order of ξ. A ΔM that is NaN is shown as sealed."""
     title = "The best pairs"
     if not len(pairs):
         return Missing(title, NO_PAIRS)
@@ -113,7 +113,7 @@ def best_pairs(names: Sequence[str], pairs: Pairs, error: Floats, status: str) -
     cells = [row(i) for i in range(min(len(pairs), _BEST_PAIRS))]
     headings = ["SN_A", "SN_B", "ξ", "ΔM (mag)", "ΔE(B−V) (mag)"]
     shown = bool(np.isfinite(pairs.delta_m[:_BEST_PAIRS]).any())
-    return Table("best_pairs", title, "Differences are A less B.", status, headings, cells, shown)
+    return Table("best_pairs", title, "Differences are A − B.", status, headings, cells, shown)
 
 
 def checks(found: Mapping[str, Any]) -> Table:

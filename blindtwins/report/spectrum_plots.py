@@ -94,7 +94,7 @@ def pair(
     settings: Twinness,
     status: str,
 ) -> Plot:
-    """Each supernova's spectra over the other's prediction. Differences are first less second."""
+    """Each supernova's spectra over the other's prediction. ΔE(B−V) is first − second."""
 
     def draw(figure: Figure) -> None:
         grid = panels(figure, 1, 2, margins=(0.5, 0.7, LEGEND_MARGIN, 0.55), gap=1.1)

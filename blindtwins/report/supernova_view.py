@@ -97,7 +97,7 @@ def overlay(
     """The phases and spectra of one supernova, and the other's GP made to look like them.
 
     The prediction is reddened by ΔE(B−V), then given the same total flux over the spectra that
-    the mode compares. That stands in for the fitted κ, which is sealed.
+    the mode compares. That takes the place of the fitted ΔM, which is sealed.
     """
     phase, flux = observed.phase[~observed.dropped], observed.flux[~observed.dropped]
     first, last = predicted.reach(settings)

@@ -32,7 +32,7 @@ from blindtwins.supernova import Floats, Supernova
 
 @dataclass(frozen=True)
 class Twin:
-    """A supernova of the sample. ΔM and ΔE(B−V) are the new supernova's less this one's."""
+    """A supernova of the sample. ΔM and ΔE(B−V) are the new supernova's − this one's."""
 
     name: str
     xi: float
@@ -44,8 +44,8 @@ class Twin:
 class Distance:
     """A new supernova's twins and its distance, or the `problem` that leaves it without one.
 
-    `mu` is its distance modulus less that of the sample's common distance, z = 0.05. `residual`
-    is `mu` less what the protocol's cosmology gives at its redshift: the twins' mean ΔM less
+    `mu` is its distance modulus minus that of the sample's common distance, z = 0.05. `residual`
+    is `mu` minus what the protocol's cosmology gives at its redshift: the twins' mean ΔM minus
     `bias`. Positive is farther. Only `residual_err` has the supernova's own peculiar velocity.
     """
 
@@ -80,7 +80,7 @@ def measure_distance(
     """The distance of a supernova with raw flux. The sample's cuts do not apply to it.
 
     `magnitudes[i]` added to member i's normalised magnitude gives the true one, and `sample` has
-    the members' opened pairs. With N twins j, and σ the scatter of stand-ins,
+    the members' opened pairs. With N twins j, and σ the scatter from `calibrate`,
 
         σ_μ² = σ² (1 + 1/N) + Σ σ²_Δv,j / N²
     """

@@ -7,13 +7,14 @@ import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
 from blindtwins.results.error_budget import estimate
+from blindtwins.results.outliers import robust_sigma
 from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.supernova import Bools, Floats
 
 BASELINE = "salt"
 STEP_LOGMASS = 10.0
-# A method that measures less than this share of what the most complete one does has its own row.
-COMPLETE_SHARE = 0.95
+# A method is complete if it measures this share of as many supernovae as the one with the most.
+_COMPLETE_SHARE = 0.95
 
 COLUMNS = (
     *("method", "n_supernovae", "n_measured", "mean"),
@@ -22,14 +23,13 @@ COLUMNS = (
 )
 
 _FEWEST, _FEWEST_A_SIDE = 3, 3
-_NMAD = 1.4826
 
 
 def shared_by(residuals: Residuals, size: int) -> Bools:
     """The supernovae on which methods are compared: those that every complete method measured."""
     measured = [np.isfinite(values) for values in residuals.values.values()]
     most = max((each.sum() for each in measured), default=0)
-    complete = [each for each in measured if each.sum() >= COMPLETE_SHARE * most]
+    complete = [each for each in measured if each.sum() >= _COMPLETE_SHARE * most]
     return np.all([np.ones(size, dtype=bool), *complete], axis=0)
 
 
@@ -45,8 +45,9 @@ def why_not(row: Mapping[str, Any]) -> str:
     columns: dict[str, list[str]] = {}
     for column, reason in row["not_available"].items():
         columns.setdefault(reason, []).append(column)
+    # A row without a mean has no values at all, so the reason is for the whole row.
     return "; ".join(
-        reason if names[0] == "mean" else f"no {names[0]}: {reason}"  # With no mean it has nothing.
+        reason if names[0] == "mean" else f"no {names[0]}: {reason}"
         for reason, names in columns.items()
     )
 
@@ -63,7 +64,7 @@ def _row(name: str, residuals: Residuals, catalogue: Catalogue, shared: Bools) -
     velocity = float(np.mean(catalogue.velocity_err**2))
     total = np.hypot(errors, np.nan_to_num(catalogue.velocity_err))
     rms = _rms(values)
-    nmad = estimate(_NMAD * float(np.median(np.abs(values - np.median(values)))), 0.0, velocity)
+    nmad = estimate(robust_sigma(values - np.median(values)), 0.0, velocity)
     return {
         **counts,
         "mean": values.mean(),
@@ -82,7 +83,10 @@ def _rms(values: Floats) -> float:
 
 
 def _relative_error(influence: Floats) -> float:
-    """Of the root of a mean square, or of a ratio of two, from each supernova's part in it."""
+    """σ / value of an RMS, if `influence` is x² / mean(x²) for each supernova.
+
+    For the ratio of two RMS, `influence` is the difference of theirs.
+    """
     return float(influence.std(ddof=1) / 2 / np.sqrt(len(influence)))
 
 

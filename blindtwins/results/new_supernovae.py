@@ -58,6 +58,7 @@ def measure_new(
     fold_of = dict(zip(names, drawn.tolist(), strict=True))
     folds = np.array([fold_of.get(each.name, OUTSIDE) for each in members])
     found = measure(methods, members, folds, training)
+    # A method that learns sets its own zero point. Any other's is its mean over training.
     unfitted = {name: make for name, make in methods.items() if not make.learns}
     zero = {
         name: np.nanmean(answer.magnitude) if np.isfinite(answer.magnitude).any() else np.nan

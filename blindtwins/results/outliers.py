@@ -8,19 +8,22 @@ from blindtwins.results.caution import FEW
 from blindtwins.supernova import Floats, Ints
 
 SIGMAS = 3
-# A Gaussian's σ over the median of its absolute values.
-_NMAD = 1.4826
 # So that rounding makes no outliers where all magnitudes agree.
 _LEAST_SIGMA_MAG = 1e-6
 
 
+def robust_sigma(deviations: Floats) -> float:
+    """The NMAD: the σ of a Gaussian with the same median |deviation|. It ignores outliers."""
+    return 1.4826 * float(np.median(np.abs(deviations)))
+
+
 def _beyond(deviations: Floats) -> Ints:
-    """The places of those over SIGMAS σ, the worst first, with a σ that ignores outliers."""
+    """The indices of those over SIGMAS σ, the worst first."""
     size = np.abs(deviations)
     if len(size) < FEW:
         return np.empty(0, dtype=np.int64)
     order = np.argsort(-size, kind="stable")
-    return order[size[order] > SIGMAS * max(_NMAD * np.median(size), _LEAST_SIGMA_MAG)]
+    return order[size[order] > SIGMAS * max(robust_sigma(size), _LEAST_SIGMA_MAG)]
 
 
 def stray_supernovae(pairs: Pairs, n_supernovae: int) -> dict[int, float]:

@@ -1,4 +1,4 @@
-"""Each supernova's distance by each method, and what those are set against."""
+"""Each supernova's distance by each method, and the catalogue that it is plotted against."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace

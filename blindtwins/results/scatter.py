@@ -53,7 +53,7 @@ def measure_scatter(pairs: Pairs, settings: Dispersion, cutoffs: Cutoffs | None 
         phi, twins = cutoffs.phi(pairs.a[rows], pairs.b[rows], delta_m)
         return np.append(rms, weighted_rms(phi, twins, settings.min_twins))
 
-    # A supernova without a pair has no magnitude to lend to the mocks.
+    # Only a supernova with a pair has a magnitude for the mocks to draw.
     paired = np.bincount(np.append(pairs.a, pairs.b)) > 0
     index = np.cumsum(paired) - 1
     compact = replace(pairs, a=index[pairs.a], b=index[pairs.b])

@@ -23,14 +23,14 @@ def compare_salt2(sample: Sample, settings: Dispersion) -> dict[str, Any]:
     broadband = sample.keep(np.isfinite(sample.salt2.sum(axis=1)))
     spectral = sample.keep(np.isfinite(sample.salt2_spectral.sum(axis=1)))
     return {
-        "tripp": _lack(broadband, settings) or _tripp(broadband, broadband.salt2, settings),
-        "spectral": _lack(spectral, settings)
+        "tripp": _too_few(broadband, settings) or _tripp(broadband, broadband.salt2, settings),
+        "spectral": _too_few(spectral, settings)
         or _tripp(spectral, spectral.salt2_spectral, settings),
-        "twins_corrected": _lack(broadband, settings) or _corrected_twins(broadband, settings),
+        "twins_corrected": _too_few(broadband, settings) or _corrected_twins(broadband, settings),
     }
 
 
-def _lack(fitted: Sample, settings: Dispersion) -> Unavailable | None:
+def _too_few(fitted: Sample, settings: Dispersion) -> Unavailable | None:
     if not fitted.names:
         return Unavailable("there are no SALT2 fits")
     if len(fitted.names) < settings.min_supernovae:

@@ -1,8 +1,9 @@
-"""The sample's supernovae, each observed as a new one was and measured against the others.
+"""The ξ cutoff, bias and scatter for a new supernova, measured on stand-ins from the sample.
 
-ξ has no fixed scale: noise pulls it toward 1, missing wavelengths hide some differences, and one
-direction is not the mean of two. So neither the sample's ξ cutoff nor its scatter holds for a new
-supernova. Stand-ins with the same handicaps give both.
+ξ has no fixed scale: noise pulls it toward 1, missing wavelengths hide some differences, and a new
+supernova is compared in one direction where a pair averages two. So the sample's own cutoff and
+scatter do not hold for it. A stand-in is a supernova of the sample, given the new one's coverage,
+noise and phase error, and then matched with the others.
 """
 
 from collections.abc import Sequence
@@ -99,8 +100,8 @@ def calibrate(
     if used.sum() >= settings.min_supernovae:
         twin, n = twin[used], twin[used].sum(axis=1)
         phi = np.where(twin, delta_m[used], 0).sum(axis=1) / n - bias
-        moving = velocity[chosen[used]] + twin @ velocity / n**2
-        variance = np.mean(phi**2 - moving) / np.mean(1 + 1 / n)
+        from_velocities = velocity[chosen[used]] + twin @ velocity / n**2
+        variance = np.mean(phi**2 - from_velocities) / np.mean(1 + 1 / n)
         floor = np.mean(fit_err[used][twin] ** 2) + settings.calibration_mag**2 / 2
         scatter = np.sqrt(max(variance, floor))
     return Calibration(float(cutoff), float(bias), float(scatter), int(used.sum()))

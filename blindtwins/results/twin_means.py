@@ -67,8 +67,8 @@ def _corrected(
 ) -> dict[str, Any]:
     """RMS_nw as measured, for an endless sample, and for one of the forecast's size.
 
-    Only a supernova's own velocity is ever removed, and last: its twins stay at low redshift, and
-    theirs shrinks with the finite-sample factor.
+    Only a supernova's own peculiar velocity is removed, after the finite-sample factor. Its twins'
+    velocities average down with their number, which that factor already allows for.
     """
     used = twins >= settings.min_twins
     if isinstance(rms, Unavailable):

@@ -16,7 +16,8 @@ from blindtwins.protocol.twinness import Twinness
 from blindtwins.report import pair_plots, result_plots, result_tables, sample_plots, spectrum_plots
 from blindtwins.report.canvas import draw, render
 from blindtwins.report.content import Missing, Plot
-from blindtwins.report.result_plots import Result
+from blindtwins.report.groups import groups_by
+from blindtwins.report.result_plots import SampleResults
 from blindtwins.results.sample import Sample
 from blindtwins.results.summary import summarise
 from blindtwins.results.table3 import table3
@@ -44,7 +45,7 @@ def result(n=20, z=0.05, status="blind", rv=3.1):
     salt2 = np.random.default_rng(1).normal(0, [0.15, 1, 0.1], (n, 3))
     sample = Sample(tuple(map(str, range(n))), np.full(n, z), salt2, salt2, random_pairs(n))
     values = json.loads(json.dumps(summarise(sample, Dispersion(bins=5, mocks=30))))
-    return Result("near-max", rv, {**values, "status": status, "sample": "combined"})
+    return SampleResults("near-max", rv, {**values, "status": status, "sample": "combined"})
 
 
 @pytest.mark.parametrize("name", [name for name in FIGURES if name not in NEED_MORE])
@@ -125,6 +126,24 @@ def test_the_matrix_keeps_each_family_together(n):
     order = pair_plots.family_order(pairs.keep(rng.random(len(pairs)) > 0.05), n)
     assert sorted(order) == list(range(n))
     assert np.count_nonzero(np.diff(family[order])) == 2
+
+
+def test_the_splits_legend_counts_only_the_supernovae_that_are_drawn():
+    values = dict.fromkeys(sample_plots.QUANTITIES, np.array([1, np.nan, 2, 3, np.nan]))
+    figure = draw(sample_plots.split(values, ["training"] * 3 + ["validation"] * 2, "blind"))
+    assert {"training (2)", "validation (1)"} < set(texts(figure))
+
+
+def test_a_quartiles_label_keeps_both_edges_after_a_long_heading():
+    groups = groups_by("host_metallicity", [str(8.125 + i / 8) for i in range(9)])
+    assert groups[0].label == "host_metallicity: 8.125 to 8.375"
+
+
+@pytest.mark.parametrize("percentile", [10, 30, 100])
+def test_the_line_is_at_the_last_pair_that_counts_as_twins(percentile):
+    pairs = random_pairs(5).keep(np.arange(7))
+    last = max(xi for rank, xi in enumerate(pairs.xi) if 100 * rank / 7 < percentile)
+    assert draw(pair_plots.xi(pairs, percentile, "blind")).axes[1].lines[0].get_xdata()[0] == last
 
 
 def test_a_hyperparameter_that_all_share_still_has_a_histogram():

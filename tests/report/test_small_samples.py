@@ -1,23 +1,27 @@
 """A scatter that rests on a handful of pairs says so, wherever it is read."""
 
+import numpy as np
 import pytest
 
 from blindtwins.cli.printing import print_results
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.report import result_plots, result_tables
 from blindtwins.report.canvas import draw
-from blindtwins.report.result_plots import Result
+from blindtwins.report.distance_plots import Distances
+from blindtwins.report.result_plots import SampleResults
 from blindtwins.results.caution import caution
+from blindtwins.results.method_table import compare_methods
+from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.results.summary import summarise
 from blindtwins.results.table3 import table3
-from blindtwins.study.page.sections import RunPage
+from blindtwins.study.page.chapters import RunPage
 from tests.results.made import toy
 
 
 def result(n):
     values = summarise(toy(n, salt2=True), Dispersion(mocks=40))
     about = {"status": "blind", "sample": "combined", "run": 1, "methods": []}
-    return Result("near-max", 3.1, {**values, **about})
+    return SampleResults("near-max", 3.1, {**values, **about})
 
 
 @pytest.mark.parametrize(
@@ -61,6 +65,19 @@ def test_the_terminal_tables_and_figures_all_say_so(n, small, capsys):
         assert (axes.containers[0][0].get_markerfacecolor() == "white") == small
 
 
+def test_the_table_of_methods_says_so_and_explains_its_gaps():
+    values = np.linspace(-0.1, 0.1, 12)
+    values = {"salt": values, "picky": np.where(values > 0, values, np.nan), "own": values * np.nan}
+    residuals = Residuals(values, dict.fromkeys(values, np.full(12, 0.1)), {"own": "it failed"})
+    catalogue = Catalogue(*np.full((6, 12), np.nan))
+    rows = compare_methods(residuals, catalogue)
+    found = Distances("training", "training", residuals, catalogue, np.ones(12, bool), rows)
+    assert [row[2].endswith("*") for row in result_tables.methods(found).rows] == [0, 1, 0]
+    lines = result_tables.method_reasons(found).lines
+    assert "For salt, picky: peculiar velocities need every redshift." in lines
+    assert "For own: it failed." in lines
+
+
 def test_the_tiles_say_so_and_include_salt(hostile, monkeypatch):
     best = hostile.results()["bins"][0]
     facts = RunPage(hostile._gate(None)).facts()
@@ -69,7 +86,7 @@ def test_the_tiles_say_so_and_include_salt(hostile, monkeypatch):
     assert facts["SALT2 with Tripp's relation"] == "n/a"
 
     fitted = result(49)
-    monkeypatch.setattr("blindtwins.study.page.sections.result_of", lambda *_: fitted)
+    monkeypatch.setattr("blindtwins.study.page.chapters.result_of", lambda *_: fitted)
     tripp = fitted.values["salt2"]["tripp"]
     tile = RunPage(hostile._gate(None)).facts()["SALT2 with Tripp's relation"]
     assert tile == f"{tripp['rms']:.3f} ± {tripp['rms_err']:.3f} mag"

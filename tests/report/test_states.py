@@ -9,6 +9,8 @@ import pytest
 from blindtwins import Study, keygen
 from blindtwins.errors import CheckFailed, Refusal
 from blindtwins.report import canvas
+from blindtwins.report.content import Report, Words
+from blindtwins.report.page import files as page_files
 from blindtwins.study.gate import Gate
 from tests.studies import brightened, command, quick_protocol, small_survey
 
@@ -34,7 +36,7 @@ def test_a_new_study_has_its_log_and_next_step(site_at):
     assert site("report", "--rehearsal").code == 1
 
     site.study.ingest(site.folder / "survey")
-    assert "in neither half yet" in site.study.report().read_text()
+    assert "in neither subset yet" in site.study.report().read_text()
     site.study.split()
     assert written(site.study.report()) == {"split.png": "blind", "balance.tex": "blind"}
 
@@ -155,8 +157,10 @@ def test_no_folder_is_made_for_what_is_not_a_study(tmp_path):
 
 
 def test_validation_brightness_changes_nothing_with_training_open(tmp_path):
-    halves = ("training", "validation")
-    survey = [replace(sn, subset=halves[i % 2]) for i, sn in enumerate(small_survey(10).supernovae)]
+    subsets = ("training", "validation")
+    survey = [
+        replace(sn, subset=subsets[i % 2]) for i, sn in enumerate(small_survey(10).supernovae)
+    ]
     pi, pages = keygen(tmp_path / "key", "PI", passphrase=None), []
     for base in (1.0, 2.0):
         study = Study.create(tmp_path / str(base), pi, protocol=quick_protocol())
@@ -172,6 +176,12 @@ def test_a_rehearsal_fails_on_a_figure_that_cannot_be_drawn(site_at, monkeypatch
     monkeypatch.setattr(canvas, "render", lambda plot, formats: 1 / 0)
     with pytest.raises(CheckFailed, match="failed at figures"):
         site_at("run").study.rehearse()
+
+
+def test_a_methods_name_gets_no_subscript_in_a_tile(tmp_path):
+    report = Report("Study", "blind", {Words("R_V"): "3.1", "RMS of flux_ratio": "0.1"}, [])
+    page = dict(page_files(report, tmp_path))["index.html"].decode()
+    assert re.findall("<dt>(.*?)</dt>", page) == ["R<sub>V</sub>", "RMS of flux_ratio"]
 
 
 def banner(page):
@@ -192,9 +202,12 @@ def test_pages_say_whether_they_hold_magnitudes(site_at, tmp_path):
     study.unblind("validation", site.key, reason="Final")
     page = study.report()
     assert (status(page), banner(page)) == ("blind", "UNBLINDED: this page holds unblinded results")
+    assert re.search('Every pair</h3>.*class="holds">UNBLINDED', page.read_text())
+    assert '<p class="result">Result, run 1: ' in page.read_text()
     marked = {p.stem for p in page.parent.glob("[ft]*/*") if "UNBLINDED" in p.read_text()}
     assert {"dispersion-combined", "dispersion", "best_pairs"} < marked
     assert not {"matrix", "cuts", "split"} & marked
+    assert 'class="result"' not in study.report(rehearsal=True).read_text()
     assert "UNBLINDED" in site("show", "pairs").err and "UNBLINDED" in site("show", "results").out
     assert "no magnitudes" in site("show", "gp").err
     told = f"Run {unfrozen} was made before unblinding, but not frozen."

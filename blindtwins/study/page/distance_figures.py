@@ -1,7 +1,7 @@
 """The figures and tables of a run's methods, each made from what its gate lets through."""
 
 from blindtwins.errors import InputError
-from blindtwins.report import distance_plots
+from blindtwins.report import distance_plots, result_tables
 from blindtwins.report.content import Block, opened
 from blindtwins.report.distance_plots import Distances
 from blindtwins.study.gate import Gate
@@ -38,7 +38,8 @@ def distance_blocks(gate: Gate) -> list[Block]:
     blocks: list[Block] = [
         distance_plots.hubble(widest, first),
         *map(distance_plots.side_by_side, samples[:2]),
-        *map(distance_plots.table, samples),
+        *map(result_tables.methods, samples),
+        result_tables.method_reasons(widest),
         *(distance_plots.residuals(widest, method) for method in compared),
     ]
     return list(map(opened, blocks))

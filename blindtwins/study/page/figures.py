@@ -21,7 +21,7 @@ from blindtwins.report import (
 )
 from blindtwins.report.content import Missing, Plot, opened
 from blindtwins.report.groups import Group, groups_by
-from blindtwins.report.result_plots import SALT2_FITS, Result
+from blindtwins.report.result_plots import SALT2_FITS, SampleResults
 from blindtwins.report.supernova_view import SupernovaView
 from blindtwins.study.gate import Gate
 from blindtwins.study.page import light_curve_figures
@@ -32,7 +32,7 @@ from blindtwins.text import listed
 
 
 def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
-    """The halves in each harmless catalogue quantity. It needs no run."""
+    """The two subsets in each clear catalogue quantity. It needs no run."""
     values = {
         key: np.array([getattr(supernova, key) for supernova in supernovae], dtype=float)
         for key in sample_plots.QUANTITIES
@@ -40,10 +40,10 @@ def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
     return sample_plots.split(values, [sn.subset or "" for sn in supernovae], status)
 
 
-def result_of(gate: Gate, sample: str | None) -> Result:
+def result_of(gate: Gate, sample: str | None) -> SampleResults:
     """The results of a sample, by default the widest that is open. A sealed one is a Refusal."""
     settings = gate.protocol.twinness
-    return Result(settings.mode, settings.rv, gate.results(sample or gate.widest_sample()))
+    return SampleResults(settings.mode, settings.rv, gate.results(sample or gate.widest_sample()))
 
 
 def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
@@ -59,10 +59,11 @@ class Figures:
     def __init__(self, gate: Gate) -> None:
         self.gate, self.status = gate, gate.status(stored=True)
         self.names, self.pairs = gate.outcome.sample.names, gate.outcome.sample.pairs
+        self._twin_percentile = gate.protocol.dispersion.twin_percentile
 
     @cached_property
     def supernovae(self) -> list[Supernova]:
-        """All that the run began with. Any variant's SALT2 fit gives a missing x1 or c."""
+        """All, before any cut. A missing x1 or c is from this run's SALT2 fit, or a variant's."""
         fits = {
             name: (float(x1), float(c))
             for sample in (gate.outcome.sample for gate in reversed(self.variants))
@@ -86,6 +87,7 @@ class Figures:
 
     @cached_property
     def _fitted(self) -> dict[str, tuple[Any, ...]]:
+        """Each supernova's spectra, GP fit and leave-one-out result."""
         selected = self.gate.selected
         others = {name: (v.series, v.fit, v) for name, v in selected.verdicts.items()}
         members = {
@@ -135,7 +137,7 @@ class Figures:
         return light_curve_figures.matching(self.gate)
 
     def xi(self) -> Plot | Missing:
-        return pair_plots.xi(self.pairs, self.gate.protocol.dispersion.twin_percentile, self.status)
+        return pair_plots.xi(self.pairs, self._twin_percentile, self.status)
 
     def matrix(self) -> Plot | Missing:
         return pair_plots.matrix(self.pairs, self.names, self.order, self.status)
@@ -188,10 +190,7 @@ class Figures:
         return population_plots.intrinsic_dispersion(self.gate.outcome.population, self.status)
 
     def embedding(self, by: str | None = None) -> Plot | Missing:
-        population, twins = (
-            self.gate.outcome.population,
-            self.gate.protocol.dispersion.twin_percentile,
-        )
+        population, twins = self.gate.outcome.population, self._twin_percentile
         return population_plots.embedding(
             population, self.names, self.pairs, twins, self.status, self._groups(by)
         )
@@ -229,5 +228,5 @@ class Figures:
         if unknown := [key for key in choices if key not in known]:
             remedy = f"it takes {', '.join(known) or 'no choices'}"
             raise InputError(f"the figure {name!r} has no choice {unknown[0]!r}", remedy)
-        # Just the figures of magnitudes are of one sample or another.
+        # A figure shows magnitudes if, and only if, it takes a `sample`.
         return opened(method(**choices)) if "sample" in known else method(**choices)

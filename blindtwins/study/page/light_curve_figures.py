@@ -15,7 +15,7 @@ from blindtwins.text import listed
 
 
 def _by_correction(gate: Gate) -> list[str]:
-    """The sample's supernovae with photometry, by how much their best-timed spectrum was bent."""
+    """The sample's supernovae with photometry, by the correction to the spectrum nearest peak."""
 
     def size(name: str) -> float:
         phase, sizes = gate.selected.corrections[name]
@@ -29,11 +29,8 @@ def _by_correction(gate: Gate) -> list[str]:
 
 def light_curve(gate: Gate, name: str | None) -> Plot | Missing:
     """By default, of the supernova whose spectrum needed a middling correction."""
-    fits, model, settings = (
-        gate.selected.light_curves,
-        gate.selected.salt2_hash,
-        gate.protocol.prepare,
-    )
+    fits, model = gate.selected.light_curves, gate.selected.salt2_hash
+    settings = gate.protocol.prepare
     if name is None and (names := _by_correction(gate)):
         name = names[len(names) // 2]
     if name is None or model is None:

@@ -77,6 +77,7 @@ def _code_edits(ledger: Ledger, state: State) -> list[Listing]:
 
 
 def _remark(state: State, run: Run) -> str:
+    """Why a run is not blind, where "changed after unblinding" would be untrue."""
     why = not_blind(state, run)
     return "" if why in ("", "post-unblinding") else f"Run {run.id} was {why}."
 
@@ -91,55 +92,53 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     }
     blocks: tuple[Block, ...] = (
         Lines("Verdict", verdict.checks),
-        Lines(
-            "Results", [line for each in state.rounds for line in results(ledger.log, state, each)]
-        ),
         Lines("What was decided, and when", verdict.summary),
         Timeline(story(ledger.log, state)),
         *_code_edits(ledger, state),
     )
-    title = f"Twins study {short(state.study)}"
-    report = Report(title, status.status, facts, [Chapter("Audit", blocks)])
-    remark = _remark(state, state.latest_run) if state.latest_run else ""
-    return replace(report, vaults=VAULTS if state.disclosed else (), remark=remark)
+    rounds = state.rounds if state.disclosed else ()
+    return Report(
+        f"Twins study {short(state.study)}",
+        status.status,
+        facts,
+        [Chapter("Audit", blocks)],
+        vaults=VAULTS if state.disclosed else (),
+        remark=_remark(state, state.latest_run) if state.latest_run else "",
+        results=[line for each in rounds for line in results(ledger.log, state, each)],
+    )
 
 
 def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
-    sections = [Chapter("No run yet", [Lines("Next step", [study_status(state).next_step])])]
+    chapters = [Chapter("No run yet", [Lines("Next step", [study_status(state).next_step])])]
     if state.supernovae:
         from blindtwins.study.load import load_supernovae
-        from blindtwins.study.page.sections import split_blocks
+        from blindtwins.study.page.chapters import split_blocks
 
         supernovae = load_supernovae(ledger, state.supernovae)
-        sections.append(Chapter("Sample", split_blocks(supernovae, audit.status)))
-    return replace(audit, sections=[*sections, *audit.sections])
+        chapters.append(Chapter("Sample", split_blocks(supernovae, audit.status)))
+    return replace(audit, chapters=[*chapters, *audit.chapters])
 
 
 def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
-    from blindtwins.study.page.sections import RunPage
+    from blindtwins.study.page.chapters import RunPage
 
     page = RunPage(gate)
-    sections = [*page.sections(), *audit.sections]
-    facts = {**audit.facts, **page.facts()}
-    # PDFs double the time, and are wanted once there is a paper to write.
-    formats = ("png", "pdf") if gate.is_open("training") else ("png",)
-    vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
-    remark = _remark(gate.state, gate.run)
-    if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
-        vaults, remark = audit.vaults, ""
-    return Report(
-        audit.title,
-        page.status,
-        facts,
-        sections,
+    report = replace(
+        audit,
+        status=page.status,
+        facts={**audit.facts, **page.facts()},
+        chapters=[*page.chapters(), *audit.chapters],
         index=page.index(),
         details=page.details(),
-        formats=formats,
-        vaults=vaults,
-        remark=remark,
+        # PDFs double the time, and are wanted once there is a paper to write.
+        formats=("png", "pdf") if gate.is_open("training") else ("png",),
         # A page made without the run's SALT model, say, must be made again once that is fetched.
         inputs=inputs if page.is_complete else "",
     )
+    if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
+        return replace(report, remark="", results=())
+    vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
+    return replace(report, vaults=vaults, remark=_remark(gate.state, gate.run))
 
 
 def _publish(report: Report, out: Path, ledger: Ledger) -> Path:
@@ -206,10 +205,10 @@ def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
 
 
 def draw_results(gate: "Gate") -> None:
-    """Make every figure and table that follows unblinding, and keep none."""
+    """For a rehearsal: make every figure and table that follows unblinding, and keep none."""
     from blindtwins.report.canvas import render
+    from blindtwins.study.page.chapters import result_blocks
     from blindtwins.study.page.distance_figures import distance_blocks
-    from blindtwins.study.page.sections import result_blocks
 
     for block in (*distance_blocks(gate), *result_blocks([gate])):
         if isinstance(block, Plot):

@@ -1,4 +1,4 @@
-"""The report's sections about one run."""
+"""The report's chapters about one run."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +16,7 @@ from blindtwins.report.content import (
     Lines,
     Missing,
     Plot,
+    Words,
     measured,
     number,
     opened,
@@ -36,7 +37,7 @@ _EXAMPLE_PAIRS = {"good": 6, "bad": 77}
 
 def split_blocks(supernovae: Sequence[Supernova], status: str) -> list[Block]:
     if any(supernova.subset is None for supernova in supernovae):
-        return [Missing("Balance of the split", "some supernovae are in neither half yet")]
+        return [Missing("Balance of the split", "some supernovae are in neither subset yet")]
     return [split_plot(supernovae, status), sample_tables.balance(balance(supernovae), status)]
 
 
@@ -61,7 +62,10 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     if any(widest.values["salt2"].values()):
         blocks += [result_plots.salt2(widest, fit) for fit in result_plots.SALT2_FITS]
         blocks += [result_plots.salt2(result) for result in results[1:]]
-    blocks += [*map(result_tables.bins, results), result_tables.reasons([*results, *varied])]
+    blocks += [
+        *map(result_tables.bins, results),
+        result_tables.dispersion_reasons([*results, *varied]),
+    ]
     return list(map(opened, blocks))
 
 
@@ -109,7 +113,7 @@ class RunPage:
         facts = {
             "Run": str(self.gate.run.id),
             "Mode": settings.mode,
-            "R_V": f"{settings.rv:g}",
+            Words("R_V"): f"{settings.rv:g}",
             "Selected": f"{len(self.names):,}",
             "Pairs": f"{len(self.figures.pairs):,}",
         }
@@ -119,7 +123,7 @@ class RunPage:
             for row in rows:
                 if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
                     about = f"{sample} sample, status {status}"
-                    facts[f"Method {row['method']} ({about})"] = _tile(row)
+                    facts[f"RMS of {row['method']} ({about})"] = _tile(row)
                     shown.add(row["method"])
         if self.gate.is_open("training") and settings.enabled:
             result = result_of(self.gate, None)
@@ -132,11 +136,11 @@ class RunPage:
             facts["ΔBIC"] = number(result.values["delta_bic"], ".1f")
         return facts
 
-    def sections(self) -> list[Chapter]:
+    def chapters(self) -> list[Chapter]:
         paired = self.gate.protocol.twinness.enabled
         chapters = [
             Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
-            Chapter("Results", self._results() if paired else []),
+            Chapter("Dispersion", self._results() if paired else []),
             Chapter("Sample", self._sample()),
             Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.gate)),
             Chapter("Supernovae", self._supernovae()),
@@ -147,16 +151,15 @@ class RunPage:
 
     def _distances(self) -> list[Block]:
         gate, why = self.gate, self._no_distances
-        first, *rest = [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+        blocks: list[Block] = (
+            [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+        )
+        # It is half a page wide, and so goes beside the Hubble diagram if there is one.
+        place = 1 if isinstance(blocks[0], Plot) else len(blocks)
+        blocks.insert(place, self.figures.intrinsic_dispersion())
         flags = zip(self.names, gate.outcome.population["flags"], strict=True)
         flagged = Lines("Flagged supernovae", [f"{name}: {flag}" for name, flag in flags if flag])
-        return [
-            first,
-            self.figures.intrinsic_dispersion(),
-            *rest,
-            self.figures.embedding(),
-            flagged,
-        ]
+        return [*blocks, self.figures.embedding(), flagged]
 
     def _results(self) -> list[Block]:
         if self.gate.is_open("training"):
@@ -191,9 +194,9 @@ class RunPage:
             ]
         elif self._no_fits:
             blocks = [Missing("What needs the GP fits", self._no_fits)]
-        halves = [self.subsets[name] or "" for name in self.names]
+        subsets = [self.subsets[name] or "" for name in self.names]
         gp = self.gate.outcome.gp
-        table = sample_tables.supernovae(self.names, halves, gp, figures.order, self.status)
+        table = sample_tables.supernovae(self.names, subsets, gp, figures.order, self.status)
         return [*blocks, figures.hyperparameters(), table]
 
     def _pairs(self) -> list[Block]:
@@ -209,7 +212,7 @@ class RunPage:
         return [
             figures.xi(),
             figures.matrix(),
-            Explorer("pairs", self.status, self.gate.status()),
+            Explorer("pairs", self.status, self.gate.status(), self.gate.is_open("training")),
             *examples,
             sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
             sample_tables.occupancy(self.names, pairs, bins, self.status),
