@@ -51,16 +51,17 @@ def embedding(
     by: Sequence[Group] = (),
 ) -> Plot | Missing:
     """Each supernova's place in the embedding, coloured by its family of twins or as `by` says."""
-    title, places = "The embedding, and its families of twins", population.get("coordinates")
+    title, places = "The embedding", population.get("coordinates")
     if places is None or places.shape[1] < 2:
         return Missing(title, _TOO_FEW if places is None or not places.size else "it has one axis")
 
+    flags = enumerate(population["flags"])
+    odd = [i for i, flag in flags if UNLIKE in flag or REDDER in flag][:_MOST_NAMED]
+
     def draw(figure: Figure) -> None:
         groups = by or _family_groups(pairs, len(names), twin_percentile)
-        flags = enumerate(population["flags"])
-        odd = [i for i, flag in flags if UNLIKE in flag or REDDER in flag][:_MOST_NAMED]
         others = range(1, min(places.shape[1], 3))
-        grid = panels(figure, 1, len(others), margins=(0.7, 2.7 if by else 2.1, 0.55, 0.4))
+        grid = panels(figure, 1, len(others), margins=(0.7, 2.7 if by else 2.1, 0.55, 0.4), gap=0.9)
         for axes, other in zip(grid, others, strict=True):
             x, y = places[:, 0], places[:, other]
             look: dict[str, Any] = {"rasterized": len(x) > 2000}
@@ -75,13 +76,10 @@ def embedding(
         ]
         grid[-1].legend(handles=key, loc="upper left", bbox_to_anchor=(1.02, 1))
 
-    caption = (
-        "Similar spectra at maximum lie close together. Numbered supernovae are unlike any that "
-        "the methods learnt from."
-    )
-    if by:
-        title = "The embedding"
-    else:
+    caption = "Similar spectra at maximum lie close together."
+    if odd:
+        caption += " Numbered supernovae are unlike any that the methods learnt from."
+    if len(pairs) and not by:
         caption += (
             " A family is a group of three or more whose pairs are twins on average; it comes from "
             "the pair fits and not from this map."

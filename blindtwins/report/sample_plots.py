@@ -89,15 +89,15 @@ def split(values: Mapping[str, Floats], subsets: Sequence[str], status: str) -> 
         _two_groups(figure, known, groups, stacked=False)
 
     caption = (
-        "Every supernova with a value in the catalogue, before any cut. Where the catalogue has no "
-        "x_1 or c, those that pass the cuts have a SALT2 fit's, if there is one."
+        "The catalogue's values, before any cut. A missing x_1 or c is taken from a SALT fit, but "
+        "only for supernovae that pass the cuts."
     )
     return Plot("split", title, caption, status, draw, (max(2.7 * len(known), 5.4), 3.0))
 
 
 def salt2_parameters(x1: Floats, c: Floats, inside: Bools, status: str) -> Plot | Missing:
     """Width and colour of the sample, and of those that only lack a spectrum near maximum."""
-    title = "SALT2 width and colour"
+    title = "SALT width and colour"
     known = {key: values for key, values in (("x1", x1), ("c", c)) if np.isfinite(values).any()}
     if not known:
         return Missing(title, "neither the catalogue nor a SALT2 fit gives them")
@@ -107,7 +107,7 @@ def salt2_parameters(x1: Floats, c: Floats, inside: Bools, status: str) -> Plot 
     def draw(figure: Figure) -> None:
         _two_groups(figure, known, {k: v for k, v in groups.items() if v.any()}, stacked=True)
 
-    caption = "From the catalogue, or else from the fit to synthetic photometry."
+    caption = "From the catalogue, or else from a SALT fit."
     return Plot("salt2_parameters", title, caption, status, draw, (7.6, 3.0))
 
 

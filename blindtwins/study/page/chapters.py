@@ -117,6 +117,8 @@ class RunPage:
             "Selected": f"{len(self.names):,}",
             "Pairs": f"{len(self.figures.pairs):,}",
         }
+        if not settings.enabled:
+            del facts["Mode"], facts["Pairs"]
         shown = set()
         if self.gate.protocol.methods and not self._no_distances:
             rows, status = self.gate.methods(sample := self.gate.widest_sample())

@@ -135,8 +135,9 @@ def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
         # A page made without the run's SALT model, say, must be made again once that is fetched.
         inputs=inputs if page.is_complete else "",
     )
-    if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
-        return replace(report, remark="", results=())
+    if page.status == "rehearsal":
+        remark = "Every magnitude here is made up, except for the real results under Audit."
+        return replace(report, remark=remark if audit.vaults else "", results=())
     vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
     return replace(report, vaults=vaults, remark=_remark(gate.state, gate.run))
 
