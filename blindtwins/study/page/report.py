@@ -1,6 +1,7 @@
 """Gathering a report, for whatever state a study is in.
 
-Figures are imported where they are used, so that a reviewer's page needs no matplotlib.
+Imports are made where they are used, so that a reviewer's page needs no matplotlib, and a report
+that has not changed is quick.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from blindtwins.report.content import (
 )
 from blindtwins.report.folder import publish
 from blindtwins.report.latex import deluxetable
-from blindtwins.report.page import files
+from blindtwins.report.redraw import EarlierReport, inputs_hash
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
@@ -76,6 +77,7 @@ def _code_edits(ledger: Ledger, state: State) -> list[Listing]:
 
 
 def _remark(state: State, run: Run) -> str:
+    """Why a run is not blind, where "changed after unblinding" would be untrue."""
     why = not_blind(state, run)
     return "" if why in ("", "post-unblinding") else f"Run {run.id} was {why}."
 
@@ -90,44 +92,61 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     }
     blocks: tuple[Block, ...] = (
         Lines("Verdict", verdict.checks),
-        Lines(
-            "Results", [line for each in state.rounds for line in results(ledger.log, state, each)]
-        ),
         Lines("What was decided, and when", verdict.summary),
         Timeline(story(ledger.log, state)),
         *_code_edits(ledger, state),
     )
-    title = f"Twins study {short(state.study)}"
-    report = Report(title, status.status, facts, [Chapter("Audit", blocks)])
-    remark = _remark(state, state.latest_run) if state.latest_run else ""
-    return replace(report, vaults=VAULTS if state.disclosed else (), remark=remark)
+    rounds = state.rounds if state.disclosed else ()
+    return Report(
+        f"Twins study {short(state.study)}",
+        status.status,
+        facts,
+        [Chapter("Audit", blocks)],
+        vaults=VAULTS if state.disclosed else (),
+        remark=_remark(state, state.latest_run) if state.latest_run else "",
+        results=[line for each in rounds for line in results(ledger.log, state, each)],
+    )
 
 
 def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
-    sections = [Chapter("No run yet", [Lines("Next step", [study_status(state).next_step])])]
+    chapters = [Chapter("No run yet", [Lines("Next step", [study_status(state).next_step])])]
     if state.supernovae:
         from blindtwins.study.load import load_supernovae
-        from blindtwins.study.page.sections import split_blocks
+        from blindtwins.study.page.chapters import split_blocks
 
         supernovae = load_supernovae(ledger, state.supernovae)
-        sections.append(Chapter("Sample", split_blocks(supernovae, audit.status)))
-    return replace(audit, sections=[*sections, *audit.sections])
+        chapters.append(Chapter("Sample", split_blocks(supernovae, audit.status)))
+    return replace(audit, chapters=[*chapters, *audit.chapters])
 
 
-def _of_run(gate: "Gate", audit: Report) -> Report:
-    from blindtwins.study.page.sections import RunPage
+def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
+    from blindtwins.study.page.chapters import RunPage
 
     page = RunPage(gate)
-    sections = [*page.sections(), *audit.sections]
-    facts = {**audit.facts, **page.facts()}
-    # PDFs double the time, and are wanted once there is a paper to write.
-    formats = ("png", "pdf") if gate.is_open("training") else ("png",)
+    report = replace(
+        audit,
+        status=page.status,
+        facts={**audit.facts, **page.facts()},
+        chapters=[*page.chapters(), *audit.chapters],
+        index=page.index(),
+        details=page.details(),
+        # PDFs double the time, and are wanted once there is a paper to write.
+        formats=("png", "pdf") if gate.is_open("training") else ("png",),
+        # A page made without the run's SALT model, say, must be made again once that is fetched.
+        inputs=inputs if page.is_complete else "",
+    )
+    if page.status == "rehearsal":
+        remark = "Every magnitude here is made up, except for the real results under Audit."
+        return replace(report, remark=remark if audit.vaults else "", results=())
     vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
-    remark = _remark(gate.state, gate.run)
-    if page.status == "rehearsal":  # Only the audit's chapter can hold real results then.
-        vaults, remark = audit.vaults, ""
-    data = page.index(), page.details()
-    return Report(audit.title, page.status, facts, sections, *data, formats, vaults, remark)
+    return replace(report, vaults=vaults, remark=_remark(gate.state, gate.run))
+
+
+def _publish(report: Report, out: Path, ledger: Ledger) -> Path:
+    from blindtwins.report.page import files
+
+    shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
+    return publish(out, files(report, out), shared=shared)
 
 
 def write_report(
@@ -144,14 +163,18 @@ def write_report(
 
     A log that fails verification gets a page that says so, and then raises CheckFailed.
     """
-    shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
     try:
         verdict, state = verify(ledger, checkpoints, pi), verified_state(ledger)
     except CheckFailed as error:
         verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
         failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
-        page = publish(out, files(failure, out), shared=shared)
+        page = _publish(failure, out, ledger)
         raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
+
+    # The last entry's hash pins the whole log, and through that every record of the store.
+    inputs = inputs_hash((state.entries[-1].hash, verdict, run, rehearsal))
+    if (earlier := EarlierReport(out)).is_current(inputs):
+        return earlier.page
 
     report, of_a_run = _from_log(ledger, state, verdict), run is not None or rehearsal
     if not ledger.database.exists():
@@ -162,10 +185,11 @@ def write_report(
         from blindtwins.study.gate import Gate, RehearsalGate, find_run
 
         kind = RehearsalGate if rehearsal else Gate
-        report = _of_run(kind(ledger, state, find_run(state, run), workers, remember=True), report)
+        gate = kind(ledger, state, find_run(state, run), workers, remember=True)
+        report = _of_run(gate, report, inputs)
     else:
         report = _before_a_run(ledger, state, report)
-    return publish(out, files(report, out), shared=shared)
+    return _publish(report, out, ledger)
 
 
 def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
@@ -182,10 +206,10 @@ def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
 
 
 def draw_results(gate: "Gate") -> None:
-    """Make every figure and table that follows unblinding, and keep none."""
+    """For a rehearsal: make every figure and table that follows unblinding, and keep none."""
     from blindtwins.report.canvas import render
+    from blindtwins.study.page.chapters import result_blocks
     from blindtwins.study.page.distance_figures import distance_blocks
-    from blindtwins.study.page.sections import result_blocks
 
     for block in (*distance_blocks(gate), *result_blocks([gate])):
         if isinstance(block, Plot):

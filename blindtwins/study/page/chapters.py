@@ -1,6 +1,6 @@
-"""The report's sections about one run."""
+"""The report's chapters about one run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from blindtwins.report.content import (
     Lines,
     Missing,
     Plot,
+    Words,
     measured,
     number,
     opened,
@@ -36,7 +37,7 @@ _EXAMPLE_PAIRS = {"good": 6, "bad": 77}
 
 def split_blocks(supernovae: Sequence[Supernova], status: str) -> list[Block]:
     if any(supernova.subset is None for supernova in supernovae):
-        return [Missing("Balance of the split", "some supernovae are in neither half yet")]
+        return [Missing("Balance of the split", "some supernovae are in neither subset yet")]
     return [split_plot(supernovae, status), sample_tables.balance(balance(supernovae), status)]
 
 
@@ -61,7 +62,10 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
     if any(widest.values["salt2"].values()):
         blocks += [result_plots.salt2(widest, fit) for fit in result_plots.SALT2_FITS]
         blocks += [result_plots.salt2(result) for result in results[1:]]
-    blocks += [*map(result_tables.bins, results), result_tables.reasons([*results, *varied])]
+    blocks += [
+        *map(result_tables.bins, results),
+        result_tables.dispersion_reasons([*results, *varied]),
+    ]
     return list(map(opened, blocks))
 
 
@@ -75,6 +79,17 @@ def _tile(values: Mapping[str, Any] | None, key: str = "rms") -> str:
     return cautioned(f"{measured(values, key)} mag", values)
 
 
+def _why_not(compute: Callable[[], object]) -> str | None:
+    """Why this installation cannot compute something, if it cannot. A failed check is raised."""
+    try:
+        compute()
+    except CheckFailed:
+        raise
+    except BlindtwinsError as error:
+        return "; ".join(filter(None, [error.message, error.remedy]))
+    return None
+
+
 class RunPage:
     """What the page shows of one run. What the run stored appears even if its fits do not."""
 
@@ -82,46 +97,35 @@ class RunPage:
         self.gate, self.figures = gate, Figures(gate)
         self.status, self.names = self.figures.status, self.figures.names
         self.subsets = {name: stored.subset for name, stored in gate.run.supernovae.items()}
-        self.fitted: list[str] = []
-        self.unfitted: str | None = None
-        try:
-            self.fitted = self.figures.fitted_names()
-        except CheckFailed:
-            raise
-        except BlindtwinsError as error:
-            self.unfitted = "; ".join(filter(None, [error.message, error.remedy]))
+        self._no_fits = _why_not(self.figures.fitted_names)
+        self.fitted = [] if self._no_fits else self.figures.fitted_names()
+        no_residuals = _why_not(lambda: gate.residuals)
+        self._no_distances = no_residuals or (None if gate.is_open("training") else _SEALED)
+        # Whether this installation has all that the run had.
+        self.is_complete = not (self._no_fits or no_residuals or _why_not(gate.require_models))
 
     @cached_property
     def _errors(self) -> Floats:
         return delta_m_error(self.gate.whole, self.gate.protocol.dispersion)
-
-    @cached_property
-    def _no_distances(self) -> str | None:
-        """Why the methods' results cannot be had here, if they cannot."""
-        try:
-            _ = self.gate.residuals
-        except CheckFailed:
-            raise
-        except BlindtwinsError as error:
-            return "; ".join(filter(None, [error.message, error.remedy]))
-        return None if self.gate.is_open("training") else _SEALED
 
     def facts(self) -> dict[str, str]:
         settings = self.gate.protocol.twinness
         facts = {
             "Run": str(self.gate.run.id),
             "Mode": settings.mode,
-            "R_V": f"{settings.rv:g}",
+            Words("R_V"): f"{settings.rv:g}",
             "Selected": f"{len(self.names):,}",
             "Pairs": f"{len(self.figures.pairs):,}",
         }
+        if not settings.enabled:
+            del facts["Mode"], facts["Pairs"]
         shown = set()
         if self.gate.protocol.methods and not self._no_distances:
             rows, status = self.gate.methods(sample := self.gate.widest_sample())
             for row in rows:
                 if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
                     about = f"{sample} sample, status {status}"
-                    facts[f"Method {row['method']} ({about})"] = _tile(row)
+                    facts[f"RMS of {row['method']} ({about})"] = _tile(row)
                     shown.add(row["method"])
         if self.gate.is_open("training") and settings.enabled:
             result = result_of(self.gate, None)
@@ -134,13 +138,13 @@ class RunPage:
             facts["ΔBIC"] = number(result.values["delta_bic"], ".1f")
         return facts
 
-    def sections(self) -> list[Chapter]:
+    def chapters(self) -> list[Chapter]:
         paired = self.gate.protocol.twinness.enabled
         chapters = [
             Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
-            Chapter("Results", self._results() if paired else []),
+            Chapter("Dispersion", self._results() if paired else []),
             Chapter("Sample", self._sample()),
-            Chapter("Light curves", [] if self.unfitted else light_curve_blocks(self.gate)),
+            Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.gate)),
             Chapter("Supernovae", self._supernovae()),
             Chapter("Pairs", self._pairs() if paired else []),
             Chapter("Checks", self._checks() if paired else []),
@@ -149,16 +153,15 @@ class RunPage:
 
     def _distances(self) -> list[Block]:
         gate, why = self.gate, self._no_distances
-        first, *rest = [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+        blocks: list[Block] = (
+            [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+        )
+        # It is half a page wide, and so goes beside the Hubble diagram if there is one.
+        place = 1 if isinstance(blocks[0], Plot) else len(blocks)
+        blocks.insert(place, self.figures.intrinsic_dispersion())
         flags = zip(self.names, gate.outcome.population["flags"], strict=True)
         flagged = Lines("Flagged supernovae", [f"{name}: {flag}" for name, flag in flags if flag])
-        return [
-            first,
-            self.figures.intrinsic_dispersion(),
-            *rest,
-            self.figures.embedding(),
-            flagged,
-        ]
+        return [*blocks, self.figures.embedding(), flagged]
 
     def _results(self) -> list[Block]:
         if self.gate.is_open("training"):
@@ -170,7 +173,7 @@ class RunPage:
         return [
             sample_tables.cuts(outcome.cuts, outcome.dropped_pairs, self.status),
             sample_tables.exclusions(outcome.exclusions, self.status),
-            Lines("Notes", () if self.unfitted else self.gate.selected.notes),
+            Lines("Notes", () if self._no_fits else self.gate.selected.notes),
             *split_blocks(self.figures.supernovae, self.status),
             self.figures.salt2_parameters(),
         ]
@@ -191,11 +194,11 @@ class RunPage:
                 for kind, names in examples.items()
                 if names
             ]
-        elif self.unfitted:
-            blocks = [Missing("What needs the GP fits", self.unfitted)]
-        halves = [self.subsets[name] or "" for name in self.names]
+        elif self._no_fits:
+            blocks = [Missing("What needs the GP fits", self._no_fits)]
+        subsets = [self.subsets[name] or "" for name in self.names]
         gp = self.gate.outcome.gp
-        table = sample_tables.supernovae(self.names, halves, gp, figures.order, self.status)
+        table = sample_tables.supernovae(self.names, subsets, gp, figures.order, self.status)
         return [*blocks, figures.hyperparameters(), table]
 
     def _pairs(self) -> list[Block]:
@@ -211,15 +214,15 @@ class RunPage:
         return [
             figures.xi(),
             figures.matrix(),
-            Explorer("pairs", self.status, self.gate.status()),
+            Explorer("pairs", self.status, self.gate.status(), self.gate.is_open("training")),
             *examples,
             sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
             sample_tables.occupancy(self.names, pairs, bins, self.status),
         ]
 
     def _checks(self) -> list[Block]:
-        if self.unfitted:
-            return [self.figures.colour(), Missing("Every other check", self.unfitted)]
+        if self._no_fits:
+            return [self.figures.colour(), Missing("Every other check", self._no_fits)]
         table = sample_tables.checks(derived.checks(self.gate))
         return [table, self.figures.colour(), self.figures.gamma()]
 
