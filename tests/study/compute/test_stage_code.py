@@ -12,7 +12,8 @@ import pytest
 from blindtwins import load_protocol, provenance
 from blindtwins.analysis import pipeline
 from blindtwins.methods.folds import assign_folds, measure
-from blindtwins.study.compute import cache, stage_code
+from blindtwins.study.compute import stage_code
+from blindtwins.study.compute.cache_values import Hasher, name_of
 from blindtwins.study.measure import shipped_methods
 from tests.studies import photometric_survey, quick_protocol, small_survey
 
@@ -36,8 +37,8 @@ GP_STAGES = {"fit", "nights"}
         ("protocol/gp.py", "The mean function.", "The mean.", set()),
         ("protocol/sample.py", "gap_max: float", "longest_gap: float", set()),
         ("analysis/gp/optimise.py", "_MAX_STEPS = ", "_MAX_STEPS = 1 + ", GP_STAGES),
-        ("analysis/gp/banded.py", "corner *= 0.5", "corner *= 0.4", GP_STAGES),
-        ("analysis/gp/banded.py", '("potrf", "trtri")', '("getrf", "trtri")', GP_STAGES),
+        ("analysis/gp/banded.py", "half + half.T", "half - half.T", GP_STAGES),
+        ("analysis/gp/banded.py", '"potrf", dtype', '"getrf", dtype', GP_STAGES),
         ("analysis/gp/banded.py", "import numpy as np", "import cupy as np", GP_STAGES),
         ("analysis/gp/fit.py", "\n\ndef usable", "\n_KERNELS['x'] = 1\ndef usable", GP_STAGES),
         ("analysis/gp/fit.py", "_REFIT_TOLERANCE = ", "_REFIT_TOLERANCE = 2 * ", {"nights"}),
@@ -81,8 +82,8 @@ class Watching:
             result = function(*task)
         finally:
             sys.setprofile(None)
-        classes = cache._Hasher()(task, cache._tree)[1]
-        known = stage_code.reached(classes | {cache._name(function)})
+        classes = Hasher()(task)[1]
+        known = stage_code.reached(classes | {name_of(function)})
         for code in called:
             path, name = Path(code.co_filename), code.co_qualname.partition(".")[0]
             if path.is_relative_to(provenance.PACKAGE) and not name.startswith("<"):
@@ -100,7 +101,7 @@ def test_all_that_the_gp_and_the_methods_run_is_in_their_keys():
     everyone = np.ones(len(members), dtype=bool)
     folds = assign_folds([member.name for member in members], everyone, 0) % 2
     makers = shipped_methods(protocol, None)
-    measure(makers, members, folds, members, workers, dict.fromkeys(makers, everyone))
+    measure(makers, members, folds, members, workers, cached=makers)
     assert workers.missed == set()
     assert {"Banded", "predict_nights", "Twins", "Spectral"} <= {name for _, name in workers.ran}
 
