@@ -11,6 +11,7 @@ matrix products. Sweeps in the same direction take their steps together, while a
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice, pairwise
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,16 +32,17 @@ _Panel: TypeAlias = tuple[Floats, Floats]
 
 
 @cache
-def _routines(kind: np.dtype[Any]) -> tuple[Any, Any, Any, Any]:
-    """gemm, trsm, syrk and potrf, which unlike numpy can work in place.
+def _blas(kind: np.dtype[Any]) -> SimpleNamespace:
+    """The routines of BLAS and LAPACK that are used here, which unlike numpy can work in place.
 
     They take Fortran's order, so each is given transposes. Their flags go by position, since
     keywords are slow: see the signatures in `scipy.linalg.blas`.
     """
     from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-    gemm, trsm, syrk = get_blas_funcs(("gemm", "trsm", "syrk"), dtype=kind)
-    return gemm, trsm, syrk, get_lapack_funcs("potrf", dtype=kind)
+    names = ("gemm", "symm", "syrk", "trsm")
+    routines = dict(zip(names, get_blas_funcs(names, dtype=kind), strict=True))
+    return SimpleNamespace(**routines, potrf=get_lapack_funcs("potrf", dtype=kind))
 
 
 class Banded:
@@ -71,8 +73,7 @@ class Banded:
 
     def _factorise(self, lags: Floats, noise: Floats) -> Iterator[_Panel]:
         """Work out the panels, and give them as they come."""
-        _, trsm, syrk, potrf = _routines(self._type)
-        panel, tail = self._panel, self._tail
+        blas, panel, tail = _blas(self._type), self._panel, self._tail
         rows = _first_rows(lags, self._panel_bins).astype(self._type)
         near, rest = rows[:, :tail].copy(), rows[:, panel:].copy()
         diagonal, changed = near.ravel()[:: tail + 1], rest[:, :-panel]
@@ -81,14 +82,14 @@ class Banded:
         for k, (so_far, update) in enumerate(windows):
             diagonal[:] = diagonals[k]
             now = near + so_far[:panel]
-            corner, failed = potrf(now[:, :panel].T, 1, 0)
+            corner, failed = blas.potrf(now[:, :panel].T, 1, 0)
             if failed:
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
             changed[:] = now[:, panel:]
-            beside = trsm(1.0, corner, rest.T, 1, 1, 1).T  # corner⁻¹ rest
+            beside = blas.trsm(1.0, corner, rest.T, 1, 1, 1).T  # corner⁻¹ rest
             if (left := (self._count - 1 - k) * panel) < tail:
                 beside[:, left:] = 0.0  # past the last point
-            syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)  # update −= besideᵀ beside
+            blas.syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)  # update −= besideᵀ beside
             self._corners[k], self._besides[k] = corner, beside
             yield corner, beside
 
@@ -99,37 +100,35 @@ class Banded:
             yield corner.copy("F"), beside.copy()
 
     def _forward(self, columns: Floats, panels: Iterator[_Panel]) -> Floats:
-        gemm, trsm, _, _ = _routines(self._type)
-        panel, tail, points = self._panel, self._tail, self.bins * self.epochs
+        blas, panel, tail = _blas(self._type), self._panel, self._tail
+        points = self.bins * self.epochs
         x = np.empty((self._count * panel + tail, columns.shape[-1]), self._type)
         x[:points], x[points:] = columns.reshape(points, -1), 0.0
         end, transposed = 0, x.T
         for corner, beside in panels:
             end += panel
             here, below = transposed[:, end - panel : end], transposed[:, end : end + tail]
-            trsm(1.0, corner, here, 1, 1, 1, 0, 1)  # here = corner⁻¹ here
-            gemm(-1.0, here, beside.T, 1.0, below, 0, 1, 1)  # below −= besideᵀ here
-        return x[:end]
+            blas.trsm(1.0, corner, here, 1, 1, 1, 0, 1)  # here = corner⁻¹ here
+            blas.gemm(-1.0, here, beside.T, 1.0, below, 0, 1, 1)  # below −= besideᵀ here
+        return x
 
     def whiten(self, columns: Floats) -> Floats:
-        """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, with a few more as padding."""
+        """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, with more rows of zeros after."""
         return self._forward(columns, self._panels(1))
 
-    def _backward(self, white: Floats) -> tuple[Floats, Iterator[tuple[Floats, Floats, Floats]]]:
-        """L⁻ᵀ white as (bins, epochs, n), and the steps that fill it in, last panel first.
+    def _backward(self, x: Floats) -> tuple[Floats, Iterator[tuple[Floats, Floats, Floats]]]:
+        """L⁻ᵀ x as (bins, epochs, n), and the steps that write it over `x`, last panel first.
 
         Each gives its `corner` and `beside`, and the solution in the panel and the tail beyond.
         """
-        gemm, trsm, _, _ = _routines(self._type)
-        panel, tail = self._panel, self._tail
-        x = np.concatenate([white, np.zeros((tail, white.shape[-1]), self._type)])
+        blas, panel, tail = _blas(self._type), self._panel, self._tail
 
         def steps() -> Iterator[tuple[Floats, Floats, Floats]]:
-            end, transposed = len(white), x.T
+            end, transposed = len(x) - tail, x.T
             for corner, beside in self._panels(-1):
                 here, below = transposed[:, end - panel : end], transposed[:, end : end + tail]
-                gemm(-1.0, below, beside.T, 1.0, here, 0, 0, 1)  # here −= beside below
-                trsm(1.0, corner, here, 1, 1, 0, 0, 1)  # here = corner⁻ᵀ here
+                blas.gemm(-1.0, below, beside.T, 1.0, here, 0, 0, 1)  # here −= beside below
+                blas.trsm(1.0, corner, here, 1, 1, 0, 0, 1)  # here = corner⁻ᵀ here
                 yield corner, beside, x[end - panel : end + tail]
                 end -= panel
 
@@ -137,28 +136,27 @@ class Banded:
 
     def solve_whitened(self, white: Floats) -> Floats:
         """B⁻¹ X, of shape (bins, epochs, n), from L⁻¹ X."""
-        solved, steps = self._backward(white)
+        solved, steps = self._backward(white.copy())
         for _ in steps:
             pass
         return solved
 
-    def trace_by_lag(self, white: Floats, middle: Floats) -> tuple[Floats, Floats]:
-        """Σ_i (Y M Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs), and Y.
+    def trace_by_lag(self, white: Floats) -> tuple[Floats, Floats]:
+        """Σ_i (Y Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs), and Y.
 
-        Y is `solve_whitened(white)`, and M is `middle`, (n, n).
+        Y is `solve_whitened(white)`, and is written over `white`.
         """
-        gemm, panel, tail = _routines(self._type)[0], self._panel, self._tail
+        blas, panel, tail = _blas(self._type), self._panel, self._tail
         solved, steps = self._backward(white)
-        middle, widths = np.asfortranarray(middle.T, self._type), (panel + tail, panel, tail)
+        widths = (panel + tail, panel, tail)
         total, squares, rest = (np.zeros((panel, width), self._type) for width in widths)
         windows = _windows(panel, tail, self._type, backwards=True)
         for (corner, beside, rows), window in zip(steps, windows, strict=False):
             square, across = _inverse_rows(corner, beside, *window)
-            # total += rows[:panel] middle rowsᵀ
-            gemm(1.0, rows.T, gemm(1.0, middle, rows[:panel].T), 1.0, total.T, 1, 0, 1)
+            blas.gemm(1.0, rows.T, rows[:panel].T, 1.0, total.T, 1, 0, 1)  # total += Y Yᵀ
             squares += square
             rest += across
-        total -= np.hstack([squares, rest])
+        total -= np.hstack([_symmetric(squares), rest])
         blocks = total.reshape(self._panel_bins, self.epochs, -1, self.epochs)
         shifted = [row[:, i : i + self.reach + 1] for i, row in enumerate(blocks)]
         return np.sum(shifted, axis=0).transpose(1, 0, 2), solved
@@ -170,17 +168,18 @@ class Banded:
         """
         step, reach, epochs = self._panel_bins, self.reach, self.epochs
         # A panel's rows j and columns k add to the bins i within reach of j. Adding the transpose
-        # at the end supplies the columns before the panel, and counts its own twice.
+        # at the end supplies what is below the diagonal, and counts the diagonal twice.
         centres, columns = np.arange(-reach, step + reach)[:, None], np.arange(step + 2 * reach)
         weight = np.pad(profile, (0, step + 2 * reach))[np.abs(centres - columns)]
-        weights = weight[:, :step, None] * (weight * np.where(columns < step, 0.5, 1.0))[:, None]
+        weights = weight[:, :step, None] * weight[:, None]
         weights = weights.reshape(len(centres), -1)
-        first = self._count * step
+        first, on_or_above = self._count * step, np.tri(self._panel).T - np.eye(self._panel) / 2
         half = np.zeros((first + 2 * reach, epochs * epochs))
         windows = _windows(step * epochs, 2 * reach * epochs, self._type, backwards=True)
         for factor, window in zip(self._panels(-1), windows, strict=False):
-            first, rows = first - step, _inverse_rows(*factor, *window)
-            blocks = np.hstack(rows).reshape(step, epochs, -1, epochs).transpose(0, 2, 1, 3)
+            first, (square, across) = first - step, _inverse_rows(*factor, *window)
+            rows = np.hstack([square * on_or_above, across])
+            blocks = rows.reshape(step, epochs, -1, epochs).transpose(0, 2, 1, 3)
             half[first : first + len(centres)] += weights @ blocks.reshape(-1, epochs * epochs)
         half = half[reach : reach + self.bins].reshape(self.bins, epochs, epochs)
         return half + half.mT
@@ -191,21 +190,24 @@ def _inverse_rows(
 ) -> tuple[Floats, Floats]:
     """A panel of rows of B⁻¹ by Takahashi's recurrence: its square on the diagonal, and the rest.
 
-    `last` is the square of B⁻¹ after the panel. `window`, a panel before it, is filled in too.
+    `last` is the square of B⁻¹ after the panel. `window`, a panel before it, is filled in too. Of
+    all three squares, only the upper triangle counts.
     """
-    gemm, trsm, _, _ = _routines(beside.dtype)
-    panel, tail = beside.shape
-    inverse = trsm(1.0, corner, _identity(panel, beside.dtype), 1, 1, 1)  # corner⁻ᵀ
-    # These two are transposed: coupling = −corner⁻ᵀ beside, and across = coupling last.
-    coupling = gemm(-1.0, beside.T, inverse, 0.0, None, 0, 1)
-    across = gemm(1.0, last[:tail].T, coupling)
-    half = gemm(0.5, inverse, inverse, 0.0, None, 0, 1)
-    gemm(0.5, coupling, across[:tail], 1.0, half, 1, 0, 1)
-    # Rounding errors that are not symmetric would grow from panel to panel.
-    window[:panel, :panel] = square = half + half.T
-    window[panel:, :panel] = kept = across[:-panel]
-    window[:panel, panel:] = kept.T
-    return square, across.T
+    blas, (panel, tail) = _blas(beside.dtype), beside.shape
+    inverse = blas.trsm(1.0, corner, _identity(panel, beside.dtype), 1, 1, 1)  # corner⁻ᵀ
+    coupling = blas.gemm(-1.0, beside.T, inverse, 0.0, None, 0, 1)  # (−corner⁻ᵀ beside)ᵀ
+    across = blas.symm(1.0, last[:tail, :tail].T, coupling, 0.0, None, 0, 1)  # last coupling
+    square = blas.syrk(1.0, inverse, 0.0, None, 0, 1)  # inverse inverseᵀ
+    blas.gemm(1.0, coupling, across, 1.0, square, 1, 0, 1)  # square += couplingᵀ across
+    across = across.T
+    if len(last) > tail:
+        across = np.hstack([across, coupling.T @ last[:tail, tail:]])
+    window[:panel, :panel], window[:panel, panel:] = square.T, across[:, :-panel]
+    return square.T, across
+
+
+def _symmetric(upper: Floats) -> Floats:
+    return np.triu(upper) + np.triu(upper, 1).T
 
 
 @cache
@@ -219,8 +221,8 @@ def _windows(
     """A square that slides along the diagonal of a matrix of zeros: before and after each step.
 
     The two share memory where they overlap, so a step copies nothing, and yet each is contiguous.
-    In return, what slides out at one side comes back in at the other. Going forwards, use only the
-    upper triangle; going backwards, write over all that is new.
+    In return, what slides out at one side comes back in at the other. So use only the upper
+    triangle and, going backwards, write over all of it that is new.
     """
     step, area = panel * (size + 1), size * size
     memory = np.zeros(_SLIDES * step + area, kind)
@@ -242,11 +244,11 @@ def _first_rows(lags: Floats, bins: int) -> Floats:
 
 def invert(matrix: Floats) -> tuple[Floats, float]:
     """The inverse of a small positive definite matrix, and the logarithm of its determinant."""
-    _, trsm, _, potrf = _routines(matrix.dtype)
-    factor, failed = potrf(matrix.T, 1, 0)
+    blas = _blas(matrix.dtype)
+    factor, failed = blas.potrf(matrix.T, 1, 0)
     if failed:
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-    root = trsm(1.0, factor, _identity(len(matrix), matrix.dtype), 1, 1, 1)
+    root = blas.trsm(1.0, factor, _identity(len(matrix), matrix.dtype), 1, 1, 1)
     return root @ root.T, 2 * float(np.log(factor.diagonal()).sum())
 
 
