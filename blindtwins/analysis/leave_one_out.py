@@ -12,6 +12,7 @@ cache when one changes, and a supernova is fitted again only if it then loses an
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from blindtwins.supernova import Floats
 
 _SMOOTH_DAYS = 10.0
 
+# Says why a series that has lost nights fails the coverage cuts, or gives None.
+Covered: TypeAlias = Callable[[TimeSeries], str | None]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trial(Predicted):
@@ -38,9 +42,10 @@ class Trial(Predicted):
 class LeaveOneOutResult:
     """What the cut made of one supernova.
 
-    `series` and `fit` are without the dropped nights. `dropped` has the phase of each spectrum
-    dropped and the reason, and `rejection` the reason to drop the supernova, if any. `trials` has
-    the last trial of every night that was tried, dropped or not, in order of phase.
+    `series` is without the dropped nights. So is `fit`, but for a night whose loss ended the test.
+    `dropped` has the phase of each spectrum dropped and the reason, and `rejection` the reason to
+    drop the supernova, if any. `trials` has the last trial of every night that was tried, dropped
+    or not, in order of phase.
     """
 
     series: TimeSeries
@@ -60,8 +65,10 @@ class _Candidate:
     failed: list[Trial] = field(default_factory=list)
     rejection: str | None = None
 
-    def drops_a_night(self, found: tuple[Predicted, ...] | str, thresholds: LeaveOneOut) -> bool:
-        """Drop the worst night if it fails. If not, the verdict is final."""
+    def goes_on(
+        self, found: tuple[Predicted, ...] | str, thresholds: LeaveOneOut, covered: Covered
+    ) -> bool:
+        """Drop the worst night if it fails, and say whether what is left is to be tested again."""
         if isinstance(found, str):
             self.rejection = f"with a night left out, {found}"
             return False
@@ -74,17 +81,17 @@ class _Candidate:
         self.trials.remove(worst)
         self.failed.append(worst)
         self.series = self.series.keep(~np.isin(phase, worst.phase))
-        return True
+        if reason := covered(self.series):
+            self.rejection = f"without the nights that cannot be predicted: {reason}"
+        return not reason
 
-    def goes_on(self, fit: GPFit | str, covered: Callable[[TimeSeries], str | None]) -> bool:
-        """Take the fit to what is left, and say whether that is enough to be tested again."""
+    def takes(self, fit: GPFit | str) -> bool:
+        """Take the fit to what is left, if there is one."""
         if isinstance(fit, str):
             self.rejection = f"with a night left out, {fit}"
             return False
         self.fit = fit
-        if reason := covered(self.series):
-            self.rejection = f"without the nights that cannot be predicted: {reason}"
-        return not reason
+        return True
 
     def verdict(self, thresholds: LeaveOneOut) -> LeaveOneOutResult:
         limit = f"limit {thresholds.mismatch_max:.1%}"
@@ -102,10 +109,10 @@ def leave_one_out(
     settings: GP,
     thresholds: LeaveOneOut,
     template: Template,
-    covered: Callable[[TimeSeries], str | None],
+    covered: Covered,
     workers: Workers = SERIAL,
 ) -> dict[str, LeaveOneOutResult]:
-    """Apply the cut. `covered` says why a thinned series fails the coverage cuts, or None."""
+    """Apply the cut to each supernova."""
     candidates = {name: _Candidate(*fitted) for name, fitted in sample.items()}
     # The slowest go first, so that no core is left to finish a round alone.
     left, again = sorted(candidates.values(), key=lambda each: -len(each.series.phase)), ""
@@ -116,10 +123,14 @@ def leave_one_out(
             for each, own in zip(left, nights, strict=True)
         ]
         found = workers.map(f"leave-one-out{again}", per_supernova.try_nights, tests, cache=True)
-        left = [c for c, own in zip(left, found, strict=True) if c.drops_a_night(own, thresholds)]
+        left = [
+            each
+            for each, own in zip(left, found, strict=True)
+            if each.goes_on(own, thresholds, covered)
+        ]
         tasks, again = [(each.series, settings, template) for each in left], f", round {number}"
         fits = workers.map(f"GP{again}", per_supernova.try_fit, tasks, cache=True)
-        left = [each for each, fit in zip(left, fits, strict=True) if each.goes_on(fit, covered)]
+        left = [each for each, fit in zip(left, fits, strict=True) if each.takes(fit)]
         if not left:
             break
     return {name: candidate.verdict(thresholds) for name, candidate in candidates.items()}

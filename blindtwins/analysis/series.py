@@ -1,6 +1,7 @@
 """A supernova's spectra on the common rest-frame grid."""
 
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -25,7 +26,13 @@ def as_floats(name: str, values: object) -> Floats:
 
 def check_grid(wave: Floats) -> None:
     """Refuse wavelengths that are not evenly spaced in ln λ: lengths in km/s would be wrong."""
-    if wave.ndim != 1 or not np.all(np.diff(wave, prepend=0) > 0) or np.isinf(wave).any():
+    _check_grid(wave.tobytes() if wave.ndim == 1 else None)
+
+
+@lru_cache(maxsize=8)  # A run makes thousands of series, all on one grid.
+def _check_grid(row: bytes | None) -> None:
+    wave = np.frombuffer(row or b"")
+    if row is None or not np.all(np.diff(wave, prepend=0) > 0) or np.isinf(wave).any():
         raise ArrayError("wave must be one row of positive, ascending wavelengths", "give it in Å")
     if len(wave) > 2:
         even, step = np.linspace(np.log(wave[0]), np.log(wave[-1]), len(wave), retstep=True)

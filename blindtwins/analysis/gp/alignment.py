@@ -56,14 +56,14 @@ class Alignment:
         return np.exp(self.template.scatter(self.phase(phase)))
 
     def _with_slopes(self, phase: Floats) -> tuple[Floats, Floats]:
-        """m, and ∂ ln m / ∂ parameters, of shape (4, phases, bins)."""
+        """m, and ∂ ln m / ∂ parameters, of shape (4, phases × bins)."""
         own = self.phase(phase)
         flux, later, earlier = self._at(own + np.array([[0.0], [0.5], [-0.5]]))
         fall = np.log(earlier / later)
         slopes = np.empty((4, *fall.shape))
         slopes[0], slopes[1] = 1.0, -self.template.dust
         slopes[2], slopes[3] = fall * np.exp(-self.parameters[3]), fall * own[:, None]
-        return flux, slopes
+        return flux, slopes.reshape(4, -1)
 
     @classmethod
     def of(cls, series: TimeSeries, template: Template) -> Self:
@@ -74,7 +74,6 @@ class Alignment:
         fit = cls(template, np.array([np.log(flux.sum() / plain.sum()), 0.0, 0.0, 0.0]))
         for _ in range(50):
             model, slopes = fit._with_slopes(series.phase)
-            slopes = slopes.reshape(4, -1)
             spread = variance / model**2 + (TYPICAL_SCATTER * fit.scatter(series.phase)) ** 2
             weighted = slopes * (template.bin_kms / _COHERENCE_KMS / spread).ravel()
             pull = weighted @ (flux / model - 1).ravel() - _PRECISION * fit.parameters

@@ -40,6 +40,8 @@ def _blas(kind: np.dtype[Any]) -> SimpleNamespace:
     """
     from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+    # Once it has freed a block this large, glibc reuses memory, and stops asking for new pages.
+    np.empty(30_000_000, np.uint8)
     names = ("gemm", "symm", "syrk", "trsm")
     routines = dict(zip(names, get_blas_funcs(names, dtype=kind), strict=True))
     return SimpleNamespace(**routines, potrf=get_lapack_funcs("potrf", dtype=kind))
@@ -113,7 +115,7 @@ class Banded:
         return x
 
     def whiten(self, columns: Floats) -> Floats:
-        """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, with more rows of zeros after."""
+        """L⁻¹ X, for X of shape (bins, epochs, n). A row is a point, and rows of zeros follow."""
         return self._forward(columns, self._panels(1))
 
     def _backward(self, x: Floats) -> tuple[Floats, Iterator[tuple[Floats, Floats, Floats]]]:

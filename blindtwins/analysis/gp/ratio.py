@@ -99,7 +99,7 @@ class RatioKernel:
         # Each surface that all spectra share (a, reddening, then b's) is a shape in wavelength
         # times a curve in phase. The shapes are the cosines, and after them the dust.
         shape = np.array([0, _COSINES, *np.repeat(order, self._to_modes.shape[1])])
-        self._shapes = np.column_stack([self._cosines, template.dust])[:, shape]
+        self._shapes, self._shape_of = np.column_stack([self._cosines, template.dust]), shape
         self._counts = (1, 1, len(shape) - 2, epochs, (_COSINES - 1) * epochs)
         # All but the reddening are sums of the surfaces of single spectra, one for each cosine.
         own = (order[:, None, None] == shape) * self._curves(self.phase)
@@ -123,7 +123,7 @@ class RatioKernel:
         return _matern(np.abs(phase[:, None] - self.phase) / _BROAD_DAYS) @ self._to_modes
 
     def _curves(self, phase: Floats) -> Floats:
-        """What multiplies each of `_shapes`, (phases, n)."""
+        """What multiplies the shape of each shared surface, (phases, n)."""
         return np.hstack([np.ones((len(phase), 2)), *[self._modes(phase)] * _COSINES])
 
     def _profile(self, length_kms: Any, reach: int) -> NDArray[Any]:
@@ -171,7 +171,7 @@ class RatioKernel:
         profile = self._profile(np.exp(posterior.log_theta[2]), posterior.banded.reach)
         features = self._in_time(posterior.log_theta, phase) @ smooth(profile, posterior.weights).T
         curves = self._curves(phase)
-        broad = curves * posterior.coefficients[: curves.shape[1]] @ self._shapes.T
+        broad = curves * posterior.coefficients[: curves.shape[1]] @ self._shapes.T[self._shape_of]
         ratio = 1 + posterior.amplitude + broad + self.alignment.scatter(phase) * features
         return self.unit * self.alignment.flux(phase) * ratio
 
@@ -185,10 +185,12 @@ class RatioKernel:
         variance = scatter**2 * (np.maximum(signal**2 - explained, 0) + fine**2)
 
         # The variance of (shapes × curves − σ k smoothed M) c, multiplied out to keep arrays small.
-        shapes, curves = self._shapes[:, None, :], self._curves(phase)
+        shapes, curves = self._shapes[:, self._shape_of][:, None, :], self._curves(phase)
         smoothed = smooth(profile, posterior.solved_basis)
         spread = posterior.spread[:, : curves.shape[1]]
-        variance += _between(curves, shapes.mT * spread[: curves.shape[1]] * shapes, curves)
+        by_shape = curves[:, None, :] * (self._shape_of == np.arange(_COSINES + 1)[:, None])
+        of_shapes = by_shape @ spread[: curves.shape[1]] @ by_shape.mT
+        variance += _between(self._shapes, of_shapes, self._shapes).T
         variance -= (
             2 * scatter * _between(k, smoothed @ (self.data.mixing @ spread) * shapes, curves)
         )
