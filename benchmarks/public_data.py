@@ -7,8 +7,8 @@ so on), or the folder that `blindtwins fetch snemo` made. The default is ../shar
 import os
 from pathlib import Path
 
-_SHARED = Path(os.environ.get("BLINDTWINS_SHARED") or Path(__file__).parents[2] / "shared")
-DATA = Path(os.environ.get("BLINDTWINS_DATA") or _SHARED / "data").absolute()
+_DEFAULT = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("BLINDTWINS_DATA") or _DEFAULT).absolute()
 
 
 def find(name, root=DATA):

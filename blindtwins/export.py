@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -73,7 +74,8 @@ def export_table(table: "DataFrame", format: str = "csv") -> str:
     table : DataFrame
         Any table, such as `Study.pairs` returns. Its index is not written.
     format : {"csv", "json", "ecsv"}, default "csv"
-        JSON is a list of rows, with null for a missing value. ECSV is astropy's CSV with types.
+        JSON is a list of rows, with null for a missing or infinite value. ECSV is astropy's CSV
+        with types.
 
     Returns
     -------
@@ -91,7 +93,8 @@ def export_table(table: "DataFrame", format: str = "csv") -> str:
     >>> written = Path("pairs.ecsv").write_text(export_table(study.pairs(), "ecsv"))
     """
     if format == "json":
-        return json.dumps(table.astype(object).where(table.notna(), None).to_dict("records")) + "\n"
+        known = table.notna() & ~table.isin([math.inf, -math.inf])  # JSON has no infinity.
+        return json.dumps(table.astype(object).where(known, None).to_dict("records")) + "\n"
     if format not in ("csv", "ecsv"):
         raise InputError(f"there is no format {format!r}", "choose csv, json or ecsv")
     safe = table.copy()

@@ -19,7 +19,7 @@ os.environ["HOME"] = _home.name
 for _name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "MPLCONFIGDIR"):
     os.environ.pop(_name, None)
 for _name in [name for name in os.environ if name.startswith(("BLINDTWINS_", "SNCOSMO_"))]:
-    if _name not in ("BLINDTWINS_DATA", "BLINDTWINS_SHARED"):
+    if _name != "BLINDTWINS_DATA":
         del os.environ[_name]
 # The tests themselves fill the cores, and many start the program afresh.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"

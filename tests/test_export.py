@@ -29,6 +29,10 @@ def test_json_has_null_for_what_is_missing():
     }
 
 
+def test_json_has_no_infinity():
+    assert export_table(pd.DataFrame({"x": [np.inf, 1.0]}), "json") == '[{"x": null}, {"x": 1.0}]\n'
+
+
 def test_astropy_reads_the_ecsv():
     back = Table.read(export_table(TABLE, "ecsv"), format="ascii.ecsv")
     assert list(back["name"]) == list(TABLE["name"])

@@ -83,9 +83,8 @@ def select(
         for name, series in tally.series.items()
         if name not in tally.spared
     }
-    requirement = f"A spectrum within {window:g} days of maximum" + ", or photometry" * bool(
-        tally.spared
-    )
+    otherwise = ", or photometry" if tally.spared else ""
+    requirement = f"A spectrum within {window:g} days of maximum{otherwise}"
     tally.cut("near_max", requirement, reasons if needed else None)
     cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]
@@ -232,23 +231,21 @@ def _redate(
     protocol: Protocol,
     workers: Workers,
 ) -> list[PreparedSupernova]:
-    """The members, those named with their `redated` selves."""
+    """The members. Each one named gains `redated`: itself with a date 1σ earlier, and later."""
+
+    def shifted(member: PreparedSupernova, mjd_days: float) -> PreparedSupernova:
+        phase = member.series.phase + mjd_days / (1 + (member.z_helio or 0))
+        return replace(member, series=replace(member.series, phase=phase))
+
     moved = [
-        replace(
-            m,
-            series=replace(
-                m.series, phase=m.series.phase + sign * m.t0_err / (1 + (m.z_helio or 0))
-            ),
-        )
+        shifted(m, sign * m.t0_err)
         for m in members
         if m.name in names and m.t0_err
         for sign in (1, -1)
     ]
     tasks = [(member.series, protocol.gp, template) for member in moved]
-    fits, redated = (
-        workers.map("GP, redated", per_supernova.try_fit, tasks, cache=True),
-        defaultdict(list),
-    )
+    fits = workers.map("GP, redated", per_supernova.try_fit, tasks, cache=True)
+    redated = defaultdict(list)
     for member, fit in zip(moved, fits, strict=True):
         if not isinstance(fit, str):
             redated[member.name].append(replace(member, fit=fit))

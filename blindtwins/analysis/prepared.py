@@ -32,7 +32,7 @@ class PreparedSupernova:
     name : str
         Its name in the study.
     subset : {"training", "validation"} or None
-        The half that it is in.
+        The subset that it is in.
     z_cmb : float or None
         Its redshift in the frame of the microwave background.
     t0 : float or None

@@ -1,4 +1,4 @@
-"""Training and validation halves that are alike in everything known while blind."""
+"""Training and validation subsets that are alike in everything known while blind."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ _CANDIDATES = 256
 _MAX_SWAPS = 200
 
 
-def balanced_halves(supernovae: Sequence[Supernova], seed: int) -> dict[str, Subset]:
+def balanced_subsets(supernovae: Sequence[Supernova], seed: int) -> dict[str, Subset]:
     """A subset for each supernova that has none, by name.
 
-    The halves, those already assigned included, are as near equal in size as they can be. From a
-    random start, the two supernovae whose swap best evens out the halves change sides, until no
+    The subsets, those already assigned included, are as near equal in size as they can be. From a
+    random start, the two supernovae whose swap best evens out the subsets change sides, until no
     swap helps. Only catalogue values are read, and the order of the input does not matter.
     """
     ordered = sorted(supernovae, key=lambda supernova: supernova.name)
@@ -45,7 +45,7 @@ def balanced_halves(supernovae: Sequence[Supernova], seed: int) -> dict[str, Sub
 
 
 def balance(supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
-    """One row for each quantity: its count, mean and standard deviation in each half.
+    """One row for each quantity: its count, mean and standard deviation in each subset.
 
     `standardised_difference` is (mean_training − mean_validation) / √((sd_t² + sd_v²) / 2).
     What too few known values cannot give is None.
@@ -127,7 +127,7 @@ def _survey(supernova: Supernova) -> str:
 
 
 def _standardised(values: Floats, known: Bools) -> Floats:
-    """Zero mean and unit variance where known. The rest get 0, which pulls on neither half."""
+    """Zero mean and unit variance where known. The rest get 0, which pulls on neither subset."""
     if not known.any() or np.allclose(values[known], values[known][0], rtol=1e-9, atol=0):
         return np.zeros_like(values)
     return np.where(known, (values - values[known].mean()) / values[known].std(), 0.0)

@@ -50,7 +50,7 @@ def _ingest(state: State, entry: Entry) -> None:
     for row in entry.details["supernovae"]:
         name, envelope = row["name"], row["envelope"]
         moved = name in supernovae and supernovae[name].subset not in (None, row["subset"])
-        require(not moved, entry, "it moves a supernova out of its half")
+        require(not moved, entry, "it moves a supernova out of its subset")
         require(envelope not in state.envelopes, entry, "it reuses an envelope")
         supernovae[name] = Stored(row["record"], envelope, row["subset"])
         state.envelopes[envelope] = Sealed("scale", name, row["record"])
@@ -74,7 +74,7 @@ def _split(state: State, entry: Entry) -> None:
     for subset in VAULTS:
         for name in entry.details[subset]:
             free = name in supernovae and supernovae[name].subset is None
-            require(free, entry, "it splits a supernova that is unknown or already in a half")
+            require(free, entry, "it splits a supernova that is unknown or already in a subset")
             supernovae[name] = replace(supernovae[name], subset=subset)
     _change_data(state, supernovae)
 

@@ -46,7 +46,7 @@ class What(StrEnum):
     weights = "weights"
 
 
-class Sample(StrEnum):
+class WhichSample(StrEnum):
     training = "training"
     validation = "validation"
     combined = "combined"
@@ -87,13 +87,13 @@ def status(
     now = open_study(context).status()
     if as_json:
         return print(json.dumps(asdict(now), indent=2))
-    halves = f"{now.n_training} training, {now.n_validation} validation"
+    subsets = f"{now.n_training} training, {now.n_validation} validation"
     lines = [
         ("Study", now.study),
         ("Status", now.status),
         ("Magnitudes", now.magnitudes),
         ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
-        ("Supernovae", f"{now.n_supernovae} ({halves})"),
+        ("Supernovae", f"{now.n_supernovae} ({subsets})"),
         ("Runs", f"{now.n_runs}" + (f" (showing run {now.latest_run})" if now.latest_run else "")),
         ("Cache", f"{now.cache_bytes / 1e6:.1f} MB"),
         ("Freeze", now.freeze),
@@ -111,7 +111,7 @@ def show(
     format: FormatOption = Format.table,
     run: RunOption = None,
     sample: Annotated[
-        Sample | None,
+        WhichSample | None,
         typer.Option(help="For methods and results; the widest that is open by default."),
     ] = None,
 ) -> None:

@@ -38,6 +38,7 @@ def print_table(
         return
     show(f"status: {table.attrs['status']}")
     unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
+    # The catalogue's opened columns may have any name, so it says so itself.
     unblinded = unblinded or table.attrs.get("unblinded")
     tell(f"This table holds {holding(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
@@ -78,7 +79,7 @@ def print_values(values: Mapping[str, Any], format: Format = Format.table) -> No
     elif format is Format.table:
         _print_nested(values)
     else:
-        from blindtwins.study.views.tables import labelled
+        from blindtwins.study.views.frames import labelled
 
         print_table(labelled(_leaves(values), values["status"], ["key", "value"]), format)
 

@@ -10,7 +10,7 @@ from blindtwins.readers.datasets.detect import source_place
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
 from blindtwins.readers.io.files import read_path
-from blindtwins.readers.raw.catalogue import Catalogue
+from blindtwins.readers.raw.catalogue import RawCatalogue
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.columns import SETTINGS
 from blindtwins.readers.tables.names import designation, nearest_name
@@ -39,7 +39,7 @@ def read_corrections(
     source: Any, names: Collection[str], diagnostics: Diagnostics
 ) -> dict[str, Correction]:
     """Each row, under its supernova's name among the study's `names`. Faults are noted."""
-    table, catalogue = _table(source), Catalogue()
+    table, catalogue = _table(source), RawCatalogue()
     if settings := [name for name in SETTINGS if name in table.known]:
         raise table.place.error(
             f"{settings[0]} says how to read the raw spectra, so it cannot be amended",

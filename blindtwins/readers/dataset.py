@@ -7,7 +7,7 @@ from enum import StrEnum
 from blindtwins.supernova import Supernova
 
 
-class Step(StrEnum):
+class IngestStep(StrEnum):
     """Something that ingest did with a catalogue value, which `amend` needs to know.
 
     For example, once z_helio has moved a spectrum to the observer's frame, it cannot be amended.
@@ -28,7 +28,7 @@ class Dataset:
 
     `sealed` maps a supernova's name to its catalogue values that are not known to be harmless, as
     text. `assumptions` and `warnings` are shown and logged, so they never depend on brightness.
-    `steps` has each supernova's `Step`s.
+    `steps` has each supernova's `IngestStep`s.
     """
 
     format: str
@@ -36,4 +36,4 @@ class Dataset:
     sealed: Mapping[str, Mapping[str, str]] = field(default_factory=dict, repr=False)
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    steps: Mapping[str, Sequence[Step]] = field(default_factory=dict)
+    steps: Mapping[str, Sequence[IngestStep]] = field(default_factory=dict)

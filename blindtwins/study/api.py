@@ -701,7 +701,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         """
         from blindtwins.readers.read import read_with
         from blindtwins.study.actions.distance import distances
-        from blindtwins.study.views.tables import labelled
+        from blindtwins.study.views.frames import labelled
 
         gate = self._gate(run)
         gate.require_open(sample := gate.widest_sample())

@@ -43,17 +43,6 @@ if TYPE_CHECKING:
 _REMAKE = "make a new run, or install the code and models that made it"
 
 
-def find_run(state: State, id: int | None) -> Run:
-    """A run by its number. None is the latest, or the primary run of a later freeze."""
-    if state.latest_run is None:
-        raise Refusal("the study has no run yet", "make one with `blindtwins run`")
-    if id is None:
-        return state.latest_run
-    if not 1 <= id <= len(state.runs):
-        raise InputError(f"there is no run {id}", f"choose one from 1 to {len(state.runs)}")
-    return state.runs[id - 1]
-
-
 class Gate:
     """One run, as far as the log allows it to be seen.
 
@@ -67,6 +56,7 @@ class Gate:
         self._ledger, self.state, self.run, self.workers = ledger, state, run, workers
         self.protocol = logged_protocol(ledger, run.entry.protocol)
         self._summaries: dict[str, dict[str, Any]] = {}
+        self._contents: dict[str, dict[str, Any]] = {}
 
     def of(self, run: Run) -> "Gate":
         """The same kind of gate on another run."""
@@ -164,6 +154,11 @@ class Gate:
         return open_scales(self._ledger, self.state, [self.run.supernovae[name] for name in names])
 
     def _opened(self, vault: str) -> dict[str, Any]:
+        if vault not in self._contents:
+            self._contents[vault] = self._read_and_check(vault)
+        return self._contents[vault]
+
+    def _read_and_check(self, vault: str) -> dict[str, Any]:
         record, outcome = self.state.opened[self.run.envelopes[vault]], self.outcome
         if record == outcome.magnitudes[vault]:
             contents = unpack("pairs", self._ledger.store.get(record))
@@ -192,6 +187,11 @@ class Gate:
         """The training, validation or combined sample with its magnitudes, or a refusal."""
         self.require_open(sample)
         return self.whole.keep(self.members(sample))
+
+    def require_methods(self) -> None:
+        if not self.protocol.methods:
+            remedy = "add a table such as [methods.spectral] to it, and run again"
+            raise Refusal(f"the protocol of run {self.run.id} has no methods", remedy)
 
     @property
     def waiting(self) -> list[str]:

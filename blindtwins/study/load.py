@@ -27,12 +27,12 @@ def require_supernovae(state: State) -> None:
 def require_split(state: State) -> None:
     require_supernovae(state)
     if state.unassigned():
-        message = "some supernovae are in neither the training nor the validation half"
+        message = "some supernovae are in neither the training nor the validation subset"
         raise Refusal(message, "run `blindtwins split`")
 
 
 def load_supernovae(ledger: Ledger, stored: dict[str, Stored]) -> list[Supernova]:
-    """The normalised supernovae in order of name, with the names and halves that the log gives."""
+    """The normalised supernovae in order of name, with the names and subsets that the log gives."""
     names = sorted(stored)
     records = list(ledger.store.read([stored[name].record for name in names]))[::-1]
     bandpass = cache(lambda hash: unpack_bandpass(ledger.store.get(hash)))

@@ -23,7 +23,13 @@ def remembered(
 ) -> dict[str, Any]:
     """The JSON that `compute` gives for a run, until the code changes or a decision is logged."""
     decision = next(entry for entry in reversed(state.entries) if entry.event in DECISIVE)
-    about = [name, run.entry.hash, decision.hash, [state.is_open(run, vault) for vault in VAULTS]]
+    about: list[Any] = [
+        name,
+        run.entry.hash,
+        decision.hash,
+        [state.is_open(run, vault) for vault in VAULTS],
+    ]
+    about += [state.status(run, sample, code_hash()) for sample in ("combined", "new")]
     key = hashlib.sha256(canonical([*about, code_hash(), list(library_versions())])).hexdigest()
     with suppress(OSError, ValueError):
         found = json.loads((folder / key).read_bytes())

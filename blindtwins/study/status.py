@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from blindtwins.audit.state import VAULTS, State, Status, unseen
+from blindtwins.audit.state import VAULTS, Run, State, Status, unseen
 from blindtwins.audit.story import short, wanted
+from blindtwins.errors import InputError, Refusal
 from blindtwins.provenance import code_hash
 
 
@@ -64,6 +65,17 @@ class StudyStatus:
     cache_bytes: int = field(default=0, compare=False)
 
 
+def find_run(state: State, id: int | None) -> Run:
+    """A run by its number. None is the latest, or the primary run of a later freeze."""
+    if state.latest_run is None:
+        raise Refusal("the study has no run yet", "make one with `blindtwins run`")
+    if id is None:
+        return state.latest_run
+    if not 1 <= id <= len(state.runs):
+        raise InputError(f"there is no run {id}", f"choose one from 1 to {len(state.runs)}")
+    return state.runs[id - 1]
+
+
 def void_freeze(state: State) -> str:
     """A sentence saying that the latest freeze is void and why, or "" if there is no such news."""
     changed = state.voided_by(code_hash())
@@ -112,7 +124,7 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
     if not state.supernovae:
         return "the custodian adds data with `blindtwins ingest PATH`"
     if state.unassigned():
-        return "make the two halves with `blindtwins split`"
+        return "make the two subsets with `blindtwins split`"
     if not state.latest_run or state.latest_run.entry.data != state.data:
         return "edit protocols/main.toml, then `blindtwins run`"
     if state.approvals:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blindtwins.analysis.split import balance, balanced_halves
+from blindtwins.analysis.split import balance, balanced_subsets
 from blindtwins.supernova import Supernova
 
 QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
@@ -50,14 +50,14 @@ def test_it_beats_random_halves(seed):
     for _ in range(100):
         halves = dict(zip(names, rng.permutation(["training", "validation"] * 25), strict=True))
         by_chance.append(worst_gaps(assigned(supernovae, halves)))
-    means, spreads = worst_gaps(assigned(supernovae, balanced_halves(supernovae, seed)))
+    means, spreads = worst_gaps(assigned(supernovae, balanced_subsets(supernovae, seed)))
     assert means < np.percentile(by_chance, 5, axis=0)[0]
     assert spreads < np.median(by_chance, axis=0)[1]
 
 
 def test_a_large_sample_is_balanced_in_missing_values_too():
     supernovae = catalogue(2000)
-    supernovae = assigned(supernovae, balanced_halves(supernovae, 0))
+    supernovae = assigned(supernovae, balanced_subsets(supernovae, 0))
     assert worst_gaps(supernovae)[0] < 0.005
     hostless = Counter(sn.subset for sn in supernovae if sn.host_logmass is None)
     assert abs(hostless["training"] - hostless["validation"]) <= 3
@@ -65,15 +65,15 @@ def test_a_large_sample_is_balanced_in_missing_values_too():
 
 def test_the_seed_matters_and_the_order_does_not():
     supernovae = catalogue(41)
-    assert balanced_halves(supernovae, 1) == balanced_halves(supernovae[::-1], 1)
-    assert balanced_halves(supernovae, 1) != balanced_halves(supernovae, 2)
+    assert balanced_subsets(supernovae, 1) == balanced_subsets(supernovae[::-1], 1)
+    assert balanced_subsets(supernovae, 1) != balanced_subsets(supernovae, 2)
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 3, 11])
 @pytest.mark.parametrize("known", [{}, {"z_cmb": 0.1}])
 def test_halves_are_even_when_nothing_tells_supernovae_apart(n, known):
     sizes = Counter(
-        balanced_halves([Supernova(f"SN{i}", (), **known) for i in range(n)], 0).values()
+        balanced_subsets([Supernova(f"SN{i}", (), **known) for i in range(n)], 0).values()
     )
     assert sizes.total() == n
     assert abs(sizes["training"] - sizes["validation"]) == n % 2
@@ -83,7 +83,7 @@ def test_newcomers_make_up_for_a_lopsided_start():
     supernovae = catalogue(80)
     start = [replace(sn, subset="training" if sn.x1 > -0.3 else "validation") for sn in supernovae]
     supernovae = start[:20] + supernovae[20:]
-    halves = balanced_halves(supernovae, 0)
+    halves = balanced_subsets(supernovae, 0)
     assert set(halves) == {sn.name for sn in supernovae[20:]}
     supernovae = assigned(supernovae, halves)
     assert Counter(sn.subset for sn in supernovae) == {"training": 40, "validation": 40}
@@ -97,7 +97,7 @@ def test_newcomers_make_up_for_a_lopsided_start():
 def test_newcomers_all_join_a_half_that_is_far_too_small(full, short):
     supernovae = catalogue(12)
     supernovae[:9] = [replace(sn, subset=full) for sn in supernovae[:9]]
-    assert list(balanced_halves(supernovae, 0).values()) == [short] * 3
+    assert list(balanced_subsets(supernovae, 0).values()) == [short] * 3
 
 
 def test_the_balance_table():

@@ -164,7 +164,7 @@ def data_and_runs():
         "ingest of a used envelope": breaks(
             "reuses", 3, f.ingest("C", subset="training", envelope="B scale")
         ),
-        "second split": breaks("already in a half", 3, f.split("B", "")),
+        "second split": breaks("already in a subset", 3, f.split("B", "")),
         "split of a stranger": breaks("unknown", 2, f.split("AC", "B")),
         "run out of order": breaks("out of order", 3, f.run(2)),
         "run before the split": breaks("before the split", 2, f.run(1)),

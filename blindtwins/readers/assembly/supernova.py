@@ -9,7 +9,7 @@ import numpy as np
 
 from blindtwins.dust import extinction_mag
 from blindtwins.readers.assembly.to_flux import observer_frame_spectrum
-from blindtwins.readers.dataset import Step
+from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.settle.spectrum import SettledSpectrum
 from blindtwins.readers.settle.supernova import IN_CATALOGUE, SettledSupernova
@@ -20,7 +20,7 @@ _KEPT = ("t0_err", "x1", "c", "host_logmass", "subset")
 
 def build_supernova(
     settled: SettledSupernova, photometry: Photometry | None, diagnostics: Diagnostics
-) -> tuple[Supernova, list[Place], list[Step]] | None:
+) -> tuple[Supernova, list[Place], list[IngestStep]] | None:
     """The supernova, where each spectrum came from, and the steps taken; None if it fails.
 
     Every spectrum is looked at whatever else is wrong, so that all problems come in one pass.
@@ -49,7 +49,9 @@ def build_supernova(
     if photometry:
         kept |= {"photometry": photometry, "survey": values.get("survey")}
         values = _without_stray_t0(values, photometry)
-    computed = {"z_helio": Step.Z_HELIO, "z_cmb": Step.Z_CMB} if z_helio is not None else {}
+    computed = (
+        {"z_helio": IngestStep.Z_HELIO, "z_cmb": IngestStep.Z_CMB} if z_helio is not None else {}
+    )
     steps = [step for name, step in computed.items() if name not in values]
     if not usable:
         mwebv, t0 = _mwebv(settled.name, values, diagnostics), values.get("t0")
@@ -64,12 +66,12 @@ def build_supernova(
             what = "Milky Way dust was already removed, and is not removed again"
             diagnostics.assume(what, settled.name)
             mwebv = 0.0
-            steps.append(Step.DUST_REMOVED)
+            steps.append(IngestStep.DUST_REMOVED)
         else:
             mwebv = _mwebv(settled.name, values, diagnostics)
             spectra = _put_dust_back(mwebv, origins, spectra, dereddened, diagnostics)
             if any(o.header_mwebv.get() is None for o in compress(origins, dereddened)):
-                steps.append(Step.DUST_PUT_BACK)
+                steps.append(IngestStep.DUST_PUT_BACK)
         if z_helio is not None:
             steps += _uses_of_redshift(origins, times, "t0" in values)
         order = np.argsort(dates, kind="stable")
@@ -81,13 +83,13 @@ def build_supernova(
 
 def _uses_of_redshift(
     origins: Sequence[SettledSpectrum], times: Sequence[tuple[Any, Any]], has_t0: bool
-) -> list[Step]:
+) -> list[IngestStep]:
     """The steps in which z_helio changed wavelengths or dates."""
     moved = [o.conventions for o in origins if o.conventions.frame.get() not in (None, "observer")]
     used = {
-        Step.FRAME: any(not conventions.header_z.get() for conventions in moved),
-        Step.DATES: any(mjd is None for mjd, _ in times),
-        Step.T0: not has_t0 and any(None not in time for time in times),
+        IngestStep.FRAME: any(not conventions.header_z.get() for conventions in moved),
+        IngestStep.DATES: any(mjd is None for mjd, _ in times),
+        IngestStep.T0: not has_t0 and any(None not in time for time in times),
     }
     return [step for step in used if used[step]]
 

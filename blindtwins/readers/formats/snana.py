@@ -32,7 +32,7 @@ _PHOTOMETRY = {
 
 
 @dataclass(repr=False)
-class _Points:
+class _Observations:
     """The photometry, as far as it has been read. `promised` is the number of rows, from NOBS."""
 
     headings: list[str] = field(default_factory=list)
@@ -66,7 +66,7 @@ def parse_snana(text: str, file: str) -> list[ParsedTable]:
     header: list[MetadataItem] = []
     headings: list[str] = []
     blocks: list[_Block] = []
-    promised, points = "", _Points()
+    promised, points = "", _Observations()
     for number, line in enumerate(text.split("\n"), 1):
         place = Place(file, number)
         key, _, rest = line.partition("#")[0].partition(":")
@@ -175,7 +175,7 @@ def photometry_table(
     return ParsedTable(place, labels, list(kept.values()), header=said, format="snana")
 
 
-def _light_curve(points: _Points, file: str, header: list[MetadataItem]) -> ParsedTable:
+def _light_curve(points: _Observations, file: str, header: list[MetadataItem]) -> ParsedTable:
     """The photometry. Its problems are noted and not raised, since it may go unused."""
     whole = {line: row for line, row in points.rows.items() if len(row) == len(points.headings)}
     columns = {name: [row[i] for row in whole.values()] for i, name in enumerate(points.headings)}

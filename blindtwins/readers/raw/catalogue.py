@@ -23,7 +23,7 @@ class CatalogueEntry:
     sealed: dict[str, str] = field(default_factory=dict)
 
 
-class Catalogue:
+class RawCatalogue:
     """Entries by name, and the faults of its rows, which matter only if those rows are needed.
 
     `unread` has the rows that could not be read. A name that seems to be absent may be in one.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.formats.snana_ignore import Ignored
 from blindtwins.readers.raw.bandpasses import Bandpasses
-from blindtwins.readers.raw.catalogue import Catalogue
+from blindtwins.readers.raw.catalogue import RawCatalogue
 from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum, spectra_in
 from blindtwins.readers.tables.light_curves import is_photometry
@@ -28,7 +28,7 @@ class RawDataset:
 
     format: str
     spectra: list[RawSpectrum] = field(default_factory=list)
-    catalogue: Catalogue = field(default_factory=Catalogue)
+    catalogue: RawCatalogue = field(default_factory=RawCatalogue)
     catalogue_required: bool = False
     expected: set[str] = field(default_factory=set)
     photometry_tables: list[ParsedTable] = field(default_factory=list)

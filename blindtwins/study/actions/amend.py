@@ -9,7 +9,7 @@ from typing import Any
 
 from blindtwins.audit.state import Sealed, State, data_hash
 from blindtwins.readers.corrections import Correction, read_corrections
-from blindtwins.readers.dataset import Step
+from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
@@ -32,10 +32,10 @@ from blindtwins.vault.records import digest
 
 # Version 1 of the log has these in an ingest's notes, without saying for which supernovae.
 _NOTED = {
-    "rest-frame wavelengths were multiplied": Step.FRAME,
-    "Milky Way dust was already removed": Step.DUST_PUT_BACK,
-    "removed dust was put back": Step.DUST_PUT_BACK,
-    "t0 was worked out": Step.T0,
+    "rest-frame wavelengths were multiplied": IngestStep.FRAME,
+    "Milky Way dust was already removed": IngestStep.DUST_PUT_BACK,
+    "removed dust was put back": IngestStep.DUST_PUT_BACK,
+    "t0 was worked out": IngestStep.T0,
 }
 _UNRECORDED = (
     "an earlier release stored these, and did not record whether their dates came from phases; "

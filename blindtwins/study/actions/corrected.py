@@ -9,17 +9,17 @@ from dataclasses import replace
 from typing import Any
 
 from blindtwins.readers.corrections import Correction
-from blindtwins.readers.dataset import Step
+from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.settle.supernova import check_one_redshift, cmb_factor
 from blindtwins.supernova import Supernova
 
 _REPLACE = "correct it in the raw files, and use `ingest --replace`"
-_DERIVED = {"z_cmb": Step.Z_CMB, "z_helio": Step.Z_HELIO, "t0": Step.T0}
+_DERIVED = {"z_cmb": IngestStep.Z_CMB, "z_helio": IngestStep.Z_HELIO, "t0": IngestStep.T0}
 _WORKED_IN = {
-    Step.FRAME: (("z_helio",), "to move rest-frame spectra to the observer's frame"),
-    Step.DATES: (("z_helio", "t0"), "to turn the spectra's phases into dates"),
-    Step.DUST_PUT_BACK: (("mwebv",), "to put dust back into spectra"),
+    IngestStep.FRAME: (("z_helio",), "to move rest-frame spectra to the observer's frame"),
+    IngestStep.DATES: (("z_helio", "t0"), "to turn the spectra's phases into dates"),
+    IngestStep.DUST_PUT_BACK: (("mwebv",), "to put dust back into spectra"),
 }
 
 
@@ -37,7 +37,7 @@ def corrected(
         given.pop("survey", None)
     if old.z_helio is None:  # As at ingest, a redshift of 0 is none.
         given = {k: v for k, v in given.items() if v or not k.startswith("z_")}
-    if Step.DUST_REMOVED in steps and given.pop("mwebv", 0):
+    if IngestStep.DUST_REMOVED in steps and given.pop("mwebv", 0):
         what = "mwebv stays 0, since Milky Way dust was removed from the spectra before ingest"
         diagnostics.warn(what, old.name)
     changes = {key: value for key, value in given.items() if value != getattr(old, key)}
@@ -81,7 +81,7 @@ def _check_not_worked_in(
             if step in steps and column in changes:
                 cause = f"{column} of {name} was used at ingest {use}, so it cannot be amended"
                 raise row.place.error(cause, _REPLACE)
-    if Step.T0 in steps and "z_helio" in changes and "t0" not in row.values:
+    if IngestStep.T0 in steps and "z_helio" in changes and "t0" not in row.values:
         cause = f"t0 of {name} was worked out from its phases and its old z_helio"
         raise row.place.error(cause, "give its t0 too")
 

@@ -12,6 +12,7 @@ from blindtwins.study.actions import distance
 from blindtwins.study.gate import Gate
 from blindtwins.study.page.report import draw_results
 from blindtwins.study.views import derived, distances, tables
+from blindtwins.study.views.frames import methods_frame
 from blindtwins.study.views.headlines import headlines
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
@@ -41,7 +42,7 @@ def _tables(gate: Gate) -> None:
     export_table(tables.pairs(gate).head(1000), "csv")
     if gate.protocol.methods:
         export_table(distances.distances(gate).head(1000), "csv")
-        export_table(distances.methods(gate, "combined"), "csv")
+        export_table(methods_frame(derived.methods(gate, "combined")), "csv")
 
 
 def _distance(gate: Gate) -> None:

@@ -11,10 +11,11 @@ from blindtwins.errors import Refusal
 from blindtwins.study import inputs
 from blindtwins.study.actions.compute import compute
 from blindtwins.study.fingerprints import fingerprints
-from blindtwins.study.gate import Gate, find_run
+from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.run_record import Computed, Outcome
+from blindtwins.study.status import find_run
 from blindtwins.study.views import agreement
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.verify import check_store, verified_state

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from blindtwins.analysis.split import balanced_halves
+from blindtwins.analysis.split import balanced_subsets
 from blindtwins.audit.state import VAULTS, data_hash
 from blindtwins.errors import InputError, Refusal
 from blindtwins.study.ledger import Ledger
@@ -20,7 +20,7 @@ def split(ledger: Ledger, seed: int) -> int:
                 remedy = "it is made once; `blindtwins show balance` shows its balance"
                 raise Refusal("the study is already split", remedy)
             return 0
-        subsets = balanced_halves(load_supernovae(ledger, state.supernovae), seed)
+        subsets = balanced_subsets(load_supernovae(ledger, state.supernovae), seed)
         after = {
             name: replace(stored, subset=subsets.get(name, stored.subset))
             for name, stored in state.supernovae.items()

@@ -94,7 +94,7 @@ def _decrypt(
         subset = unpack_scale(contents).subset if place.purpose == "scale" else None
     except (BlindtwinsError, LookupError, TypeError, ValueError):
         return None  # Anyone can log an envelope, and one bad one must not lock the rest.
-    # A rewritten log cannot move a supernova whose half came with the data.
+    # A rewritten log cannot move a supernova whose subset came with the data.
     return None if (vault, subset) == ("training", "validation") else contents
 
 

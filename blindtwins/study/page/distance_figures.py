@@ -5,12 +5,11 @@ from blindtwins.report import distance_plots, result_tables
 from blindtwins.report.content import Block, opened
 from blindtwins.report.distance_plots import Distances
 from blindtwins.study.gate import Gate
-from blindtwins.study.views.distances import require_methods
 
 
 def distances_of(gate: Gate, sample: str | None) -> Distances:
     """Those of a sample, by default the widest that is open. A sealed one is a Refusal."""
-    require_methods(gate)
+    gate.require_methods()
     compared, status = gate.methods(sample := sample or gate.widest_sample())
     outcome, rows = gate.outcome, gate.members(sample)
     kept = gate.residuals.keep(rows), outcome.catalogue.keep(rows), outcome.is_training[rows]
@@ -19,7 +18,7 @@ def distances_of(gate: Gate, sample: str | None) -> Distances:
 
 def chosen_method(gate: Gate, method: str | None) -> str:
     """The method asked for, or else the protocol's result, `spectral`, or its last method."""
-    require_methods(gate)
+    gate.require_methods()
     names = list(gate.protocol.methods)
     if method is not None and method not in names:
         raise InputError(f"the run has no method {method!r}", f"choose from {', '.join(names)}")

@@ -31,7 +31,7 @@ from blindtwins.report.folder import publish
 from blindtwins.report.latex import deluxetable
 from blindtwins.report.redraw import EarlierReport, inputs_hash
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.status import study_status
+from blindtwins.study.status import find_run, study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
 from blindtwins.vault.keys import PublicKey
 
@@ -182,7 +182,7 @@ def write_report(
             remedy = "leave out --run and --rehearsal, or name the whole study with -C STUDY"
             raise Refusal("the audit log alone holds no run's data", remedy)
     elif state.runs or of_a_run:
-        from blindtwins.study.gate import Gate, RehearsalGate, find_run
+        from blindtwins.study.gate import Gate, RehearsalGate
 
         kind = RehearsalGate if rehearsal else Gate
         gate = kind(ledger, state, find_run(state, run), workers, remember=True)

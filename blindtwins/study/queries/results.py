@@ -99,7 +99,7 @@ class ResultQueries(StudyReader):
             A row for each supernova and method. The residual, the modulus and their errors are NaN
             while the supernova's vault is sealed, and where the method declined it.
 
-            - `name`, `subset`, `method`, `z_cmb`: the supernova, its half, the method, and the
+            - `name`, `subset`, `method`, `z_cmb`: the supernova, its subset, the method, and the
               redshift in the CMB frame.
             - `residual`, `residual_err`: the standardised magnitude less what the cosmology
               predicts, mag; positive is fainter. The 1σ error includes peculiar velocity.
@@ -159,10 +159,9 @@ class ResultQueries(StudyReader):
         InputError
             If there is no such sample or run.
         """
-        from blindtwins.study.views.distances import methods
+        from blindtwins.study.views.frames import methods_frame
 
-        gate = self._gate(run)
-        return methods(gate, sample or gate.widest_sample())
+        return methods_frame(self._derived("methods", run, sample))
 
     def bins(self, sample: str | None = None, run: int | None = None) -> DataFrame:
         """Tabulate the brightness dispersion in each twinness bin of an opened sample.
@@ -273,9 +272,7 @@ class ResultQueries(StudyReader):
         InputError
             If there is no run of that number.
         """
-        from blindtwins.study.views.derived import phase_weights
-
-        return phase_weights(self._gate(run))
+        return self._derived("phase_weights", run)
 
     def rehearse(self, run: int | None = None) -> dict[str, Any]:
         """Try every step that follows unblinding, with made-up magnitudes. It needs no key.

@@ -37,7 +37,7 @@ class TableQueries(StudyReader):
         """
         from blindtwins.analysis.split import balance
         from blindtwins.study.load import load_supernovae, require_split
-        from blindtwins.study.views.tables import labelled
+        from blindtwins.study.views.frames import labelled
 
         state = self._ledger.state()
         require_split(state)
@@ -54,7 +54,7 @@ class TableQueries(StudyReader):
             kept clear, as text, and each sealed column, such as `mb`, where the vault is open. A
             heading that is taken gets "clear." or "sealed." before it.
 
-            - `name`, `subset`, `n_spectra`: the supernova, its half and its number of spectra.
+            - `name`, `subset`, `n_spectra`: the supernova, its subset and its number of spectra.
             - `z_helio`, `z_cmb`, `mwebv`, `t0`, `t0_err`, `x1`, `c`, `host_logmass`, `survey`: as
               in `Supernova`.
             - `sealed`: whether its sealed columns are still hidden.
@@ -394,9 +394,7 @@ class TableQueries(StudyReader):
         InputError
             If there is no run of that number.
         """
-        from blindtwins.study.views.derived import gamma
-
-        return gamma(self._gate(run))
+        return self._derived("gamma", run)
 
     def checks(self, run: int | None = None) -> dict[str, Any]:
         """Check that the pair fits are consistent, in ways that need no unblinding.
@@ -435,9 +433,7 @@ class TableQueries(StudyReader):
         InputError
             If there is no run of that number.
         """
-        from blindtwins.study.views.derived import checks
-
-        return checks(self._gate(run))
+        return self._derived("checks", run)
 
     def compare(self, first: int, second: int) -> dict[str, Any]:
         """Say what changed from one run to another, without showing anything that is sealed.

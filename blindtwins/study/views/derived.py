@@ -1,12 +1,14 @@
-"""Analyses of a run that are computed when asked for. Each comes with its status.
-
-Imports are made where they are used, so that an answer that is remembered comes quickly.
-"""
+"""Analyses of a run that are computed when asked for. Each comes with its status."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from blindtwins.analysis import pipeline
+from blindtwins.analysis.checks import blind_checks
+from blindtwins.analysis.gamma import scan_gamma
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.results.method_table import COLUMNS, why_not
+from blindtwins.results.phase_weights import estimate_phase_weights
 from blindtwins.results.sample import SAMPLES
 from blindtwins.results.table3 import table3
 from blindtwins.study.gate import Gate
@@ -24,17 +26,12 @@ def _without(found: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _gamma(gate: Gate) -> dict[str, Any]:
-    from blindtwins.analysis.gamma import scan_gamma
-
     if gate.protocol.twinness.code:
         return _without(scan_gamma((), gate.protocol), "best_gamma")
     return scan_gamma(_paired(gate), gate.protocol, gate.workers)
 
 
 def _checks(gate: Gate) -> dict[str, Any]:
-    from blindtwins.analysis import pipeline
-    from blindtwins.analysis.checks import blind_checks
-
     members = _paired(gate)
     pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
     found = blind_checks(members, pairs, gate.protocol, gate.workers)
@@ -42,8 +39,6 @@ def _checks(gate: Gate) -> dict[str, Any]:
 
 
 def _phase_weights(gate: Gate) -> dict[str, Any]:
-    from blindtwins.results.phase_weights import estimate_phase_weights
-
     members = [member for member in _paired(gate) if member.subset == "training"]
     scales = gate.scales([member.name for member in members])
     weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
@@ -51,26 +46,35 @@ def _phase_weights(gate: Gate) -> dict[str, Any]:
 
 
 def _derived(
-    gate: Gate, compute: Callable[[Gate], dict[str, Any]], sample: str = "combined"
+    gate: Gate, name: str, compute: Callable[[Gate], dict[str, Any]], sample: str = "combined"
 ) -> dict[str, Any]:
-    found = gate.remembered(compute.__name__, lambda: compute(gate))
-    return {"status": gate.status(sample), "run": gate.run.id, **found}
+    """`name` is that of the calling function, under which `Study` too looks for the answer."""
+    about = {"status": gate.status(sample), "run": gate.run.id}
+    return gate.remembered(name, lambda: about | compute(gate))
 
 
 def gamma(gate: Gate) -> dict[str, Any]:
     """The γ scan on the training supernovae. It needs nothing opened."""
-    return _derived(gate, _gamma)
+    return _derived(gate, "gamma", _gamma)
 
 
 def checks(gate: Gate) -> dict[str, Any]:
     """The consistency checks in which the sealed scales cancel."""
-    return _derived(gate, _checks)
+    return _derived(gate, "checks", _checks)
 
 
 def phase_weights(gate: Gate) -> dict[str, Any]:
     """Time-series weights, from the training vault and never from validation."""
     gate.require_open("training")
-    return _derived(gate, _phase_weights, "training")
+    return _derived(gate, "phase_weights", _phase_weights, "training")
+
+
+def methods(gate: Gate, sample: str | None) -> dict[str, Any]:
+    """The methods side by side, by default in the widest sample that is open."""
+    gate.require_methods()
+    found, status = gate.methods(sample := sample or gate.widest_sample())
+    rows = [{key: row.get(key) for key in COLUMNS} | {"note": why_not(row)} for row in found]
+    return {"status": status, "sample": sample, "rows": rows}
 
 
 def variants(gate: Gate) -> list[Gate]:

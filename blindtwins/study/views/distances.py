@@ -1,23 +1,15 @@
-"""Each supernova's distance by each method, and the methods side by side, as DataFrames."""
+"""Each supernova's distance by each method, as a DataFrame."""
 
 import numpy as np
 import pandas as pd
 
-from blindtwins.errors import Refusal
-from blindtwins.results.method_table import COLUMNS, why_not
 from blindtwins.study.gate import Gate
-from blindtwins.study.views.tables import labelled
-
-
-def require_methods(gate: Gate) -> None:
-    if not gate.protocol.methods:
-        remedy = "add a table such as [methods.spectral] to it, and run again"
-        raise Refusal(f"the protocol of run {gate.run.id} has no methods", remedy)
+from blindtwins.study.views.frames import labelled
 
 
 def distances(gate: Gate) -> pd.DataFrame:
     """A row for each supernova and method. Magnitudes are NaN while they are sealed."""
-    require_methods(gate)
+    gate.require_methods()
     outcome, residuals = gate.outcome, gate.residuals
     catalogue, names = outcome.catalogue, outcome.sample.names
     frames = [
@@ -45,11 +37,3 @@ def distances(gate: Gate) -> pd.DataFrame:
         own = gate.methods("new")[1] if gate.is_open("new") else gate.status("new", stored=True)
         table["status"] = np.where(new, own, status)
     return table
-
-
-def methods(gate: Gate, sample: str) -> pd.DataFrame:
-    """A row for each method."""
-    require_methods(gate)
-    rows, status = gate.methods(sample)
-    frame = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
-    return labelled(frame.assign(note=[why_not(row) for row in rows], sample=sample), status)

@@ -11,13 +11,7 @@ from blindtwins.analysis.checks import occupancy as bin_occupancy
 from blindtwins.results.error_budget import delta_m_error
 from blindtwins.study.gate import Gate
 from blindtwins.study.views.derived import table3_of, variants
-
-
-def labelled(rows: Any, status: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-    """The rows with the status beside each, and in `attrs` for a table without rows."""
-    frame = pd.DataFrame(rows, columns=columns).assign(status=status)
-    frame.attrs["status"] = status
-    return frame
+from blindtwins.study.views.frames import labelled
 
 
 def selection(gate: Gate) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from blindtwins import CheckFailed, Refusal
-from blindtwins.analysis.split import balanced_halves
+from blindtwins.analysis.split import balanced_subsets
 from blindtwins.study.load import load_supernovae
 from blindtwins.vault.normalise import normalise
 from tests.studies import photometric_survey
@@ -70,6 +70,6 @@ def test_each_survey_is_halved():
         for n, survey in enumerate(surveys)
     ]
     for seed in range(5):
-        halves = balanced_halves(sample, seed)
+        halves = balanced_subsets(sample, seed)
         training = Counter(sn.survey for sn in sample if halves[sn.name] == "training")
         assert training == {"near": 5, "far": 15, "other": 3}

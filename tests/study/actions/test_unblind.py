@@ -123,7 +123,7 @@ def test_the_log_takes_no_forged_entry_that_moves_or_opens_a_supernova(site_at):
         lambda: forge(study, "freeze", {"runs": [1], "changes": []}),
         lambda: forge(study, "unblind", request),
     ]
-    causes = ["its half"] * 2 + ["reuses", "already in a half", "may not", "reuses"]
+    causes = ["its subset"] * 2 + ["reuses", "already in a subset", "may not", "reuses"]
     for attempt, cause in zip(attempts, causes + ["not a key holder"] * 2, strict=True):
         with pytest.raises(Refusal, match=cause):
             attempt()
