@@ -20,7 +20,7 @@ from blindtwins.vault.records import digest
 
 T = TypeVar("T")
 
-# Records are read so many at a time: a writer that comes by costs a reader only one batch.
+# Records are read this many at a time. If a writer interrupts, only one batch is read again.
 _BATCH = 16
 MIGRATIONS = Path(__file__).with_name("migrations")
 
@@ -39,7 +39,7 @@ HEAD = sa.Table(
     sa.Column("seq", sa.Integer, nullable=False),
     sa.Column("hash", sa.Text, nullable=False),
 )
-_ARRIVING, _AT_ONCE = "arriving", 500
+_ARRIVING = "arriving"
 # SQLite holds at most 10⁹ bytes in a row, and the pairs of 7,000 supernovae take more.
 _PART, _PART_BYTES = "part", 2**27
 
@@ -66,7 +66,13 @@ def _body(hash: str, connection: sqlite3.Connection) -> bytes | None:
 
 
 def _select(hashes: Sequence[str], connection: sqlite3.Connection) -> list[bytes | None]:
-    return [_body(hash, connection) for hash in hashes]
+    """The first of these records, stopping after a long one so that few are in memory at once."""
+    bodies = []
+    for hash in hashes:
+        bodies.append(_body(hash, connection))
+        if len(bodies[-1] or b"") >= _PART_BYTES:
+            break
+    return bodies
 
 
 class Store:
@@ -125,10 +131,10 @@ class Store:
                 connection.execute(RECORDS.insert().prefix_with("OR REPLACE"), rows)
 
     def _bodies(self, hashes: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
-        wanted = list(hashes)
-        for start in range(0, len(wanted), _BATCH):
-            batch = wanted[start : start + _BATCH]
-            for hash, body in zip(batch, self._read(partial(_select, batch)), strict=True):
+        wanted, done = list(hashes), 0
+        while batch := wanted[done : done + _BATCH]:
+            for hash, body in zip(batch, self._read(partial(_select, batch)), strict=False):
+                done += 1
                 yield hash, body if body is not None and digest(body) == hash else None
 
     def read(self, hashes: Collection[str]) -> Iterator[bytes]:
@@ -176,12 +182,18 @@ class Store:
             for hash, kind in other.kinds().items()
             if hash not in have and (kind != "share" or hash in shares)
         }
-        hashes = list(kinds)
-        for first in range(0, len(hashes), _AT_ONCE):
-            bodies = other._bodies(hashes[first : first + _AT_ONCE])
-            self.put([(kinds[hash], body) for hash, body in bodies if body is not None])
+        records, size = [], 0
+        for hash, body in other._bodies(kinds):
+            if body is not None:
+                records.append((kinds[hash], body))
+                size += len(body)
+            if size >= _PART_BYTES:
+                self.put(records)
+                records, size = [], 0
+        self.put(records)
 
     def settle(self) -> None:
+        """File as `opened` what `receive` filed as `arriving`."""
         if self.holds(_ARRIVING):
             with self._change() as connection:
                 arrived = RECORDS.update().where(RECORDS.c.kind == _ARRIVING)

@@ -1,6 +1,7 @@
 import random
 import shutil
 import sqlite3
+import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
@@ -87,6 +88,20 @@ def test_a_changed_part_is_damage_to_its_record(store, change):
     assert store.damaged([digest(body)]) == [digest(body)]
     store.put([("run", body)])
     assert store.get(digest(body)) == body
+
+
+def test_long_records_are_not_all_in_memory_at_once(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "_PART_BYTES", 100_000)
+    other = Store(Path(shutil.copy(store.path, tmp_path / "other.sqlite")))
+    bodies = [bytes([index]) * 250_000 for index in range(16)]
+    store.put([("run", body) for body in bodies])
+    tracemalloc.start()
+    try:
+        other.receive(store, ())
+        assert other.damaged([digest(body) for body in bodies]) == []
+        assert tracemalloc.get_traced_memory()[1] < sum(map(len, bodies)) / 2
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_long_record_that_was_stored_whole_is_still_read(store, monkeypatch):
