@@ -1,4 +1,4 @@
-"""Whether a run's pairs can fit in this machine's memory."""
+"""Whether a run's pairs can fit in this machine's memory, and in an envelope."""
 
 import os
 from contextlib import suppress
@@ -8,6 +8,8 @@ from blindtwins.errors import Refusal
 
 # Held at once while pairs are ranked: both directions of each, their mean and its sorted copy.
 BYTES_PER_PAIR = 190
+# The cipher takes under 2³¹ bytes, and a rehearsal seals 8 for every pair in one envelope.
+MOST_PAIRED = 23_000
 _GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -23,6 +25,13 @@ def usable_bytes() -> int:
 
 
 def require_room_for_pairs(supernovae: int) -> None:
+    """Refuse to pair this many supernovae, if that is sure to fail."""
+    if supernovae > MOST_PAIRED:
+        raise Refusal(
+            f"{supernovae:,} supernovae pass the cuts, and the pairs of at most {MOST_PAIRED:,} "
+            "can be sealed",
+            "set enabled = false under [twinness], or tighten the cuts",
+        )
     pairs, usable = supernovae * (supernovae - 1) // 2, usable_bytes()
     if (needed := pairs * BYTES_PER_PAIR) > usable:
         raise Refusal(

@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 
 import numpy as np
@@ -47,6 +48,14 @@ def test_an_analysts_cut_is_applied_before_pairs_are_counted(site_at, request, l
     else:
         with pytest.raises(Refusal, match="GB of memory"):
             run(site, protocol)
+
+
+def test_no_machine_pairs_more_than_an_envelope_holds(monkeypatch):
+    monkeypatch.setattr(memory, "usable_bytes", lambda: 10**13)
+    memory.require_room_for_pairs(memory.MOST_PAIRED)
+    assert 8 * math.comb(memory.MOST_PAIRED, 2) < 2**31
+    with pytest.raises(Refusal, match="can be sealed"):
+        memory.require_room_for_pairs(23_200)
 
 
 def test_a_batch_systems_limit_counts(tmp_path, monkeypatch):
