@@ -29,6 +29,7 @@ DISPERSION_FLOOR = 0.02
 ERROR_GAIN = 2.0
 
 _MAG = 2.5 / np.log(10)
+# Updates of μ and η, and Gauss–Newton steps in m and A. docs/large-surveys.md has their errors.
 _ROUNDS, _STEPS = 12, 8
 _NEAR_DAYS = 5.0
 

@@ -18,7 +18,7 @@ from blindtwins.methods.interface import velocities
 from blindtwins.methods.salt import Salt
 from blindtwins.supernova import Floats
 
-# λ before a survey says anything. It is 1 for spectra like those that the model was learnt from.
+# The prior on λ, and its upper limit. λ is 1 for spectra like those that the model learnt from.
 _TRUST, _TRUST_SPREAD, _MOST_TRUST = 0.7, 0.3, 1.4
 # δ₀ is drawn toward 0 as if by a few more supernovae with good spectra, in mag².
 _OFFSET_RIDGE = 0.01
@@ -32,7 +32,7 @@ class CorrectedSalt:
 
     def __init__(self, learnt: str) -> None:
         self._learnt, self._salt = learnt, Salt()
-        self._centre = self.trust = 0.0
+        self._centre = self._trust = 0.0
 
     def fit(self, training: Sequence[PreparedSupernova]) -> None:
         self._salt.fit(training)
@@ -44,13 +44,13 @@ class CorrectedSalt:
         signal = (offset - self._centre * explained) / error
         evidence = signal @ np.clip(residual / error, -_OUTLIER_SIGMA, _OUTLIER_SIGMA)
         trust = (evidence + _TRUST / _TRUST_SPREAD**2) / (signal @ signal + _TRUST_SPREAD**-2)
-        self.trust = float(np.clip(trust, 0, _MOST_TRUST))
+        self._trust = float(np.clip(trust, 0, _MOST_TRUST))
 
     def magnitudes(self, supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]:
         residual, error = self._salt.magnitudes(supernovae)
         offset, explained = self._offsets(supernovae)
-        left = np.maximum(1 - self.trust**2 * explained / error**2, _LEAST_LEFT)
-        return residual - self.trust * (offset - self._centre * explained), error * np.sqrt(left)
+        left = np.maximum(1 - self._trust**2 * explained / error**2, _LEAST_LEFT)
+        return residual - self._trust * (offset - self._centre * explained), error * np.sqrt(left)
 
     def _offsets(self, supernovae: Sequence[PreparedSupernova]) -> Floats:
         """δ and v, (2, supernovae). A run has worked them out already, once for all its folds."""

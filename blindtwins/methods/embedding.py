@@ -16,6 +16,7 @@ from blindtwins.protocol.section import checked
 from blindtwins.supernova import Floats
 
 _USUAL = EmbeddingSettings()
+# A supernova is well measured if its noise variance is under this share of the intrinsic one.
 _NOISE_SHARE = 0.1
 # Isomap is cubic, so a larger sample's map is learnt on this many of the best measured.
 _MOST_LEARNT = 1000

@@ -10,8 +10,8 @@ from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import measured_noise
 from blindtwins.methods.embedding import Map
-from blindtwins.methods.features import Features
 from blindtwins.methods.interface import interpolated
+from blindtwins.methods.noise_filter import NoiseFilter
 from blindtwins.protocol.methods import EmbeddingSettings, SpectralSettings
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Floats
@@ -32,7 +32,7 @@ class Population:
     """The training supernovae's dispersion η at `wave`, and where each supernova lies among them.
 
     `coordinates` is its place in the Twins Embedding, (supernovae, coordinates), or NaN if it
-    has no spectrum at maximum. `flags` has its cautions, parted by semicolons.
+    has no spectrum at maximum. `flags` has its cautions, separated by semicolons.
     With too few training supernovae the arrays are empty.
     """
 
@@ -54,34 +54,38 @@ class Population:
         try:
             settings = EmbeddingSettings(**protocol.methods.get("embedding", {}))
             training = [training[row] for row in interpolated(training)]
-            chart = Map.learn(training, settings)
+            embedding = Map.learn(training, settings)
         except FitError:
             pass
         else:
-            wave, dispersion = chart.lines.wave, chart.lines.dispersion
-            coordinates = np.full((len(supernovae), chart.isomap.n_components), np.nan)
+            wave, dispersion = embedding.lines.wave, embedding.lines.dispersion
+            coordinates = np.full((len(supernovae), embedding.isomap.n_components), np.nan)
             if rows := interpolated(supernovae):
                 placed = [supernovae[row] for row in rows]
-                coordinates[rows] = chart.coordinates(chart.lines.read(placed))
-                for row, raised in zip(rows, _unlike(chart, placed, training), strict=True):
+                coordinates[rows] = embedding.coordinates(embedding.lines.read(placed))
+                for row, raised in zip(rows, _flags(embedding, placed, training), strict=True):
                     flags[row][:0] = raised
         return cls(wave, dispersion, coordinates, ["; ".join(each) for each in flags])
 
 
-def _unlike(
-    chart: Map, supernovae: Sequence[PreparedSupernova], training: Sequence[PreparedSupernova]
+def _flags(
+    embedding: Map, supernovae: Sequence[PreparedSupernova], training: Sequence[PreparedSupernova]
 ) -> list[list[str]]:
-    """Who is farther from their nearest training spectrum than training spectra are from theirs."""
+    """Each supernova's flags, UNLIKE and REDDER.
+
+    It is unlike training if its nearest training spectrum is much farther away than is usual among
+    the training spectra themselves. A training supernova is not compared with itself.
+    """
     from sklearn.neighbors import NearestNeighbors
 
-    eta = chart.lines.dispersion
+    eta = embedding.lines.dispersion
     # Not the GP's variance: it is large for an odd spectrum, and the oddness would pass for noise.
     known, asked = (
-        replace(chart.lines.read(group), variance=measured_noise(group))
+        replace(embedding.lines.read(group), variance=measured_noise(group))
         for group in (training, supernovae)
     )
-    features = Features.learn(known, eta, SpectralSettings().modes)
-    known_at, asked_at = (features.filtered(r) / eta / np.sqrt(len(eta)) for r in (known, asked))
+    filtered = NoiseFilter.learn(known, eta, SpectralSettings().modes).filtered
+    known_at, asked_at = (filtered(r) / eta / np.sqrt(len(eta)) for r in (known, asked))
     search = NearestNeighbors(n_neighbors=2).fit(known_at)
     low, high = np.percentile(search.kneighbors()[0][:, 0], [25, 75])
     fence = max(high + _FENCE * (high - low), _ALWAYS_ALIKE)

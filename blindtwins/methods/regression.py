@@ -17,8 +17,8 @@ from blindtwins.analysis.gp.result import FitError
 from blindtwins.supernova import Bools, Floats, Ints
 
 FEWEST = 4
-# The process is exact up to this many supernovae. Beyond, they are its inducing points (Snelson
-# and Ghahramani 2006) and they alone set the hyperparameters, so that the cost is linear.
+# The process is exact up to this many supernovae. Of a larger sample, this many are its inducing
+# points (Snelson and Ghahramani 2006) and set the hyperparameters, so that the cost is linear.
 MOST_EXACT = 400
 
 # σ in mag, κ, the amplitude in mag, and the length in RMS of the features.
@@ -81,10 +81,8 @@ class _Prior:
         """The basis (supernovae, terms), the variance of G that it misses, and σ² + (κ u)²."""
         sigma, kappa, amplitude, length = self.theta
         ones = np.ones(len(inputs.magnitude))
-        basis, missed = (
-            _SLOPE_WIDTH * np.column_stack([ones, inputs.linear - self.centre]),
-            0 * ones,
-        )
+        basis = _SLOPE_WIDTH * np.column_stack([ones, inputs.linear - self.centre])
+        missed = np.zeros_like(ones)
         if len(self.anchors):
             process = _matern(inputs.features / length, self.anchors / length) @ self.whiten
             missed = amplitude**2 * np.maximum(1 - np.sum(process**2, axis=1), 0)
@@ -130,7 +128,11 @@ def _stretch(residual: Floats, variance: Floats, velocity: Floats) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
-    """A fitted model. `spread` is the covariance of the basis's `coefficients`."""
+    """A fitted model. `spread` is the covariance of the basis's `coefficients`.
+
+    `zero` is training's mean magnitude, `typical` its median measurement error, and `stretch` the
+    factor on every error.
+    """
 
     prior: _Prior
     zero: float
@@ -167,14 +169,10 @@ class Regression:
             unsure = np.sum(basis @ spread * basis, axis=1)
             if tails and left:
                 weight = (tails + 1) / (tails + (residual**2 + unsure) / noise)
+        # Dividing by 1 − leverage gives what a fit without that supernova would have left.
         rest = np.maximum(1 - unsure / variance, 1e-12)
         stretch = _stretch(residual / rest, own + missed + unsure / rest, inputs.velocity)
         return cls(prior, zero, typical, coefficients, spread.astype(np.float64), stretch)
-
-    @property
-    def slopes(self) -> Floats:
-        """b, for each linear term."""
-        return _SLOPE_WIDTH * self.coefficients[1 : 1 + len(self.prior.centre)]
 
     def standardise(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """m less its prediction, and the error without v. Both are NaN for an unusable row."""

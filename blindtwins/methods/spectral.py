@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import BetweenLines
 from blindtwins.methods.corrected_salt import CorrectedSalt
-from blindtwins.methods.features import Features
 from blindtwins.methods.interface import RegressionMethod, velocities
+from blindtwins.methods.noise_filter import NoiseFilter
 from blindtwins.methods.regression import Inputs
 from blindtwins.protocol.methods import SpectralSettings
 from blindtwins.protocol.section import checked
@@ -60,13 +60,12 @@ class Spectral(RegressionMethod):
     magnitudes.__doc__ = RegressionMethod.magnitudes.__doc__
 
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
-        lines = self._lines = BetweenLines.learn(training, self._settings.rv)
-        self._features = Features.learn(
-            lines.read(training), lines.dispersion, self._settings.modes
-        )
+        self._lines = BetweenLines.learn(training, self._settings.rv)
+        reading = self._lines.read(training)
+        self._filter = NoiseFilter.learn(reading, self._lines.dispersion, self._settings.modes)
 
     def _inputs(self, supernovae: Sequence[PreparedSupernova]) -> Inputs:
         found = self._lines.read(supernovae)
-        features = self._features.filtered(found) / self._lines.dispersion**2
+        features = self._filter.filtered(found) / self._lines.dispersion**2
         dust = found.extinction[:, None]
         return Inputs(found.magnitude, dust, features, found.quality, velocities(supernovae))

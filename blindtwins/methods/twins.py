@@ -57,11 +57,11 @@ class Twins:
         if not len(xi := fits[..., 0][np.isfinite(fits[..., 1])]):
             raise FitError("no two training supernovae can be compared")
         self._cutoff = np.percentile(xi, settings.twin_percentile, method="inverted_cdf")
-        phi, twins, moving = self._means(fits)
+        phi, twins, from_velocities = self._means(fits)
         if (used := np.isfinite(phi)).sum() < FEWEST:
             found = f"{used.sum()} training supernovae have {settings.min_twins} twins"
             raise FitError(f"{found}, and it needs {FEWEST} that do")
-        excess = phi**2 - moving - velocities(training) ** 2
+        excess = phi**2 - from_velocities - velocities(training) ** 2
         variance = excess[used].mean() / np.mean(1 + 1 / twins[used])
         self._variance = max(variance, settings.calibration_mag**2 / 2)
 
@@ -92,8 +92,8 @@ class Twins:
         """
         if not hasattr(self, "_variance"):
             raise not_fitted()
-        phi, twins, moving = self._means(self._fits(supernovae))
-        return phi, np.sqrt(self._variance * (1 + 1 / twins) + moving)
+        phi, twins, from_velocities = self._means(self._fits(supernovae))
+        return phi, np.sqrt(self._variance * (1 + 1 / twins) + from_velocities)
 
 
 class RankedTwins(Twins):

@@ -7,7 +7,7 @@ import pytest
 from blindtwins.analysis import GPFit, TimeSeries
 from blindtwins.methods import PreparedSupernova
 from blindtwins.methods.between_lines import DISPERSION_FLOOR, BetweenLines
-from blindtwins.methods.features import Features
+from blindtwins.methods.noise_filter import NoiseFilter
 
 WAVE = np.geomspace(3300, 8600, 120)
 LINE = np.exp(-(((WAVE - 6100) / 250) ** 2))
@@ -42,7 +42,7 @@ def test_the_filter_removes_noise_and_fills_in_missing_bins():
     rng = np.random.default_rng(2)
     training, *_ = drawn(100, rng)
     model = BetweenLines.learn(training, 2.8)
-    features = Features.learn(model.read(training), model.dispersion, 3)
+    noise_filter = NoiseFilter.learn(model.read(training), model.dispersion, 3)
     noisy, _, _, depth = drawn(40, rng, noise=0.1)
     centre = LINE > 0.9
     holed = [
@@ -51,7 +51,7 @@ def test_the_filter_removes_noise_and_fills_in_missing_bins():
     ]
     found = model.read(holed)
     assert not found.departure[:, centre].any()
-    filled = features.filtered(found)[:, LINE.argmax()]
+    filled = noise_filter.filtered(found)[:, LINE.argmax()]
     assert np.corrcoef(filled, depth)[0, 1] > 0.9
-    assert features.filtered(found)[:, LINE < 0.01].std() < 0.3 * found.departure.std()
+    assert noise_filter.filtered(found)[:, LINE < 0.01].std() < 0.3 * found.departure.std()
     assert found.quality == pytest.approx(2 * 1.086 * 0.1, rel=0.3)

@@ -62,8 +62,9 @@ def test_the_hyperparameters_are_at_the_peak_of_their_posterior():
 def test_with_no_features_and_equal_errors_it_is_least_squares():
     inputs = made(50, dimensions=0)
     inputs = replace(inputs, quality=np.zeros(50), velocity=np.zeros(50))
-    slope, _ = np.polyfit(inputs.linear[:, 0], inputs.magnitude, 1)
-    assert Regression.fit(inputs).slopes == pytest.approx([slope], abs=1e-5)
+    line = np.polynomial.Polynomial.fit(inputs.linear[:, 0], inputs.magnitude, 1)
+    residual, _ = Regression.fit(inputs).standardise(inputs)
+    assert residual == pytest.approx(inputs.magnitude - line(inputs.linear[:, 0]), abs=1e-5)
 
 
 def test_inducing_points_change_little(monkeypatch):

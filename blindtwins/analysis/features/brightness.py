@@ -6,7 +6,7 @@ from blindtwins.analysis.features.model import FeatureModel, node_weights, on_mo
 from blindtwins.analysis.features.reading import read, trusted
 from blindtwins.analysis.series import TimeSeries
 
-PHASE_RANGE = (-10.5, 15.5)
+_FIRST_PHASE, _LAST_PHASE = -10.5, 15.5
 
 
 def brightness_offset(
@@ -17,7 +17,7 @@ def brightness_offset(
     Both are 0 if no spectrum can be read. Spectra of one supernova mostly repeat each other, so
     their answers are averaged and not added, each weighted by the variance that it explains.
     """
-    series = series.keep((series.phase >= PHASE_RANGE[0]) & (series.phase <= PHASE_RANGE[1]))
+    series = series.keep((series.phase >= _FIRST_PHASE) & (series.phase <= _LAST_PHASE))
     means = np.array([1.0, x1, c]) @ model.trends_at(series.phase)
     answers = []
     rows = zip(*on_model_grid(series), means, node_weights(series.phase), strict=True)
@@ -30,11 +30,8 @@ def brightness_offset(
             answers.append(
                 shares[nodes] @ np.column_stack([np.sum(b * found.z, axis=1), explained])
             )
-    if (
-        not answers
-        or not np.isfinite(answers).all()
-        or not (weight := np.array(answers)[:, 1]).sum() > 0
-    ):
+    weight = np.reshape(answers, (-1, 2))[:, 1]
+    if not (np.isfinite(answers).all() and weight.sum() > 0):
         return 0.0, 0.0
     offset, explained = np.average(answers, axis=0, weights=weight)
     return float(offset), float(explained)

@@ -16,11 +16,11 @@ _MODE_SIZE = 0.7
 _TEMPER = 0.5
 # Days by which all of a supernova's spectra look early or late together.
 _SHARED_ERROR = 0.5
-# The share of supernovae that are cool, and how much larger their rest is.
+# The share of supernovae that are cool, like SN 1991bg, and the factor on their `rest`.
 _COOL_SHARE, _COOL_REST = 0.05, 1.5
 # The chance that a spectrum misleads, or lies outside the model's phases.
 _STRAY = 1e-3
-# A spectrum whose χ² a bin is above this is peculiar, and each unit more adds days of error.
+# A spectrum whose χ² per bin is above this is peculiar, and each unit more adds days of error.
 _USUAL_MISFIT, _DAYS_PER_MISFIT = 1.5, 2.5
 # This gives pulls of 1 in cross-validation, over phases from −10 to +25 days.
 _ERROR_SCALE = 0.92
@@ -29,7 +29,7 @@ _ERROR_SCALE = 0.92
 def date_spectra(
     model: FeatureModel, series: TimeSeries, z_helio: float | None
 ) -> tuple[float, float] | None:
-    """When maximum was on the clock of `series.phase`, and the 1σ error; None if nothing says.
+    """When maximum was on the clock of `series.phase`, and the 1σ error; None if it is unknown.
 
     Each spectrum gives a likelihood for its phase, which is moved halfway to the phase that a
     regression gives. The result is the mean and the spread of their product, since the days
@@ -70,7 +70,7 @@ def _regressed(model: FeatureModel, flux: Floats, variance: Floats, near: float)
 def _log_likelihood(
     model: FeatureModel, flux: Floats, variance: Floats
 ) -> tuple[Floats, float] | None:
-    """At each trial phase, and 0 at the best; then the χ² a bin as a usual supernova.
+    """The log likelihood of each trial phase, less the best; and χ² per bin if it is not cool.
 
     The modes of the nodes on both sides of a phase are tried, and so are usual and cool spectra.
     """
@@ -81,11 +81,9 @@ def _log_likelihood(
         [_MODE_SIZE * model.modes[node], _SHAPE_SPREAD * trends[trial, 1:]], axis=1
     )
     usual = read(flux, variance, mean, modes, rest)
-    mean, modes = (
-        mean + (shares @ model.cool[:, 0])[trial],
-        np.hstack([modes, model.cool[node, 1:]]),
-    )
-    cool = read(flux, variance, mean, modes, _COOL_REST * rest)
+    cool_mean = mean + (shares @ model.cool[:, 0])[trial]
+    cool_modes = np.hstack([modes, model.cool[node, 1:]])
+    cool = read(flux, variance, cool_mean, cool_modes, _COOL_REST * rest)
     if usual is None or cool is None:
         return None
     curves = [

@@ -17,7 +17,7 @@ from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.supernova import Floats, Ints
 
-MODES = 12
+_MODES = 12
 # The widths in days of the windows in phase from which the trends and the modes are learnt.
 _TREND_DAYS, _MODE_DAYS = 2.0, 4.0
 _SMOOTH_DEGREE = 3
@@ -28,7 +28,7 @@ _LEAST_SIGNAL, _LEAST_REST = 3.0, 0.012
 # A window with fewer spectra than modes leaves some with no power.
 _LEAST_POWER = 1e-9
 _OUTLIER_SIGMA = 2.5
-# Cool supernovae are taken to be those outside the cuts that are narrower than this.
+# A supernova counts as cool, like SN 1991bg, if it fails the cuts and its x1 is below this.
 _COOL_X1 = -0.5
 _COOL_DAYS, _COOL_MODES, _COOL_RIDGE = 4.0, 5, 0.3
 _LOCAL_DAYS, _LOCAL_MODES, _LOCAL_REST = 2.0, 30, 0.02
@@ -64,7 +64,7 @@ class _Spectra:
         return window / np.maximum(np.bincount(self.owner, window), 1)[self.owner]
 
     def departure(self, trends: Floats) -> Floats:
-        """From the first few of the trends, less any smooth curve."""
+        """ln F less the trends given, which may be the mean alone, and less any smooth curve."""
         terms = self.terms[:, : trends.shape[1]]
         usual = np.einsum("st,stb->sb", terms, np.tensordot(node_weights(self.phase), trends, 1))
         return _less_smooth(self.log_flux - usual)
@@ -80,7 +80,7 @@ def learn_features(supernovae: Sequence[Fitted]) -> FeatureModel:
     usual = [(series, fit) for series, fit in supernovae if is_usual(fit)]
     spectra = _Spectra.of(usual)
     trends = np.array([_trends(spectra, node) for node in PHASES])
-    departure, residual = spectra.departure(trends), tripp_residuals([fit for _, fit in usual])
+    departure, residual = spectra.departure(trends), _tripp_residuals([fit for _, fit in usual])
     found = [
         _modes(departure, spectra.noise, residual[spectra.owner], spectra.weights(node, _MODE_DAYS))
         for node in PHASES
@@ -98,7 +98,7 @@ def is_usual(fit: Salt2Fit) -> bool:
 
 
 def _cool(supernovae: Sequence[Fitted], trends: Floats) -> Floats:
-    """How they differ from the mean, then from each other. They are few, so the window is wide."""
+    """How cool supernovae differ from the mean, and then the modes in which they vary."""
     found = np.zeros((len(PHASES), 1 + _COOL_MODES, len(WAVE)))
     if not supernovae:
         return found
@@ -113,8 +113,8 @@ def _cool(supernovae: Sequence[Fitted], trends: Floats) -> Floats:
     return found
 
 
-def tripp_residuals(fits: Sequence[Salt2Fit]) -> Floats:
-    """From a fit to (1, x1, c), with outliers drawn in."""
+def _tripp_residuals(fits: Sequence[Salt2Fit]) -> Floats:
+    """Each magnitude less a linear fit in x1 and c, with outliers clipped."""
     shape = np.array([(1.0, fit.x1, fit.c) for fit in fits])
     magnitude = np.array([fit.magnitude for fit in fits])
     residual = magnitude - shape @ np.linalg.lstsq(shape, magnitude)[0]
@@ -136,7 +136,7 @@ def _modes(
 ) -> tuple[Floats, Floats, Floats]:
     """W, the rest and b at one phase: principal components, then a ridge regression on them."""
     share = weight / weight.sum()
-    modes, scores, power, left = _components(departure, noise, share, MODES)
+    modes, scores, power, left = _components(departure, noise, share, _MODES)
     shrinking = weight.sum() + _BRIGHTNESS_RIDGE * power.mean() / power
     brightness = (weight * residual) @ scores / shrinking
     return modes, np.sqrt(left + _LEAST_REST**2), brightness

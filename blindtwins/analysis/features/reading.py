@@ -14,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 from blindtwins.analysis.features.model import WAVE
 from blindtwins.supernova import Floats
 
-FEWEST_BINS = 15
+_FEWEST_BINS = 15
 
 _ACROSS = np.linspace(-1, 1, len(WAVE))
 # Each column is a shape, at the size that it may have: the bend in ln F, and the host as a share
@@ -27,6 +27,7 @@ _HOST_LINES = np.array([3727, 3934, 3969, 4861, 4959, 5007, 5893, 6563, 6584, 67
 _IN_HOST_LINE = np.abs(np.log(WAVE[:, None] / _HOST_LINES)).min(axis=1) < 0.0055
 # The air's A and B bands, in observed Å.
 _TELLURIC = np.array([(6860, 6930), (7580, 7700)])
+# In sizing the model's scatter, the host is taken to give at most this share of the flux.
 _MOST_HOST = 0.9
 _STEPS = 5
 # Degrees of freedom of the Student's t by which a stray bin loses its weight.
@@ -34,8 +35,8 @@ _TAILS = 8.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reading:
-    """For each trial: z, (trials, modes); its covariance; the log likelihood; and χ² a bin."""
+class SpectrumFit:
+    """For each trial: z, (trials, modes); its covariance; the log likelihood; and χ² per bin."""
 
     z: Floats
     covariance: Floats
@@ -52,14 +53,14 @@ def trusted(flux: Floats, z_helio: float | None) -> Floats:
 
 def read(
     flux: Floats, variance: Floats, log_mean: Floats, modes: Floats, rest: Floats
-) -> Reading | None:
+) -> SpectrumFit | None:
     """Fit one spectrum with each of several trial models, by Gauss–Newton steps.
 
     `log_mean` and `rest` are (trials, bins), and `modes` is (trials, modes, bins). The result is
     None if the spectrum has too few bins or no flux.
     """
     seen = np.isfinite(flux)
-    if seen.sum() < FEWEST_BINS or not (unit := flux[seen].mean()) > 0:
+    if seen.sum() < _FEWEST_BINS or not (unit := flux[seen].mean()) > 0:
         return None
     flux, variance = flux[seen] / unit, variance[seen] / unit**2
     mean, rest, n_modes = np.exp(log_mean[:, seen]), rest[:, seen], modes.shape[1]
@@ -79,14 +80,12 @@ def read(
         weighted = slopes / noise[:, None]
         curvature = weighted @ slopes.swapaxes(1, 2) + np.eye(fitted.shape[1])
         if left:
-            step = np.linalg.solve(curvature, weighted @ misfit[..., None] - fitted[..., None])[
-                ..., 0
-            ]
+            downhill = weighted @ misfit[..., None] - fitted[..., None]
+            step = np.linalg.solve(curvature, downhill)[..., 0]
             size = np.abs(np.einsum("tk,tkb->tb", step[:, :split], factors)).max(axis=1)
             fitted += step / np.maximum(size, 1)[:, None]
-    chi2 = (_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)).sum(axis=1) + np.sum(
-        fitted**2, axis=1
-    )
+    chi2 = (_TAILS + 1) * np.log1p(misfit**2 / (_TAILS * usual)).sum(axis=1)
+    chi2 += np.sum(fitted**2, axis=1)
     cost = chi2 + np.log(usual).sum(axis=1) + np.linalg.slogdet(curvature)[1]
     covariance = np.linalg.inv(curvature)[:, :n_modes, :n_modes]
-    return Reading(fitted[:, :n_modes], covariance, -cost / 2, chi2 / len(flux))
+    return SpectrumFit(fitted[:, :n_modes], covariance, -cost / 2, chi2 / len(flux))

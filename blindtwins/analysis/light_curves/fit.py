@@ -72,7 +72,7 @@ class _Points:
         return np.array(min(trials)[1:])
 
     def covariance(self, source: Any, bands: Any, parameters: Floats, used: Bools) -> Floats:
-        """The points' own, and the model's light-curve and colour dispersion."""
+        """Of the used points: their own errors, and the model's in light curve and colour."""
         set_parameters(source, parameters)
         relative = source.bandflux_rcov(bands[self.band[used]], self.days[used] - parameters[3])
         expected = self.observer.predict(parameters, self.days[used], self.band[used])
@@ -89,7 +89,7 @@ class _Points:
             lambda parameters: -whiten @ self.observer.slopes(parameters, days, band),
         )
         if solution is None:
-            raise PrepareError("its photometry does not settle the fit")
+            raise PrepareError("the fit to its photometry does not converge")
         return solution
 
     def require_enough(self, used: Bools) -> None:
@@ -106,7 +106,7 @@ class _Points:
 def fit_light_curve(
     supernova: Supernova, points: Photometry, settings: LightCurves, omega_m: float, model: str
 ) -> LightCurveFit:
-    """Fit x0, x1, c and t0, or raise PrepareError. The catalogue's t0 is one place to look.
+    """Fit x0, x1, c and t0, or raise PrepareError. The catalogue's t0 is only a guess.
 
     The errors and the points in range depend on the model, so the fit is repeated until it
     settles. Each time, the point that the others predict worst is left out if it is an outlier.
@@ -125,9 +125,8 @@ def fit_light_curve(
 
     def in_phase(parameters: Floats) -> Bools:
         phase = days - parameters[3]
-        data.require_enough(
-            used := allowed & (phase >= settings.phase_min) & (phase <= settings.phase_max)
-        )
+        used = allowed & (phase >= settings.phase_min) & (phase <= settings.phase_max)
+        data.require_enough(used)
         return used
 
     stated = [] if supernova.t0 is None else [(supernova.t0 - origin) / dilation]
@@ -135,7 +134,7 @@ def fit_light_curve(
     used = in_phase(best)
     rough = np.sqrt(data.error[used] ** 2 + _FIRST_ERROR**2 + data.residuals(best, used) ** 2 / 4)
     best, _ = data.refit(best, used, np.diag(1 / rough))
-    source, spare, rounds = load_source(model), int(_MOST_CLIPPED_SHARE * used.sum()), 0
+    source, clips_left, rounds = load_source(model), int(_MOST_CLIPPED_SHARE * used.sum()), 0
     bands = np.array([observer.in_rest_frame(i) if ok else None for i, ok in enumerate(in_range)])
     previous = best
     while rounds < _MOST_ROUNDS:
@@ -149,8 +148,9 @@ def fit_light_curve(
         white = whiten @ data.residuals(best, used)
         pulls = np.abs(whiten.T @ white) / np.sqrt(np.sum(whiten**2, axis=0))
         # A light curve that SALT fits badly all over has no outliers.
-        if spare and pulls.max() > settings.clip_sigma * max(1.4826 * np.median(pulls), 1):
-            allowed[np.flatnonzero(used)[pulls.argmax()]], spare = False, spare - 1
+        if clips_left and pulls.max() > settings.clip_sigma * max(1.4826 * np.median(pulls), 1):
+            allowed[np.flatnonzero(used)[pulls.argmax()]] = False
+            clips_left -= 1
         elif np.all(np.abs(best - previous) < _SETTLED * np.sqrt(np.diag(covariance))):
             break
         else:

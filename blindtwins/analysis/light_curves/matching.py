@@ -18,7 +18,8 @@ from blindtwins.supernova import Bools, Floats, Photometry, Supernova
 
 # ln g: its size, and the length in ln λ over which it bends.
 _BEND, _BEND_LENGTH = 0.5, 0.35
-# A band departs from SALT by about this share, both for good and over this many days.
+# A band departs from SALT by about this share, at all dates alike, and by as much again
+# in wiggles that last this many days.
 _DEPARTURE, _DEPARTURE_DAYS = 0.04, 8.0
 _BAND_ERROR, _MODEL_ERROR = 0.015, 0.15
 _MODEL_BAND_WIDTH = 0.12

@@ -30,22 +30,21 @@ def fit_light_curves(
     if not observed:
         return {}
     settings, defaults = protocol.light_curves, LightCurves()
+    # The fit does not read these cuts. Holding them at their defaults keeps it in the cache.
     cuts = {key: getattr(defaults, key) for key in ("first_phase_max", "correction_max")}
     shared = (settings.model_copy(update=cuts), protocol.prepare.omega_m, model)
     tasks = [(replace(_bare(sn), t0=sn.t0), sn.photometry, *shared) for sn in observed.values()]
-    results: list[LightCurveFit | str] = [f"its light curve has no fit, since {no_model}"] * len(
-        tasks
-    )
     if model:
         results = workers.map("light curves", per_supernova.try_light_curve, tasks, cache=True)
+    else:
+        results = [f"its light curve has no fit, since {no_model}"] * len(tasks)
     found = dict(zip(observed, results, strict=True))
     fits = {name: fit for name, fit in found.items() if isinstance(fit, LightCurveFit)}
     failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
     tally.cut("light_curve", "Light curve fitted", failures)
     requirement = f"Light curve starts by {settings.first_phase_max:+g} days, and holds its fit"
-    tally.cut(
-        "light_curve_quality", requirement, {n: _flaw(fit, settings) for n, fit in fits.items()}
-    )
+    flaws = {name: _flaw(fit, settings) for name, fit in fits.items()}
+    tally.cut("light_curve_quality", requirement, flaws)
     for name in fits.keys() & tally.supernovae.keys():
         salt = fits[name].salt
         fitted = {"t0": salt.t0, "t0_err": salt.t0_err, "x1": salt.x1, "c": salt.c}

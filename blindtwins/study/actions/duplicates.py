@@ -19,7 +19,7 @@ _STRETCHES = 24
 
 
 def _direction(spectrum: Spectrum) -> tuple[Floats, float]:
-    """The flux as a unit vector, and the squared distance within which a copy of it lies."""
+    """The flux as a unit vector, and its reach: the squared distance within which a copy lies."""
     flux = np.nan_to_num(spectrum.flux)
     length = np.linalg.norm(flux) or np.inf
     noise = float(np.nansum((spectrum.error / length) ** 2))
@@ -27,7 +27,7 @@ def _direction(spectrum: Spectrum) -> tuple[Floats, float]:
 
 
 def _outline(direction: Floats) -> Floats:
-    """Its projection on flat stretches, which brings no two vectors farther apart."""
+    """Its scaled sums over stretches. Two outlines are never farther apart than their vectors."""
     starts = np.unique(np.arange(_STRETCHES) * len(direction) // _STRETCHES)
     return np.add.reduceat(direction, starts) / np.sqrt(np.diff(starts, append=len(direction)))
 
@@ -44,7 +44,7 @@ def _same(flux: Floats, stored: Floats, error: Floats, least: int = _LEAST_PIXEL
     return bool(np.median(np.abs(residual)) < 0.5 and np.quantile(np.abs(residual), 0.9) < 1)
 
 
-class _Index:
+class _NewSpectra:
     """The new spectra, arranged so that few need be compared with each stored one."""
 
     def __init__(self, new: Sequence[Supernova]) -> None:
@@ -57,7 +57,10 @@ class _Index:
         self._stacks: dict[int, tuple[Floats, Floats]] = {}
 
     def _stack(self, size: int) -> tuple[Floats, Floats]:
-        """The outlines of the spectra of this length, and each one's reach less its square."""
+        """Each outline o of the spectra of this length, and reach − o·o.
+
+        A stored outline s is within reach if |s − o|² < reach, or s·s − 2 s·o < reach − o·o.
+        """
         if size not in self._stacks:
             directions = (_direction(spectrum) for _, spectrum in self.by_size[size])
             rows = [(_outline(direction), reach) for direction, reach in directions]
@@ -98,7 +101,7 @@ def _same_light_curve(new: Photometry, stored: Photometry) -> bool:
     return _same(flux * factor[band], stored.flux[theirs], stored.error[theirs], least)
 
 
-class _LightCurves:
+class _NewLightCurves:
     """The new points in order of date, so that a copy is found by its signal-to-noise there."""
 
     def __init__(self, new: Sequence[Supernova]) -> None:
@@ -129,7 +132,7 @@ def find_copies(new: Sequence[Supernova], stored: Iterable[Supernova]) -> dict[s
     redshift or unit, and a trimmed or masked one under its own date. A light curve, whole or in
     part, is found under its own dates.
     """
-    spectra, light_curves = _Index(new), _LightCurves(new)
+    spectra, light_curves = _NewSpectra(new), _NewLightCurves(new)
     copies: dict[str, str] = {}
     for other in stored:
         names = [name for spectrum in other.spectra for name in spectra.copies_of(spectrum)]

@@ -83,7 +83,7 @@ class Ingested:
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
-    """The supernovae, those already in the study with the name and half that they have there."""
+    """The supernovae, those already in the study with the name and subset that they have there."""
     counts = Counter(designation(sn.name) for sn in supernovae)
     if twice := [sn.name for sn in supernovae if counts[designation(sn.name)] > 1]:
         message = f"one supernova under two spellings: {listed(twice)}"
@@ -98,7 +98,7 @@ def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> lis
         name = known.get(designation(supernova.name), supernova.name)
         subset = state.supernovae[name].subset if name in state.supernovae else None
         if subset and supernova.subset not in (None, subset):
-            message = f"{name} is in {subset}, and a supernova never changes halves"
+            message = f"{name} is in {subset}, and a supernova never changes subsets"
             raise Refusal(message, "correct its subset, or leave that empty")
         placed.append(with_changes(supernova, name=name, subset=subset or supernova.subset))
     return placed
@@ -142,7 +142,7 @@ def _parts(dataset: Dataset, placed: Sequence[Supernova]) -> dict[str, tuple[byt
 def _compare(
     ledger: Ledger, state: State, parts: dict[str, tuple[bytes, Scale]]
 ) -> dict[str, tuple[str, ...]]:
-    """The supernovae already in the study, as `Ingested` sorts them."""
+    """Of the supernovae already in the study: those replaced, resealed and unchanged."""
     found: dict[str, list[str]] = {"replaced": [], "resealed": [], "unchanged": []}
     again = [name for name in parts if name in state.supernovae]
     opened = opened_columns(ledger, state) if again else {}
@@ -161,7 +161,7 @@ def _compare(
 
 
 def _undone(state: State, dataset: Dataset, replaced: Sequence[str]) -> list[str]:
-    """Warnings of what a custodian did earlier, and that this ingest does not keep."""
+    """Warnings that this ingest overwrites amended values, or seals a column that was clear."""
     amended: set[str] = set()
     for entry in (entry for entry in state.entries if entry.event in ("ingest", "amend")):
         names = {row["name"] for row in entry.details["supernovae"]}
@@ -169,7 +169,7 @@ def _undone(state: State, dataset: Dataset, replaced: Sequence[str]) -> list[str
     sealed = set(map(squash, _sealed_columns(dataset)))
     lost = {
         "what was amended gives way to these files": sorted(amended.intersection(replaced)),
-        "clear for earlier supernovae, and sealed for these, as --clear does not name them": [
+        "columns that were clear are sealed for these supernovae, as --clear omits them": [
             column for column in clear_columns(state) if squash(column) in sealed
         ],
     }

@@ -90,7 +90,7 @@ def test_one_refused_supernova_stops_the_whole_ingest(site_at):
     study = site_at("split").study
     before = contents(study.path)
     moved = replace(of_half(study, "validation"), subset="training")
-    with pytest.raises(Refusal, match="never changes halves"):
+    with pytest.raises(Refusal, match="never changes subsets"):
         study.ingest([*LATER, moved], replace=True)
     assert contents(study.path) == before
 
@@ -132,7 +132,7 @@ def test_replacing_a_supernova_does_not_free_its_spectra(site_at):
 def test_a_designation_is_the_same_with_or_without_its_prefix(site_at):
     study = site_at("made").study
     study.ingest([replace(LATER[0], name="SN 2007co", subset="validation")])
-    with pytest.raises(Refusal, match="never changes halves"):
+    with pytest.raises(Refusal, match="never changes subsets"):
         study.ingest([replace(LATER[1], name="2007co", subset="training")], replace=True)
 
 

@@ -20,7 +20,7 @@ _REST_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Features:
+class NoiseFilter:
     """`modes` is W, (bins, modes), and `rest` is ψ, (bins,)."""
 
     modes: Floats
