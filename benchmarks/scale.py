@@ -1,93 +1,94 @@
-"""How time and memory grow, up to a survey of 2,000 supernovae taken through unblinding.
+"""CPU time and memory of a study with pairs, from ingest to a report, at two sizes.
 
-    python benchmarks/scale.py [--sizes 250 2000] [--leave-one-out] [--keep DIR]
+    python benchmarks/scale.py [--coarse] [--sizes 200 800] [--keep DIR]
 
-Memory is the peak resident size of the command and all its workers together (Linux).
+The supernovae are simulated, and the protocol is `default` without leave-one-out or SALT2. With
+--coarse each has one spectrum in few bins, so that nearly all the memory that a larger sample adds
+is the pairs'. Use that to check the estimate by which `run` refuses too many pairs.
+
+Each step is a process of its own, on one core, as in survey_scale.py.
 """
 
 import argparse
-import os
-import subprocess
-import sys
+import shutil
 import tempfile
-import time
-from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-import psutil
-
-from blindtwins import Study, keygen, load_protocol
-from blindtwins.simulate import SurveyParameters, simulate_survey
+from survey_scale import STEPS, measured
 
 # Good weather and an early start, so that nearly every supernova passes the cuts.
-SURVEY = SurveyParameters(weather=0, first_phase=(-8, -3), last_phase=20, cadence_days=3)
+SURVEY = {"weather": 0, "first_phase": (-8, -3), "last_phase": 20, "cadence_days": 3}
+PROTOCOL = {"selection": {"leave_one_out": False}, "salt2": {"enabled": False}}
+COARSE_SURVEY = {"single_spectrum": True, "pixel_kms": 4000}
+COARSE_PROTOCOL = PROTOCOL | {"base": "distances", "prepare": {"bin_kms": 8000}}
 
-RUN = """
-import sys, time
+SIMULATE = """
+import numpy as np
+from blindtwins import Study, keygen, load_protocol
+from blindtwins.simulate import SurveyParameters, simulate_survey
+survey, settings = simulate_survey({size}, parameters=SurveyParameters(**{survey})), {protocol}
+survey.write("survey")
+protocol = load_protocol(settings.pop("base", "default"), **settings)
+Study.create("study", keygen("pi.key", "PI", passphrase=None), protocol=protocol)
+print(np.std(survey.truth["magnitude"]))
+"""
+REFUSE = """
+from blindtwins import Refusal, Study
+from blindtwins.study.compute import memory
+memory.usable_bytes = lambda: 0
+try:
+    Study("study").run(jobs=1)
+except Refusal as refusal:
+    assert "of memory" in refusal.message
+else:
+    raise SystemExit("the run was not refused")
+"""
+RESULTS = """
 from blindtwins import Study
-Study(sys.argv[1], progress=lambda stage, *counts: print(stage, time.perf_counter(), sep="|")).run()
+results = Study("study").results()
+print(results["n_pairs"], results["rms_all"])
 """
 
 
-def measured(name: str, *arguments: str | Path) -> str:
-    """Run Python with these arguments, print its time and memory, and return its output."""
-    start, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile("w+") as out:
-        process = psutil.Popen([sys.executable, *arguments], stdout=out, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.05)
-        assert process.returncode == 0, f"{name} failed"
-        print(f"  {name:<20}{time.perf_counter() - start:7.1f} s{peak / 1e9:6.2f} GB", flush=True)
-        out.seek(0)
-        return out.read()
+def life_cycle(folder: Path, size: int, coarse: bool) -> tuple[int, dict[str, tuple[float, float]]]:
+    """The number of pairs, and each step's CPU seconds and peak bytes."""
 
+    def output(name: str, code: str) -> list[float]:
+        measured(folder, name, "-c", code)
+        return [float(word) for word in (folder / f"{name}.txt").read_text().split()]
 
-def life_cycle(folder: Path, size: int, leave_one_out: bool) -> tuple[float, float]:
-    """Seconds for each supernova's GP, and for each pair."""
-    print(f"{size:,} supernovae")
-    survey, key = simulate_survey(size, parameters=SURVEY), folder / "pi.key"
-    survey.write(folder / "survey")
-    protocol = load_protocol(selection={"leave_one_out": leave_one_out}, salt2={"enabled": False})
-    study = Study.create(folder / "study", keygen(key, "PI", passphrase=None), protocol=protocol)
-    cli = ("-m", "blindtwins", "-C", study.path)
-    measured("ingest", *cli, "ingest", folder / "survey")
-    measured("split", *cli, "split")
-    marks = defaultdict(list)
-    for line in measured("run", "-c", RUN, study.path).splitlines():
-        stage, moment = line.split("|")
-        marks[stage.split()[0]].append(float(moment))
-    measured("freeze", *cli, "freeze", "--key", key)
-    measured("unblind", *cli, "unblind", "validation", "--key", key, "--reason", "Timing", "--yes")
-    measured("show results", *cli, "show", "results")
-    measured("status", *cli, "status")
-
-    results = study.results()
-    injected = np.std(survey.truth["magnitude"])
-    assert abs(results["rms_all"] / injected - 1) < 0.15, "the scatter is not the injected one"
-    gp, pairs = np.ptp(marks["GP"]) / size, np.ptp(marks["pairs"]) / results["n_pairs"]
-    print(f"  {results['n_pairs']:,} pairs; {gp * 1e3:.0f} ms a GP, {pairs * 1e6:.1f} µs a pair")
-    return gp, pairs
+    folder.mkdir(parents=True)
+    survey, protocol = (COARSE_SURVEY, COARSE_PROTOCOL) if coarse else (SURVEY, PROTOCOL)
+    (injected,) = output("simulate", SIMULATE.format(size=size, survey=survey, protocol=protocol))
+    costs = {}
+    for name, command in STEPS.items():
+        if name == "run":
+            costs["refused run"] = measured(folder, "refused run", "-c", REFUSE)
+            shutil.rmtree(folder / "study" / "cache")
+        costs[name] = measured(folder, name, "-m", "blindtwins", "-C", "study", *command.split())
+    pairs, scatter = output("results", RESULTS)
+    assert coarse or abs(scatter / injected - 1) < 0.15, "the scatter is not the injected one"
+    return int(pairs), costs
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs=2, default=[250, 2000])
-    parser.add_argument("--leave-one-out", action="store_true")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--sizes", type=int, nargs=2, default=[200, 800])
+    parser.add_argument("--coarse", action="store_true", help="one spectrum each, in few bins")
     parser.add_argument("--keep", type=Path, help="leave the studies in this folder")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["XDG_CONFIG_HOME"] = scratch
-        root = arguments.keep or Path(scratch)
-        small, large = (
-            life_cycle(root / str(n), n, arguments.leave_one_out) for n in arguments.sizes
+        root = (arguments.keep or Path(scratch)).resolve()
+        (few, small), (many, large) = (
+            life_cycle(root / str(size), size, arguments.coarse) for size in arguments.sizes
         )
-    gp, pairs = np.divide(large, small)
-    print(f"cost of each in the large survey against the small: GP {gp:.2f}×, pairs {pairs:.2f}×")
+    print(f"{'pairs':15}{few:19,}{many:19,}  time ratio  bytes for each further pair")
+    for name in small:
+        cells = "".join(f"{s:8.1f} s{peak / 1e9:6.2f} GB" for s, peak in (small[name], large[name]))
+        ratio, each = large[name][0] / small[name][0], (large[name][1] - small[name][1])
+        print(f"{name:15}{cells}{ratio:12.1f}{each / (many - few):8.0f}")
 
 
 if __name__ == "__main__":

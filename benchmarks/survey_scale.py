@@ -21,9 +21,12 @@ SURVEY = {"light_curves": True, "single_spectrum": True, "cadence_days": 4, "red
 RUBIN = SURVEY | {"cadence_days": 8, "spectrum_share": 0.2}
 
 SIMULATE = """
+from pandas import DataFrame
 from blindtwins import Study, keygen
 from blindtwins.simulate import SurveyParameters, simulate_survey
-simulate_survey({size}, parameters=SurveyParameters(**{survey})).write("survey")
+survey = simulate_survey({size}, parameters=SurveyParameters(**{survey}))
+survey.write("survey")
+DataFrame(survey.truth, [each.name for each in survey.supernovae]).to_csv("truth.csv")
 Study.create("study", keygen("pi.key", "PI", passphrase=None), protocol="survey")
 """
 STEPS = {
