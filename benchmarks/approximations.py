@@ -2,8 +2,8 @@
 
     python benchmarks/approximations.py
 
-The supernovae are simulated, each with one spectrum near maximum. A method is fitted twice to the
-same training supernovae, and the two fits measure 500 others.
+The supernovae are simulated, each with one spectrum near maximum, good enough for Isomap to learn
+from. A method is fitted twice to the same training supernovae, and both fits measure 500 others.
 """
 
 import time
@@ -38,6 +38,8 @@ def measure(kind, training, others):
     method, started = kind(), time.process_time()
     method.fit(training)
     seconds = time.process_time() - started
+    if kind is Embedding:
+        print(f"  Isomap learnt from {len(method._map.isomap.embedding_)}")
     return *method.magnitudes(others), seconds
 
 
@@ -47,7 +49,8 @@ def rms(values):
 
 def main():
     size = MEASURED + max(trial[1] for trial in TRIALS)
-    survey = simulate_survey(size, parameters=SurveyParameters(single_spectrum=True))
+    parameters = SurveyParameters(single_spectrum=True, signal_to_noise=150)
+    survey = simulate_survey(size, parameters=parameters)
     protocol = load_protocol(
         "distances", salt2={"enabled": False}, selection={"x1_max": 10.0, "c_max": 10.0}
     )

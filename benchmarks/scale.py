@@ -1,6 +1,6 @@
 """CPU time and memory of a study with pairs, from ingest to a report, at two sizes.
 
-    python benchmarks/scale.py [--coarse] [--sizes 200 800] [--keep DIR]
+    python benchmarks/scale.py [--coarse] [--sizes 100 400] [--keep DIR]
 
 The supernovae are simulated, and the protocol is `default` without leave-one-out or SALT2. With
 --coarse each has one spectrum in few bins, so that nearly all the memory that a larger sample adds
@@ -75,7 +75,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--sizes", type=int, nargs=2, default=[200, 800])
+    parser.add_argument("--sizes", type=int, nargs=2, default=[100, 400])
     parser.add_argument("--coarse", action="store_true", help="one spectrum each, in few bins")
     parser.add_argument("--keep", type=Path, help="leave the studies in this folder")
     arguments = parser.parse_args()
@@ -84,11 +84,13 @@ def main() -> None:
         (few, small), (many, large) = (
             life_cycle(root / str(size), size, arguments.coarse) for size in arguments.sizes
         )
-    print(f"{'pairs':15}{few:19,}{many:19,}  time ratio  bytes for each further pair")
+    print(f"{'pairs':15}{few:19,}{many:19,}  time ratio")
     for name in small:
         cells = "".join(f"{s:8.1f} s{peak / 1e9:6.2f} GB" for s, peak in (small[name], large[name]))
-        ratio, each = large[name][0] / small[name][0], (large[name][1] - small[name][1])
-        print(f"{name:15}{cells}{ratio:12.1f}{each / (many - few):8.0f}")
+        ratio = large[name][0] / small[name][0]
+        each = (large[name][1] - small[name][1]) / (many - few)
+        per_pair = f"{each:8.0f} bytes for each further pair" if arguments.coarse else ""
+        print(f"{name:15}{cells}{ratio:12.1f}{per_pair}")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from blindtwins.results.method_table import mass_step
 
 # A_B over E(B−V), for the simulator's dust.
 R_B = 4.1
+DRAWS = 400
 
 
 def main(folder):
@@ -37,6 +38,21 @@ def main(folder):
     ):
         step, step_err = mass_step(values, error, shapes).values()
         print(f"mass step, {name}: {step:.4f} ± {step_err:.4f}")
+
+    # Averaging over other draws of the hosts' masses takes chance out, and leaves any bias.
+    rng = np.random.default_rng(0)
+    for name, hosts_follow, shapes in (
+        ("follow the true width", width, catalogue),
+        ("follow the fitted x1", catalogue.x1, catalogue),
+        ("follow the true width, which replaces x1", width, exact),
+    ):
+        masses = 10 - 0.4 * hosts_follow + rng.normal(0, 0.8, (DRAWS, len(width)))
+        steps = [
+            mass_step(residual, error, replace(shapes, host_logmass=mass))["mass_step"]
+            for mass in masses
+        ]
+        mean, spread = np.mean(steps), np.std(steps)
+        print(f"mean step if hosts {name}: {mean:.4f}; one survey's scatters by {spread:.4f}")
 
     misses = {
         "residual": residual - injected,
