@@ -53,6 +53,7 @@ nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md
   - Light curves: docs/light-curves.md
+  - docs/large-surveys.md
   - docs/glossary.md
   - Roles:
       - docs/analyst.md
