@@ -4,7 +4,7 @@
 
 Times are CPU seconds of whole commands on one core, start-up included. CHECKOUT is a checkout of
 an earlier release: its shipped protocol is then run by both, and the outcomes are compared.
-`--cores` adds a cold run on two cores, by the clock, so it needs an idle machine.
+`--cores` adds times by the clock on two cores, so it needs an idle machine.
 """
 
 import argparse
@@ -81,9 +81,9 @@ class Release:
         said = self(*arguments).stderr
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, said
 
-    def run(self, change: str = "") -> tuple[float, str]:
+    def run(self, change: str = "", jobs: int = 1) -> tuple[float, str]:
         (self.study / "protocols/variant.toml").write_text(f'extends = "main.toml"\n{change}\n')
-        return self.timed("run", "--jobs", "1", "--protocol", "protocols/variant.toml")
+        return self.timed("run", "--jobs", str(jobs), "--protocol", "protocols/variant.toml")
 
     def table(self, name: str) -> pd.DataFrame:
         text = self("show", name, "--format", "csv").stdout
@@ -93,11 +93,15 @@ class Release:
         return sum(path.stat().st_size for path in (self.study / "cache").iterdir()) / 1e6
 
 
+def against_its_cache(ours: Release, earlier: Release) -> None:
+    share = ours.cache_mb() / earlier.cache_mb()
+    print(f"the earlier cache: {earlier.cache_mb():.1f} MB; ours is {share:.2f} of that")
+
+
 def against_earlier(ours: Release, earlier: Release, cold: float) -> None:
     seconds, _ = earlier.run()
-    print(f"earlier release, cold: {seconds:.1f} s; ours is {cold / seconds:.2f} of that")
-    share = ours.cache_mb() / earlier.cache_mb()
-    print(f"its cache: {earlier.cache_mb():.1f} MB; ours is {share:.2f} of that")
+    print(f"earlier release, cold: {seconds:.1f} s; ours is {cold / seconds:.3f} of that")
+    against_its_cache(ours, earlier)
     new, old = (
         set(
             each.table("exclusions")[["name", "cut", "phase", "reason"]]
@@ -139,21 +143,28 @@ def edit_a_method(ours: Release, cold: float) -> None:
 
 
 def second_looks(ours: Release) -> None:
-    start = min(ours.timed("show", "selection")[0] for _ in range(3))
-    print(f"show selection, which only reads a stored table: {start:.2f} s")
+    start = min(ours.timed("status")[0] for _ in range(3))
     for line in (["show", "gamma"], ["show", "checks"], ["show", "methods"], ["report"]):
         first, second = (ours.timed(*line)[0] for _ in range(2))
-        print(f"{' '.join(line)}: {first:.1f} s, then {second:.2f} s, {second / start:.1f}× that")
+        print(f"{' '.join(line)}: {first:.1f} s, then {second:.2f} s, {second / start:.1f}× status")
 
 
-def two_cores(ours: Release) -> None:
-    seconds = []
-    for jobs in ("1", "2"):
-        shutil.rmtree(ours.study / "cache")
+def two_cores(ours: Release, earlier: Release | None) -> None:
+    def by_the_clock(release: Release, change: str = "") -> float:
         start = time.perf_counter()
-        ours("run", "--jobs", jobs)
-        seconds.append(time.perf_counter() - start)
-    print(f"cold on two cores: {seconds[1]:.1f} s, {seconds[0] / seconds[1]:.2f}× as fast as one")
+        release.run(change, jobs=2)
+        return time.perf_counter() - start
+
+    for release in filter(None, (ours, earlier)):
+        shutil.rmtree(release.study / "cache")
+    cold, gap = by_the_clock(ours), by_the_clock(ours, CHANGES["gap_max = 12"])
+    print(f"two cores: cold {cold:.1f} s; gap_max = 12 {gap:.1f} s, {gap / cold:.1%} of that")
+    if earlier:
+        before = by_the_clock(earlier)
+        print(f"  earlier release, cold: {before:.1f} s; ours is {cold / before:.2f} of that")
+        before = by_the_clock(earlier, CHANGES["gap_max = 12"])
+        print(f"  its gap_max = 12: {before:.1f} s; ours is {gap / before:.2f} of that")
+        against_its_cache(ours, earlier)
 
 
 def mocks(ours: Release, cold: float) -> None:
@@ -194,10 +205,10 @@ def main() -> None:
         for quick in (["--help"], ["status"], ["audit", "log"]):
             seconds = sorted(ours.timed(*quick)[0] for _ in range(5))[2]
             print(f"{' '.join(quick)}: {seconds:.2f} s, the median of five")
+        if arguments.cores:
+            two_cores(ours, earlier)
         edit_a_method(ours, cold)
         second_looks(ours)
-        if arguments.cores:
-            two_cores(ours)
 
 
 if __name__ == "__main__":

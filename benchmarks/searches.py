@@ -19,6 +19,7 @@ from survey_scale import RUBIN
 
 from blindtwins import load_protocol
 from blindtwins.methods import population, prepare_supernovae
+from blindtwins.protocol.methods import EmbeddingSettings
 from blindtwins.simulate import SurveyParameters, simulate_survey
 from blindtwins.study.actions.duplicates import find_copies
 
@@ -58,7 +59,7 @@ def nearest(prepared, size):
             return found
 
     with patch("sklearn.neighbors.NearestNeighbors", Timed):
-        population.Population.of(members, members[: size // 2], PROTOCOL)
+        population.Population.of(members, members[: size // 2], EmbeddingSettings())
     return sum(searches)
 
 
@@ -69,7 +70,7 @@ def main(sizes):
     )
     prepared = prepare_supernovae(calibrated, PROTOCOL)
     # Isomap is imported now, or its own searches would be timed too.
-    population.Population.of(prepared[:20], prepared[:20], PROTOCOL)
+    population.Population.of(prepared[:20], prepared[:20], EmbeddingSettings())
     seconds = np.array([(screen(photometric, n), nearest(prepared, n)) for n in sizes])
     names = ("screen for duplicates", "nearest spectrum")
     for name, row in zip(names, seconds.T, strict=True):

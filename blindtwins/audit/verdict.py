@@ -8,7 +8,7 @@ from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Round, State, unseen
 from blindtwins.audit.story import inert, not_blind, quoted, renewal, short, wanted, with_key
-from blindtwins.text import counted, listed, supernovae
+from blindtwins.phrases import counted, listed, supernovae
 
 
 def _item(text: str) -> str:

@@ -20,7 +20,7 @@ from blindtwins.cli.printing import (
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
-from blindtwins.text import counted, holding
+from blindtwins.phrases import counted, magnitudes_label
 
 app = typer.Typer()
 
@@ -126,7 +126,7 @@ def show(
             print_results(study.results(sample and sample.value, run), format)
         case What.methods if format is Format.table:
             table = study.methods(sample and sample.value, run)
-            about = f"{table['sample'][0].title()} sample ({holding('', True)})"
+            about = f"{table['sample'][0].title()} sample ({magnitudes_label('', True)})"
             terminal.show(f"status: {table.attrs['status']}", about)
             print_methods(table.to_dict("records"))
         case What.methods:

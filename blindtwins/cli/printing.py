@@ -9,7 +9,7 @@ from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
 from blindtwins.export import aligned, cell, export_table
-from blindtwins.text import holding, sample_size
+from blindtwins.phrases import magnitudes_label, sample_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,7 +40,7 @@ def print_table(
     unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
     # The catalogue's opened columns may have any name, so it says so itself.
     unblinded = unblinded or table.attrs.get("unblinded")
-    tell(f"This table holds {holding(table.attrs['status'], bool(unblinded))}.")
+    tell(f"This table holds {magnitudes_label(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
     shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table
     print_rows(shown.drop(columns=[*hide, *one_status]).to_dict("records"))
@@ -122,7 +122,7 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
         return print_table(bins(results), format)
     size = sample_size(results["n_supernovae"], results["n_pairs"])
     about = f"Run {results['run']}, {results['sample']} sample: {size}"
-    show(f"status: {results['status']}", f"{about} ({holding(results['status'], True)})")
+    show(f"status: {results['status']}", f"{about} ({magnitudes_label(results['status'], True)})")
     if results["n_pairs"] or not results["methods"]:
         _print_pairs(results)
     if results["methods"]:

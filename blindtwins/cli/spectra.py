@@ -8,7 +8,7 @@ import typer
 from blindtwins.cli.options import Format, FormatOption, ReasonOption, RunOption, open_study
 from blindtwins.cli.printing import print_rows, print_table
 from blindtwins.cli.terminal import show, tell
-from blindtwins.text import counted, listed, supernovae
+from blindtwins.phrases import counted, listed, supernovae
 
 app = typer.Typer()
 

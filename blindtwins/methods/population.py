@@ -27,6 +27,10 @@ _ALWAYS_ALIKE = 1.0
 _REDDER_MAG = 0.5
 
 
+def embedding_settings(protocol: Protocol) -> EmbeddingSettings:
+    return EmbeddingSettings(**protocol.methods.get("embedding", {}))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Population:
     """The training supernovae's dispersion η at `wave`, and where each supernova lies among them.
@@ -46,13 +50,12 @@ class Population:
         cls,
         supernovae: Sequence[PreparedSupernova],
         training: Sequence[PreparedSupernova],
-        protocol: Protocol,
+        settings: EmbeddingSettings,
     ) -> Self:
         flags = [[RAN_AWAY] if each.salt2 and each.salt2.ran_away() else [] for each in supernovae]
         wave = dispersion = np.empty(0)
         coordinates = np.empty((len(supernovae), 0))
         try:
-            settings = EmbeddingSettings(**protocol.methods.get("embedding", {}))
             training = [training[row] for row in interpolated(training)]
             embedding = Map.learn(training, settings)
         except FitError:

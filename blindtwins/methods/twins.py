@@ -1,4 +1,4 @@
-"""The paper's method for one supernova: the mean of its ΔM over its twins (Section 5.1)."""
+"""The paper's method for one supernova: the mean of its ΔM over its twins (Section 5.2)."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import Plot, typeset
-from blindtwins.text import holding, printable
+from blindtwins.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREY = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#777777"
@@ -115,7 +116,7 @@ def draw(plot: Plot) -> Figure:
         style: dict[str, Any] = {"va": "top", "size": 8, "weight": "bold"}
         stamp = figure.text(x, y + 0.005, f"status: {plot.status}", ha="right", bbox=frame, **style)
         if plot.unblinded:
-            frame, words = frame | {"facecolor": "#ffd9c2"}, holding(plot.status, True)
+            frame, words = frame | {"facecolor": "#ffd9c2"}, magnitudes_label(plot.status, True)
             beside: dict[str, Any] = {
                 "xycoords": stamp,
                 "xytext": (-9, 0),

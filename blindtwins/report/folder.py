@@ -11,7 +11,7 @@ from pathlib import Path
 from blindtwins.atomic_files import inherit_access
 from blindtwins.errors import InputError
 from blindtwins.locks import locked
-from blindtwins.text import listed
+from blindtwins.phrases import listed
 
 # The hash and path of each file that a report wrote.
 MANIFEST = ".blindtwins-report"

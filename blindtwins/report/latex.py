@@ -3,8 +3,9 @@
 import re
 import unicodedata
 
+from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
-from blindtwins.text import holding, printable
+from blindtwins.text import printable
 
 _MATH = {
     **{"α": "alpha", "β": "beta", "γ": "gamma", "θ": "theta", "κ": "kappa", "λ": "lambda"},
@@ -60,7 +61,7 @@ def deluxetable(table: Table) -> str:
     """The table, to be `\\input` in an AASTeX document."""
     kind = "deluxetable*" if len(table.headings) > _WIDE else "deluxetable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric())
-    holds = f" [{holding(table.status, True)}]" if table.unblinded else ""
+    holds = f" [{magnitudes_label(table.status, True)}]" if table.unblinded else ""
     lines = [
         *[r"\startlongtable"] * (len(table.rows) > _LONG),
         rf"\begin{{{kind}}}{{{alignment}}}",

@@ -11,10 +11,11 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
+from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import Plot, Report, Table, Words, typeset
 from blindtwins.report.latex import deluxetable
 from blindtwins.report.redraw import ASSETS, EarlierReport, inputs_hash
-from blindtwins.text import holding, printable
+from blindtwins.text import printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
 INLINE_BYTES = 12_000_000
@@ -65,7 +66,7 @@ def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, 
     page = environment.from_string(_asset("page.html")).render(
         report=report,
         meaning=report.remark or _MEANINGS[report.status],
-        holding=holding,
+        magnitudes_label=magnitudes_label,
         banner=_banner(report),
         images=images,
         inline={key: Markup(text) for key, text in inline.items()},

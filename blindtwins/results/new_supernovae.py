@@ -9,7 +9,7 @@ from blindtwins.analysis.prepare import COMMON_REDSHIFT, distance_modulus
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import Selected
 from blindtwins.methods.folds import OUTSIDE, Maker, assign_folds, measure
-from blindtwins.methods.population import Population
+from blindtwins.methods.population import Population, embedding_settings
 from blindtwins.protocol.schema import Protocol
 
 _PARTS = ("mu", "mu_err", "residual", "residual_err")
@@ -64,7 +64,7 @@ def measure_new(
         name: np.nanmean(answer.magnitude) if np.isfinite(answer.magnitude).any() else np.nan
         for name, answer in measure(unfitted, training, drawn, ()).items()
     }
-    flags = Population.of(members, training, protocol).flags
+    flags = Population.of(members, training, embedding_settings(protocol)).flags
     omega_m = protocol.prepare.omega_m
     common = distance_modulus(COMMON_REDSHIFT, COMMON_REDSHIFT, omega_m)
     for i, member in enumerate(members):

@@ -13,7 +13,7 @@ from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
 from blindtwins.supernova import Floats, Supernova
-from blindtwins.vault.normalise import unpack_bandpass, unpack_scale, unpack_supernova
+from blindtwins.vault.supernova_records import unpack_bandpass, unpack_scale, unpack_supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected

@@ -8,6 +8,7 @@ import pytest
 from blindtwins import InputError, Refusal
 from blindtwins.methods import Embedding, Salt, Spectral, Twins, prepare_supernovae, residuals
 from blindtwins.methods.population import RAN_AWAY, REDDER, UNLIKE, Population
+from blindtwins.protocol.methods import EmbeddingSettings
 from tests.methods.conftest import PROTOCOL
 
 MAKERS = {
@@ -102,7 +103,7 @@ def test_a_salt_fit_that_ran_away_is_flagged_and_not_counted(sample):
     found = residuals(Salt(), members)["residual"]
     assert found.isna().tolist() == [True, True] + [False] * (len(sample) - 2)
     assert rms(found) < 0.2
-    assert Population.of(members[:2], sample[2::2], PROTOCOL).flags == [RAN_AWAY, ""]
+    assert Population.of(members[:2], sample[2::2], EmbeddingSettings()).flags == [RAN_AWAY, ""]
 
 
 def test_a_supernova_unlike_any_in_training_is_flagged(survey, sample):
@@ -117,7 +118,7 @@ def test_a_supernova_unlike_any_in_training_is_flagged(survey, sample):
     odd = changed("odd", lambda wave: 1 + 0.5 * np.sin(wave / 150))
     red = changed("red", lambda wave: np.exp(-12_000 / wave))
     members = [*prepare_supernovae([odd, red], PROTOCOL), *sample]
-    flags = Population.of(members, sample[::2], PROTOCOL).flags
+    flags = Population.of(members, sample[::2], EmbeddingSettings()).flags
     assert flags[0] == UNLIKE
     assert REDDER in flags[1]
     assert sum(map(bool, flags[2:])) < 0.05 * len(sample)

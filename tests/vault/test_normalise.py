@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from blindtwins.readers import read_dataset
-from blindtwins.vault.normalise import (
+from blindtwins.vault.normalise import flux_step, normalise
+from blindtwins.vault.supernova_records import (
     Scale,
-    flux_step,
-    normalise,
     pack_scale,
     pack_supernova,
     unpack_scale,

@@ -21,14 +21,14 @@ from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns, clear_values, opened_columns
 from blindtwins.supernova import Supernova
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.normalise import (
+from blindtwins.vault.records import digest
+from blindtwins.vault.supernova_records import (
     ingest_steps,
     pack_columns,
     pack_supernova,
     unpack_bandpass,
     unpack_supernova,
 )
-from blindtwins.vault.records import digest
 
 # Version 1 of the log has these in an ingest's notes, without saying for which supernovae.
 _NOTED = {

@@ -15,6 +15,7 @@ from blindtwins.analyst_code.metric import OwnMetric
 from blindtwins.analyst_code.sources import Code
 from blindtwins.audit.state import State, Stored
 from blindtwins.methods.folds import Maker
+from blindtwins.methods.population import Population, embedding_settings
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.compute.memory import require_room_for_pairs
 from blindtwins.study.ledger import Ledger
@@ -88,8 +89,6 @@ def compute(
         computed = Computed(protocol, selected, pairs, dropped, {}, None)
         if not protocol.methods:
             return computed
-        from blindtwins.methods.population import Population
-
         scales = open_scales(ledger, state, [stored[name] for name in names])
         teaches = np.array([name in teachers for name in names], dtype=bool)
         reading = _try_out(own, members, open_training(members, scales, teaches), workers)
@@ -99,5 +98,6 @@ def compute(
             methods, members, scales, teaches, protocol, workers, cached=methods.keys() - reading
         )
     training = [member for member in members if member.name in teachers]
-    (population,) = workers.map("population", Population.of, [(members, training, protocol)])
+    task = members, training, embedding_settings(protocol)
+    (population,) = workers.map("population", Population.of, [task], cache="private")
     return replace(computed, measured=measured, population=population)

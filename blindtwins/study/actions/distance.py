@@ -10,6 +10,7 @@ from blindtwins.analysis.twinness.pairing import both_ways
 from blindtwins.analyst_code.sources import Code
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
+from blindtwins.phrases import listed
 from blindtwins.readers import Dataset
 from blindtwins.readers.tables.columns import squash
 from blindtwins.readers.tables.names import designation
@@ -23,8 +24,7 @@ from blindtwins.study.measure import Members, open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.supernova import Floats, Supernova
-from blindtwins.text import listed
-from blindtwins.vault.normalise import unpack_supernova
+from blindtwins.vault.supernova_records import unpack_supernova
 
 
 def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]) -> None:

@@ -9,6 +9,7 @@ from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import Run, State, Status, unseen
 from blindtwins.audit.story import committed_result, short
 from blindtwins.errors import Refusal
+from blindtwins.phrases import listed, supernovae
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study import inputs
 from blindtwins.study.actions.rehearse import rehearse
@@ -21,7 +22,6 @@ from blindtwins.study.load import require_split
 from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
 from blindtwins.study.views.verify import check_store
-from blindtwins.text import listed, supernovae
 from blindtwins.vault.keys import SecretKey
 
 

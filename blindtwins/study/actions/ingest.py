@@ -9,6 +9,7 @@ from typing import Any
 
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
 from blindtwins.errors import InputError, Refusal
+from blindtwins.phrases import listed
 from blindtwins.readers import Dataset, flux_unit_flags
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
@@ -19,18 +20,17 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns, opened_columns
 from blindtwins.supernova import Bandpass, Supernova
-from blindtwins.text import listed
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.normalise import (
+from blindtwins.vault.normalise import normalise
+from blindtwins.vault.records import digest
+from blindtwins.vault.supernova_records import (
     Scale,
-    normalise,
     pack_bandpass,
     pack_scale,
     pack_supernova,
     unpack_scale,
     unpack_supernova,
 )
-from blindtwins.vault.records import digest
 
 
 @dataclass(frozen=True)

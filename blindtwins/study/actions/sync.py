@@ -12,9 +12,9 @@ from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import DECISIVE, Entry
 from blindtwins.audit.state import State
 from blindtwins.errors import InputError, Refusal
+from blindtwins.phrases import counted, listed
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.views.verify import check_store
-from blindtwins.text import counted, listed
 
 
 @dataclass(frozen=True)

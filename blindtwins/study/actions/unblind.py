@@ -13,6 +13,7 @@ from blindtwins.audit.state import VAULTS, Sealed, State
 from blindtwins.audit.story import committed_result, short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.json_checks import canonical
+from blindtwins.phrases import counted, listed
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
@@ -21,11 +22,10 @@ from blindtwins.study.load import require_split
 from blindtwins.study.status import interrupted, void_freeze
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.verify import check_store
-from blindtwins.text import counted, listed
 from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
-from blindtwins.vault.normalise import unpack_scale
 from blindtwins.vault.records import digest, pack
+from blindtwins.vault.supernova_records import unpack_scale
 
 _DISCLOSES = "holds the frozen results: whoever gets that folder can read them."
 

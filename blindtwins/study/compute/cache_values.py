@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from blindtwins.study.compute.stage_code import Name
 from blindtwins.vault.records import pack, unpack
 
-_ANALYSIS = "blindtwins.analysis."
+_SCIENCE = ("blindtwins.analysis.", "blindtwins.methods.")
 
 
 def name_of(thing: Any) -> Name:
@@ -48,9 +48,9 @@ def _value(tree: Any) -> Any:
     if "$type" not in items:
         return items
     module, name = items.pop("$type").split(":")
-    kind = getattr(importlib.import_module(module), name) if module.startswith(_ANALYSIS) else None
+    kind = getattr(importlib.import_module(module), name) if module.startswith(_SCIENCE) else None
     if not (isinstance(kind, type) and is_dataclass(kind)):
-        raise TypeError("only the analysis's own dataclasses are cached")
+        raise TypeError("only the dataclasses of the analysis and the methods are cached")
     return kind(**items)
 
 

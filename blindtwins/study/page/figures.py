@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.errors import InputError
+from blindtwins.phrases import listed
 from blindtwins.report import (
     difference_plot,
     distance_plots,
@@ -28,7 +29,6 @@ from blindtwins.study.page import light_curve_figures
 from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
 from blindtwins.supernova import Floats, Ints, Supernova
-from blindtwins.text import listed
 
 
 def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:

@@ -8,10 +8,10 @@ from blindtwins.analysis.light_curves.matching import match_spectra
 from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.errors import InputError
+from blindtwins.phrases import listed
 from blindtwins.report import light_curve_plots
 from blindtwins.report.content import Block, Missing, Plot
 from blindtwins.study.gate import Gate
-from blindtwins.text import listed
 
 
 def _by_correction(gate: Gate) -> list[str]:

@@ -9,7 +9,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import load_supernovae, require_supernovae
 from blindtwins.study.status import study_status
 from blindtwins.supernova import Supernova
-from blindtwins.vault.normalise import unpack_columns, unpack_scale
+from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 
 if TYPE_CHECKING:
     from pandas import DataFrame

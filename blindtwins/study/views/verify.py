@@ -9,8 +9,8 @@ from blindtwins.audit.state import State
 from blindtwins.audit.story import quoted, short
 from blindtwins.audit.verdict import summary
 from blindtwins.errors import CheckFailed
+from blindtwins.phrases import counted
 from blindtwins.study.ledger import Ledger
-from blindtwins.text import counted
 from blindtwins.vault.keys import PublicKey
 
 
@@ -62,7 +62,7 @@ def check_store(ledger: Ledger, state: State) -> None:
 
 def _check_bandpasses(ledger: Ledger, state: State, first: dict[str, int]) -> None:
     """The log names these only through the supernovae's records."""
-    from blindtwins.vault.normalise import bandpass_hashes
+    from blindtwins.vault.supernova_records import bandpass_hashes
 
     records = [sealed.record for sealed in state.envelopes.values() if sealed.purpose == "scale"]
     needed: dict[str, int] = {}

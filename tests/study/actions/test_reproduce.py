@@ -7,11 +7,12 @@ from dataclasses import replace
 import pytest
 
 from blindtwins import CheckFailed, Refusal, Study, provenance
-from blindtwins.analysis import pipeline
+from blindtwins.analysis import TimeSeries, pipeline
 from blindtwins.study import inputs, run_record
 from blindtwins.study.actions import run as running
 from blindtwins.study.actions import unblind
 from blindtwins.study.compute.cache import Cache
+from blindtwins.study.compute.cache_values import from_record, to_record
 from tests.audit.verifiers import standalone
 from tests.make_fixture import FOLDER
 from tests.studies import quick_protocol
@@ -137,10 +138,10 @@ def test_honest_fingerprints_on_doctored_magnitudes_are_caught_on_opening(site_a
 def test_a_poisoned_cache_is_caught(site_at, monkeypatch):
     site, put = site_at("split"), Cache.put
 
-    def poisoning(cache, key, result):
-        if hasattr(result, "flux") and hasattr(result, "phase"):
-            result = replace(result, variance=result.variance * 1.5)
-        put(cache, key, result)
+    def poisoning(cache, key, record, private=False):
+        if isinstance(result := from_record(record), TimeSeries):
+            record = to_record(replace(result, variance=result.variance * 1.5))
+        put(cache, key, record, private)
 
     with monkeypatch.context() as patch:
         patch.setattr(Cache, "put", poisoning)

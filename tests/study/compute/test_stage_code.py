@@ -37,7 +37,7 @@ GP_STAGES = {"fit", "nights"}
         ("protocol/gp.py", "The mean function.", "The mean.", set()),
         ("protocol/sample.py", "gap_max: float", "longest_gap: float", set()),
         ("analysis/gp/optimise.py", "_MAX_STEPS = ", "_MAX_STEPS = 1 + ", GP_STAGES),
-        ("analysis/gp/banded.py", "half + half.T", "half - half.T", GP_STAGES),
+        ("analysis/gp/banded.py", "squares += square", "squares -= square", GP_STAGES),
         ("analysis/gp/banded.py", '"potrf", dtype', '"getrf", dtype', GP_STAGES),
         ("analysis/gp/banded.py", "import numpy as np", "import cupy as np", GP_STAGES),
         ("analysis/gp/fit.py", "\n\ndef usable", "\n_KERNELS['x'] = 1\ndef usable", GP_STAGES),
