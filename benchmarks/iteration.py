@@ -2,22 +2,25 @@
 
     python benchmarks/iteration.py [FOLDER] [--earlier CHECKOUT] [--protocol default] [--cores]
 
-Times are CPU seconds of whole commands on one core, start-up included. CHECKOUT is a checkout of
-an earlier release: its shipped protocol is then run by both, and the outcomes are compared.
-`--cores` adds times by the clock on two cores, so it needs an idle machine.
+Times are CPU seconds of whole commands, each on one core, start-up included. A shared machine's
+speed drifts, so the two sides of a ratio run at the same time, and the benchmark needs two cores.
+CHECKOUT is a checkout of an earlier release: its shipped protocol is then run by both, and the
+outcomes are compared. `--cores` adds times by the clock on two cores, which need an idle machine.
 """
 
 import argparse
 import io
 import os
-import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean, median
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,6 +49,12 @@ class Peak:
 """
 
 
+class Done(NamedTuple):
+    seconds: float
+    printed: str
+    said: str
+
+
 @dataclass
 class Release:
     """The blindtwins in the folder `code`, with a study of its own in `folder`."""
@@ -53,15 +62,18 @@ class Release:
     code: Path
     folder: Path
 
-    def __call__(self, *arguments: str | Path) -> subprocess.CompletedProcess[str]:
+    def __call__(self, *arguments: str | Path) -> Done:
         line = [sys.executable, "-P", "-m", "blindtwins", *arguments]
         place = self.study if self.study.exists() else self.folder
         environment = {**os.environ, "PYTHONPATH": str(self.code), "XDG_CONFIG_HOME": self.folder}
-        done = subprocess.run(
-            line, cwd=place, env=environment, capture_output=True, text=True, check=False
-        )
-        if done.returncode:
-            raise SystemExit(done.stderr)
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+            process = subprocess.Popen(line, cwd=place, env=environment, stdout=out, stderr=err)
+            _, process.returncode, usage = os.wait4(process.pid, 0)
+            out.seek(0)
+            err.seek(0)
+            done = Done(usage.ru_utime + usage.ru_stime, out.read(), err.read())
+        if process.returncode:
+            raise SystemExit(done.said)
         return done
 
     @property
@@ -75,18 +87,20 @@ class Release:
         self("ingest", data)
         self("split")
 
-    def timed(self, *arguments: str | Path) -> tuple[float, str]:
-        """CPU seconds, and what it said."""
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        said = self(*arguments).stderr
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, said
+    def copy(self, name: str) -> "Release":
+        shutil.rmtree(folder := self.folder.with_name(name), ignore_errors=True)
+        return Release(self.code, shutil.copytree(self.folder, folder))
 
-    def run(self, change: str = "", jobs: int = 1) -> tuple[float, str]:
+    def run(self, change: str = "", jobs: int = 1) -> Done:
         (self.study / "protocols/variant.toml").write_text(f'extends = "main.toml"\n{change}\n')
-        return self.timed("run", "--jobs", str(jobs), "--protocol", "protocols/variant.toml")
+        return self("run", "--jobs", str(jobs), "--protocol", "protocols/variant.toml")
+
+    def cold(self) -> float:
+        shutil.rmtree(self.study / "cache", ignore_errors=True)
+        return self.run().seconds
 
     def table(self, name: str) -> pd.DataFrame:
-        text = self("show", name, "--format", "csv").stdout
+        text = self("show", name, "--format", "csv").printed
         return pd.read_csv(io.StringIO(text), comment="#")
 
     def cache_mb(self) -> float:
@@ -98,9 +112,11 @@ def against_its_cache(ours: Release, earlier: Release) -> None:
     print(f"the earlier cache: {earlier.cache_mb():.1f} MB; ours is {share:.2f} of that")
 
 
-def against_earlier(ours: Release, earlier: Release, cold: float) -> None:
-    seconds, _ = earlier.run()
-    print(f"earlier release, cold: {seconds:.1f} s; ours is {cold / seconds:.3f} of that")
+def against_earlier(ours: Release, earlier: Release) -> None:
+    with ThreadPoolExecutor() as pool:
+        theirs = pool.submit(earlier.cold)
+        cold, before = mean(ours.cold() for _ in range(2)), theirs.result()
+    print(f"cold: {cold:.1f} s, which is {cold / before:.3f} of the earlier {before:.1f} s")
     against_its_cache(ours, earlier)
     new, old = (
         set(
@@ -125,27 +141,32 @@ def refits(said: str) -> str:
     return "; ".join(line for line in said.splitlines() if " done" in line)
 
 
-def warm_runs(ours: Release, cold: float) -> None:
-    for name, change in CHANGES.items():
-        seconds, said = ours.run(change)
-        print(
-            f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold; cache {ours.cache_mb():.1f} MB"
-        )
-        print(f"  {refits(said)}")
+def warm_runs(ours: Release) -> float:
+    """Each change is made three times, to copies of a study that has had one run."""
+    with ThreadPoolExecutor() as pool:
+        beside = pool.submit(ours.copy("cold").cold)
+        rounds = [{n: ours.copy("warm").run(c) for n, c in CHANGES.items()} for _ in range(3)]
+        cold = beside.result()
+    print(f"cold, beside the changes: {cold:.1f} s; cache {ours.cache_mb():.1f} MB")
+    for name, done in rounds[0].items():
+        seconds = median(each[name].seconds for each in rounds)
+        print(f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold\n  {refits(done.said)}")
+    return cold
 
 
 def edit_a_method(ours: Release, cold: float) -> None:
     ours("unblind", "training", "--key", "../pi.key", "--reason", "To time methods", "--yes")
     for name, error in (("adding five methods", 0.1), ("editing the analyst's one", 0.2)):
         (ours.study / "own.py").write_text(OWN_METHOD.format(error=error))
-        seconds, said = ours.run(f'{METHODS}[methods.own]\ncode = "own.py:Peak"')
+        seconds, _, said = ours.run(f'{METHODS}[methods.own]\ncode = "own.py:Peak"')
         print(f"{name}: {seconds:.1f} s, {seconds / cold:.1%} of cold\n  {refits(said)}")
 
 
 def second_looks(ours: Release) -> None:
-    start = min(ours.timed("status")[0] for _ in range(3))
+    start = median(ours("status").seconds for _ in range(5))
+    print(f"status: {start:.2f} s")
     for line in (["show", "gamma"], ["show", "checks"], ["show", "methods"], ["report"]):
-        first, second = (ours.timed(*line)[0] for _ in range(2))
+        first, second = ours(*line).seconds, median(ours(*line).seconds for _ in range(5))
         print(f"{' '.join(line)}: {first:.1f} s, then {second:.2f} s, {second / start:.1f}× status")
 
 
@@ -196,15 +217,12 @@ def main() -> None:
             protocol = earlier.study / "protocols/main.toml"
         ours.begin(data, protocol)
         os.environ["XDG_CONFIG_HOME"] = str(ours.folder)
-        cold, _ = ours.run()
-        print(f"cold: {cold:.1f} s; cache {ours.cache_mb():.1f} MB")
         if earlier:
-            against_earlier(ours, earlier, cold)
-        warm_runs(ours, cold)
+            against_earlier(ours, earlier)
+        else:
+            ours.cold()
+        cold = warm_runs(ours)
         mocks(ours, cold)
-        for quick in (["--help"], ["status"], ["audit", "log"]):
-            seconds = sorted(ours.timed(*quick)[0] for _ in range(5))[2]
-            print(f"{' '.join(quick)}: {seconds:.2f} s, the median of five")
         if arguments.cores:
             two_cores(ours, earlier)
         edit_a_method(ours, cold)

@@ -14,6 +14,7 @@ from blindtwins.analysis.gp.trials import Predicted, predict_nights
 from blindtwins.analysis.light_curves.fit import LightCurveFit, fit_light_curve
 from blindtwins.analysis.light_curves.matching import Matched, match_spectra
 from blindtwins.analysis.prepare import PrepareError, prepare
+from blindtwins.analysis.salt2.tables import PeakB, Tabulated
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.errors import BlindtwinsError
 from blindtwins.protocol.gp import GP
@@ -68,11 +69,11 @@ def try_salt2(supernova: Supernova, settings: Prepare, model: str) -> salt2.Salt
 
 
 def try_salt2_spectra(
-    series: TimeSeries, start: salt2.Salt2Fit, model: str
+    series: TimeSeries, start: salt2.Salt2Fit, salt: Tabulated, peak: PeakB
 ) -> salt2.Salt2Fit | None:
     """The SALT2 fit to the whole spectra, if there is one."""
     try:
-        return salt2.fit_salt2_spectra(series, start, model)
+        return salt2.fit_salt2_spectra(series, start, salt, peak)
     except Exception as error:
         _raise_if_not_the_supernova(error)
         return None

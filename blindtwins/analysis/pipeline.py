@@ -67,6 +67,9 @@ def select(
     light_curves |= {name: fit.salt for name, fit in photometric.items()}
     _prepare(tally, protocol, workers)
     corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
+    # Before the cuts on sampling, so that a change to those need not wait for sncosmo to load.
+    unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
+    light_curves |= fit_synthetic_photometry(unfitted, model, protocol, workers)
     cadence = cut_sampling(tally, protocol.selection)
     window = protocol.selection.near_max_window
     needed = protocol.twinness.mode == "near-max" or not protocol.twinness.enabled
@@ -173,13 +176,8 @@ def _members(
     workers: Workers,
 ) -> list[PreparedSupernova]:
     """The supernovae still in, with their SALT2 fits."""
-    unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
-    light_curves = light_curves | fit_synthetic_photometry(unfitted, model, protocol, workers)
     starts = {name: fit for name in tally.series if (fit := light_curves[name]) is not None}
-    whole = [name for name in starts if name not in tally.spared]
-    tasks = [(tally.series[name], starts[name], model) for name in whole]
-    results = workers.map("SALT2 on spectra", per_supernova.try_salt2_spectra, tasks, cache=True)
-    spectral = dict(zip(whole, results, strict=True))
+    spectral = _fit_whole_spectra(tally, starts, model, protocol, workers)
     offsets = _offsets(tally, starts, protocol, workers)
     no_fit = NoFit(np.empty(0), {}, protocol.prepare.bins)
 
@@ -206,6 +204,22 @@ def _members(
         )
 
     return [member(name, supernova) for name, supernova in tally.supernovae.items()]
+
+
+def _fit_whole_spectra(
+    tally: Tally,
+    starts: dict[str, salt2.Salt2Fit],
+    model: str | None,
+    protocol: Protocol,
+    workers: Workers,
+) -> dict[str, salt2.Salt2Fit | None]:
+    if not (names := [name for name in starts if name not in tally.spared]):
+        return {}
+    task = model, bin_centres(protocol.prepare)
+    [tables] = workers.map("SALT2 tables", salt2.spectral_tables, [task], cache=True)
+    tasks = [(tally.series[name], starts[name], *tables) for name in names]
+    fits = workers.map("SALT2 on spectra", per_supernova.try_salt2_spectra, tasks, cache=True)
+    return dict(zip(names, fits, strict=True))
 
 
 def _offsets(

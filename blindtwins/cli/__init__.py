@@ -1,5 +1,6 @@
 """The command line: a thin layer over `Study`."""
 
+import atexit
 import gc
 import logging
 import os
@@ -48,8 +49,9 @@ def main() -> None:
     """Exit 0 on success, 1 on a refusal or a failed check, and 2 on bad usage or input."""
     # The matrices are small, and the cores are better used for one supernova each.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # At Python's default of 700, looking for garbage takes a quarter of the time of every import.
-    gc.set_threshold(20_000)
+    # Looking for garbage among libraries' objects takes a quarter of the time to start and stop.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -48,7 +48,8 @@ def _stand_ins(monkeypatch):
 def _with_salt2(monkeypatch):
     monkeypatch.setattr(salt2, "model_hash", lambda name: "abc")
     monkeypatch.setattr(salt2, "fit_salt2", lambda sn, *_: None if sn.name == "odd" else SALT2)
-    monkeypatch.setattr(salt2, "fit_salt2_spectra", lambda _, start, model: replace(start, c=0.3))
+    monkeypatch.setattr(salt2, "fit_salt2_spectra", lambda _, start, *tables: replace(start, c=0.3))
+    monkeypatch.setattr(salt2, "spectral_tables", lambda model, wave: (None, None))
 
 
 @pytest.mark.parametrize(
@@ -235,7 +236,7 @@ class Remembering:
 
     def map(self, stage, function, tasks, *, cache=False):
         assert cache
-        keys = [pickle.dumps((function, task)) for task in tasks]
+        keys = [pickle.dumps((function.__name__, task)) for task in tasks]
         for key, task in zip(keys, tasks, strict=True):
             if key not in self.memory:
                 self.memory[key] = function(*task)

@@ -12,10 +12,9 @@ from blindtwins.analysis.salt2.fit import (
     MIN_NIGHTS,
     Salt2Fit,
     in_magnitudes,
-    peak_magnitude,
-    set_parameters,
     solve,
 )
+from blindtwins.analysis.salt2.tables import peak_b, set_parameters
 from blindtwins.nights import count_nights
 from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.supernova import Bools, Floats, Ints, Photometry, Supernova
@@ -160,7 +159,7 @@ def fit_light_curve(
         t0_err=float(dilation * np.sqrt(covariance[3, 3])),
         x1=float(best[1]),
         c=float(best[2]),
-        magnitude=peak_magnitude(source, best, unit * factor),
+        magnitude=peak_b(model).magnitude(best, unit * factor),
         covariance=in_magnitudes(covariance),
     )
     first, misfit = days[used].min() - best[3], white @ white / (used.sum() - len(best))

@@ -7,12 +7,14 @@ Flux is divided by its own peak before a fit, so that its unit changes only the 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 
 from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.analysis.salt2.files import load_source
+from blindtwins.analysis.salt2.tables import InBands, PeakB, Tabulated, peak_b, set_parameters
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.nights import count_nights
 from blindtwins.protocol.sample import Prepare
@@ -30,12 +32,11 @@ MIN_NIGHTS = 3
 MIN_BINS = 20
 MAX_T0_ERR = 3.0
 
-# x0 = 1 peaks near 4e-13, so this x0 makes an amplitude of order one fit flux of order one.
-AMPLITUDE = 1e12
 # Parameters are ln amplitude, x1, c and the phase of maximum. A fit that ends on a limit failed.
 _LIMITS = np.array([10.0, 8.0, 3.0, np.inf])
 # The errors depend on the model, so each fit is repeated with those of the one before.
 _ROUNDS = 3
+_FIRST_COLOURS = (0.0, 0.4, 1.0)
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,11 @@ def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit |
     origin = supernova.t0
     if origin is None:
         origin = min(spectrum.mjd for spectrum in supernova.spectra)
-    photometry = _Photometry.of(prepare(replace(supernova, t0=origin), settings))
+    photometry = _Photometry.of(prepare(replace(supernova, t0=origin), settings), model)
     if photometry is None:
         return None
     source = load_source(model)
-    best = photometry.guess(source, near_zero=supernova.t0 is not None)
+    best = photometry.guess(near_zero=supernova.t0 is not None)
     for _ in range(_ROUNDS):
         solution = photometry.refit(source, best)
         if solution is None:
@@ -103,12 +104,19 @@ def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit |
         t0_err=float(dilation * t0_err),
         x1=float(best[1]),
         c=float(best[2]),
-        magnitude=peak_magnitude(source, best, photometry.unit),
+        magnitude=peak_b(model).magnitude(best, photometry.unit),
         covariance=in_magnitudes(covariance),
     )
 
 
-def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2Fit | None:
+def spectral_tables(model: str, wave: Floats) -> tuple[Tabulated, PeakB]:
+    """All that `fit_salt2_spectra` needs of a model on this grid. It then needs no sncosmo."""
+    return Tabulated.of(model, wave[_between(wave, *WAVES)]), peak_b(model)
+
+
+def fit_salt2_spectra(
+    series: TimeSeries, start: Salt2Fit, salt: Tabulated, peak: PeakB
+) -> Salt2Fit | None:
     """Fit x0, x1 and c to every bin of the spectra (the paper's Section 4.4).
 
     The phases are held at those of the series, as they are for twins, and `t0` and `t0_err` are
@@ -124,16 +132,11 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
         return None
     flux = np.where(known, flux / unit, 0.0)
     variance = np.where(known, variance / unit**2, np.inf)
-    source = load_source(model)
-
-    # The phases are fixed, so the model's surfaces need be interpolated only once.
-    wave = series.wave[inside]
-    plain, wide = (_spectra(source, np.array([0.0, x1, 0, 0]), series.phase, wave) for x1 in (0, 1))
-    depth = 0.4 * np.log(10) * source.colorlaw(wave)
+    m0, m1 = (salt.at(component, series.phase) for component in salt.components)
 
     def predict(parameters: Floats) -> Floats:
         log_amplitude, x1, c = parameters
-        return (plain + x1 * (wide - plain)) * np.exp(log_amplitude - c * depth)
+        return (m0 + x1 * m1) * np.exp(log_amplitude + c * salt.colour)
 
     def refit(previous: Floats) -> tuple[Floats, Floats] | None:
         expected = predict(previous)
@@ -154,12 +157,11 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
         if (solution := refit(best)) is None:
             return None
         best, covariance = solution
-    magnitude = peak_magnitude(source, best, unit)
     return replace(
         start,
         x1=float(best[1]),
         c=float(best[2]),
-        magnitude=magnitude,
+        magnitude=peak.magnitude(best, unit),
         covariance=in_magnitudes(covariance),
     )
 
@@ -168,21 +170,21 @@ def fit_salt2_spectra(series: TimeSeries, start: Salt2Fit, model: str) -> Salt2F
 class _Photometry:
     """Synthetic photometry in units of its brightest point, which is `unit`.
 
-    Each point has an `epoch`, a `band` and a row of `response`, (points, bins). The model goes
-    through the same row, so a band that is cut short or has holes is not biased.
+    Each point has a `phase`, an `epoch`, a `band`, and a `column` of the model's response. That has
+    only the bins that the spectrum has, so a band that is cut short or has holes is not biased.
     """
 
+    model: InBands
     phase: Floats
-    wave: Floats
     epoch: Ints
     band: Ints
-    response: Floats
+    column: Ints
     flux: Floats
     variance: Floats
     unit: float
 
     @classmethod
-    def of(cls, series: TimeSeries) -> Self | None:
+    def of(cls, series: TimeSeries, model: str) -> Self | None:
         if series.wave.size < 2:
             return None
         step = np.log(series.wave[1] / series.wave[0])
@@ -198,20 +200,22 @@ class _Photometry:
         variance = np.nansum(response**2 * series.variance[:, inside][epoch], axis=1)
         if not (unit := float(points.max(initial=0.0))) > 0:
             return None
-        return cls(
-            series.phase, wave, epoch, band, response, points / unit, variance / unit**2, unit
-        )
+        columns = {row.tobytes(): row for row in response}  # Most spectra have the same bins.
+        column = np.array([list(columns).index(row.tobytes()) for row in response])
+        seen = InBands(Tabulated.of(model, wave), np.column_stack(list(columns.values())))
+        flux, variance = points / unit, variance / unit**2
+        return cls(seen, series.phase[epoch], epoch, band, column, flux, variance, unit)
 
-    def predict(self, source: Any, parameters: Floats) -> Floats:
-        spectra = _spectra(source, parameters, self.phase, self.wave)
-        return (self.response * spectra[self.epoch]).sum(axis=1)
-
-    def guess(self, source: Any, near_zero: bool) -> Floats:
+    def guess(self, near_zero: bool) -> Floats:
         """The best of a grid of dates and colours: light curves have false minima in t0."""
-        brightest = self.phase[self.epoch[self.flux.argmax()]]
+        brightest = self.phase[self.flux.argmax()]
         dates = np.zeros(1) if near_zero else brightest + np.arange(-36.0, 15.0, 2.0)
-        trials = np.array([(0.0, 0.0, c, date) for date in dates for c in (0.0, 0.4, 1.0)])
-        shapes = np.array([self.predict(source, trial) for trial in trials])
+        trials = np.array([(0.0, 0.0, c, date) for c in _FIRST_COLOURS for date in dates])
+        points = (self.phase - dates[:, None]).ravel(), np.tile(self.column, len(dates))
+        shapes = np.reshape(
+            [self.model.salt.at(self.model.curves(0.0, c), *points) for c in _FIRST_COLOURS],
+            (len(trials), -1),
+        )
         norm = np.maximum((shapes**2).sum(axis=1), np.finfo(float).tiny)
         amplitude = np.maximum(shapes @ self.flux / norm, np.exp(-_LIMITS[0] / 2))
         trials[:, 0] = np.log(amplitude)
@@ -219,41 +223,35 @@ class _Photometry:
 
     def refit(self, source: Any, previous: Floats) -> tuple[Floats, Floats] | None:
         """Parameters and their covariance, with the phase cut and the errors set by `previous`."""
-        phase = self.phase[self.epoch] - previous[3]
+        phase = self.phase - previous[3]
         used = _between(phase, *PHASES)
         if count_nights(phase[used]) < MIN_NIGHTS or np.unique(self.band[used]).size < 2:
             return None
-        expected = self.predict(source, previous)[used]
+        points = self.phase[used], self.column[used]
+        expected = self.model.predict(previous, *points)
         relative = _model_covariance(source, previous, self.band[used], phase[used])
         relative += GREY_ERROR**2 * np.equal.outer(self.epoch[used], self.epoch[used])
         relative += BAND_FLOOR**2 * np.eye(expected.size)
         covariance = np.diag(self.variance[used]) + relative * np.outer(expected, expected)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        return solve(lambda p: whiten @ (self.flux - self.predict(source, p))[used], previous)
-
-
-def _spectra(source: Any, parameters: Floats, phase: Floats, wave: Floats) -> Floats:
-    """(phases, wavelengths); zero outside the model's phases."""
-    set_parameters(source, parameters)
-    return source.flux(phase - parameters[3], wave)
-
-
-def set_parameters(source: Any, parameters: Floats) -> None:
-    source.parameters = [AMPLITUDE * np.exp(parameters[0]), parameters[1], parameters[2]]
+        return solve(
+            lambda parameters: whiten @ (self.flux[used] - self.model.predict(parameters, *points)),
+            previous,
+            lambda parameters: -whiten @ self.model.slopes(parameters, *points),
+        )
 
 
 def _model_covariance(source: Any, parameters: Floats, band: Ints, phase: Floats) -> Floats:
     """SALT2's relative covariance of the points: its light-curve and colour dispersion."""
+    set_parameters(source, parameters)
+    return source.bandflux_rcov(_top_hats()[band], phase)
+
+
+@cache
+def _top_hats() -> Any:
     import sncosmo
 
-    top_hats = np.array([sncosmo.Bandpass(edges, [1.0, 1.0]) for edges in BANDS])
-    set_parameters(source, parameters)
-    return source.bandflux_rcov(top_hats[band], phase)
-
-
-def peak_magnitude(source: Any, parameters: Floats, unit: float) -> float:
-    set_parameters(source, parameters)
-    return float(source.bandmag("bessellb", "ab", 0.0) - 2.5 * np.log10(unit))
+    return np.array([sncosmo.Bandpass(edges, [1.0, 1.0]) for edges in BANDS])
 
 
 def in_magnitudes(covariance: Floats) -> tuple[tuple[float, ...], ...]:

@@ -44,7 +44,8 @@ def compress(record: bytes) -> bytes:
 
 def expand(content: bytes) -> bytes:
     """The record again, with up to seven zeros after it."""
-    return np.frombuffer(zlib.decompress(content), np.uint8).reshape(_WORD, -1).T.tobytes()
+    planes = zlib.decompress(content, bufsize=3 * len(content))
+    return np.frombuffer(planes, np.uint8).reshape(_WORD, -1).T.tobytes()
 
 
 def _key(*parts: Any) -> str:

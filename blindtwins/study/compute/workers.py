@@ -18,8 +18,8 @@ Task: TypeAlias = tuple[Any, ...]
 # Called with the stage, the tasks done, all its tasks, and those that the cache answered.
 Progress: TypeAlias = Callable[[str, int, int, int], None]
 
-# About what it costs to start worker processes.
-_WORTH_SHARING_SECONDS = 2.5
+# Worker processes take a second or two to start, and two of them save at most half of the work.
+_WORTH_SHARING_SECONDS = 4.0
 
 
 def _call(code: str, function: Callable[..., T], index: int, task: Task) -> tuple[int, T]:

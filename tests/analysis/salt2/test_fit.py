@@ -7,7 +7,13 @@ from astropy.cosmology import FlatLambdaCDM
 from scipy.linalg import block_diag
 
 from blindtwins.analysis.prepare import prepare
-from blindtwins.analysis.salt2 import Salt2Fit, fit_salt2, fit_salt2_spectra, model_hash
+from blindtwins.analysis.salt2 import (
+    Salt2Fit,
+    fit_salt2,
+    fit_salt2_spectra,
+    model_hash,
+    spectral_tables,
+)
 from blindtwins.protocol.sample import Prepare
 from blindtwins.readers import read_dataset
 from blindtwins.supernova import Spectrum, Supernova
@@ -60,6 +66,10 @@ def scaled(supernova, factors):
     return replace(supernova, spectra=tuple(spectra))
 
 
+def fit_spectra(series, start, model):
+    return fit_salt2_spectra(series, start, *spectral_tables(model, series.wave))
+
+
 def assert_recovers(fit, x1=X1, c=C):
     assert fit.t0 == pytest.approx(T0, abs=0.02)
     assert fit.x1 == pytest.approx(x1, abs=0.01)
@@ -88,7 +98,7 @@ def test_photometry_gives_back_salt2s_own_parameters(source, model, setting, t0)
 def test_both_fits_reach_the_edges_of_the_population(source, model, x1, c):
     supernova = observed(source, x1=x1, c=c)
     assert_recovers(fit_salt2(replace(supernova, t0=None), PAPER, model), x1, c)
-    assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model), x1, c)
+    assert_recovers(fit_spectra(prepare(supernova, PAPER), FAR_OFF, model), x1, c)
 
 
 def test_both_fits_give_back_salt3s_own_parameters(data, use_model):
@@ -96,7 +106,7 @@ def test_both_fits_give_back_salt3s_own_parameters(data, use_model):
     source = sncosmo.SALT3Source(modeldir=str(data("sncosmo/models/salt3/salt3-f22")))
     supernova, model = observed(source), model_hash("salt3")
     assert_recovers(fit_salt2(replace(supernova, t0=None), PAPER, model))
-    assert_recovers(fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model))
+    assert_recovers(fit_spectra(prepare(supernova, PAPER), FAR_OFF, model))
 
 
 def test_holes_and_a_grid_wider_than_the_model_bias_neither_fit(source, model):
@@ -105,12 +115,12 @@ def test_holes_and_a_grid_wider_than_the_model_bias_neither_fit(source, model):
         hole = slice(130 * epoch, 130 * epoch + 90)
         spectrum.flux[hole] = spectrum.error[hole] = np.nan
     assert_recovers(fit_salt2(supernova, wide, model))
-    assert_recovers(fit_salt2_spectra(prepare(supernova, wide), FAR_OFF, model))
+    assert_recovers(fit_spectra(prepare(supernova, wide), FAR_OFF, model))
 
 
 def test_the_spectral_fit_is_the_dense_generalised_least_squares_one(source, model):
     series = prepare(scaled(observed(source, phases=(-5, 3, 20)), [1.1, 0.95, 1.05]), PAPER)
-    fit = fit_salt2_spectra(series, FAR_OFF, model)
+    fit = fit_spectra(series, FAR_OFF, model)
 
     def spectra(magnitude, x1, c):
         source.set(x1=x1, c=c)
@@ -134,7 +144,7 @@ def test_the_flux_unit_changes_only_the_magnitude(source, model):
 
     def both(supernova):
         start = fit_salt2(supernova, PAPER, model)
-        return start, fit_salt2_spectra(prepare(supernova, PAPER), start, model)
+        return start, fit_spectra(prepare(supernova, PAPER), start, model)
 
     for raw, bright in zip(both(rough), both(scaled(rough, 2.0**50)), strict=True):
         assert replace(bright, magnitude=raw.magnitude) == raw
@@ -175,7 +185,7 @@ def test_spectra_without_a_supernova_give_no_fit(source, model):
         observed(source, rest=(5000, 5100)),
     ):
         assert fit_salt2(supernova, PAPER, model) is None
-        assert fit_salt2_spectra(prepare(supernova, PAPER), FAR_OFF, model) is None
+        assert fit_spectra(prepare(supernova, PAPER), FAR_OFF, model) is None
 
 
 def test_real_spectra_agree_with_fits_to_published_photometry(data, model):

@@ -90,7 +90,8 @@ def test_a_worker_with_another_library_is_refused(site_at, tmp_path, library):
         reply = site("run", "--scheduler", address, "--protocol", variant)
     ours = provenance.version_of(library)
     assert f"a Dask worker has {library} 0.1 where this machine has {ours}\nhint:" in reply.err
-    assert (reply.code, site.study.status().n_runs, site.study.status().cache_bytes) == (1, 0, 0)
+    assert (reply.code, site.study.status().n_runs) == (1, 0)
+    assert site.study.status().cache_bytes < 200  # The hash of a stage's code, and no result.
 
 
 def test_a_cluster_with_another_release_is_refused(site_at, tmp_path):
