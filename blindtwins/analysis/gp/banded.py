@@ -23,7 +23,7 @@ from blindtwins.supernova import Floats
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30
 # Points in a panel, by the bytes in a number. Small panels run slowly, and large ones waste work.
-_PANEL_POINTS = {4: 44, 8: 32}
+_PANEL_POINTS = {4: 48, 8: 30}
 # A window starts again after this many steps, so that it stays in the processor's cache.
 _SLIDES = 6
 
@@ -42,7 +42,7 @@ def _blas(kind: np.dtype[Any]) -> SimpleNamespace:
 
     # Once it has freed a block this large, glibc reuses memory, and stops asking for new pages.
     np.empty(30_000_000, np.uint8)
-    names = ("gemm", "symm", "syrk", "trsm")
+    names = ("gemm", "symm", "syrk", "trmm", "trsm")
     routines = dict(zip(names, get_blas_funcs(names, dtype=kind), strict=True))
     return SimpleNamespace(**routines, potrf=get_lapack_funcs("potrf", dtype=kind))
 
@@ -84,22 +84,22 @@ class Banded:
         for k, (so_far, update) in enumerate(windows):
             diagonal[:] = diagonals[k]
             now = near + so_far[:panel]
-            corner, failed = blas.potrf(now[:, :panel].T, 1, 0)
-            if failed:
+            corner = self._corners[k]
+            corner[:], changed[:] = now[:, :panel].T, now[:, panel:]
+            if blas.potrf(corner, 1, 0, 1)[1]:  # corner = its Cholesky factor
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
-            changed[:] = now[:, panel:]
             beside = blas.trsm(1.0, corner, rest.T, 1, 1, 1).T  # corner⁻¹ rest
             if (left := (self._count - 1 - k) * panel) < tail:
                 beside[:, left:] = 0.0  # past the last point
             blas.syrk(-1.0, beside.T, 1.0, update.T, 0, 1, 1)  # update −= besideᵀ beside
-            self._corners[k], self._besides[k] = corner, beside
+            self._besides[k] = beside
             yield corner, beside
 
     def _panels(self, step: int) -> Iterator[_Panel]:
         """First to last or, with a `step` of −1, last to first."""
         # A copy fetches a panel from memory in order. BLAS jumps about, and takes twice as long.
         for corner, beside in zip(self._corners[::step], self._besides[::step], strict=True):
-            yield corner.copy("F"), beside.copy()
+            yield corner, beside.copy()
 
     def _forward(self, columns: Floats, panels: Iterator[_Panel]) -> Floats:
         blas, panel, tail = _blas(self._type), self._panel, self._tail
@@ -143,13 +143,13 @@ class Banded:
             pass
         return solved
 
-    def trace_by_lag(self, white: Floats) -> tuple[Floats, Floats]:
+    def trace_by_lag(self, white: Floats, root: Floats) -> tuple[Floats, Floats]:
         """Σ_i (Y Yᵀ − B⁻¹)[(i, e), (i + lag, f)], of shape (reach + 1, epochs, epochs), and Y.
 
-        Y is `solve_whitened(white)`, and is written over `white`.
+        Y is `solve_whitened(white @ root)`, where `root` is (n, n) and lower triangular.
         """
         blas, panel, tail = _blas(self._type), self._panel, self._tail
-        solved, steps = self._backward(white)
+        solved, steps = self._backward(blas.trmm(1.0, root.T, white.T).T)
         widths = (panel + tail, panel, tail)
         total, squares, rest = (np.zeros((panel, width), self._type) for width in widths)
         windows = _windows(panel, tail, self._type, backwards=True)

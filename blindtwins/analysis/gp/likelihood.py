@@ -126,11 +126,11 @@ class Posterior:
         d_lags, d_prior = (p.imag / _COMPLEX_STEP for p in self.kernel.covariance(steps, reach))
 
         # α αᵀ − C⁻¹ = Y Yᵀ − B⁻¹, where Y is B⁻¹ V times a root of its spread, and then α.
-        root, spread = np.eye(self._white.shape[-1], dtype=self._white.dtype), self.basis_spread
+        root, spread = np.eye(self._white.shape[-1]), self.basis_spread
         root[:-1, :-1] = np.linalg.cholesky(spread)
-        by_lag, solved = self.banded.trace_by_lag(self._white @ root)
+        by_lag, solved = self.banded.trace_by_lag(self._white, root)
         by_lag[1:] *= 2  # the lags below the diagonal
-        by_column = self._basis_weights**2 - np.diag(self._shrink @ self._gram)
+        by_column = self._basis_weights**2 - np.vecdot(self._shrink, self._gram)
         gradient = (np.tensordot(d_lags, by_lag, axes=3) + d_prior @ by_column) / 2
 
         # ∂C α = ∂B α + V `along`. Only some hyperparameters are in B.

@@ -47,7 +47,8 @@ _UPPER = np.log([3.0, 100.0, 10000.0, 1.0, 1.0, 1.0, 1.0])
 
 
 def _matern(distance: NDArray[Any]) -> NDArray[Any]:
-    return (1 + np.sqrt(3) * distance) * np.exp(-np.sqrt(3) * distance)
+    scaled = np.sqrt(3) * distance
+    return (1 + scaled) * np.exp(-scaled)
 
 
 def _wendland(distance: NDArray[Any]) -> NDArray[Any]:
@@ -90,6 +91,9 @@ class RatioKernel:
         bins, epochs, order = len(series.wave), len(series.phase), np.arange(_COSINES)
         cosines = np.cos(np.pi * np.outer((np.arange(bins) + 0.5) / bins, order))
         self._cosines = cosines / np.maximum(order, 1)
+        # The lags of h, for an amplitude of 1.
+        fine = self._profile(_FINE_KMS, int(_SUPPORT * _FINE_KMS / template.bin_kms))
+        self._fine = fine[:, None, None] * np.eye(epochs)
         # b enters through its eigenvectors at the epochs, less those too weak to matter.
         power, modes = np.linalg.eigh(
             _matern(np.abs(self.phase[:, None] - self.phase) / _BROAD_DAYS)
@@ -141,8 +145,7 @@ class RatioKernel:
         length_kms, fine, broad, colour, grey = np.exp(log_theta.T[2:, :, None])
         in_time = self._in_time(log_theta.T[:, :, None, None], self.phase)
         lags = self._profile(length_kms, reach)[:, :, None, None] * in_time[:, None]
-        epoch = np.arange(len(self.phase))
-        lags[:, :, epoch, epoch] += (fine**2 * self._profile(_FINE_KMS, reach))[:, :, None]
+        lags[:, : len(self._fine)] += fine[:, :, None, None] ** 2 * self._fine[: reach + 1]
         one = np.ones_like(broad)
         spreads = np.hstack([one, _EBV_SPREAD * one, broad, grey, colour])
         return lags, np.repeat(spreads**2, self._counts, axis=1)

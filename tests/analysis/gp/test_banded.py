@@ -27,7 +27,7 @@ def test_every_operation(bins, epochs, reach):
     matrix = dense(lags, bins) + np.diag(noise.ravel())
     inverse = np.zeros_like(matrix)
     inverse[seen] = np.linalg.inv(matrix[seen])
-    x = rng.normal(size=(bins, epochs, 3))
+    x, mix = rng.normal(size=(bins, epochs, 3)), np.tril(rng.normal(size=(3, 3)))
     flat_x = x.reshape(-1, 3)
 
     banded = Banded(lags, noise, x)
@@ -42,10 +42,10 @@ def test_every_operation(bins, epochs, reach):
     close(banded.solve_whitened(white), inverse @ flat_x)
     close(multiply(lags[None], x[:, :, 0]), dense(lags, bins) @ flat_x[:, 0])
 
-    blocks = inverse @ flat_x @ flat_x.T @ inverse - inverse
+    blocks = inverse @ flat_x @ mix @ mix.T @ flat_x.T @ inverse - inverse
     blocks = blocks.reshape(bins, epochs, bins, epochs)
-    by_lag, solved = banded.trace_by_lag(white.copy())
-    close(solved, inverse @ flat_x)
+    by_lag, solved = banded.trace_by_lag(white, mix)
+    close(solved, inverse @ flat_x @ mix)
     close(by_lag, [np.trace(blocks, lag, 0, 2) for lag in range(reach + 1)])
     weights = dense(profile[:, None, None], bins)
     blocks = inverse.reshape(blocks.shape)
