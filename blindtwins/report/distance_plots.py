@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, mathtext, panels
@@ -25,6 +26,7 @@ _AGAINST = {
 _RESIDUAL = "Residual (mag)"
 # Beyond this many points, error bars hide the data.
 _WITH_BARS = 400
+_BINS, _FEWEST_IN_BIN = 12, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,20 +47,63 @@ class Distances:
         return np.hypot(self.residuals.errors[method], np.nan_to_num(self.catalogue.velocity_err))
 
 
-def _points(
-    axes: Axes, found: Distances, x: Floats, y: Floats, error: Floats, groups: Sequence[Group] = ()
+def _subsets(found: Distances) -> list[Group]:
+    return [
+        Group("training", found.is_training, BLUE, "o"),
+        Group("validation", ~found.is_training, VERMILION, "s"),
+    ]
+
+
+def _points(axes: Axes, x: Floats, y: Floats, error: Floats, groups: Sequence[Group]) -> None:
+    """Each supernova with its error bar or, if there are many, as a faint dot."""
+    colours, crowded = np.zeros((len(x), 4)), len(x) > _WITH_BARS
+    for label, rows, colour, marker in groups:
+        if not (rows := rows & np.isfinite(x + y)).any():
+            continue
+        if crowded:
+            colours[rows] = to_rgba(colour, 0.35)
+            axes.plot([], [], marker, color=colour, label=label)
+        else:
+            look: dict[str, Any] = {"color": colour, "elinewidth": 0.4, "label": label}
+            axes.errorbar(x[rows], y[rows], np.nan_to_num(error[rows]), fmt=marker, ms=3, **look)
+    if crowded:
+        # In random order, or the last group would cover the others.
+        order = np.random.default_rng(0).permutation(np.flatnonzero(colours[:, 3]))
+        size = max(2, 200 / np.sqrt(len(x)))
+        axes.scatter(x[order], y[order], s=size, c=colours[order], linewidths=0, rasterized=True)
+
+
+def _binned_means(
+    axes: Axes, x: Floats, y: Floats, groups: Sequence[Group], *, log: bool = False
 ) -> None:
-    for label, rows, colour, marker in groups or (
-        ("training", found.is_training, BLUE, "o"),
-        ("validation", ~found.is_training, VERMILION, "s"),
-    ):
-        if (rows := rows & np.isfinite(x + y)).any():
-            few = len(x) <= _WITH_BARS
-            bars = np.nan_to_num(error[rows]) if few else None
-            look: dict[str, Any] = {"color": colour, "elinewidth": 0.4, "rasterized": not few}
+    """Each group's mean in bins of x, with its error, where there are too many dots to judge."""
+    known = np.isfinite(x + y)
+    if len(x) <= _WITH_BARS or not known.any():
+        return
+    # A few stray values must not stretch the bins, so they join those at the ends.
+    ends = np.percentile(x[known], [0.5, 99.5])
+    place = np.digitize(x, (np.geomspace if log else np.linspace)(*ends, _BINS + 1)[1:-1])
+    for _, rows, colour, marker in groups:
+        bins = [rows & known & (place == index) for index in range(_BINS)]
+        if bins := [each for each in bins if each.sum() >= _FEWEST_IN_BIN]:
             axes.errorbar(
-                x[rows], y[rows], bars, fmt=marker, ms=3 if few else 1, label=label, **look
+                [x[each].mean() for each in bins],
+                [y[each].mean() for each in bins],
+                [y[each].std(ddof=1) / np.sqrt(each.sum()) for each in bins],
+                fmt=marker,
+                ms=6.5 if marker == "o" else 3.5,  # A circle shows from behind an equal mean.
+                color="k",
+                markerfacecolor=colour,
+                markeredgewidth=0.7,
+                elinewidth=0.7,
+                zorder=3,
             )
+
+
+def _about_means(found: Distances) -> str:
+    if len(found.is_training) <= _WITH_BARS:
+        return ""
+    return " Each dot is a supernova, and the outlined points are mean residuals in bins."
 
 
 def hubble(found: Distances, method: str) -> Plot | Missing:
@@ -72,11 +117,12 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
 
     def draw(figure: Figure) -> None:
         top, bottom = panels(figure, 2, 1, gap=0.25)
-        order = np.argsort(z)
+        order, subsets = np.argsort(z), _subsets(found)
         top.plot(z[order], modulus[order], color=GREY, linewidth=0.9, label="flat ΛCDM")
-        _points(top, found, z, modulus + residual, found.residuals.errors[method])
+        _points(top, z, modulus + residual, found.residuals.errors[method], subsets)
         bottom.axhline(0, color=GREY, linewidth=0.9)
-        _points(bottom, found, z, residual, found.errors(method))
+        _points(bottom, z, residual, found.errors(method), subsets)
+        _binned_means(bottom, z, residual, subsets, log=True)
         row = found.row(method)
         heading = cautioned(f"{literal(method)}: RMS {measured(row)} mag", row)
         top.set(ylabel="Distance modulus (mag)", title=heading)
@@ -89,8 +135,8 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
 
     caption = (
         "Every distance is out of sample. The zero point is the training supernovae's, with "
-        "H_0 = 70 km/s/Mpc. Only the residuals' error bars include peculiar velocities."
-    )
+        "H_0 = 70 km/s/Mpc."
+    ) + (_about_means(found) or " Only the residuals' error bars include peculiar velocities.")
     return Plot(f"hubble-{found.sample}", title, caption, found.status, draw, (5.4, 4.8))
 
 
@@ -141,9 +187,9 @@ def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Pl
         grid = panels(figure, 1, len(known), margins=(0.7, 0.2, 0.55, 0.7), gap=0.35)
         for axes, key in zip(grid, known, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.9)
-            _points(
-                axes, found, getattr(found.catalogue, key), values, found.errors(method), groups
-            )
+            x, shown = getattr(found.catalogue, key), groups or _subsets(found)
+            _points(axes, x, values, found.errors(method), shown)
+            _binned_means(axes, x, values, shown)
             axes.set(xlabel=mathtext(_AGAINST[key]))
             if axes is not grid[0]:
                 axes.sharey(grid[0])
@@ -155,5 +201,6 @@ def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Pl
         grid[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
     caption = "Positive is fainter than expected. A trend means that the method missed something."
+    caption += _about_means(found)
     name = f"residuals-{found.sample}-{method}"
     return Plot(name, title, caption, found.status, draw, (10.8, 3.4))

@@ -33,6 +33,8 @@ _HYPERPARAMETERS = {
     "template_shift_days": "Template shift (days)",
     "template_stretch": "Template stretch",
 }
+# How many digits fit along the x axis of a panel, with gaps between the labels.
+_CHARACTERS_ACROSS = 22
 
 
 def hyperparameter_labels(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
@@ -45,15 +47,19 @@ def hyperparameter_labels(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
 
 def _edges(values: Floats) -> Floats:
     known = values[np.isfinite(values)]
-    # A value at its bound is the same for all but for rounding, which bins cannot resolve.
-    pad = 0.0 if np.ptp(known) > 1e-6 * np.abs(known).max() else 0.1 * abs(known[0]) or 0.5
+    # Values that agree to 0.1 %, as at a bound, are drawn as a spike and not magnified.
+    pad = 0.0 if np.ptp(known) > 1e-3 * np.abs(known).max() else 0.1 * abs(known[0]) or 0.5
     bins = int(np.clip(np.sqrt(2 * len(known)), 5, 40))
     return np.linspace(known.min() - pad, known.max() + pad, bins + 1)
 
 
 def _label(axes: Axes, quantity: str) -> None:
     axes.set(xlabel=mathtext(quantity), ylabel="Supernovae")
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    for most in (5, 4, 3, 2):  # Long labels, such as 0.03195, need more room each.
+        axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        labels = axes.xaxis.get_major_formatter().format_ticks(list(axes.get_xticks()))
+        if most * max(map(len, labels)) <= _CHARACTERS_ACROSS:
+            break
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
