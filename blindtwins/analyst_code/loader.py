@@ -32,7 +32,8 @@ def running(code: Code, what: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         first = next((i for i, frame in enumerate(frames) if code.has(frame.filename)), len(frames))
-        lines = [*traceback.format_list(frames[first:]), *traceback.format_exception_only(error)]
+        theirs = [frame for frame in frames[first:] if frame.filename != __file__]
+        lines = [*traceback.format_list(theirs), *traceback.format_exception_only(error)]
         message = f"{what} failed:\n{''.join(lines).rstrip()}"
         raise CodeError(message, "mend it and repeat the command; nothing was logged") from None
 

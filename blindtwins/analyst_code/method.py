@@ -10,7 +10,7 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analyst_code.loader import CodeError, load, only_pinned_files, running
-from blindtwins.analyst_code.outside_data import outside_reads
+from blindtwins.analyst_code.outside_data import is_editable, outside_reads
 from blindtwins.analyst_code.sources import Code
 from blindtwins.analyst_code.trials import differs, refuse_any, require_repeatable, trial
 from blindtwins.errors import Refusal
@@ -73,6 +73,11 @@ class OwnMethod:
     @property
     def reference(self) -> str:
         return self.protocol.methods[self.name]["code"]
+
+    @property
+    def imports_editable(self) -> bool:
+        """Whether it imports a module from outside the study whose edits we would not notice."""
+        return any(map(is_editable, self.code.outside_modules()))
 
     @cached_property
     def learns(self) -> bool:

@@ -110,13 +110,17 @@ class Code:
     def has(self, path: str) -> bool:
         return str(PurePosixPath(path)) in self.files
 
-    def libraries(self) -> list[str]:
-        """Each installed library that the files import, as "name version"."""
-        modules = {
+    def outside_modules(self) -> set[str]:
+        """The top-level modules that the files import, other than their own and Python's."""
+        return {
             parts[0]
             for path, source in self.files.items()
             for level, parts in _imports(path, source)
             if not level and not _own_files(path, level, parts, self.has)
         } - sys.stdlib_module_names
+
+    def libraries(self) -> list[str]:
+        """Each installed library that the files import, as "name version"."""
+        modules = self.outside_modules()
         names = {name for module in modules for name in _distributions().get(module, ())}
         return sorted(f"{name} {metadata.version(name)}" for name in names)

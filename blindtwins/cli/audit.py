@@ -68,7 +68,10 @@ def reproduce(
         joint = ", first in " if each.outcome == "different" else ": "
         show(f"Run {each.run} is {each.outcome}{each.where and joint + each.where}.")
         if each.changes or each.outcome == "different":
-            changes = each.changes or ["nothing, so the run or its cache was altered"]
+            other = "a file that the analyst's code reads has changed, or " if run_code else ""
+            changes = each.changes or [
+                f"nothing logged, so {other}the run or its cache was altered"
+            ]
             show("  Changed since it was made:", *(f"    {change}" for change in changes))
     if not all(each.holds for each in found):
         raise typer.Exit(1)

@@ -51,14 +51,17 @@ def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
 def _try_out(
     own: Mapping[str, OwnMethod], members: Members, training: Members, workers: Workers
 ) -> set[str]:
-    """Put each method to its trial, unless it has passed it. Name those that read data files."""
-    reading = set()
+    """Put each method to its trial, unless it has passed it. Name those that cannot be cached."""
+    uncached = set()
     for name, method in own.items() if members else ():
-        task = (method, members, training)
-        if not workers.map(f"trial of {name}", OwnMethod.check, [task], cache="private")[0]:
-            method.check(members, training)  # The data may have changed since it passed.
-            reading.add(name)
-    return reading
+        stage, tasks = f"trial of {name}", [(method, members, training)]
+        if (
+            method.imports_editable
+            or not workers.map(stage, OwnMethod.check, tasks, cache="private")[0]
+        ):
+            method.check(members, training)  # What it reads may have changed since it passed.
+            uncached.add(name)
+    return uncached
 
 
 def compute(
@@ -91,11 +94,11 @@ def compute(
             return computed
         scales = open_scales(ledger, state, [stored[name] for name in names])
         teaches = np.array([name in teachers for name in names], dtype=bool)
-        reading = _try_out(own, members, open_training(members, scales, teaches), workers)
+        uncached = _try_out(own, members, open_training(members, scales, teaches), workers)
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
         measured = measure_sample(
-            methods, members, scales, teaches, protocol, workers, cached=methods.keys() - reading
+            methods, members, scales, teaches, protocol, workers, cached=methods.keys() - uncached
         )
     training = [member for member in members if member.name in teachers]
     task = members, training, embedding_settings(protocol)
