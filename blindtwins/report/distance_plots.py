@@ -81,8 +81,8 @@ def _binned_means(
     if len(x) <= _WITH_BARS or not known.any():
         return
     # A few stray values must not stretch the bins, so they join those at the ends.
-    ends = np.percentile(x[known], [0.5, 99.5])
-    place = np.digitize(x, (np.geomspace if log else np.linspace)(*ends, _BINS + 1)[1:-1])
+    low, high = np.percentile(x[known], [0.5, 99.5])
+    place = np.digitize(x, (np.geomspace if log else np.linspace)(low, high, _BINS + 1)[1:-1])
     for _, rows, colour, marker in groups:
         bins = [rows & known & (place == index) for index in range(_BINS)]
         if bins := [each for each in bins if each.sum() >= _FEWEST_IN_BIN]:
