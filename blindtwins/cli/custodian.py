@@ -64,7 +64,8 @@ def split(
     study = open_study(context)
     assigned, now = study.split(seed=seed), study.status()
     done = f"Split {supernovae(assigned)}" if assigned else "Kept the split that came with the data"
-    tell(f"{done}: {now.n_training} are in training and {now.n_validation} in validation.")
+    joint = ", and in all" if 0 < assigned < now.n_supernovae else ":"
+    tell(f"{done}{joint} {now.n_training} are in training and {now.n_validation} in validation.")
     print_table(study.balance())
 
 

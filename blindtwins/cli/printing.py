@@ -90,9 +90,16 @@ def _measured(results: Mapping[str, Any], key: str) -> str:
     if values.get(key) is None:
         # The rows of a list share one reason, and so do the parts of a missing object.
         place = key.replace(".0.", ".") + "."
-        reasons = (
-            why for at, why in results["not_available"].items() if place.startswith(f"{at}.")
-        )
+        reasons = [
+            why
+            for at, joined in results["not_available"].items()
+            if place.startswith(f"{at}.")
+            for why in joined.split("; ")
+        ]
+        if key.startswith("bins.0.") and results["bins"][0]["n_pairs"]:
+            from blindtwins.results.bins import EMPTY_BIN
+
+            reasons = [why for why in reasons if why != EMPTY_BIN]  # That is another bin's.
         return f"not available: {'; '.join(reasons)}"
     if "rms" not in key:
         return f"{values[key]:.2f}"
@@ -104,10 +111,12 @@ def print_methods(rows: Sequence[Mapping[str, Any]]) -> None:
     """The columns that some method has a value in, and then why any are empty."""
     columns = [key for key in _METHOD_COLUMNS if any(cell(row[key]) for row in rows)]
     print_rows([{key: row[key] for key in columns} for row in rows])
+    unshown = tuple(f"no {key}:" for key in rows[0] if key not in _METHOD_COLUMNS) if rows else ()
     notes: dict[str, list[str]] = {}
     for row in rows:
         for note in filter(None, row["note"].split("; ")):
-            notes.setdefault(note, []).append(row["method"])
+            if not note.startswith(unshown):
+                notes.setdefault(note, []).append(row["method"])
     for note, names in notes.items():
         show(f"{'All' if len(names) == len(rows) > 1 else ', '.join(names)}: {note}")
 

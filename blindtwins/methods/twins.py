@@ -59,8 +59,8 @@ class Twins:
         self._cutoff = np.percentile(xi, settings.twin_percentile, method="inverted_cdf")
         phi, twins, from_velocities = self._means(fits)
         if (used := np.isfinite(phi)).sum() < FEWEST:
-            found = f"{used.sum()} training supernovae have {settings.min_twins} twins"
-            raise FitError(f"{found}, and it needs {FEWEST} that do")
+            needed = f"{FEWEST} training supernovae with {settings.min_twins} or more twins each"
+            raise FitError(f"it needs {needed}, and found {used.sum()}")
         excess = phi**2 - from_velocities - velocities(training) ** 2
         variance = excess[used].mean() / np.mean(1 + 1 / twins[used])
         self._variance = max(variance, settings.calibration_mag**2 / 2)

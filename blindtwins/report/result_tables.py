@@ -191,9 +191,18 @@ def _reasons(gaps: Iterable[tuple[str, str]]) -> Lines:
 
 def method_reasons(found: Distances) -> Lines:
     """Why the table of methods has gaps."""
-    return _reasons(
-        (row["method"], reason) for row in found.rows for reason in row["not_available"].values()
-    )
+    about = {"ratio": "no ratio, as ", "mass_step": "no mass step, as "}
+    gaps = []
+    for row in found.rows:
+        first: dict[str, str] = {}  # A reason for the whole row comes first, under `mean`.
+        for column, reason in row["not_available"].items():
+            first.setdefault(reason, column)
+        gaps += [
+            (row["method"], about.get(key, "") + reason)
+            for reason, key in first.items()
+            if key not in ("nmad_no_pv", "pull_rms_no_pv")  # The table does not show them.
+        ]
+    return _reasons(gaps)
 
 
 def dispersion_reasons(results: Sequence[SampleResults]) -> Lines:

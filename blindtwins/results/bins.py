@@ -14,7 +14,7 @@ from blindtwins.results.scatter import Scatter
 from blindtwins.results.trend import fit_trend, follow_points
 from blindtwins.supernova import Floats
 
-_EMPTY = "the bin has no pairs"
+EMPTY_BIN = "the bin has no pairs"
 
 
 def describe_bins(sample: Sample, scatter: Scatter, settings: Dispersion) -> dict[str, Any]:
@@ -29,13 +29,13 @@ def describe_bins(sample: Sample, scatter: Scatter, settings: Dispersion) -> dic
     def row(k: int) -> dict[str, Any]:
         ranks = slice(edges[k], edges[k + 1])
         xi = pairs.xi[ranks]
-        rms = finite_or(scatter.values[k], _EMPTY)
+        rms = finite_or(scatter.values[k], EMPTY_BIN)
         return {
             "percentile": centres[k],
             "percentile_min": 100 * k / bins,
             "percentile_max": 100 * (k + 1) / bins,
-            "xi_min": xi[0] if len(xi) else Unavailable(_EMPTY),
-            "xi_max": xi[-1] if len(xi) else Unavailable(_EMPTY),
+            "xi_min": xi[0] if len(xi) else Unavailable(EMPTY_BIN),
+            "xi_max": xi[-1] if len(xi) else Unavailable(EMPTY_BIN),
             "n_pairs": len(xi),
             "n_supernovae": len(np.union1d(pairs.a[ranks], pairs.b[ranks])),
             **estimate(rms, scatter.error(k), bin_velocity[k]),

@@ -61,6 +61,9 @@ class Ledger:
 
     def head(self) -> Checkpoint:
         """The last entry that the store saw. Read it before the log, which never lags it."""
+        if self.log.path.parent == self.root:
+            remedy = "name the whole study with -C STUDY; `audit` and `report` work on a log alone"
+            raise CheckFailed(f"{self.root} is only a study's audit log, and has no data", remedy)
         _, head = read_head(self.database)
         if head is None:
             raise CheckFailed(f"{self.database} was altered", "restore it from a backup")

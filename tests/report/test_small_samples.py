@@ -75,6 +75,7 @@ def test_the_table_of_methods_says_so_and_explains_its_gaps():
     assert [row[2].endswith("*") for row in result_tables.methods(found).rows] == [0, 1, 0]
     lines = result_tables.method_reasons(found).lines
     assert "For salt, picky: peculiar velocities need every redshift." in lines
+    assert any(line.startswith("For salt, picky: no mass step, as it needs") for line in lines)
     assert "For own: it failed." in lines
 
 

@@ -83,7 +83,9 @@ def _check_pi(state: State, pi: PublicKey, pinned: bool) -> str:
     ]
     held = [seq for seq, is_pi in terms if is_pi]
     if not held:
-        cause = f"wrong signer: this study's PI does not have the key of {quoted(pi.name)}"
+        cause = (
+            f"wrong signer: the key given, named {quoted(pi.name)}, is not that of this study's PI"
+        )
         raise BadEntry.at(1, cause, "check the key with the PI; if it is right, the log is forged")
     ended = next((seq for seq, _ in terms if seq > held[-1]), None)
     whose = (
