@@ -21,6 +21,7 @@ from blindtwins.cli.printing import (
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
 from blindtwins.phrases import counted, magnitudes_label
+from blindtwins.study.queries.results import methods_as_rows
 
 app = typer.Typer()
 
@@ -125,10 +126,10 @@ def show(
         case What.results:
             print_results(study.results(sample and sample.value, run), format)
         case What.methods if format is Format.table:
-            table = study.methods(sample and sample.value, run)
-            about = f"{table['sample'][0].title()} sample ({magnitudes_label('', True)})"
-            terminal.show(f"status: {table.attrs['status']}", about)
-            print_methods(table.to_dict("records"))
+            found = methods_as_rows(study, sample and sample.value, run)
+            about = f"{found['sample'].title()} sample ({magnitudes_label('', True)})"
+            terminal.show(f"status: {found['status']}", about)
+            print_methods(found["rows"])
         case What.methods:
             print_table(study.methods(sample and sample.value, run), format)
         case What.selection if format is Format.table:

@@ -19,6 +19,11 @@ def _results(gate: Gate, sample: str) -> dict[str, Any]:
     return {**gate.results(sample), "methods": gate.methods(sample)[0]}
 
 
+def methods_as_rows(study: StudyReader, sample: str | None, run: int | None) -> dict[str, Any]:
+    """What `Study.methods` tabulates. The command line prints it without waiting for pandas."""
+    return study._derived("methods", run, sample)
+
+
 class ResultQueries(StudyReader):
     def results(self, sample: str | None = None, run: int | None = None) -> dict[str, Any]:
         """Give the brightness dispersion of an opened sample, and its trend with twinness.
@@ -161,7 +166,7 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.views.frames import methods_frame
 
-        return methods_frame(self._derived("methods", run, sample))
+        return methods_frame(methods_as_rows(self, sample, run))
 
     def bins(self, sample: str | None = None, run: int | None = None) -> DataFrame:
         """Tabulate the brightness dispersion in each twinness bin of an opened sample.
