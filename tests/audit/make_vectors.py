@@ -110,7 +110,7 @@ def tampered():
         "rollback before a later edit": Case([*rewritten, "{}"], 13, "rewritten", pinned),
         "checkpoint of another study": Case(BASE, 1, "of study", f.checkpoint(BASE, 1, "0" * 32)),
         "a PI who never signed": Case(BASE[:5], 1, "signed no entry", pi="PI"),
-        "another PI": Case(BASE, 1, "PI does not have", pi="Deputy"),
+        "another PI": Case(BASE, 1, "not that of this study's PI", pi="Deputy"),
     }
 
 
