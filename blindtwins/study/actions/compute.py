@@ -28,6 +28,7 @@ from blindtwins.study.measure import (
     shipped_methods,
 )
 from blindtwins.study.run_record import Computed
+from blindtwins.supernova import Bools, Floats
 
 
 def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
@@ -49,11 +50,13 @@ def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
 
 
 def _try_out(
-    own: Mapping[str, OwnMethod], members: Members, training: Members, workers: Workers
+    own: Mapping[str, OwnMethod], members: Members, scales: Floats, teaches: Bools, workers: Workers
 ) -> set[str]:
     """Put each method to its trial, unless it has passed it. Name those that cannot be cached."""
-    uncached = set()
-    for name, method in own.items() if members else ():
+    if not (own and members):
+        return set()
+    training, uncached = open_training(members, scales, teaches), set()
+    for name, method in own.items():
         stage, tasks = f"trial of {name}", [(method, members, training)]
         if (
             method.imports_editable
@@ -94,7 +97,7 @@ def compute(
             return computed
         scales = open_scales(ledger, state, [stored[name] for name in names])
         teaches = np.array([name in teachers for name in names], dtype=bool)
-        uncached = _try_out(own, members, open_training(members, scales, teaches), workers)
+        uncached = _try_out(own, members, scales, teaches, workers)
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
         measured = measure_sample(

@@ -1,6 +1,5 @@
 """Turning a stage's arguments and results into records, and hashing them."""
 
-import hashlib
 import importlib
 import weakref
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from blindtwins.study.compute.stage_code import Name
-from blindtwins.vault.records import pack, unpack
+from blindtwins.vault.records import digest, pack, unpack
 
 _SCIENCE = ("blindtwins.analysis.", "blindtwins.methods.")
 
@@ -78,8 +77,8 @@ class Hasher:
             # An id can be that of an earlier object, which is gone.
             if id(part) not in self._known or self._known[id(part)][0]() is not part:
                 self._known[id(part)] = weakref.ref(part), *self(part, _fields)
-            _, digest, within = self._known[id(part)]
+            _, hash, within = self._known[id(part)]
             classes.update(within, [name_of(type(part))])
-            return {"$hash": digest}
+            return {"$hash": hash}
 
-        return hashlib.sha256(pack("call", as_tree(value, whole))).hexdigest(), frozenset(classes)
+        return digest(pack("call", as_tree(value, whole))), frozenset(classes)
