@@ -13,10 +13,10 @@ from blindtwins.protocol.methods import resolve
 from blindtwins.protocol.result import Result
 from blindtwins.protocol.salt2 import Salt2
 from blindtwins.protocol.sample import Prepare, Selection
-from blindtwins.protocol.section import SINCE_2, Section, stated, uses_version_2
+from blindtwins.protocol.section import SINCE_2, Section, oldest_version, stated
 from blindtwins.protocol.twinness import Twinness
 
-VERSION = 2
+VERSION = 3
 
 
 class Protocol(Section):
@@ -26,7 +26,7 @@ class Protocol(Section):
     `load_protocol`.
     """
 
-    version: Literal[1, 2] = Field(
+    version: Literal[1, 2, 3] = Field(
         default=1, description="The oldest version of the protocol format that has all it uses."
     )
     prepare: Prepare = Field(default=Prepare(), description="The wavelength grid and cosmology.")
@@ -70,7 +70,7 @@ class Protocol(Section):
 
     @model_validator(mode="after")
     def _oldest_version(self) -> Self:
-        vars(self)["version"] = 2 if uses_version_2(self) else 1
+        vars(self)["version"] = oldest_version(self)
         return self
 
     def code_files(self) -> list[str]:

@@ -19,8 +19,10 @@ pydantic.ValidationError
 """
 
 
-# Marks a key that version 1 of the format did not have. Its default must keep the old behaviour.
+# Each marks a key that earlier versions of the format did not have. Its default must keep the old
+# behaviour, and can never change.
 SINCE_2: dict[str, Any] = {"since": 2}
+SINCE_3: dict[str, Any] = {"since": 3}
 
 _REFERENCE = re.compile(r"(?:\./)*((?:[^/\\:\x00-\x1f]+/)*[^/\\:\x00-\x1f]+\.py):([^\W\d]\w*)")
 
@@ -57,30 +59,37 @@ def checked(kind: type[S], **values: Any) -> S:
         raise InputError(f"{first['loc'][0]}: {message}") from None
 
 
-def stated(section: BaseModel) -> dict[str, Any]:
-    """The values as JSON, without the keys of version 2 that are at their defaults.
+def _since(field: FieldInfo) -> int:
+    """The version of the format that first had this key."""
+    mark: Any = field.json_schema_extra or {}
+    return mark.get("since", 1)
 
-    So a protocol that uses none of them keeps the form and the hash that it has in version 1.
+
+def stated(section: BaseModel) -> dict[str, Any]:
+    """The values as JSON, without the keys of later versions that are at their defaults.
+
+    So a protocol that uses none of them keeps the form and the hash that it had before them.
     """
     values = section.model_dump(mode="json")
     for key, field in type(section).model_fields.items():
         value = getattr(section, key)
-        if field.json_schema_extra == SINCE_2 and value == field.default:
+        if _since(field) > 1 and value == field.default:
             del values[key]
         elif isinstance(value, BaseModel):
             values[key] = stated(value)
     return values
 
 
-def uses_version_2(section: BaseModel) -> bool:
-    """Whether any key of version 2, at any depth, is not at its default."""
+def oldest_version(section: BaseModel) -> int:
+    """The first version of the format with every key, at any depth, that is not at its default."""
+    versions = [1]
     for key, field in type(section).model_fields.items():
-        value = getattr(section, key)
-        if field.json_schema_extra == SINCE_2 and value != field.default:
-            return True
-        if isinstance(value, BaseModel) and uses_version_2(value):
-            return True
-    return False
+        if (value := getattr(section, key)) != field.default:
+            versions += [
+                _since(field),
+                oldest_version(value) if isinstance(value, BaseModel) else 1,
+            ]
+    return max(versions)
 
 
 def _plain_name(kind: Any) -> str:

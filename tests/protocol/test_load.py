@@ -143,4 +143,4 @@ def test_an_empty_file_is_not_taken_for_the_papers_protocol(load):
 
 def test_a_newer_format_is_refused(load):
     with pytest.raises(Refusal, match="newer format"):
-        load("version = 3\n[future]\nkey = 1")
+        load("version = 4\n[future]\nkey = 1")
