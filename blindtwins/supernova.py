@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Subset: TypeAlias = Literal["training", "validation"]
+
+LIGHTEST_HOST = 6.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +114,8 @@ class Supernova:
     x1, c : float, optional
         The SALT2 light-curve width and colour, used to balance the split and in checks.
     host_logmass : float, optional
-        log₁₀ of the host's stellar mass in solar masses, used to balance the split.
+        log₁₀ of the host's stellar mass in solar masses, used to balance the split. A value of 6 or
+        less is taken as unknown.
     subset : {"training", "validation"}, optional
         Its subset, if that is already decided. Otherwise `Study.split` chooses.
     photometry : Photometry, optional
@@ -123,6 +126,11 @@ class Supernova:
     columns : mapping of str to str, optional
         Further catalogue values, such as ``{"subtype": "91T"}``. `Study.ingest` seals each one
         that its `clear` does not name.
+    z_hd : float, optional
+        `z_cmb` without the host's peculiar velocity: the redshift for a Hubble diagram.
+    vpec, vpec_err : float, optional
+        That velocity along the line of sight, positive away from us, and its 1σ error, km/s. A run
+        uses these three only if its protocol has `prepare.peculiar_velocities`.
     """
 
     name: str
@@ -139,3 +147,12 @@ class Supernova:
     photometry: Photometry | None = None
     survey: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict, repr=False)
+    z_hd: float | None = None
+    vpec: float | None = None
+    vpec_err: float | None = None
+
+
+def known_mass(host_logmass: ArrayLike) -> Floats:
+    """The masses, with NaN for a placeholder: releases give 2, 5 or 6 where no host was seen."""
+    masses = np.array(host_logmass, dtype=float)
+    return np.where(masses > LIGHTEST_HOST, masses, np.nan)

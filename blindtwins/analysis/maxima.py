@@ -14,7 +14,7 @@ from blindtwins.supernova import Supernova
 
 def observed(supernova: Supernova) -> Supernova:
     """Without the labels that no fit reads, so that splitting a study refits nothing."""
-    return replace(supernova, subset=None, host_logmass=None, columns={})
+    return replace(supernova, subset=None, host_logmass=None, vpec_err=None, columns={})
 
 
 def why_no_model(protocol: Protocol) -> str:

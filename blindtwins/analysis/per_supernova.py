@@ -80,11 +80,16 @@ def try_salt2_spectra(
 
 
 def try_light_curve(
-    supernova: Supernova, points: Photometry, settings: LightCurves, omega_m: float, model: str
+    supernova: Supernova,
+    points: Photometry,
+    settings: LightCurves,
+    omega_m: float,
+    model: str,
+    law: str,
 ) -> LightCurveFit | str:
     """The SALT fit to photometry, or why there is none."""
     try:
-        return fit_light_curve(supernova, points, settings, omega_m, model)
+        return fit_light_curve(supernova, points, settings, omega_m, model, law)
     except PrepareError as error:
         return error.message
     except Exception as error:

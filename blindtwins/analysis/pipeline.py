@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from blindtwins.analysis import per_supernova, salt2
+from blindtwins.analysis.adjust import adjusted
 from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
@@ -50,7 +51,9 @@ def select(
     `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
     `before_fits` is told the most supernovae that can still pass, and may refuse to go on.
     """
-    tally = Tally({sn.name: sn for sn in sorted(supernovae, key=lambda sn: sn.name)})
+    tally = Tally(
+        {sn.name: adjusted(sn, protocol) for sn in sorted(supernovae, key=lambda sn: sn.name)}
+    )
     if len(tally.supernovae) < len(supernovae):
         raise InputError("two supernovae have the same name", "give each a name of its own")
     shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
@@ -183,7 +186,7 @@ def _members(
 
     def member(name: str, supernova: Supernova) -> PreparedSupernova:
         fit, z = light_curves[name], redshift(supernova)
-        velocity = velocity_variance(np.array(z, dtype=float), protocol.dispersion)
+        velocity = velocity_variance(np.array(z, dtype=float), supernova.vpec_err or 0.0)
         return PreparedSupernova(
             name=name,
             subset=supernova.subset,
@@ -269,7 +272,7 @@ def _redate(
 def _notes(
     tally: Tally, members: Sequence[PreparedSupernova], model: str | None, protocol: Protocol
 ) -> tuple[str, ...]:
-    notes, title = [], protocol.salt2.model.upper()
+    notes, title = [*tally.notes], protocol.salt2.model.upper()
     if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
         notes.append("The data have no redshifts, so the redshift cut was not applied.")
     if model is None and protocol.salt2.enabled:

@@ -6,7 +6,6 @@ from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.dust import extinction_mag
 from blindtwins.errors import InputError
-from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.sample import LIGHT_KMS, Prepare
 from blindtwins.supernova import Floats, Spectrum, Supernova
 
@@ -54,10 +53,10 @@ def distance_modulus(z_helio: float, z_cmb: float, omega_m: float) -> float:
     return float(5 * np.log10((1 + z_helio) * megaparsecs) + 25)
 
 
-def velocity_variance(z_cmb: Floats, settings: Dispersion) -> Floats:
+def velocity_variance(z_cmb: Floats, velocity_kms: float) -> Floats:
     """σ_Δv² = (5 / ln 10 × Δv / cz)² in mag², NaN where there is no positive redshift."""
     z = np.where(z_cmb > 0, z_cmb, np.nan)
-    return (5 / np.log(10) * settings.velocity_kms / (LIGHT_KMS * z)) ** 2
+    return (5 / np.log(10) * velocity_kms / (LIGHT_KMS * z)) ** 2
 
 
 def frame(supernova: Supernova, omega_m: float) -> tuple[float, float]:
@@ -80,18 +79,18 @@ def prepare(supernova: Supernova, settings: Prepare) -> TimeSeries:
         λ = λ_obs / (1 + z_helio)        phase = (mjd − t0) / (1 + z_helio)
         f = f_obs 10^(0.4 A(λ_obs)) × distance factor
 
-    A is the law of Cardelli, Clayton & Mathis (1989) with R_V = 3.1.
+    A is the protocol's dust law, with R_V = 3.1.
     """
     if supernova.t0 is None or not np.isfinite(supernova.t0):
         raise PrepareError("it has no date of maximum", "give t0 in the catalogue")
     dilation, factor = frame(supernova, settings.omega_m)
-    edges = bin_edges(settings)
+    edges, law = bin_edges(settings), settings.mw_dust_law
     spectra = sorted(supernova.spectra, key=lambda spectrum: spectrum.mjd)
     flux, variance = np.empty((2, len(spectra), settings.bins))
     for epoch, spectrum in enumerate(spectra):
         _check(spectrum)
         wave = np.asarray(spectrum.wave, dtype=np.float64)
-        gain = factor * 10 ** (0.4 * extinction_mag(wave, supernova.mwebv))
+        gain = factor * 10 ** (0.4 * extinction_mag(wave, supernova.mwebv, law=law))
         flux[epoch], variance[epoch] = rebin(
             wave / dilation, gain * spectrum.flux, (gain * spectrum.error) ** 2, edges
         )

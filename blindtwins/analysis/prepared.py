@@ -34,7 +34,8 @@ class PreparedSupernova:
     subset : {"training", "validation"} or None
         The subset that it is in.
     z_cmb : float or None
-        Its redshift in the frame of the microwave background.
+        Its redshift in the frame of the microwave background, which sets its distance. Under
+        `prepare.peculiar_velocities` it is corrected for its host's motion.
     t0 : float or None
         The date of maximum, as an MJD: that of the SALT fit to its photometry, or else the
         catalogue's, or else one from its spectra.

@@ -127,6 +127,7 @@ class Tally:
         self.spared: set[str] = set()
         self.cuts: list[Cut] = []
         self.exclusions: list[Exclusion] = []
+        self.notes: list[str] = []
         self.cut("initial", "Initial sample", {})
 
     def cut(self, cut: str, requirement: str, reasons: Mapping[str, str | None] | None) -> None:

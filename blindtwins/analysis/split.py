@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.supernova import Bools, Floats, Subset, Supernova
+from blindtwins.supernova import Bools, Floats, Subset, Supernova, known_mass
 
 QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
 
@@ -55,7 +55,7 @@ def balance(supernovae: Sequence[Supernova]) -> list[dict[str, Any]]:
     for quantity in QUANTITIES:
         row: dict[str, Any] = {"quantity": quantity}
         for subset in ("training", "validation"):
-            values = _values([sn for sn in ordered if sn.subset == subset], quantity)
+            values = known_values([sn for sn in ordered if sn.subset == subset], quantity)
             known = values[np.isfinite(values)]
             row[f"n_{subset}"] = known.size
             row[f"mean_{subset}"] = float(known.mean()) if known.size else None
@@ -96,7 +96,7 @@ def _features(supernovae: Sequence[Supernova]) -> Floats:
     """
     columns = []
     for quantity in QUANTITIES:
-        values = _values(supernovae, quantity)
+        values = known_values(supernovae, quantity)
         known = np.isfinite(values)
         score = _standardised(values, known)
         columns += [
@@ -133,5 +133,7 @@ def _standardised(values: Floats, known: Bools) -> Floats:
     return np.where(known, (values - values[known].mean()) / values[known].std(), 0.0)
 
 
-def _values(supernovae: Sequence[Supernova], quantity: str) -> Floats:
-    return np.array([getattr(supernova, quantity) for supernova in supernovae], dtype=float)
+def known_values(supernovae: Sequence[Supernova], quantity: str) -> Floats:
+    """Each one's value, or NaN. Earlier releases stored placeholders for hosts' masses."""
+    values = np.array([getattr(supernova, quantity) for supernova in supernovae], dtype=float)
+    return known_mass(values) if quantity == "host_logmass" else values

@@ -1,10 +1,10 @@
 """Settings for supernovae with photometry, and for those with no light curve at all."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.protocol.section import ModelHash, Section
+from blindtwins.protocol.section import SINCE_3, ModelHash, Section
 
 
 class LightCurves(Section):
@@ -40,6 +40,25 @@ class LightCurves(Section):
         le=1000,
         description="A spectrum is dropped if matching it to the photometry bends it by more than"
         " this, as an RMS over wavelength in mag.",
+    )
+    mwebv_scale: float = Field(
+        default=1.0,
+        ge=0,
+        le=10,
+        description="A factor on every Milky Way E(B−V), for spectra too. 0.86 brings the map of"
+        " Schlegel et al. 1998 to today's scale. The law is `prepare.mw_dust_law`.",
+        json_schema_extra=SINCE_3,
+    )
+    exclude_bands: tuple[str, ...] = Field(
+        default=(),
+        description='Bands to leave out, by the names that `ingest` prints: ["UVOT-W", "UVOT-X"].',
+        json_schema_extra=SINCE_3,
+    )
+    zero_points: dict[str, Annotated[float, Field(ge=-5, le=5)]] = Field(
+        default={},
+        description="What to add to every magnitude in a band, so that a positive shift makes it"
+        ' fainter: { "SNLS-g" = 0.005 }.',
+        json_schema_extra=SINCE_3,
     )
 
     @model_validator(mode="after")

@@ -1,11 +1,11 @@
 """Settings that prepare the spectra and select the sample."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from blindtwins.protocol.section import SINCE_2, Reference, Section
+from blindtwins.protocol.section import SINCE_2, SINCE_3, Reference, Section
 
 LIGHT_KMS = 299_792.458
 MIN_BINS, MAX_BINS = 10, 5000
@@ -18,7 +18,7 @@ def _reason(text: str) -> str:
 
 
 class Prepare(Section):
-    """A protocol's `[prepare]` table: the common wavelength grid and the cosmology."""
+    """A protocol's `[prepare]` table: the common wavelength grid, the cosmology and the dust."""
 
     wave_min: float = Field(
         default=3300.0, ge=1000, le=25_000, description="Blue edge of the grid, rest-frame Å."
@@ -28,6 +28,18 @@ class Prepare(Section):
     )
     bin_kms: float = Field(default=1000.0, ge=10, le=100_000, description="Width of a bin, km/s.")
     omega_m: float = Field(default=0.28, ge=0, le=1, description="Matter density of flat ΛCDM.")
+    peculiar_velocities: bool = Field(
+        default=False,
+        description="Whether to correct `z_cmb` by the data's `z_hd` or `vpec`, and to use their"
+        " `vpec_err` in place of `dispersion.velocity_kms`, for each supernova that has them.",
+        json_schema_extra=SINCE_3,
+    )
+    mw_dust_law: Literal["ccm89", "f99"] = Field(
+        default="ccm89",
+        description="The Milky Way's dust law, for spectra and photometry, with R_V = 3.1: that of"
+        " Cardelli, Clayton & Mathis 1989, or of Fitzpatrick 1999.",
+        json_schema_extra=SINCE_3,
+    )
 
     @property
     def bins(self) -> int:

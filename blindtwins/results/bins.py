@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Unavailable, finite_or
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.error_budget import estimate
@@ -21,7 +20,7 @@ def describe_bins(sample: Sample, scatter: Scatter, settings: Dispersion) -> dic
     """The RMS of all pairs and of each bin, the bins' covariance, and the fits to them."""
     pairs, bins = sample.pairs, settings.bins
     edges = bin_edges(len(pairs), bins)
-    each = velocity_variance(sample.z_cmb, settings)
+    each = sample.velocity_variance(settings)
     velocity = (each[pairs.a] + each[pairs.b]) / 2
     bin_velocity = bin_means(velocity, edges)
     centres = 100 * (np.arange(bins) + 0.5) / bins

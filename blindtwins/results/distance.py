@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis.adjust import adjusted
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.light_curves.fit import fit_light_curve
 from blindtwins.analysis.light_curves.matching import match_spectra
@@ -84,7 +85,7 @@ def measure_distance(
 
         σ_μ² = σ² (1 + 1/N) + Σ σ²_Δv,j / N²
     """
-    settings = protocol.dispersion
+    settings, supernova = protocol.dispersion, adjusted(supernova, protocol)
     z_cmb = _finite_redshift(supernova)
     found = Distance(supernova.name, z_cmb, notes=_notes(supernova, members))
     if not protocol.twinness.enabled:
@@ -100,8 +101,8 @@ def measure_distance(
 
     others = [i for i, member in enumerate(members) if member.name != supernova.name]
     members, magnitudes = [members[i] for i in others], np.asarray(magnitudes)[others]
-    z = np.array([np.nan if member.z_cmb is None else member.z_cmb for member in members])
-    velocity = np.nan_to_num(velocity_variance(z, settings))
+    variances = dict(zip(sample.names, sample.velocity_variance(settings), strict=True))
+    velocity = np.nan_to_num([variances[member.name] for member in members])
     dilation, factor = frame(supernova, protocol.prepare.omega_m)
     phase_err = np.nan_to_num(abs(supernova.t0_err or 0.0), posinf=0.0) / dilation
     standard = _standard_magnitudes(members, sample)
@@ -139,7 +140,9 @@ def measure_distance(
     n = len(twins)
     residual = float(delta_m.mean() - calibration.bias)
     variance = calibration.scatter**2 * (1 + 1 / n) + velocity[pairs.b].sum() / n**2
-    own_velocity = np.nan_to_num(velocity_variance(np.array(z_cmb or np.nan), settings))
+    own_velocity = np.nan_to_num(
+        velocity_variance(np.array(z_cmb or np.nan), supernova.vpec_err or 0)
+    )
     # The distance factor is (D_L / D_L,common)², and one more 1 + z for flux per Å.
     expected = 0.0 if z_cmb is None else 2.5 * np.log10(factor * (1 + COMMON_REDSHIFT) / dilation)
     return replace(
@@ -179,7 +182,8 @@ def _prepared(supernova: Supernova, protocol: Protocol) -> tuple[Supernova, Time
         return supernova, prepare(supernova, protocol.prepare), notes
     if (model := salt_model(protocol)) is None:
         raise PrepareError(f"its light curve has no fit, since {why_no_model(protocol)}")
-    fit = fit_light_curve(supernova, points, protocol.light_curves, protocol.prepare.omega_m, model)
+    omega_m, law = protocol.prepare.omega_m, protocol.prepare.mw_dust_law
+    fit = fit_light_curve(supernova, points, protocol.light_curves, omega_m, model, law)
     matched = match_spectra(supernova, points, fit, protocol.prepare, model)
     series = matched.series.keep(matched.correction <= protocol.light_curves.correction_max)
     dated = replace(supernova, t0=fit.salt.t0, t0_err=fit.salt.t0_err)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Number, Unavailable
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.sample import Sample
@@ -15,7 +14,7 @@ def delta_m_error(sample: Sample, settings: Dispersion) -> Floats:
     A supernova without a redshift adds no velocity term.
     """
     pairs = sample.pairs
-    velocity = np.nan_to_num(velocity_variance(sample.z_cmb, settings))
+    velocity = np.nan_to_num(sample.velocity_variance(settings))
     external = velocity[pairs.a] + velocity[pairs.b] + settings.calibration_mag**2
     return np.sqrt(pairs.fit_err**2 + external)
 

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.analysis.prepare import velocity_variance
+from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.supernova import Bools, Floats
 
 SAMPLES = ("training", "validation", "combined")
@@ -17,7 +19,8 @@ class Sample:
 
     `z_cmb` is (supernovae,), NaN where unknown. `salt2` and `salt2_spectral` are (supernovae, 3):
     peak magnitude at the common distance, x1 and c, from the fit to synthetic photometry and from
-    the fit to the whole spectra; NaN where there is no fit.
+    the fit to the whole spectra; NaN where there is no fit. `velocity_err` is each one's error from
+    peculiar velocity in mag, if the run took the data's own.
     """
 
     names: tuple[str, ...]
@@ -25,6 +28,13 @@ class Sample:
     salt2: Floats
     salt2_spectral: Floats
     pairs: Pairs
+    velocity_err: Floats | None = None
+
+    def velocity_variance(self, settings: Dispersion) -> Floats:
+        """Each supernova's variance from peculiar velocity in mag², NaN if it has no redshift."""
+        if self.velocity_err is None:
+            return velocity_variance(self.z_cmb, settings.velocity_kms)
+        return self.velocity_err**2
 
     def keep(self, members: Bools) -> Self:
         """The sub-sample of the marked supernovae, with the pairs among them."""
@@ -37,6 +47,7 @@ class Sample:
             salt2=self.salt2[members],
             salt2_spectral=self.salt2_spectral[members],
             pairs=replace(pairs, a=index[pairs.a], b=index[pairs.b]),
+            velocity_err=None if self.velocity_err is None else self.velocity_err[members],
         )
 
     def shifted(self, magnitudes: Floats) -> Self:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Unavailable, finite_or
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.bins import describe_bins
@@ -52,7 +51,7 @@ def _tripp(sample: Sample, fits: Floats, settings: Dispersion) -> dict[str, Any]
     residuals, slopes = _standardise(centred[:, 0], centred[:, 1:])
     freedom = len(residuals) - _FITTED
     rms = float(np.sqrt(residuals @ residuals / freedom))
-    velocity = velocity_variance(sample.z_cmb, settings).mean()
+    velocity = sample.velocity_variance(settings).mean()
     return {
         **slopes,
         **estimate(rms, rms / np.sqrt(2 * freedom), velocity),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.prepare import velocity_variance
 from blindtwins.analysis.unavailable import Number, Unavailable, finite_or
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.error_budget import estimate
@@ -34,7 +33,7 @@ def describe_phi(
     """RMS_nw at the protocol's cutoff and at every other, and φ of each supernova."""
     pairs = sample.pairs
     phi, twins = cutoffs.phi(pairs.a, pairs.b, pairs.delta_m)
-    velocity = velocity_variance(sample.z_cmb, settings)
+    velocity = sample.velocity_variance(settings)
     too_few = Unavailable(f"fewer than {settings.min_twins} twins")
 
     def row(k: int) -> dict[str, Any]:

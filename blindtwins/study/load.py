@@ -66,10 +66,9 @@ def select(
     before_fits: Callable[[int], None] | None = None,
 ) -> "Selected":
     """The sample and its GP fits, for these supernovae of the study."""
-    from blindtwins.analysis import pipeline
+    from blindtwins.analysis import adjust, pipeline
 
-    model = learnt_model(ledger, state, protocol)
-    selected = pipeline.select(
-        load_supernovae(ledger, stored), protocol, workers, learnt=model, before_fits=before_fits
-    )
+    model, supernovae = learnt_model(ledger, state, protocol), load_supernovae(ledger, stored)
+    adjust.check_bands(supernovae, protocol.light_curves)
+    selected = pipeline.select(supernovae, protocol, workers, learnt=model, before_fits=before_fits)
     return replace(selected, members=tuple(replace(m, normalised=True) for m in selected.members))

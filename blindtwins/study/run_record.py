@@ -16,7 +16,7 @@ from blindtwins.protocol.schema import Protocol
 from blindtwins.results.residuals import Catalogue
 from blindtwins.results.sample import Sample
 from blindtwins.study.fingerprints import fingerprints
-from blindtwins.supernova import Bools, Floats
+from blindtwins.supernova import Bools, Floats, known_mass
 from blindtwins.vault.records import digest, pack, unpack
 
 if TYPE_CHECKING:
@@ -88,6 +88,8 @@ class Computed:
             vault: fingerprints(self.sealed(vault), self._pairs_of(vault), digest(record))
             for vault, record in magnitudes.items()
         }
+        if self.protocol.prepare.peculiar_velocities:
+            contents["velocity_err"] = _catalogue(members, self.protocol)["velocity_err"]
         if self.population:
             contents |= {
                 "catalogue": _catalogue(members, self.protocol),
@@ -146,13 +148,16 @@ class Outcome:
         arrays = {key: contents[key] for key in ("z_cmb", "salt2", "salt2_spectral")}
         unknown = np.full(len(names), np.nan)
         catalogue = dict.fromkeys(Catalogue.__dataclass_fields__, unknown)
+        catalogue |= contents.get("catalogue", {}) | {"z_cmb": contents["z_cmb"]}
+        # Earlier releases stored placeholders.
+        catalogue["host_logmass"] = known_mass(catalogue["host_logmass"])
         return cls(
             **{key: contents[key] for key in _AS_STORED},
-            sample=Sample(names=names, pairs=pairs, **arrays),
-            is_training=np.array([supernovae[n].subset == "training" for n in names], dtype=bool),
-            catalogue=Catalogue(
-                **catalogue | contents.get("catalogue", {}) | {"z_cmb": contents["z_cmb"]}
+            sample=Sample(
+                names=names, pairs=pairs, velocity_err=contents.get("velocity_err"), **arrays
             ),
+            is_training=np.array([supernovae[n].subset == "training" for n in names], dtype=bool),
+            catalogue=Catalogue(**catalogue),
             fingerprints=contents.get("fingerprints", {}),
             population=contents.get("population", {}),
             measured={

@@ -12,6 +12,8 @@ from blindtwins.vault.records import digest, pack, unpack
 
 _CELL_BYTES = 64
 _CATALOGUE = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
+# Stored only where they have a value, so that a record without them keeps its bytes.
+_OPTIONAL = ("z_hd", "vpec", "vpec_err")
 
 
 def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
@@ -23,6 +25,7 @@ def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
         {"mjd": s.mjd, "wave": s.wave, "flux": s.flux, "error": s.error} for s in supernova.spectra
     ]
     catalogue = {name: getattr(supernova, name) for name in _CATALOGUE}
+    catalogue |= {k: value for k in _OPTIONAL if (value := getattr(supernova, k)) is not None}
     contents = {**catalogue, "spectra": spectra}
     if supernova.survey:
         contents["survey"] = supernova.survey

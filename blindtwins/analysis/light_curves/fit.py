@@ -33,7 +33,8 @@ class LightCurveFit:
     """The fit, with `used` for each point of the photometry.
 
     `amplitude` turns the tabulated model into the photometry's flux. `first_phase` is that of the
-    first point that was used.
+    first point that was used. `offsets` is (bands, 2): how much fainter than the fit each band is,
+    outliers included, and the error of that, in mag; NaN for a band that was not fitted.
     """
 
     salt: Salt2Fit
@@ -41,6 +42,7 @@ class LightCurveFit:
     used: Bools
     first_phase: float
     chi2_per_dof: float
+    offsets: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +93,15 @@ class _Points:
             raise PrepareError("the fit to its photometry does not converge")
         return solution
 
+    def offsets(self, parameters: Floats, used: Bools) -> Floats:
+        band, size = self.band[used], len(self.observer.bandpasses)
+        expected = self.observer.predict(parameters, self.days[used], band)
+        weight = expected / (self.error[used] ** 2 + _FIRST_ERROR**2)
+        seen, fitted = (np.bincount(band, weight * f, size) for f in (self.flux[used], expected))
+        with np.errstate(all="ignore"):
+            error = np.sqrt(np.bincount(band, (weight * self.error[used]) ** 2, size)) / fitted
+            return 2.5 / np.log(10) * np.column_stack([np.log(fitted / seen), error])
+
     def require_enough(self, used: Bools) -> None:
         if np.unique(self.band[used]).size < 2:
             raise PrepareError(
@@ -103,7 +114,12 @@ class _Points:
 
 
 def fit_light_curve(
-    supernova: Supernova, points: Photometry, settings: LightCurves, omega_m: float, model: str
+    supernova: Supernova,
+    points: Photometry,
+    settings: LightCurves,
+    omega_m: float,
+    model: str,
+    law: str = "ccm89",
 ) -> LightCurveFit:
     """Fit x0, x1, c and t0, or raise PrepareError. The catalogue's t0 is only a guess.
 
@@ -111,9 +127,10 @@ def fit_light_curve(
     settles. Each time, the point that the others predict worst is left out if it is an outlier.
     """
     dilation, factor = frame(supernova, omega_m)
-    observer = Observer.of(model, points.bandpasses, dilation, supernova.mwebv)
+    observer = Observer.of(model, points.bandpasses, dilation, supernova.mwebv, law)
     centre = observer.centre
     in_range = observer.covered & (centre >= settings.wave_min) & (centre <= settings.wave_max)
+    in_range &= [band.name not in settings.exclude_bands for band in points.bandpasses]
     allowed, origin = in_range[points.band], points.mjd.min()
     # The best points are those surest to be bright.
     best_points = np.argsort(np.where(allowed, 3 * points.error - points.flux, np.inf))[:5]
@@ -163,4 +180,8 @@ def fit_light_curve(
         covariance=in_magnitudes(covariance),
     )
     first, misfit = days[used].min() - best[3], white @ white / (used.sum() - len(best))
-    return LightCurveFit(salt, float(unit * np.exp(best[0])), used, float(first), float(misfit))
+    # A band that is far off loses its points as outliers, so they must count here.
+    timely = (days >= days[used].min()) & (days <= days[used].max())
+    offsets = data.offsets(best, in_range[points.band] & timely)
+    amplitude = float(unit * np.exp(best[0]))
+    return LightCurveFit(salt, amplitude, used, float(first), float(misfit), offsets)

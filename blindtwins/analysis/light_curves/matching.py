@@ -44,7 +44,9 @@ def match_spectra(
     """The spectra as `prepare` gives them, at the fit's phases and in the photometry's flux."""
     series = prepare(replace(supernova, t0=fit.salt.t0), settings)
     dilation, factor = frame(supernova, settings.omega_m)
-    observer = Observer.of(model, points.bandpasses, dilation, supernova.mwebv)
+    observer = Observer.of(
+        model, points.bandpasses, dilation, supernova.mwebv, settings.mw_dust_law
+    )
     expected = factor * fit.amplitude * salt_spectra(observer, fit, series)
     ratio, ratio_variance = _departures(observer, points, fit, series.phase)
     edges = dilation * bin_edges(settings)

@@ -45,12 +45,17 @@ class Observer(InBands):
 
     @classmethod
     def of(
-        cls, model: str, bandpasses: tuple[Bandpass, ...], dilation: float, mwebv: float
+        cls,
+        model: str,
+        bandpasses: tuple[Bandpass, ...],
+        dilation: float,
+        mwebv: float,
+        law: str = "ccm89",
     ) -> Self:
         salt = tabulated(model)
         edges = np.append(salt.wave, salt.wave[-1] + _STEP_ANGSTROM) - _STEP_ANGSTROM / 2
         shares = np.array([photon_shares(band, dilation * edges) for band in bandpasses]).T
-        passed = 10 ** (-0.4 * extinction_mag(dilation * salt.wave, mwebv))
+        passed = 10 ** (-0.4 * extinction_mag(dilation * salt.wave, mwebv, law=law))
         # Weighted by T and not by T λ, as sncosmo's effective wavelength is.
         centre = shares.sum(axis=0) / np.maximum((1 / salt.wave) @ shares, 1e-30)
         covered = shares.sum(axis=0) >= _WITHIN_MODEL

@@ -8,6 +8,7 @@ import numpy as np
 from blindtwins.analysis import per_supernova
 from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.matching import Matched
+from blindtwins.analysis.light_curves.misfit import misfit_notes
 from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.selection import Tally
 from blindtwins.analysis.series import TimeSeries
@@ -30,9 +31,10 @@ def fit_light_curves(
     if not observed:
         return {}
     settings, defaults = protocol.light_curves, LightCurves()
-    # The fit does not read these cuts. Holding them at their defaults keeps it in the cache.
-    cuts = {key: getattr(defaults, key) for key in ("first_phase_max", "correction_max")}
-    shared = (settings.model_copy(update=cuts), protocol.prepare.omega_m, model)
+    # The fit does not read these keys. Holding them at their defaults keeps it in the cache.
+    unread = ("first_phase_max", "correction_max", "mwebv_scale", "zero_points")
+    read = settings.model_copy(update={key: getattr(defaults, key) for key in unread})
+    shared = (read, protocol.prepare.omega_m, model, protocol.prepare.mw_dust_law)
     tasks = [(replace(_bare(sn), t0=sn.t0), sn.photometry, *shared) for sn in observed.values()]
     if model:
         results = workers.map("light curves", per_supernova.try_light_curve, tasks, cache=True)
@@ -41,6 +43,8 @@ def fit_light_curves(
     found = dict(zip(observed, results, strict=True))
     fits = {name: fit for name, fit in found.items() if isinstance(fit, LightCurveFit)}
     failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
+    if model:
+        tally.notes += misfit_notes(list(observed.values()), fits)
     tally.cut("light_curve", "Light curve fitted", failures)
     requirement = f"Light curve starts by {settings.first_phase_max:+g} days, and holds its fit"
     flaws = {name: _flaw(fit, settings) for name, fit in fits.items()}

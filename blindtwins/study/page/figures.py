@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.analysis.split import known_values
 from blindtwins.errors import InputError
 from blindtwins.phrases import listed
 from blindtwins.report import (
@@ -33,10 +34,7 @@ from blindtwins.supernova import Floats, Ints, Supernova
 
 def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
     """The two subsets in each clear catalogue quantity. It needs no run."""
-    values = {
-        key: np.array([getattr(supernova, key) for supernova in supernovae], dtype=float)
-        for key in sample_plots.QUANTITIES
-    }
+    values = {key: known_values(supernovae, key) for key in sample_plots.QUANTITIES}
     return sample_plots.split(values, [sn.subset or "" for sn in supernovae], status)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blindtwins.analysis.adjust import adjusted
 from blindtwins.analysis.light_curves.matching import match_spectra
 from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.prepare import frame, prepare
@@ -38,10 +39,12 @@ def light_curve(gate: Gate, name: str | None) -> Plot | Missing:
     if name not in fits:
         remedy = f"choose from {listed(list(fits))}" if fits else "ingest some photometry"
         raise InputError(f"run {gate.run.id} has no fit to photometry of {name!r}", remedy)
-    (supernova,), fit = gate.supernovae([name]), fits[name]
+    supernova, fit = adjusted(gate.supernovae([name])[0], gate.protocol), fits[name]
     assert supernova.photometry
     points, (dilation, _) = supernova.photometry, frame(supernova, settings.omega_m)
-    observer = Observer.of(model, points.bandpasses, dilation, supernova.mwebv)
+    observer = Observer.of(
+        model, points.bandpasses, dilation, supernova.mwebv, settings.mw_dust_law
+    )
     before = prepare(replace(supernova, t0=fit.salt.t0), settings)
     after = match_spectra(supernova, points, fit, settings, model)
     view = light_curve_plots.LightCurveView(

@@ -105,7 +105,7 @@ class ResultQueries(StudyReader):
             while the supernova's vault is sealed, and where the method declined it.
 
             - `name`, `subset`, `method`, `z_cmb`: the supernova, its subset, the method, and the
-              redshift in the CMB frame.
+              redshift in the CMB frame, corrected if the protocol has `peculiar_velocities`.
             - `residual`, `residual_err`: the standardised magnitude less what the cosmology
               predicts, mag; positive is fainter. The 1σ error includes peculiar velocity.
             - `distance_modulus`, `distance_modulus_err`: mag, for H₀ = 70 km/s/Mpc, and NaN with

@@ -14,7 +14,10 @@ from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_NUMBERS = ("z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
+_NUMBERS = (
+    *("z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass"),
+    *("z_hd", "vpec", "vpec_err"),
+)
 _OWN = ("name", "subset", "n_spectra", *_NUMBERS, "survey", "sealed", "status")
 
 
