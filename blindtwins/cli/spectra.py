@@ -30,6 +30,10 @@ _Bandpasses = Annotated[
         help="For photometry: a kcor file, a table of curves, or sncosmo's names as in g=ztfg.",
     ),
 ]
+_FlagMask = Annotated[
+    int | None,
+    typer.Option(metavar="BITS", help="For photometry: the sum of the flags that reject a point."),
+]
 _Clear = Annotated[
     list[str] | None,
     typer.Option(metavar="COLUMN", help="Leave this column unsealed, such as subtype; repeatable."),
@@ -44,7 +48,8 @@ _Trust = Annotated[
 
 def _reading(context: typer.Context) -> dict[str, Any]:
     """The options that say how to read the files, which `ingest` and `distance` share."""
-    names = ("catalogue", "columns", "wave_unit", "flux_unit", "frame", "dust", "trust_calibration")
+    names = ["catalogue", "columns", "wave_unit", "flux_unit", "frame", "dust", "trust_calibration"]
+    names.append("flag_mask")
     bandpasses = context.params["bandpasses"] or None
     return {**{name: context.params[name] for name in names}, "bandpasses": bandpasses}
 
@@ -67,6 +72,10 @@ def ingest(
     dust: _Dust = None,
     trust_calibration: _Trust = False,
     bandpasses: _Bandpasses = None,
+    flag_mask: _FlagMask = None,
+    skip_existing: Annotated[
+        bool, typer.Option("--skip-existing", help="Pass over supernovae that the study has.")
+    ] = False,
 ) -> None:
     """Read a data set, and seal its brightness. All or nothing."""
     study = open_study(context)
@@ -76,8 +85,13 @@ def ingest(
         dry_run=dry_run,
         reason=reason,
         clear=clear or (),
+        skip_existing=skip_existing,
         **_reading(context),
     )
+    if skipped := found.skipped:
+        show(f"Skipped:  {supernovae(len(skipped))} already in the study: {listed(skipped)}")
+    if not found.n_supernovae:
+        return _tell_outcome(dry_run, False)
     spectra = counted(found.n_spectra, "spectrum", "spectra")
     curves = f" and {counted(found.n_light_curves, 'light curve')}" if found.bands else ""
     resealed = supernovae(len(found.resealed))
@@ -94,6 +108,7 @@ def ingest(
         *([f"Leaves:   {supernovae(len(found.unchanged))}, unchanged"] if found.unchanged else []),
         f"Kept:     {', '.join([*shapes, *found.kept_columns])}",
         f"Sealed:   {', '.join(['brightness', *found.sealed_columns])}",
+        *(f"Unused:   {what}" for what in found.unused),
         *(f"Assumed:  {assumption}" for assumption in found.assumptions),
     )
     tell(*(f"warning: {warning}" for warning in found.warnings))
@@ -119,9 +134,14 @@ def amend(
     reason: ReasonOption,
     clear: _Clear = None,
     dry_run: _DryRun = False,
+    skip_unknown: Annotated[
+        bool, typer.Option("--skip-unknown", help="Pass over supernovae that the study lacks.")
+    ] = False,
 ) -> None:
     """Correct or add catalogue values, without the raw spectra. All or nothing."""
-    done = open_study(context).amend(table, reason=reason, clear=clear or (), dry_run=dry_run)
+    done = open_study(context).amend(
+        table, reason=reason, clear=clear or (), dry_run=dry_run, skip_unknown=skip_unknown
+    )
     show(
         *(f"{name}: {key} {old or '(empty)'} → {new}" for name, key, old, new in done.changes),
         *([f"Sealed: {', '.join(done.sealed_columns)}"] if done.sealed_columns else []),
@@ -144,6 +164,7 @@ def distance(
     dust: _Dust = None,
     trust_calibration: _Trust = False,
     bandpasses: _Bandpasses = None,
+    flag_mask: _FlagMask = None,
 ) -> None:
     """Measure the distances of new supernovae, from their twins and by each method."""
     found = open_study(context).distance(path, run, **_reading(context))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from blindtwins.phrases import listed, supernovae
 from blindtwins.readers.datasets.detect import source_place
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
@@ -14,6 +15,7 @@ from blindtwins.readers.raw.catalogue import RawCatalogue
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.columns import SETTINGS
 from blindtwins.readers.tables.names import designation, nearest_name
+from blindtwins.readers.tables.placeholders import without_placeholders
 from blindtwins.readers.tables.table import ParsedTable, from_object
 
 
@@ -36,7 +38,7 @@ def _table(source: Any) -> ParsedTable:
 
 
 def read_corrections(
-    source: Any, names: Collection[str], diagnostics: Diagnostics
+    source: Any, names: Collection[str], diagnostics: Diagnostics, skip_unknown: bool = False
 ) -> dict[str, Correction]:
     """Each row, under its supernova's name among the study's `names`. Faults are noted."""
     table, catalogue = _table(source), RawCatalogue()
@@ -46,23 +48,35 @@ def read_corrections(
             "remove that column; to change it, use `ingest --replace`",
         )
     catalogue.read(table, diagnostics)
-    diagnostics.add(catalogue.faults)
+    diagnostics.add(catalogue.unread)
     known = {designation(name): name for name in names}
     rows: dict[str, Correction] = {}
-    for entry in catalogue.entries.values():
+    skipped = []
+    for key, entry in catalogue.entries.items():
         name = known.get(designation(entry.name))
+        if name is None and skip_unknown:
+            skipped.append(entry.name)
+            continue
+        catalogue.check_repeats(key, diagnostics)
         if name is None:
-            remedy = "correct the name, or remove the row"
+            remedy = (
+                "correct the name, remove the row, or add --skip-unknown to pass over such rows"
+            )
             cause = f"this supernova is not in the study{nearest_name(entry.name, names)}"
             diagnostics.refuse(entry.place, cause, remedy)
         elif name in rows:
             cause = f"duplicate name: {name} is also at {rows[name].place}"
             diagnostics.refuse(entry.place, cause, "list each supernova once")
         else:
-            rows[name] = Correction(entry.place, {}, entry.sealed)
+            given = {}
             for column in (c for c in entry.metadata if c != "name"):
                 with diagnostics.collecting():
-                    rows[name].values[column] = entry.metadata[column].value()
+                    given[column] = entry.metadata[column].value()
+            given = without_placeholders(name, given, diagnostics)
+            rows[name] = Correction(entry.place, given, entry.sealed)
+    if skipped:
+        what = f"passed over {supernovae(len(skipped))} that the study does not have"
+        diagnostics.warn(what, listed(skipped, 3))
     for column in CHECKED_COLUMNS:
         cells = {name: row.values[column] for name, row in rows.items() if column in row.values}
         for name in misfits(column, cells):

@@ -27,8 +27,8 @@ class Dataset:
     """Supernovae with their raw flux, and notes on how they were read.
 
     `sealed` maps a supernova's name to its catalogue values that are not known to be harmless, as
-    text. `assumptions` and `warnings` are shown and logged, so they never depend on brightness.
-    `steps` has each supernova's `IngestStep`s.
+    text. `assumptions`, `warnings` and `unused` are shown and logged, so they never depend on
+    brightness. `steps` has each supernova's `IngestStep`s.
     """
 
     format: str
@@ -37,3 +37,4 @@ class Dataset:
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     steps: Mapping[str, Sequence[IngestStep]] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()

@@ -40,6 +40,7 @@ class Diagnostics:
         self._problems: dict[Problem, None] = {}
         self._assumptions: dict[str, dict[str, None]] = defaultdict(dict)
         self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
+        self._unused: dict[str, dict[str, None]] = defaultdict(dict)
 
     def refuse(self, place: Place, cause: str, remedy: str) -> None:
         """Note a problem and carry on."""
@@ -77,6 +78,15 @@ class Diagnostics:
     def warn(self, what: str, subject: str) -> None:
         """Note a warning about one file or supernova."""
         self._warnings[what][subject] = None
+
+    def pass_over(self, what: str, subject: str) -> None:
+        """Note something harmless in one file that is not used."""
+        self._unused[what][subject] = None
+
+    @property
+    def unused(self) -> tuple[str, ...]:
+        """One line for each kind of thing that was passed over."""
+        return _lines(self._unused)
 
     @property
     def assumptions(self) -> tuple[str, ...]:

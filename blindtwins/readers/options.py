@@ -7,7 +7,7 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read spectra whose files do not say. Each option applies to the whole data set.
+    """How to read data whose files do not say. Each option applies to the whole data set.
 
     `wave_unit`, `flux_unit`, `frame` and `dust` only fill gaps: a column of that name in
     spectra.csv or the catalogue is used first, then the file's own header, then the option.
@@ -35,7 +35,7 @@ class ReadOptions:
         ``"observer"``.
     dust : {"present", "removed"}, optional
         Whether Milky Way dust still dims the flux, or was already corrected for. By default,
-        ``"present"``.
+        ``"present"``. It speaks of photometry only in a data set with no spectra.
     trust_calibration : bool, default False
         If the spectra of one supernova seem not to share a flux scale, warn and carry on, instead
         of refusing the data set.
@@ -43,6 +43,10 @@ class ReadOptions:
         The bandpasses and zero points of photometry: an SNANA kcor file, a table of transmission
         curves, a folder of either, or sncosmo's name for each band, as in ``"g=ztfg,r=ztfr"``.
         Bands that already have sncosmo's names need none.
+    flag_mask : int, optional
+        For photometry with a column of flags, such as ``flag`` or ``PHOTFLAG``: the sum of the bits
+        that reject a point. 0 keeps every point, and −1 rejects any with a flag. By default, every
+        point is kept, with a warning.
 
     Examples
     --------
@@ -91,5 +95,12 @@ class ReadOptions:
         metadata={
             "help": "For photometry: a kcor file, a table of transmission curves, a folder of "
             "either, or sncosmo's names as in g=ztfg,r=ztfr. It may be given several times."
+        },
+    )
+    flag_mask: int | None = field(
+        default=None,
+        metadata={
+            "help": "For photometry: the sum of the bits of `flag` that reject a point; "
+            "0 for none, and -1 for all."
         },
     )

@@ -46,8 +46,9 @@ def read_with(source: Any, options: Mapping[str, Any]) -> Dataset:
     """As `read_dataset`, with the options as a caller's keywords."""
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
-        # The last four are `Study.ingest`'s own, and a misspelling of one ends up here.
-        near = get_close_matches(unknown[0], [*known, "replace", "dry_run", "reason", "clear"], n=1)
+        # A misspelling of one of `Study.ingest`'s own keywords ends up here too.
+        own = ("replace", "skip_existing", "dry_run", "reason", "clear")
+        near = get_close_matches(unknown[0], [*known, *own], n=1)
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
         raise InputError(f"there is no keyword {unknown[0]!r}", remedy)
     return read_dataset(source, ReadOptions(**options))
@@ -108,7 +109,7 @@ def read_spectrum(
         anywhere, wavelengths are taken to be in Å, and flux and its 1σ error to be per Å.
     options : ReadOptions, optional
         The columns, units and frame, for a source that does not state them. Its `catalogue`,
-        `dust`, `trust_calibration` and `bandpasses` have no effect on one spectrum.
+        `dust`, `trust_calibration`, `bandpasses` and `flag_mask` have no effect on one spectrum.
     mjd : float, optional
         The time of observation, as an MJD or a full JD. It replaces the source's own.
     z_helio : float, optional

@@ -155,6 +155,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         dry_run: bool = False,
         reason: str = "",
         clear: str | Sequence[str] = (),
+        skip_existing: bool = False,
         **reading: Any,
     ) -> Ingested:
         """Add supernovae to the study, and seal their brightness.
@@ -176,9 +177,12 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             Why, for the log. Give one with `replace`.
         clear : str or sequence of str, optional
             Further catalogue columns, such as "subtype", to leave unsealed for cuts and figures.
+        skip_existing : bool, default False
+            Pass over the supernovae that are already in the study, as when two surveys overlap.
         **reading
             What the files do not say themselves: `catalogue`, `columns`, `wave_unit`,
-            `flux_unit`, `frame`, `dust`, `trust_calibration` and `bandpasses`. See `ReadOptions`.
+            `flux_unit`, `frame`, `dust`, `trust_calibration`, `bandpasses` and `flag_mask`. See
+            `ReadOptions`.
 
         Returns
         -------
@@ -208,11 +212,23 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         self._ledger.state()
         dataset, clear = read_with(source, reading), [clear] if isinstance(clear, str) else clear
         return ingest(
-            self._ledger, dataset, replace=replace, dry_run=dry_run, reason=reason, clear=clear
+            self._ledger,
+            dataset,
+            replace=replace,
+            dry_run=dry_run,
+            reason=reason,
+            clear=clear,
+            skip_existing=skip_existing,
         )
 
     def amend(
-        self, table: Any, *, reason: str, clear: str | Sequence[str] = (), dry_run: bool = False
+        self,
+        table: Any,
+        *,
+        reason: str,
+        clear: str | Sequence[str] = (),
+        dry_run: bool = False,
+        skip_unknown: bool = False,
     ) -> Amended:
         """Correct or add catalogue values, without the raw spectra.
 
@@ -229,6 +245,8 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             New columns to leave unsealed. One that is already clear in the study stays so.
         dry_run : bool, default False
             Read and check everything, and store nothing.
+        skip_unknown : bool, default False
+            Pass over the rows of supernovae that are not in the study, and count them in a warning.
 
         Returns
         -------
@@ -246,7 +264,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         from blindtwins.study.actions.amend import amend
 
         clear = [clear] if isinstance(clear, str) else clear
-        return amend(self._ledger, table, reason, clear, dry_run=dry_run)
+        return amend(self._ledger, table, reason, clear, dry_run=dry_run, skip_unknown=skip_unknown)
 
     def split(self, *, seed: int = 0) -> int:
         """Put each supernova that has no subset yet into training or validation.

@@ -49,6 +49,7 @@ VALUES = {
     "frame": ["rest", "sideways"],
     "dust": ["removed", "swept"],
     "bandpasses": ["g=bessellb", "absent.fits"],
+    "flag_mask": ["31"],
 }
 
 

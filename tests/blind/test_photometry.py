@@ -14,6 +14,7 @@ from blindtwins.study.load import load_supernovae
 from blindtwins.vault.normalise import normalise
 from tests.blind.search import Secret, find
 from tests.blind.worlds import Worlds, differences
+from tests.readers.datasets.test_snana_release import POINTS, text, write_kcor
 from tests.studies import photometric_survey
 
 SURVEY = photometric_survey(12, spectrum_share=0.8, cadence_days=5)
@@ -90,6 +91,29 @@ def test_opening_training_tells_nothing_of_validation_photometry(worlds):
         worlds, lambda name: 1.0 if name in training else any_factor(name), train=True
     )
     assert differences(first, second) == []
+
+
+def test_nothing_depends_on_a_magnitude_in_an_snana_header_or_an_unused_column(worlds):
+    def seen(factor):
+        with worlds.world() as world:
+            Path("raw/snana").mkdir(parents=True)
+            write_kcor(Path("raw/snana/kcor.fits"))
+            for snid in range(1, 6):
+                flux = 500.0 * factor(str(snid))
+                mag = f"{27.5 - 2.5 * np.log10(flux):.4f}"
+                header = f"SNTYPE: 1 SIM_DLMU: {mag} MAGCOR: {mag}\n{mag}: peak\nVPEC: {mag}\n"
+                points = [(mjd + snid, band, flag) for mjd, band, flag in POINTS]
+                rows = text(snid, points, header).replace(
+                    "NULL 500.0 9.0", f"{mag} {flux} {flux / 50}"
+                )
+                Path(f"raw/snana/{snid}.dat").write_text(rows)
+            assert world.do("ingest", "raw/snana", "--clear", "SIM_DLMU").code == 1
+            world.must("ingest", "raw/snana", "--flag-mask", "8", "--clear", "SNTYPE")
+            world.must("ingest", "raw/snana", "--skip-existing")
+            world.must("show", "catalogue", "--format", "csv")
+            return world.seen
+
+    assert differences(seen(lambda name: 1.0 + int(name)), seen(any_factor)) == []
 
 
 def test_the_last_printed_digit_does_not_measure_the_scale(site_at, tmp_path):

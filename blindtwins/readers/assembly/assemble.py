@@ -18,6 +18,7 @@ from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.settle.supernova import settle_supernova
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.metadata import Metadata
+from blindtwins.readers.tables.names import designation
 from blindtwins.supernova import Supernova
 
 _CALIBRATE = "calibrate the spectra against photometry, in one unit, or leave them out"
@@ -40,7 +41,7 @@ def assemble(
                 to_flux(raw, settle_conventions(raw, None, options, diagnostics), diagnostics)
     supernovae, places, sealed, steps = [], {}, {}, {}
     for group in grouping.finish():
-        settled = settle_supernova(group, options, diagnostics)
+        settled = settle_supernova(group, options, bool(spectra), diagnostics)
         photometry = None
         with diagnostics.collecting():
             photometry = build_photometry(group.photometry, contents.bandpasses, diagnostics)
@@ -57,10 +58,13 @@ def assemble(
             clear = "survey" if supernova.survey else None
             if columns := {k: v for k, v in settled.sealed.items() if k.casefold() != clear}:
                 sealed[supernova.name] = columns
+    made = set(map(designation, places))
+    for name in (name for name in contents.empty if designation(name) not in made):
+        diagnostics.warn(_NO_DATA, name)
     _check_all_or_none_have_redshifts(supernovae, places, diagnostics)
     supernovae = _seal_misfits(supernovae, sealed, diagnostics)
     notes = diagnostics.assumptions, diagnostics.warnings
-    return Dataset(contents.format, tuple(supernovae), sealed, *notes, steps)
+    return Dataset(contents.format, tuple(supernovae), sealed, *notes, steps, diagnostics.unused)
 
 
 def _seal_misfits(

@@ -42,8 +42,11 @@ def _look_up(
     snana = raw.table.format == "snana"
     keys = list(zip(raw.band, raw.system, strict=True))
     places = {key: raw.table.at(raw.rows[keys.index(key)]) for key in dict.fromkeys(keys)}
-    survey = (raw.header["survey"].text if "survey" in raw.header else "") if snana else None
-    found = {k: bandpasses.find(*k, at, diagnostics, survey=survey) for k, at in places.items()}
+    said = raw.header["survey"].text if "survey" in raw.header else ""
+    surveys = (said.upper(), raw.table.extras.get("SUBSURVEY", "").upper()) if snana else None
+    found = {k: bandpasses.find(*k, at, diagnostics, surveys=surveys) for k, at in places.items()}
+    if surveys and said:
+        bandpasses.check_survey(filter(None, found.values()), surveys, diagnostics)
     # A release often has bands, such as infrared ones, that its kcor file leaves out.
     enough = snana and sum(band is not None for band in found.values()) >= 2
     for key in (key for key, band in found.items() if band is None):

@@ -15,7 +15,7 @@ from blindtwins.readers.settle.spectrum import SettledSpectrum
 from blindtwins.readers.settle.supernova import IN_CATALOGUE, SettledSupernova
 from blindtwins.supernova import Photometry, Spectrum, Supernova
 
-_KEPT = ("t0_err", "x1", "c", "host_logmass", "subset")
+_KEPT = ("t0_err", "x1", "c", "host_logmass", "subset", "z_hd", "vpec", "vpec_err")
 
 
 def build_supernova(
@@ -53,8 +53,15 @@ def build_supernova(
         {"z_helio": IngestStep.Z_HELIO, "z_cmb": IngestStep.Z_CMB} if z_helio is not None else {}
     )
     steps = [step for name, step in computed.items() if name not in values]
+    # Spectra take their colours from any photometry, so it alone decides.
+    dust_free = settled.dereddened if photometry else all(removed for _, _, removed, _ in usable)
+    if dust_free:
+        what = "Milky Way dust was already removed, and is not removed again"
+        diagnostics.assume(what, settled.name)
+        steps.append(IngestStep.DUST_REMOVED)
+    mwebv = 0.0 if dust_free else _mwebv(settled.name, values, diagnostics)
     if not usable:
-        mwebv, t0 = _mwebv(settled.name, values, diagnostics), values.get("t0")
+        t0 = values.get("t0")
         return Supernova(settled.name, (), z_helio, settled.z_cmb, mwebv, t0, **kept), [], steps
     origins, spectra, dereddened, times = zip(*usable, strict=True)
     with diagnostics.collecting():
@@ -62,13 +69,7 @@ def build_supernova(
         if photometry and t0 == 0:
             cause = f"{settled.name} has no t0 to relate its spectra's phases to its photometry"
             raise settled.place.error(cause, f"give each spectrum's mjd, or t0 {IN_CATALOGUE}")
-        if all(dereddened) and not photometry:
-            what = "Milky Way dust was already removed, and is not removed again"
-            diagnostics.assume(what, settled.name)
-            mwebv = 0.0
-            steps.append(IngestStep.DUST_REMOVED)
-        else:
-            mwebv = _mwebv(settled.name, values, diagnostics)
+        if not dust_free:
             spectra = _put_dust_back(mwebv, origins, spectra, dereddened, diagnostics)
             if any(o.header_mwebv.get() is None for o in compress(origins, dereddened)):
                 steps.append(IngestStep.DUST_PUT_BACK)

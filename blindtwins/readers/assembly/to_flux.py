@@ -159,8 +159,11 @@ def _usable(
     if usable.sum() < measured / 2:
         diagnostics.warn("flags leave out most pixels; check their sense", raw.place.file)
     if not usable.all():
-        what = "pixels that are flagged, or lack a flux or a positive error, are left out"
-        diagnostics.assume(what, raw.place.file)
+        what = "pixels that are flagged, or lack a flux or a positive error"
+        if raw.table.format == "snana":  # It defines its flags, so nothing is assumed.
+            diagnostics.pass_over(what, raw.table.file)
+        else:
+            diagnostics.assume(f"{what}, are left out", raw.place.file)
     return usable
 
 

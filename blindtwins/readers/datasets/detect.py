@@ -70,7 +70,7 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
     else:
         remedy = "give a path, a long table or a list of Supernova objects"
         raise source_place(source).error("is not a data set", remedy)
-    light_curves.take_light_curves(contents, diagnostics)
+    light_curves.take_light_curves(contents, options.flag_mask, diagnostics)
     long = bool(contents.spectra) and all(raw.rows is not None for raw in contents.spectra)
     if contents.format == "spectra" and long:
         contents.format = "long table"

@@ -27,7 +27,7 @@ _HOST = re.compile(
     r"(?i)(?<![a-z])(?<!no.)(?<!minus.)(?<!sub.)(?:host|galaxy)(?![a-z]|.?(?:sub|corr|rem|free))"
 )
 # What comes with an SNANA release.
-_RELEASE_LISTS = (".list", ".ignore")
+_RELEASE_LISTS = (".list", ".ignore", ".readme")
 # The release's list of spectra and its table of model parameters.
 _SNEMO_TABLES = ("list.dat", "table3.dat")
 _LIST_LINE = re.compile(r"(?m)^\S{1,40}?[ \t]*(-?\d{1,4}\.\d+)[ \t]+(\S+)[ \t]*$")

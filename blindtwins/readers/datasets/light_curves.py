@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from blindtwins.readers.datasets.snana_release import without_ignored
+from blindtwins.readers.datasets.rejected import without_rejected
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats import snana_fits
 from blindtwins.readers.formats.parse import has_suffix
@@ -65,8 +65,8 @@ def _read_set(
         has, lacks = ("HEAD", "PHOT") if "HEAD" in parts else ("PHOT", "HEAD")
         raise Place(parts[has]).error(f"its {lacks} file is missing", "put it in the same folder")
     if "HEAD" in parts:
-        headers, rows, zp = snana_fits.parse_head(data["HEAD"], parts["HEAD"])
-        curves = snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows, zp)
+        headers, rows = snana_fits.parse_head(data["HEAD"], parts["HEAD"])
+        curves = snana_fits.parse_phot(data["PHOT"], parts["PHOT"], headers, rows)
         contents.add(curves, diagnostics)
     if "SPEC" in parts:
         tables = list(snana_fits.parse_spec(data["SPEC"], parts["SPEC"], headers, diagnostics))
@@ -79,7 +79,9 @@ def _read_set(
         contents.add(tables, diagnostics)
 
 
-def take_light_curves(contents: RawDataset, diagnostics: Diagnostics) -> None:
+def take_light_curves(
+    contents: RawDataset, flag_mask: int | None, diagnostics: Diagnostics
+) -> None:
     """Take the light curves from the tables of photometry, now that all bandpasses are known."""
     for table in contents.photometry_tables:
         # SNANA's band names mean nothing without a kcor file, but its spectra can still be used.
@@ -89,8 +91,10 @@ def take_light_curves(contents: RawDataset, diagnostics: Diagnostics) -> None:
             contents.photometry_unused = True
             continue
         with diagnostics.collecting():
-            contents.photometry += split_photometry(table, diagnostics)
-    contents.photometry = without_ignored(contents.photometry, contents.ignored, diagnostics)
+            contents.photometry += split_photometry(table, contents.catalogue, diagnostics)
+    if contents.photometry:
+        ignored = contents.ignored
+        contents.photometry = without_rejected(contents.photometry, ignored, flag_mask, diagnostics)
     if contents.photometry and contents.format == "spectra":
         snana = all(raw.table.format == "snana" for raw in contents.photometry)
         contents.format = "snana" if snana else "light curves"

@@ -1,19 +1,14 @@
 """What a release's LIST and IGNORE files say to leave out. Each applies to its own folder."""
 
 import posixpath
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-
-import numpy as np
+from collections import defaultdict
+from collections.abc import Iterable
 
 from blindtwins.readers.diagnostics import Diagnostics
-from blindtwins.readers.formats.snana import PHOTFLAG, is_snana
+from blindtwins.readers.formats.respaced import decode_words
+from blindtwins.readers.formats.snana import is_snana
 from blindtwins.readers.formats.snana_ignore import Ignored
 from blindtwins.readers.io.files import Files
-from blindtwins.readers.raw.photometry import RawPhotometry
-from blindtwins.readers.tables.light_curves import numbers
-from blindtwins.supernova import Bools
-from blindtwins.text import decode
 
 UNLISTED = "SNANA files that the folder's .LIST does not name are left out (add them to read them)"
 
@@ -22,7 +17,7 @@ def is_release_file(data: bytes) -> bool:
     """Whether it is of a kind that a LIST names: SNANA text, or a HEAD file."""
     if data.startswith(b"SIMPLE  ="):
         return b"PTROBS_MIN" in data
-    return is_snana(data[:20_000].decode(errors="replace"))
+    return is_snana(decode_words(data[:80_000]))
 
 
 def unlisted(files: Files, diagnostics: Diagnostics) -> set[str]:
@@ -31,7 +26,7 @@ def unlisted(files: Files, diagnostics: Diagnostics) -> set[str]:
     for folder, lists in _by_folder(files, files.names, ".list").items():
         listed: set[str] = set()
         for name in lists:
-            lines = decode(files.read(name)).split("\n")
+            lines = decode_words(files.read(name)).split("\n")
             typed = [word for line in lines for word in line.partition("#")[0].split()]
             found = {word: files.find(posixpath.join(folder, word)) for word in typed}
             present = set(files.names).intersection(found.values())
@@ -53,43 +48,8 @@ def read_ignored(
         found[folder] = Ignored()
         for name in own:
             with diagnostics.collecting():
-                found[folder].read(decode(files.read(name)), name)
+                found[folder].read(decode_words(files.read(name)), name)
     return found
-
-
-def without_ignored(
-    curves: Iterable[RawPhotometry], ignored: Mapping[str, Ignored], diagnostics: Diagnostics
-) -> list[RawPhotometry]:
-    """The light curves without the points that their folder's IGNORE files reject."""
-    kept, counts = [], Counter[str]()
-    for raw in curves:
-        if raw.table.format != "snana":
-            kept.append(raw)
-            continue
-        rules = ignored.get(posixpath.dirname(raw.table.place.file), Ignored())
-        snid = raw.header["name"].text if "name" in raw.header else ""
-        points = zip(raw.mjd.tolist(), raw.band, strict=True)
-        named = np.array([rules.rejects(snid, *point) for point in points], dtype=bool)
-        flagged = _flagged(raw, rules.mask, diagnostics) & ~named
-        counts.update({"by date and band": int(named.sum()), "by PHOTFLAG": int(flagged.sum())})
-        kept.append(raw.keep(~(named | flagged)))
-    for how, count in (+counts).items():  # The + drops counts of 0.
-        diagnostics.assume("points that an .IGNORE file rejects are left out", f"{count} {how}")
-    return kept
-
-
-def _flagged(raw: RawPhotometry, mask: int, diagnostics: Diagnostics) -> Bools:
-    flags = np.zeros(len(raw.rows))
-    if PHOTFLAG in raw.table.unknown and mask:
-        with diagnostics.collecting():
-            flags = numbers(raw.table, raw.table.unknown[PHOTFLAG], PHOTFLAG)[raw.rows]
-    elif PHOTFLAG in raw.table.unknown:
-        diagnostics.warn(
-            "PHOTFLAG is not used, since its bits differ among surveys (to reject some, "
-            "put PHOTFLAG_MSKREJ: and their sum in an .IGNORE file beside the data)",
-            raw.table.place.file,
-        )
-    return np.array([int(flag) & mask != 0 for flag in np.nan_to_num(flags)], dtype=bool)
 
 
 def _by_folder(files: Files, names: Iterable[str], suffix: str) -> dict[str, list[str]]:

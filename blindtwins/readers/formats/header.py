@@ -83,6 +83,7 @@ def read_cards(cards: Sequence[Card], table: ParsedTable, *, fits: bool) -> None
             decimal = "," if values.has_decimal_comma(card.text) else "."
             found.append(MetadataItem(label, card.text, card.place, decimal))
         else:
+            table.add_extra(card.key, card.text)
             _read_remark(card, table)
     table.header = metadata_from_items(found)
     # Among FITS keywords, the order of KEYWORDS decides: MJD-OBS is preferred to DATE-OBS.

@@ -1,6 +1,7 @@
 """Tell the format of one file from its contents, and parse it."""
 
 from blindtwins.readers.diagnostics import Place
+from blindtwins.readers.formats.atlas_snoopy import as_atlas, is_snoopy, parse_snoopy
 from blindtwins.readers.formats.catalogues import (
     is_fitres,
     is_machine_readable,
@@ -9,10 +10,10 @@ from blindtwins.readers.formats.catalogues import (
 )
 from blindtwins.readers.formats.excel import parse_workbook
 from blindtwins.readers.formats.fits import parse_fits
+from blindtwins.readers.formats.respaced import decode_words
 from blindtwins.readers.formats.snana import is_snana, parse_snana
 from blindtwins.readers.formats.text import parse_table
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.text import decode
 
 FILE_FORMATS = {
     "Text, CSV": "Wavelength, flux and perhaps errors, with or without headings; "
@@ -27,6 +28,8 @@ FILE_FORMATS = {
     "or in an IRAF `sigma` band",
     "FITS table": "A row for each pixel, or one row of vectors",
     "SNANA text": "Every `SPECTRUM_ID` block but the host's, and the `OBS` rows",
+    "SNooPy text": "A name, redshift and position, then dates and magnitudes under each `filter`",
+    "ATLAS, ZTF forced photometry": "As the services send it. No baseline is subtracted",
     "FITRES": "A catalogue; several may be joined end to end, even with different columns",
     "Machine-readable table": "A journal's table, with its byte-by-byte description above the rows",
 }
@@ -45,6 +48,7 @@ SUFFIXES = (
     ".fit",
     ".fts",
     ".snana",
+    ".snpy",
 )
 
 
@@ -57,14 +61,16 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTabl
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "is an old or password-protected Excel file"
         raise Place(file).error(cause, "save it as .xlsx or CSV, with no password")
-    text = decode(data)
+    text = decode_words(data)
     if is_snana(text):
         return parse_snana(text, file)
     if is_fitres(text):
         return [parse_fitres(text, file)]
     if is_machine_readable(text):
         return [parse_machine_readable(text, file)]
-    table = parse_table(text, file, columns)
+    if is_snoopy(text):
+        return [parse_snoopy(text, file)]
+    table = as_atlas(parse_table(text, file, columns))
     names = set(table.columns[table.known["name"]]) if "name" in table.known else set()
     if "name" in table.header:
         names.add(table.header["name"].text)

@@ -7,12 +7,12 @@ import numpy as np
 
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.fits import opened
-from blindtwins.readers.formats.snana import FLUXCAL_ZP, UNDATED, photometry_table, spectrum_table
-from blindtwins.readers.tables.columns import SUPERNOVA, recognise
-from blindtwins.readers.tables.metadata import MetadataItem
+from blindtwins.readers.formats.header import Card
+from blindtwins.readers.formats.snana import UNDATED, photometry_table, spectrum_table
 from blindtwins.readers.tables.table import ParsedTable
 
-Headers = dict[str, list[MetadataItem]]
+Headers = dict[str, list[Card]]
+_SHARED_KEYS = ("SURVEY", "ZP_FLUXCAL", "MWEBV_APPLYFLAG", "SNANA_VERSION")
 _POINTERS = "its pointers lie outside the file that they point into"
 _SAME_RELEASE = "use the HEAD, PHOT and SPEC files of one release"
 
@@ -25,35 +25,35 @@ def _columns(hdu: Any) -> dict[str, Any]:
     }
 
 
-def parse_head(data: bytes, file: str) -> tuple[Headers, dict[str, slice], float]:
-    """Each supernova's header, its rows in the PHOT file, and the zero point of FLUXCAL."""
+def parse_head(data: bytes, file: str) -> tuple[Headers, dict[str, slice]]:
+    """Each supernova's header, and its rows in the PHOT file."""
     with opened(data, Place(file)) as hdus:
-        columns, survey = _columns(hdus[1]), str(hdus[0].header.get("SURVEY", ""))
-        labels = [x for x in map(recognise, columns) if x.name in SUPERNOVA]
+        columns, primary = _columns(hdus[1]), hdus[0].header
+        shared = {key: primary[key] for key in _SHARED_KEYS if key in primary}
         headers, rows = {}, {}
         for row, name in enumerate(map(str, columns["SNID"])):
             place = Place(f"{file}, row {row + 1}")
             if name in headers:
                 raise place.error(f"duplicate name: {name}", "list each supernova once")
-            headers[name] = [MetadataItem(x, str(columns[x.text][row]), place) for x in labels]
-            headers[name].append(MetadataItem(recognise("survey"), survey, place))
+            said = shared | {key: column[row] for key, column in columns.items()}
+            headers[name] = [Card(key, str(value), "", place) for key, value in said.items()]
             rows[name] = slice(int(columns["PTROBS_MIN"][row]) - 1, int(columns["PTROBS_MAX"][row]))
-        return headers, rows, float(hdus[0].header.get("ZP_FLUXCAL", FLUXCAL_ZP))
+        return headers, rows
 
 
 def parse_phot(
-    data: bytes, file: str, headers: Headers, rows: dict[str, slice], zp: float
+    data: bytes, file: str, headers: Headers, rows: dict[str, slice]
 ) -> Iterator[ParsedTable]:
     """A table for each supernova's light curve."""
     with opened(data, Place(file)) as hdus:
         columns, size = _columns(hdus[1]), len(hdus[1].data)
     for name, span in rows.items():
         if span.stop <= span.start:
-            continue
-        if span.start < 0 or span.stop > size:
+            span = slice(0)
+        elif span.start < 0 or span.stop > size:
             raise headers[name][0].place.error(_POINTERS, _SAME_RELEASE)
         own = {key: column[span] for key, column in columns.items()}
-        yield photometry_table(Place(f"{file}, supernova {name}"), own, headers[name], zp)
+        yield photometry_table(Place(f"{file}, supernova {name}"), own, headers[name])
 
 
 def parse_spec(
@@ -72,10 +72,9 @@ def parse_spec(
         place = Place(f"{file}, spectrum {number}")
         if not 1 <= first <= last <= size:
             raise place.error(_POINTERS, _SAME_RELEASE)
-        header = headers.get(str(name), [MetadataItem(recognise("SNID"), str(name), place)])
+        header = headers.get(str(name), [Card("SNID", str(name), "", place)])
         own = {key: column[int(first) - 1 : int(last)] for key, column in pixels.items()}
         if mjd > 0:
-            date = MetadataItem(recognise("mjd"), str(mjd), place)
-            yield spectrum_table(place, own, [*header, date])
+            yield spectrum_table(place, own, header, Card("MJD", str(mjd), "", place))
         else:
             diagnostics.warn(UNDATED, file)

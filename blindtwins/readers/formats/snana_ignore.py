@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from blindtwins.readers.diagnostics import Place
@@ -19,16 +20,26 @@ class Ignored:
 
     epochs: dict[str, list[tuple[float, str]]] = field(default_factory=lambda: defaultdict(list))
     mask: int = 0
+    files: list[str] = field(default_factory=list)
+    _matched: set[tuple[str, int]] = field(default_factory=set)
 
-    def rejects(self, snid: str, mjd: float, band: str) -> bool:
-        """Whether an IGNORE line names this point."""
-        return any(
-            abs(mjd - date) < _DAYS and band.endswith(letter)
-            for date, letter in self.epochs.get(snid, ())
-        )
+    def rejects(self, snid: str, dates: Sequence[float], bands: Sequence[str]) -> list[bool]:
+        """Whether an IGNORE line names each of a supernova's points."""
+        named = [False] * len(dates)
+        for line, (date, letter) in enumerate(self.epochs.get(snid, ())):
+            for point, (mjd, band) in enumerate(zip(dates, bands, strict=True)):
+                if abs(mjd - date) < _DAYS and band.endswith(letter):
+                    named[point] = True
+                    self._matched.add((snid, line))
+        return named
+
+    def unmatched(self) -> int:
+        """How many lines have named no point so far."""
+        return sum(map(len, self.epochs.values())) - len(self._matched)
 
     def read(self, text: str, file: str) -> None:
         """Add what a file says. Text that follows no key is a remark, with or without a #."""
+        self.files.append(file)
         for number, line in enumerate(text.split("\n"), 1):
             place, words = Place(file, number), line.partition("#")[0].split()
             for at, key in enumerate(words):

@@ -7,7 +7,15 @@ from functools import lru_cache
 
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
-from blindtwins.readers.tables.columns import PIXEL, ColumnLabel, recognise, without_stray_pixels
+from blindtwins.readers.tables.columns import (
+    PIXEL,
+    WAVELENGTHS,
+    ColumnLabel,
+    keep_known,
+    recognise,
+    without_stray_pixels,
+)
+from blindtwins.readers.tables.light_curves import photometry_columns
 from blindtwins.readers.tables.values import is_blank, is_number
 
 COMMENT = ("#", "%", "!", "//")
@@ -131,6 +139,8 @@ def _best_headings(text: str) -> tuple[str, tuple[ColumnLabel, ...]] | None:
             continue
         labels = tuple(without_stray_pixels([recognise(cell) for cell in cells]))
         names = {label.name for label in labels} - {None}
+        if "mjd" in names and not names & WAVELENGTHS and (more := photometry_columns(cells)):
+            labels, names = tuple(keep_known(labels, names - PIXEL.keys())), {*names, *more}
         if len(names) < 3 and not names & {"name", "file", "wave", "loglam", "flux"}:
             continue
         # One known name is enough in a delimited line. Between spaces, it may be part of a title.

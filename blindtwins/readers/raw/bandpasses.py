@@ -2,6 +2,7 @@
 
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,9 @@ from blindtwins.supernova import Bandpass
 GIVE_BANDPASSES = "give a kcor file or a table of transmission curves with --bandpasses"
 # Where a band's mean wavelength may lie.
 _ANGSTROMS = (1200.0, 60_000.0)
+
+# The survey and the sub-survey of an SNANA file, in capitals. Either may be empty.
+Surveys = tuple[str, str]
 
 
 def checked_bandpass(
@@ -56,7 +60,10 @@ class Bandpasses:
         self.given = False
         self.aliases: dict[str, str] = {}
         self._named: dict[str, list[Bandpass]] = defaultdict(list)
-        self._found: dict[tuple[str, str, str | None], Bandpass | None] = {}
+        self._found: dict[tuple[str, str, Surveys | None], Bandpass | None] = {}
+        # By a band's name: the surveys that its kcor file names for it, and for any band.
+        self._surveys: dict[str, set[str]] = defaultdict(set)
+        self._surveys_of_file: dict[str, set[str]] = defaultdict(set)
 
     def add(self, bandpass: Bandpass) -> None:
         self.given, known = True, self._named[bandpass.name]
@@ -67,7 +74,10 @@ class Bandpasses:
         """Add those of a kcor file or of a table of curves."""
         self.given = True
         if is_kcor(data):
-            for b in parse_kcor(data, file):
+            filters = parse_kcor(data, file)
+            for b, surveys in filters:
+                self._surveys[b.name] |= surveys
+                self._surveys_of_file[b.name].update(*(others for _, others in filters))
                 self.add(checked_bandpass(b.name, b.wave, b.transmission, Place(file), b.zero_flux))
             return
         table = parse(data, file)[0]
@@ -76,46 +86,85 @@ class Bandpasses:
             self.add(bandpass)
 
     def find(
-        self, band: str, system: str, place: Place, diagnostics: Diagnostics, *, survey: str | None
+        self,
+        band: str,
+        system: str,
+        place: Place,
+        diagnostics: Diagnostics,
+        *,
+        surveys: Surveys | None,
     ) -> Bandpass | None:
         """The band, with the zero point of the magnitude system; None if it is not known.
 
-        `survey` is None unless the band is from an SNANA file, whose names may match in part.
+        `surveys` is None unless the band is from an SNANA file, whose names may match in part.
         """
         system = "" if values.is_blank(system) else system.casefold()
-        if (key := (band, system, survey)) not in self._found:
-            found = self._curve(band, place, diagnostics, survey)
-            if found and not system:
+        if (key := (band, system, surveys)) not in self._found:
+            found = self._curve(band, place, diagnostics, surveys)
+            if found:
+                self._check_own_curve(found, diagnostics)
+            if found and not system and surveys is None:
                 what = "magnitudes with no zpsys are in their bandpass's own system, or else AB"
                 diagnostics.assume(what, band)
             self._found[key] = found and _in_system(found, system, place)
         return self._found[key]
 
+    def check_survey(
+        self, used: Iterable[Bandpass], surveys: Surveys, diagnostics: Diagnostics
+    ) -> None:
+        """Warn if a supernova's bands are from a kcor file that names only other surveys."""
+        meant = sorted({survey for band in used for survey in self._surveys_of_file[band.name]})
+        # Releases vary a name, as in CFA3 and CFA3K.
+        if meant and not any(a in b or b in a for a in filter(None, surveys) for b in meant):
+            what = "the kcor file names another survey than the photometry, so it may be wrong"
+            diagnostics.warn(what, f"{' and '.join(meant)} for {surveys[0]}")
+
+    def _check_own_curve(self, band: Bandpass, diagnostics: Diagnostics) -> None:
+        """Warn if another filter has the very same curve. CfA3-U/a and CfA4-U/f are both U."""
+        alike = {
+            other.name.partition("/")[0]
+            for other in self._all()
+            if np.array_equal(other.wave, band.wave)
+            and np.array_equal(other.transmission, band.transmission)
+        }
+        if len({name.rpartition("-")[2] for name in alike}) > 1:
+            diagnostics.warn(
+                "bands share one curve, so some may be stand-ins (light_curves.exclude_bands "
+                "leaves bands out)",
+                " = ".join(sorted(alike)),
+            )
+
+    def _all(self) -> list[Bandpass]:
+        return [bandpass for each in self._named.values() for bandpass in each]
+
+    def _snana_matches(self, band: str, surveys: Surveys) -> list[Bandpass]:
+        """The bandpasses that an SNANA file may mean, as CSP-i/A means CSP-i/C.
+
+        SNANA looks only at the last letter, and then at the survey. But the letter after the slash
+        differs among kcor files, so the part before it comes first, if the file gives that.
+        """
+        known, filter_name = self._all(), band.partition("/")[0]
+        found = [b for b in known if b.name.partition("/")[0] == filter_name and len(band) > 1]
+        found = [b for b in found or known if b.name.endswith(band[-1])] or found
+        for survey in filter(None, reversed(surveys)):
+            stated = [b for b in found if survey in self._surveys[b.name]]
+            found = stated or [b for b in found if b.name.upper().startswith(f"{survey}-")] or found
+        return found
+
     def _curve(
-        self, band: str, place: Place, diagnostics: Diagnostics, survey: str | None
+        self, band: str, place: Place, diagnostics: Diagnostics, surveys: Surveys | None
     ) -> Bandpass | None:
         name = self.aliases.get(band, band)
         alike = self._named.get(name, [])
-        if not alike and survey is not None and band and band not in self.aliases:
-            alike = _snana_matches(band, survey, [b for each in self._named.values() for b in each])
-            note = diagnostics.assume if len(band) == 1 else diagnostics.warn
-            if len(alike) == 1:
-                note("bands were matched by part of their names", f"{band} as {alike[0].name}")
+        if not alike and surveys is not None and band and band not in self.aliases:
+            alike = self._snana_matches(band, surveys)
+            if len(alike) == 1 and len(band) > 1:
+                what = "bands were matched by part of their names"
+                diagnostics.warn(what, f"{band} as {alike[0].name}")
         if len(alike) > 1:
             remedy = "ingest each survey by itself, with its own bandpasses"
             raise place.error(f"several different bandpasses could be band {band}", remedy)
         return alike[0] if alike else _from_sncosmo(name, place)
-
-
-def _snana_matches(band: str, survey: str, known: list[Bandpass]) -> list[Bandpass]:
-    """The bandpasses that an SNANA file may mean, as CSP-i/A means CSP-i/C.
-
-    The letter after the slash differs among kcor files, so the part before it is compared first.
-    Next comes the last letter, which is all that SNANA looks at, and then the survey's name.
-    """
-    found = [b for b in known if b.name.partition("/")[0] == band.partition("/")[0]]
-    found = [b for b in found or known if b.name.endswith(band[-1])] or found
-    return [b for b in found if b.name.partition("-")[0].casefold() == survey.casefold()] or found
 
 
 def _same(one: Bandpass, other: Bandpass) -> bool:

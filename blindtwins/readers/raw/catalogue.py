@@ -3,10 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from blindtwins.errors import InputError, Problem
+from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA, keep_known, squash
-from blindtwins.readers.tables.metadata import Metadata
+from blindtwins.readers.tables.metadata import TOWARDS_US, Metadata
 from blindtwins.readers.tables.names import designation, name_key
 from blindtwins.readers.tables.table import ParsedTable
 
@@ -41,16 +45,24 @@ class RawCatalogue:
     @property
     def faults(self) -> list[Problem]:
         """The problems of every row, needed or not."""
-        return [*self.unread, *(p for key in self.repeats for p in self.duplicates(key))]
+        return [*self.unread, *(p for key in self.repeats for p in self._duplicates(key))]
 
-    def is_by_survey(self, key: str) -> bool:
+    def check_repeats(self, key: str, diagnostics: Diagnostics) -> None:
+        """Refuse the further rows of a name that is needed, unless each is of another survey."""
+        if key in self.repeats and self._is_by_survey(key):
+            what = "the catalogue has a row for each survey, and the first is used"
+            diagnostics.warn(what, self.entries[key].name)
+        else:
+            diagnostics.add(self._duplicates(key))
+
+    def _is_by_survey(self, key: str) -> bool:
         """Whether a name's rows are fits to different surveys' light curves, as in Pantheon+."""
         rows = [self.entries[key], *self.repeats.get(key, ())]
         surveys = {v for row in rows for k, v in row.sealed.items() if squash(k).endswith("survey")}
         said = [[row.metadata[z].text for z in _REDSHIFTS if z in row.metadata] for row in rows]
         return len(surveys) == len(rows) > 1 and all(each == said[0] for each in said)
 
-    def duplicates(self, key: str) -> list[Problem]:
+    def _duplicates(self, key: str) -> list[Problem]:
         """A problem for each further row of one name."""
         remedy = "list each supernova once; letter case does not count"
         return [
@@ -72,7 +84,7 @@ class RawCatalogue:
         """Add every row of a table."""
         table = replace(table, labels=keep_known(table.labels, {*SUPERNOVA, *SETTINGS}))
         require_columns(table, "name")
-        table = _without_placeholders(table)
+        table = _with_sign_of_vpec(_without_placeholders(table))
         note_headings(table, diagnostics)
         self.unread += table.problems
         for row in range(len(table)):
@@ -109,6 +121,23 @@ def _without_placeholders(table: ParsedTable) -> ParsedTable:
     notes = [f"{name} is 0 in every row, which is taken to mean unknown" for name in empty]
     labels = keep_known(table.labels, {*SUPERNOVA, *SETTINGS} - set(empty))
     return replace(table, labels=labels, assumptions=[*table.assumptions, *notes])
+
+
+def _with_sign_of_vpec(table: ParsedTable) -> ParsedTable:
+    """Tables from before 2021, such as Pantheon's, add VPEC to z_cmb. Their own zHD shows it."""
+    names = ("z_cmb", "z_hd", "vpec")
+    if not table.known.keys() >= set(names):
+        return table
+    z_cmb, z_hd, vpec = (
+        values.numbers(table.columns[table.known[name]], table.decimal, flags=False)[0]
+        for name in names
+    )
+    added = np.abs(LIGHT_KMS * (z_hd - z_cmb) - vpec) < np.abs(vpec) / 2
+    if 2 * added.sum() <= np.count_nonzero(np.nan_to_num(vpec)):
+        return table
+    labels = [x._replace(unit=TOWARDS_US) if x.name == "vpec" else x for x in table.labels]
+    note = "vpec is turned round, since z_hd shows that it is positive towards us"
+    return replace(table, labels=labels, assumptions=[*table.assumptions, note])
 
 
 def require_columns(table: ParsedTable, *names: str) -> None:

@@ -23,7 +23,8 @@ class RawDataset:
 
     `photometry` is made from `photometry_tables` once the bandpasses are known.
     `photometry_unused` is true if SNANA light curves were left out for lack of bandpasses.
-    `ignored` has the points that each folder's IGNORE files reject.
+    `ignored` has the points that each folder's IGNORE files reject. `empty` names the
+    supernova of each table of photometry that has no rows.
     """
 
     format: str
@@ -36,6 +37,7 @@ class RawDataset:
     photometry_unused: bool = False
     bandpasses: Bandpasses = field(default_factory=Bandpasses)
     ignored: dict[str, Ignored] = field(default_factory=dict)
+    empty: list[str] = field(default_factory=list)
 
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""
@@ -43,3 +45,6 @@ class RawDataset:
             self.spectra += spectra_in(table, diagnostics)
             if is_photometry(table) and (len(table) or table.problems):
                 self.photometry_tables.append(table)
+            elif is_photometry(table):
+                name = table.header.get("name")
+                self.empty.append(name.text if name else table.place.file)

@@ -28,6 +28,8 @@ from blindtwins.supernova import Floats, Ints
 
 # Such as sn2007co-20070618.35-fast.flm.
 _DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")
+# Several surveys may observe one supernova, and each exposure gives a position of its own.
+_MAY_DIFFER = ("survey", "ra", "dec")
 
 
 @dataclass(repr=False, eq=False)
@@ -198,7 +200,7 @@ def shared_values(
         said = [f for row in sorted(first_rows.values()) if (f := table.item(row, name))]
         if said:
             metadata[name] = said[0]
-        if len({name_key(item.text) for item in said}) > 1 and name != "survey":
+        if len({name_key(item.text) for item in said}) > 1 and name not in _MAY_DIFFER:
             what = "supernova" if name in SUPERNOVA else "spectrum"
             cause = f"{name} differs from its value at {said[0].place}"
             diagnostics.refuse(said[1].place, cause, f"give each {what} one value")

@@ -58,14 +58,11 @@ class Grouping:
             self._diagnostics.warn(what, str(Place(problem.file, problem.line)))
         for key, group in self._groups.items():
             if not (observed := group.spectra or group.photometry):
-                self._diagnostics.warn("supernovae with no spectra are left out", group.name)
+                lacking = "data" if self._contents.photometry else "spectra"
+                self._diagnostics.warn(f"supernovae with no {lacking} are left out", group.name)
             if observed or key in self._contents.expected:
                 kept.append(group)
-                if group.entry and catalogue.is_by_survey(key):
-                    what = "the catalogue has a row for each survey, and the first is used"
-                    self._diagnostics.warn(what, group.name)
-                else:
-                    self._diagnostics.add(catalogue.duplicates(key))
+                catalogue.check_repeats(key, self._diagnostics)
         if self._contents.format == "python":
             self._diagnostics.add(catalogue.faults)
         return sorted(kept, key=lambda group: group.name)

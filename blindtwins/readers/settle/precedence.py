@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from numbers import Integral
 from typing import Any
 
 from blindtwins.errors import InputError, Problem
@@ -15,6 +16,7 @@ from blindtwins.readers.tables.metadata import Metadata, MetadataItem, metadata_
 
 # How far the headers of one supernova's files may differ. Telescopes point only roughly.
 _TOLERANCES = {"z_helio": 1e-5, "z_cmb": 1e-5, "ra": 1.0, "dec": 1.0, "t0": 0.05, "mwebv": 1e-3}
+_TOLERANCES |= {"z_hd": 1e-5, "vpec": 3.0, "vpec_err": 3.0}
 _QUESTIONS = {
     "frame": "whether the wavelengths are in the rest frame",
     "dust": "whether Milky Way dust was already removed",
@@ -31,6 +33,10 @@ def option_settings(options: ReadOptions, diagnostics: Diagnostics) -> Metadata:
         with diagnostics.collecting():
             item.value()
         diagnostics.assume(f"where files are silent, {name} is as given", item.text)
+    if not isinstance(options.flag_mask, Integral | None):
+        diagnostics.refuse(
+            Place("options"), "flag_mask is not a whole number", "give one, as in 31"
+        )
     if options.columns:
         diagnostics.assume("where files are silent, their columns are as given", options.columns)
     diagnostics.raise_problems()
@@ -87,6 +93,32 @@ def check_no_doubt(name: str, raw: RawSpectrum) -> None:
             f"say so with the {name} option"
             + ("" if name == "columns" else f", or in a catalogue column named {name}"),
         )
+
+
+def photometry_is_dereddened(
+    parts: Sequence[RawPhotometry], general: Metadata, has_spectra: bool, diagnostics: Diagnostics
+) -> bool:
+    """Whether Milky Way dust was already removed from a supernova's photometry.
+
+    `general` is what its catalogue entry and the options say. If the data set `has_spectra`, that
+    speaks only of those.
+    """
+    answers = {}
+    for raw in parts:
+        item = raw.metadata.get("dust") or (None if has_spectra else general.get("dust"))
+        item = item or raw.table.implied.get("dust")
+        answers[item is not None and item.value() == "removed"] = raw.place
+        hinted = "dust" in general and general["dust"].value() == "removed"
+        if item is None and (hinted or "dust" in raw.table.doubts):
+            diagnostics.warn(
+                "Milky Way dust is taken to be still in this photometry (if it was removed, say "
+                "so in a column named dust there)",
+                raw.table.file,
+            )
+    if len(answers) > 1:
+        cause = f"Milky Way dust was removed from this photometry, and not at {answers[False]}"
+        raise answers[True].error(cause, "give all of a supernova's photometry in one way")
+    return True in answers
 
 
 def supernova_values(

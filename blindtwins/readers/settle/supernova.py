@@ -1,7 +1,7 @@
 """One supernova's redshifts and other values, chosen from its tables and headers."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,10 @@ from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.settle.contradictions import report_contradictions
 from blindtwins.readers.settle.grouping import RawSupernova
-from blindtwins.readers.settle.precedence import supernova_values
+from blindtwins.readers.settle.precedence import photometry_is_dereddened, supernova_values
 from blindtwins.readers.settle.spectrum import SettledSpectrum, settle_spectrum
 from blindtwins.readers.tables.metadata import Metadata
+from blindtwins.readers.tables.placeholders import without_placeholders
 
 IN_CATALOGUE = "in supernovae.csv or in a table given as the catalogue option"
 # The Sun moves at 369.82 km/s towards l = 264.021°, b = 48.253° (Planck 2018), here in J2000.
@@ -27,6 +28,7 @@ class SettledSupernova:
 
     `values` has t0, mwebv and so on by column name. It is None if one of them was refused. The
     redshifts are both None then, and also for spectra that are already at a common distance.
+    `dereddened` is true if its photometry has no Milky Way dust left in it.
     """
 
     name: str
@@ -36,25 +38,31 @@ class SettledSupernova:
     z_helio: float | None
     z_cmb: float | None
     sealed: dict[str, str]
+    dereddened: bool
 
 
 def settle_supernova(
-    group: RawSupernova, options: Metadata, diagnostics: Diagnostics
+    group: RawSupernova, options: Metadata, has_spectra: bool, diagnostics: Diagnostics
 ) -> SettledSupernova:
     """Choose every value of a supernova. Later steps see neither headers nor options."""
     spectra = [settle_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
     values = z_helio = z_cmb = None
+    dereddened, general = False, options | (group.entry.metadata if group.entry else {})
     with diagnostics.collecting():
+        dereddened = photometry_is_dereddened(group.photometry, general, has_spectra, diagnostics)
         given = supernova_values(group.entry, [*group.spectra, *group.photometry])
+        given = without_placeholders(group.name, given, diagnostics)
         if group.photometry and not (given.get("z_helio") or given.get("z_cmb")):
             # Releases list their supernovae whether or not a redshift was ever measured.
             diagnostics.warn("supernovae with photometry and no redshift are left out", group.name)
         else:
             z_helio, z_cmb = _redshifts(group, given, spectra, diagnostics)
+            redshifts = {"z_helio": z_helio, "z_cmb": z_cmb, "z_hd": given.get("z_hd")}
+            check_one_redshift(group.name, redshifts, group.place, diagnostics)
             values = given
             report_contradictions(group, given | {"z_helio": z_helio or 0.0}, diagnostics)
     return SettledSupernova(
-        group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group)
+        group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group), dereddened
     )
 
 
@@ -69,7 +77,6 @@ def _redshifts(
         _check_at_rest(group, values, spectra, diagnostics)
         return None, None
     if z_helio is not None and z_cmb is not None:
-        check_one_redshift(group.name, z_helio, z_cmb, group.place)
         return z_helio, z_cmb
     missing = "z_cmb" if z_cmb is None else "z_helio"
     if "ra" in values and "dec" in values:
@@ -93,12 +100,20 @@ def _redshifts(
     )
 
 
-def check_one_redshift(name: str, z_helio: float, z_cmb: float, place: Place) -> None:
-    """Refuse a z_helio and a z_cmb that cannot be of the same supernova."""
-    # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
-    if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
-        cause = f"z_helio and z_cmb of {name} are too far apart to be one redshift"
-        raise place.error(cause, "correct the one that is wrong")
+def check_one_redshift(
+    name: str, values: Mapping[str, Any], place: Place, diagnostics: Diagnostics
+) -> None:
+    """Warn of redshifts that no motion can reconcile, and refuse those far beyond that."""
+    for one, other in (("z_helio", "z_cmb"), ("z_cmb", "z_hd")):
+        if values[one] is None or values[other] is None:
+            continue
+        # The Sun's motion explains up to 0.0012, and the flows of galaxies 0.003.
+        apart = abs(values[one] - values[other]) / (1 + values[one])
+        if apart > 0.01:
+            cause = f"{one} and {other} of {name} are too far apart to be one redshift"
+            raise place.error(cause, "correct the one that is wrong")
+        if apart > 0.004:
+            diagnostics.warn(f"{one} and {other} differ by more than any motion explains", name)
 
 
 def _check_at_rest(
@@ -135,8 +150,14 @@ def cmb_factor(ra: float, dec: float) -> float:
 
 
 def _sealed(group: RawSupernova) -> dict[str, str]:
-    """The columns that are not understood. One that differs among spectra becomes a JSON list."""
-    own = group.entry.sealed if group.entry else {}
+    """The columns and header keys that are not understood.
+
+    A column that differs among spectra becomes a JSON list.
+    """
+    tables = [raw.table for raw in group.spectra if raw.table.format == "snana"]
+    tables += [raw.table for raw in group.photometry]
+    own = {key: text for table in tables for key, text in table.extras.items()}
+    own |= group.entry.sealed if group.entry else {}
     sealed = dict(own)
     for heading in dict.fromkeys(key for raw in group.spectra for key in raw.sealed):
         cells = [raw.sealed.get(heading, "") for raw in group.spectra]

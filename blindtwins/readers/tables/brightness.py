@@ -14,15 +14,17 @@ from blindtwins.readers.tables.columns import SUPERNOVA, recognise, squash
 from blindtwins.text import printable
 
 # The clear columns whose allowed ranges would let a magnitude or a flux through.
-CHECKED_COLUMNS = ("x1", "c", "t0_err", "host_logmass")
+CHECKED_COLUMNS = ("x1", "c", "t0_err", "host_logmass", "vpec", "vpec_err")
 # No supernova or host goes beyond these, and most magnitudes do.
 _LARGEST = {"x1": 8.0, "t0_err": 8.0, "host_logmass": 13.0}
 # Headings that suggest brightness: by any part, or by a whole word such as mB or mu.
 _ANYWHERE = re.compile(
     r"mag(?!ell)|flux|bright|lumin|modul|resid|hubble|dist(?!ur)|ampl|x0|scale|biascor|snr|^sn?max"
+    # SNANA's fit of the Hubble diagram makes these from the residuals.
+    r"|beams|bbc|m0dif|probcc|chi(2|sq)(hd|cosmo)|outlier|dmu"
 )
 _AS_A_WORD = re.compile(
-    r"d?m[ubvgrizyjhk]?(max|peak|corr?|err|star|0)?|[ubvgri](max|peak)|d?mu\w*|dl|hr|peak|pull|lum"
+    r"d?m[ubvgrizyjhk]?(max|peak|corr?|err|star|0)?|[ubvgri](max|peak)|d?mu\w*|dl|hr|peak|pull|lum|sim"
 )
 _DECIMAL = re.compile(r"[-−]?\d+[.,]\d+(?![\d.]*[eE][-+]?\d)")
 
@@ -30,8 +32,11 @@ _DECIMAL = re.compile(r"[-−]?\d+[.,]\d+(?![\d.]*[eE][-+]?\d)")
 def misfits(column: str, cells: Mapping[str, float]) -> list[str]:
     """The supernovae whose value looks like brightness, as an x1 of 17 does; all, if half do."""
     odd = [name for name, value in cells.items() if abs(value) > _LARGEST.get(column, float("inf"))]
-    amplitudes = column in ("x1", "c") and len(set(cells.values())) >= 5 and _tiny(cells.values())
-    return list(cells) if amplitudes or 2 * len(odd) >= len(cells) else odd
+    numbers, velocity = set(cells.values()), column.startswith("vpec")
+    amplitudes = (velocity or column in ("x1", "c")) and _tiny(cells.values())
+    magnitudes = velocity and all(map(_could_be_magnitude, numbers))
+    whole = len(numbers) >= 5 and (amplitudes or magnitudes)
+    return list(cells) if whole or 2 * len(odd) >= len(cells) else odd
 
 
 def misfit_warning(column: str) -> str:
@@ -41,6 +46,10 @@ def misfit_warning(column: str) -> str:
 def _tiny(numbers: Collection[float]) -> bool:
     """Whether they look like fluxes, or like SALT's amplitude x0."""
     return bool(numbers) and min(numbers) > 0 and max(numbers) < 0.5 and median(numbers) < 0.01
+
+
+def _could_be_magnitude(number: float) -> bool:
+    return 8 < number < 50 or -23 < number < -13
 
 
 def _names_brightness(heading: str) -> bool:
@@ -53,7 +62,7 @@ def _holds_brightness(cells: Collection[str]) -> bool:
     """Whether any could be an apparent or absolute magnitude or a modulus, or all are fluxes."""
     found = (text for cell in cells for text in _DECIMAL.findall(cell))
     decimals = [float(text.replace(",", ".").replace("−", "-")) for text in found]
-    if any(8 < number < 50 or -23 < number < -13 for number in decimals):
+    if any(map(_could_be_magnitude, decimals)):
         return True
     numbers = []
     for cell in filter(values.is_number, cells):

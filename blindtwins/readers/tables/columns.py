@@ -66,7 +66,7 @@ SPECTRUM = {
     ),
     "dust": KnownColumn(
         "Milky Way dust: `present` or `removed`",
-        "dust_removed dereddened mw_corrected mwebv_corrected",
+        "dust_removed dereddened mw_corrected mwebv_corrected MWEBV_APPLYFLAG",
     ),
 }
 SUPERNOVA = {
@@ -79,6 +79,9 @@ SUPERNOVA = {
         "Heliocentric redshift", "zHEL redshift_helio z_heliocentric redshift z cz"
     ),
     "z_cmb": KnownColumn("Redshift in the CMB frame", "redshift_cmb REDSHIFT_FINAL"),
+    "z_hd": KnownColumn("`z_cmb` without the host's peculiar velocity", "zHD"),
+    "vpec": KnownColumn("That velocity in km/s, positive away from us", "peculiar_velocity"),
+    "vpec_err": KnownColumn("Its 1σ error", "vpec_error e_vpec"),
     "ra": KnownColumn("Right ascension, J2000", "RAJ2000 ra_deg right_ascension obj_ra"),
     "dec": KnownColumn(
         "Declination, J2000", "DECL DEJ2000 DECJ2000 dec_deg DEdeg declination obj_dec"
@@ -158,7 +161,7 @@ def may_hold_errors(heading: str) -> bool:
     return recognise(heading).name is None and not re.search(other, heading)
 
 
-def keep_known(labels: Sequence[ColumnLabel], names: Collection[str]) -> list[ColumnLabel]:
+def keep_known(labels: Sequence[ColumnLabel], names: Collection[str | None]) -> list[ColumnLabel]:
     """The labels, with any that is not one of these names made unknown."""
     return [label if label.name in names else ColumnLabel(label.text) for label in labels]
 

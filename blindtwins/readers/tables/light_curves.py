@@ -1,27 +1,44 @@
 """The columns of photometry and of transmission curves, and the names they go by."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import WAVELENGTHS, KnownColumn, recognise, squash
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.supernova import Floats
+from blindtwins.supernova import Floats, Ints
 
 _BAND = KnownColumn("Name of the bandpass", "bandpass filter flt passband filter_name")
 PHOTOMETRY = {
     "band": _BAND,
-    "flux": KnownColumn("Flux, such that the magnitude is `zp` − 2.5 log₁₀ `flux`", "f"),
-    "flux_err": KnownColumn("Its 1σ error", "flux_error e_flux dflux flux_unc fe error err"),
-    "zp": KnownColumn("Zero point of `flux`", "zpt zero_point"),
+    "flux": KnownColumn(
+        "Flux, such that the magnitude is `zp` − 2.5 log₁₀ `flux`", "forcediffimflux f"
+    ),
+    "flux_err": KnownColumn(
+        "Its 1σ error", "flux_error e_flux dflux flux_unc forcediffimfluxunc fe error err"
+    ),
+    "zp": KnownColumn("Zero point of `flux`", "zpt zero_point zeropt zpdiff"),
+    "fluxcal": KnownColumn("SNANA's flux, used before any other. `zp` does not apply to it", ""),
+    "fluxcal_err": KnownColumn("Its 1σ error", "fluxcal_errtot"),
+    "zp_fluxcal": KnownColumn("Its zero point; 27.5 if absent", ""),
     "mag": KnownColumn("Magnitude, used if there is no `flux`", "magnitude"),
-    "mag_err": KnownColumn("Its 1σ error", "mag_error magnitude_err e_mag dmag mag_unc error err"),
+    "mag_err": KnownColumn(
+        "Its 1σ error", "mag_error magnitude_err e_mag e_magnitude dmag mag_unc error err"
+    ),
     "zpsys": KnownColumn(
         "`ab`, or another of sncosmo's magnitude systems; if empty, the bandpass's own",
-        "magsys zpmagsys",
+        "magsys zpmagsys mag_system magnitude_system phot_system system",
     ),
     "mask": KnownColumn("Not 0 on points to leave out", "bad"),
+    "upper_limit": KnownColumn(
+        "True or 1 on points that are only limits, and are left out",
+        "is_upper_limit uplim ulim ul is_limit limit nondetection",
+    ),
+    "flag": KnownColumn("Bits, of which `--flag-mask` names those that reject", "PHOTFLAG flags"),
 }
 CURVE = {
     "band": _BAND,
@@ -34,32 +51,58 @@ CURVE = {
 
 def find_columns(table: ParsedTable, known: Mapping[str, KnownColumn]) -> dict[str, int]:
     """The index of each of these columns that the table has."""
-    headings = {squash(label.text): index for index, label in enumerate(table.labels)}
+    return find_headings((label.text for label in table.labels), known)
+
+
+def find_headings(headings: Iterable[str], known: Mapping[str, KnownColumn]) -> dict[str, int]:
+    return dict(_find(tuple(headings), tuple(known.items())))
+
+
+# The files of one release share their headings.
+@lru_cache(maxsize=256)
+def _find(headings: tuple[str, ...], known: tuple[tuple[str, KnownColumn], ...]) -> dict[str, int]:
+    indices = {squash(heading): index for index, heading in enumerate(headings)}
     return {
-        name: headings[alias]
-        for name, column in known.items()
+        name: indices[alias]
+        for name, column in known
         for alias in map(squash, reversed([name, *column.aliases.split()]))
-        if alias in headings
+        if alias in indices
     }
+
+
+def photometry_columns(headings: Iterable[str]) -> dict[str, int]:
+    """The index of each column of photometry; none unless there are a band and a brightness."""
+    found = find_headings(headings, PHOTOMETRY)
+    return found if "band" in found and found.keys() & {"flux", "fluxcal", "mag"} else {}
 
 
 def is_photometry(table: ParsedTable) -> bool:
     """Whether a table has a band for each row, and no wavelength."""
     if table.format == "snana":
         return "mjd" not in table.header and "wave" not in table.known
-    if "band" not in (found := find_columns(table, PHOTOMETRY)):
-        return False
-    has_wave = any(recognise(label.text).name in WAVELENGTHS for label in table.labels)
-    return not has_wave and bool(found.keys() & {"flux", "mag"})
+    headings = [label.text for label in table.labels]
+    has_wave = any(recognise(heading).name in WAVELENGTHS for heading in headings)
+    return not has_wave and bool(photometry_columns(headings))
 
 
-def numbers(table: ParsedTable, index: int, name: str) -> Floats:
-    """A column as numbers, NaN where it is blank."""
-    cells = table.columns[index]
+def is_yes_or_no(cells: Iterable[Any]) -> bool:
+    """Whether every cell is blank, true or false, 0 or 1."""
+    texts = {str(cell).casefold() for cell in cells} - values.TRUTHS.keys()
+    return all(values.is_blank(text) or re.fullmatch(r"[01]([.,]0*)?", text) for text in texts)
+
+
+def numbers(table: ParsedTable, index: int, name: str, rows: Ints | None = None) -> Floats:
+    """A column, or some rows of it, as numbers; NaN where it is blank."""
+    cells, rows = table.columns[index], np.arange(len(table)) if rows is None else rows
     if isinstance(cells, np.ndarray):
-        return cells.astype(np.float64)
-    found, faults = values.numbers(cells, table.decimal, flags=name == "mask")
+        return cells[rows].astype(np.float64)
+    texts = [cells[row] for row in rows.tolist()]
+    if name in ("mag", "flux"):  # Such as >20.5, which is a limit.
+        texts = ["" if text.startswith(("<", ">")) else text for text in texts]
+    found, faults = values.numbers(
+        texts, table.decimal, flags=name in ("mask", "flag", "upper_limit")
+    )
     if faults:
-        row = min(faults)
-        raise table.at(row).error(f"{name} {faults[row].cause}", faults[row].remedy)
+        at = min(faults)
+        raise table.at(rows[at]).error(f"{name} {faults[at].cause}", faults[at].remedy)
     return found

@@ -31,9 +31,14 @@ RANGES = {
     "t0_err": (0.0, 100.0),
     "x1": (-20.0, 20.0),
     "c": (-2.0, 5.0),
-    "host_logmass": (0.0, 15.0),
+    "host_logmass": (-10.0, 15.0),
+    "z_hd": (-0.01, 3.0),
+    "vpec": (-10_000.0, 10_000.0),
+    "vpec_err": (0.0, 10_000.0),
     "phase": (-10_000.0, 10_000.0),
 }
+# As the unit of vpec, this says that its sign is the opposite of ours.
+TOWARDS_US = "km/s towards us"
 _WORDS = {
     "subset": {"training": "train", "validation": "valid val test"},
     "frame": {
@@ -45,7 +50,8 @@ _WORDS = {
 }
 # What "yes" and "no" mean under headings such as `dereddened` or `rest_frame`.
 _ANSWERS = dict.fromkeys(
-    ("dustremoved", "dereddened", "mwcorrected", "mwebvcorrected"), ("removed", "present")
+    ("dustremoved", "dereddened", "mwcorrected", "mwebvcorrected", "mwebvapplyflag"),
+    ("removed", "present"),
 ) | {"restframe": ("rest", "observer")}
 _YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
 # SNANA and similar programs write these for "not measured".
@@ -136,7 +142,7 @@ class MetadataItem:
                 f"is not between {low:g} and {high:g}",
                 "check the value, its unit and that the columns line up",
             )
-        return value
+        return 0.0 - value if self.label.unit == TOWARDS_US else value
 
 
 Metadata: TypeAlias = dict[str, MetadataItem]

@@ -1,5 +1,6 @@
 """A table of any origin: pixel columns as numbers, the others as the text that they held."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +24,8 @@ from blindtwins.readers.tables.metadata import Metadata, MetadataItem, metadata_
 from blindtwins.supernova import Floats, Ints
 from blindtwins.text import printable
 
+_KEY = re.compile(r"[A-Za-z][\w()-]*|[A-Za-z ]+")
+
 
 @dataclass(repr=False, eq=False)
 class ParsedTable:
@@ -30,7 +33,9 @@ class ParsedTable:
 
     `lines` numbers the rows in their file. `implied` holds the format's defaults, such as SNEMO's
     units. `doubts` has the place of each remark that only hints at a setting, such as "dereddened"
-    for dust. Rows that could not be read are left out, and are in `problems`.
+    for dust. `extras` has the header's other keys, `stray` the lines that belong to nothing, and
+    `unused` what else was passed over. Rows that could not be read are left out, and are in
+    `problems`.
     """
 
     place: Place
@@ -45,9 +50,22 @@ class ParsedTable:
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     format: str = "text"
+    extras: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    stray: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def file(self) -> str:
+        """Its file, without the part that says which supernova of a FITS file it is."""
+        return self.place.file.partition(", supernova ")[0]
+
+    def add_extra(self, key: str, text: str) -> None:
+        """Keep a key that is not understood. A key is logged, so prose with a number is not one."""
+        if text and _KEY.fullmatch(key):
+            self.extras[key] = text
 
     @cached_property
     def known(self) -> dict[str, int]:
@@ -71,9 +89,13 @@ class ParsedTable:
     def report(self, diagnostics: Diagnostics) -> None:
         """Pass on the assumptions and warnings that were noted while parsing."""
         for assumption in self.assumptions:
-            diagnostics.assume(assumption, self.place.file)
+            diagnostics.assume(assumption, self.file)
         for warning in self.warnings:
             diagnostics.warn(warning, self.place.file)
+        for line in self.stray:
+            diagnostics.warn("lines with no key are passed over", str(Place(self.file, line)))
+        for what in self.unused:
+            diagnostics.pass_over(printable(what), self.file)
 
     def at(self, row: int) -> Place:
         """Where a row came from."""
@@ -142,11 +164,14 @@ def from_object(source: Any, place: Place) -> ParsedTable | None:
         meta = {key: value for key, value in source.items() if not _has_length(value)}
     else:
         meta = source.meta if hasattr(source, "colnames") else getattr(source, "attrs", {})
-    table.header = metadata_from_items(
+    items = [
         MetadataItem(recognise(str(key)), cell_text(value), place)
         for key, value in meta.items()
         if not isinstance(value, dict | list | tuple | set)
-    )
+    ]
+    table.header = metadata_from_items(items)
+    for item in (item for item in items if not item.label.name):
+        table.add_extra(item.label.text, item.text)
     return table
 
 

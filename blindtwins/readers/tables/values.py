@@ -21,6 +21,10 @@ _BLANKS = frozenset(
     | {"-", "--", "---", "–", "—", "...", "…", "?", "\\n", "\\nodata"}
 )
 
+TRUTHS = dict.fromkeys(("true", "t", "yes", "y"), "1") | dict.fromkeys(
+    ("false", "f", "no", "n"), "0"
+)
+
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.ASCII)
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})")
@@ -93,7 +97,7 @@ def numbers(
     if decimal == "." and "_" not in "".join(cells):
         with suppress(ValueError):
             return np.array(cells, dtype=np.float64), {}
-    words = {"true": "1", "false": "0"} if flags else {}
+    words = TRUTHS if flags else {}
     found, faults = np.full(len(cells), np.nan), {}
     for row, cell in enumerate(cells):
         try:

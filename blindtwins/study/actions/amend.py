@@ -145,14 +145,20 @@ def _amended(
 
 
 def amend(
-    ledger: Ledger, source: Any, reason: str, clear: Sequence[str], *, dry_run: bool
+    ledger: Ledger,
+    source: Any,
+    reason: str,
+    clear: Sequence[str],
+    *,
+    dry_run: bool,
+    skip_unknown: bool,
 ) -> Amended:
     """Apply a table of corrections, all or nothing. One that changes nothing is not logged."""
     reason, diagnostics = checked_reason(reason), Diagnostics()
     with nullcontext(ledger.state()) if dry_run else ledger.writing() as state:
         require_supernovae(state)
         with diagnostics.collecting():
-            corrections = read_corrections(source, state.supernovae, diagnostics)
+            corrections = read_corrections(source, state.supernovae, diagnostics, skip_unknown)
         diagnostics.raise_problems()
         rows, records, sealed = _amended(ledger, state, corrections, clear, diagnostics)
         diagnostics.raise_problems()

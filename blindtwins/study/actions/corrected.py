@@ -38,7 +38,7 @@ def corrected(
     if old.z_helio is None:  # As at ingest, a redshift of 0 is none.
         given = {k: v for k, v in given.items() if v or not k.startswith("z_")}
     if IngestStep.DUST_REMOVED in steps and given.pop("mwebv", 0):
-        what = "mwebv stays 0, since Milky Way dust was removed from the spectra before ingest"
+        what = "mwebv stays 0, since Milky Way dust was removed before ingest"
         diagnostics.warn(what, old.name)
     changes = {key: value for key, value in given.items() if value != getattr(old, key)}
     if old.z_helio is None and (fixed := changes.keys() & {"z_helio", "z_cmb", "t0", "mwebv"}):
@@ -55,10 +55,12 @@ def corrected(
             diagnostics.warn(f"{leader} changes, and {follower} stays as it was", old.name)
     _check_not_worked_in(old.name, kept, changes, row)
     new = replace(old, **changes)
-    if new.z_helio is not None and new.z_cmb is not None:
-        check_one_redshift(new.name, new.z_helio, new.z_cmb, row.place)
-        if not (new.z_helio or new.z_cmb):
-            raise row.place.error(f"{old.name} would be left with no redshift", _REPLACE)
+    check_one_redshift(new.name, vars(new), row.place, diagnostics)
+    if new.z_helio == new.z_cmb == 0:
+        raise row.place.error(f"{old.name} would be left with no redshift", _REPLACE)
+    if old.z_hd and "z_hd" not in given and changes.keys() & {"z_cmb", "vpec"}:
+        what = "z_cmb or vpec changes, and z_hd, which is used before them, stays as it was"
+        diagnostics.warn(what, old.name)
     if "t0" in changes:
         _check_t0(new, changes["t0"], row, diagnostics)
     return new, kept

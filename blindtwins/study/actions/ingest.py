@@ -65,6 +65,10 @@ class Ingested:
         cannot be compared, so it is sealed anew.
     unchanged : tuple of str
         Those already there whose vault is open, and of which nothing changed. They are left alone.
+    skipped : tuple of str
+        Those already there that `skip_existing` passed over. They are not in the counts.
+    unused : tuple of str
+        The columns and points that were not read, and that seem harmless.
     """
 
     format: str
@@ -80,6 +84,8 @@ class Ingested:
     bands: tuple[str, ...] = ()
     resealed: tuple[str, ...] = ()
     unchanged: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
@@ -91,7 +97,7 @@ def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> lis
     known = {designation(name): name for name in state.supernovae}
     again = [sn.name for sn in supernovae if designation(sn.name) in known]
     if again and not replace:
-        remedy = "leave them out, or add --replace to replace them"
+        remedy = "add --skip-existing to pass over them, or --replace to replace them"
         raise Refusal(f"already in the study: {listed(again)}", remedy)
     placed = []
     for supernova in supernovae:
@@ -201,6 +207,15 @@ def _with_clear(dataset: Dataset, clear: Sequence[str], state: State) -> Dataset
     return with_changes(dataset, supernovae=tuple(supernovae), sealed=sealed)
 
 
+def _without_existing(dataset: Dataset, state: State) -> tuple[Dataset, tuple[str, ...]]:
+    """The data set without the supernovae that the study has, and their names."""
+    known = set(map(designation, state.supernovae))
+    new = tuple(sn for sn in dataset.supernovae if designation(sn.name) not in known)
+    skipped = tuple(sn.name for sn in dataset.supernovae if designation(sn.name) in known)
+    sealed = {sn.name: dataset.sealed.get(sn.name, {}) for sn in new}
+    return with_changes(dataset, supernovae=new, sealed=sealed), skipped
+
+
 def _bandpasses(supernovae: Sequence[Supernova]) -> list[Bandpass]:
     curves = (supernova.photometry for supernova in supernovae if supernova.photometry)
     return list(dict.fromkeys(bandpass for each in curves for bandpass in each.bandpasses))
@@ -218,11 +233,17 @@ def ingest(
     dry_run: bool,
     reason: str = "",
     clear: Sequence[str] = (),
+    skip_existing: bool = False,
 ) -> Ingested:
     """Add the data set to the study, or with `dry_run` only check that it can be."""
     reason = reason and checked_reason(reason)
+    if replace and skip_existing:
+        raise InputError("--replace and --skip-existing contradict each other", "give one of them")
     with nullcontext(ledger.state()) if dry_run else ledger.writing() as state:
         dataset = _with_clear(dataset, clear, state)
+        dataset, skipped = _without_existing(dataset, state) if skip_existing else (dataset, ())
+        if not dataset.supernovae:
+            return Ingested(dataset.format, 0, 0, (), (), (), (), (), (), skipped=skipped)
         flags = flux_unit_flags(dataset.supernovae, added=bool(state.supernovae))
         placed = _placed(dataset.supernovae, state, replace)
         _check_against_store(ledger, state, placed)
@@ -239,7 +260,12 @@ def ingest(
                 "reason": reason,
                 "sealed_columns": list(_sealed_columns(dataset)),
                 "clear_columns": further,
-                "notes": [*dataset.assumptions, *warnings],
+                "notes": [
+                    *dataset.assumptions,
+                    *(f"not used: {what}" for what in dataset.unused),
+                    *[f"passed over, as already in the study: {listed(skipped)}"] * bool(skipped),
+                    *warnings,
+                ],
             }
             _store(ledger, state, parts, _bandpasses(placed), details)
     if parts and state.freeze and dry_run and state.freeze.data == state.data:
@@ -262,4 +288,6 @@ def ingest(
         bands=tuple(sorted({bandpass.name for bandpass in _bandpasses(placed)})),
         resealed=again["resealed"],
         unchanged=again["unchanged"],
+        skipped=skipped,
+        unused=dataset.unused,
     )

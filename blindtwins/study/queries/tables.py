@@ -55,8 +55,8 @@ class TableQueries(StudyReader):
             heading that is taken gets "clear." or "sealed." before it.
 
             - `name`, `subset`, `n_spectra`: the supernova, its subset and its number of spectra.
-            - `z_helio`, `z_cmb`, `mwebv`, `t0`, `t0_err`, `x1`, `c`, `host_logmass`, `z_hd`,
-              `vpec`, `vpec_err`, `survey`: as in `Supernova`.
+            - `z_helio`, `z_cmb`, `mwebv`, `t0`, `t0_err`, `x1`, `c`, `host_logmass`, `survey`: as
+              in `Supernova`. So are `z_hd`, `vpec` and `vpec_err`, if any supernova has one.
             - `sealed`: whether its sealed columns are still hidden.
             - `status`: the study's; see `StudyStatus`.
 

@@ -14,11 +14,9 @@ from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_NUMBERS = (
-    *("z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass"),
-    *("z_hd", "vpec", "vpec_err"),
-)
-_OWN = ("name", "subset", "n_spectra", *_NUMBERS, "survey", "sealed", "status")
+_MOTION = ("z_hd", "vpec", "vpec_err")
+_NUMBERS = ("z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass", *_MOTION)
+_OWN = ("sealed", "status")
 
 
 def clear_values(supernova: Supernova) -> dict[str, Any]:
@@ -77,9 +75,11 @@ def catalogue(ledger: Ledger, state: State) -> "DataFrame":
         **{k: pd.Series([getattr(sn, k) for sn in supernovae], dtype=float) for k in _NUMBERS},
         "survey": [sn.survey or "" for sn in supernovae],
     }
+    if all(table[key].isna().all() for key in _MOTION):
+        table = {key: column for key, column in table.items() if key not in _MOTION}
     for key in dict.fromkeys(key for sn in supernovae for key in sn.columns):
         cells = [sn.columns.get(key, "") for sn in supernovae]
-        table[f"clear.{key}" if key in _OWN else key] = cells
+        table[f"clear.{key}" if key in (*_OWN, *table) else key] = cells
     for key in sorted({key for cells in opened.values() for key in cells}):
         cells = [opened.get(sn.name, {}).get(key, "") for sn in supernovae]
         table[f"sealed.{key}" if key in (*_OWN, *table) else key] = _column(cells)

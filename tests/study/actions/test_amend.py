@@ -259,3 +259,19 @@ def test_values_that_do_not_fit_their_heading_are_sealed(site_at):
     assert not any(b"18.0625" in data for data in contents(study.path).values())
     with pytest.raises(Refusal, match="cannot be clear"):
         study.ingest([replace(SURVEY[4], x1=18.0625)], clear=["x1"])
+
+
+def test_velocities_can_be_amended_and_placeholders_cannot(site_at):
+    study = site_at("split").study
+    first = study.catalogue().iloc[0]
+
+    def amend(**cells):
+        return study.amend(
+            {"name": [first["name"]], **{k: [v] for k, v in cells.items()}}, reason="New flows"
+        )
+
+    done = amend(zHD=first["z_cmb"] - 0.001, VPEC=290.0, VPEC_ERR=250.0, HOST_LOGMASS=2.0)
+    assert [column for _, column, _, _ in done.changes] == ["z_hd", "vpec", "vpec_err"]
+    assert "placeholder" in done.warnings[0]
+    assert "z_hd, which is used before them, stays" in amend(vpec=100.0).warnings[0]
+    assert study.catalogue()["vpec"].dropna().tolist() == [100]
