@@ -22,12 +22,13 @@ RUBIN = SURVEY | {"cadence_days": 8, "spectrum_share": 0.2}
 
 SIMULATE = """
 from pandas import DataFrame
-from blindtwins import Study, keygen
+from blindtwins import Study, keygen, load_protocol
 from blindtwins.simulate import SurveyParameters, simulate_survey
 survey = simulate_survey({size}, parameters=SurveyParameters(**{survey}))
 survey.write("survey")
 DataFrame(survey.truth, [each.name for each in survey.supernovae]).to_csv("truth.csv")
-Study.create("study", keygen("pi.key", "PI", passphrase=None), protocol="survey")
+protocol = load_protocol("survey", prepare=dict(mw_dust_law="ccm89"))  # The simulator's law.
+Study.create("study", keygen("pi.key", "PI", passphrase=None), protocol=protocol)
 """
 STEPS = {
     "ingest": "ingest survey",
