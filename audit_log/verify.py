@@ -6,6 +6,7 @@ import hashlib
 import json
 import re
 import sys
+import unicodedata
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -54,6 +55,15 @@ ADDED_IN_2 = {
     "acknowledge": {"checkpoint": str, "opened": [VAULTS], "reason": str},
 }
 DETAILS_2 = {e: DETAILS.get(e, {}) | ADDED_IN_2.get(e, {}) for e in DETAILS | ADDED_IN_2}
+SHOWN = {"how": (*VAULTS, "distance"), "after": COUNT, "names": [str], "others": (False, True)}
+ADDED_IN_3 = {
+    "ingest": {"shapes": [HEX]},
+    "run": {"left_out": [str]},
+    "freeze": {"outcome": (*OUTCOMES, "unknown")},
+    "distance": {"shapes": [HEX]},
+    "acknowledge": {"shown": [SHOWN]},
+}
+DETAILS_3 = {e: DETAILS_2.get(e, {}) | ADDED_IN_3.get(e, {}) for e in DETAILS_2 | ADDED_IN_3}
 HOLDERS_ONLY = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
 MAY_BE_CARRIED = ("learn", "protocol", "run", "approve", "refusal", "distance", "carry")
 ROW = {"run": COUNT, "sample": SAMPLES, "method": str, "statistic": ("rms", "ratio")}
@@ -68,7 +78,7 @@ ENTRY = {
 }
 ENTRIES = tuple(
     {**ENTRY, "version": version, "event": event, "details": events[event]}
-    for version, events in ((1, DETAILS), (2, DETAILS_2))
+    for version, events in ((1, DETAILS), (2, DETAILS_2), (3, DETAILS_3))
     for event in events
 )
 CHECKPOINT = r"blindtwins-checkpoint(?![.\w-])(?: v1 ([0-9a-f]{32}) ([1-9]\d*) ([0-9a-f]{64})\b)?"
@@ -116,6 +126,11 @@ def sha256(data):
     return hashlib.sha256(data).hexdigest()
 
 
+def designation(name):
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"^sn[ _]?(?=\d{4}[a-z])", "", " ".join(folded.split()))
+
+
 def is_signed(entry):
     unsigned = {name: value for name, value in entry.items() if name != "signature"}
     try:
@@ -137,9 +152,11 @@ class Log:
         self.envelopes = {}  # hash: ("pairs", vault, record) or ("scale" | "columns", name, record)
         self.opened, self.unblinded, self.freeze, self.approvals = set(), {}, None, []
         self.runs = []  # (entry, the era that it was made in, the number of its line)
-        self.known = {}  # hash: (entry, era, protocol), for carried entries too
-        self.rounds = []  # (the entry that began it, its freeze, its supernovae's names)
+        self.known = {}  # hash: (entry, era, protocol, the last line known to be it or before it)
+        self.rounds = []  # (the entry that began it, its showing, its supernovae's names)
+        self.freezes, self.showings, self.shapes = [], [], {}
         self.disclosed = {}  # a freeze's seq: the rows of its results
+        self.told = {}  # a freeze's seq: the line that disclosed them
 
     def need(self, condition, cause):
         if not condition:
@@ -147,7 +164,7 @@ class Log:
 
     def checked(self, line):
         entry = parsed(line)
-        self.need(fits(entry, ENTRIES), "it is not an entry of version 1 or 2")
+        self.need(fits(entry, ENTRIES), "it is not an entry of version 1, 2 or 3")
         self.need(canonical(entry) == line and is_signed(entry), "it was edited")
         return entry
 
@@ -173,11 +190,11 @@ class Log:
             rows = [[name, *self.supernovae[name]] for name in sorted(self.supernovae)]
             then = {"supernovae": dict(self.supernovae), "rounds": list(self.rounds)}
             self.era = SimpleNamespace(**then, holders=self.holders, data=sha256(canonical(rows)))
-        self.accept(entry, line, self.era, self.protocol)
+        self.accept(entry, line, self.era, self.protocol, number)
         self.entries.append(entry)
         self.hashes.append(sha256(line))
 
-    def accept(self, entry, line, era, protocol):
+    def accept(self, entry, line, era, protocol, place):
         hashes = entry["hashes"]
         self.need(hashes["data"] == era.data, "its data are not those logged")
         logged = entry["event"] in ("freeze", "distance") or hashes["protocol"] == protocol
@@ -187,7 +204,7 @@ class Log:
         self.need(sound and fits([*values.get("code", {}).values()], [HEX]), "it has no protocol")
         for name in values.get("code", {}).values():
             self.file("code", name, ".py")
-        self.known[sha256(line)] = entry, era, protocol
+        self.known[sha256(line)] = entry, era, protocol, place
 
     def on_carry(self, _, entries):
         self.need(entries, "it carries nothing")
@@ -195,7 +212,7 @@ class Log:
             entry = self.checked(line := self.file("carried", name))
             event, details = entry["event"], entry["details"]
             self.need(name not in self.known and entry["prev"] in self.known, "it fits nowhere")
-            before, era, protocol = self.known[entry["prev"]]
+            before, era, protocol, place = self.known[entry["prev"]]
             self.need(entry["seq"] == before["seq"] + 1, "it carries an entry out of order")
             self.need(event in MAY_BE_CARRIED, f"no {event} entry may be carried")
             self.check_signer(era.holders, event, **entry["signer"])
@@ -203,10 +220,12 @@ class Log:
                 self.add_run(entry, era, carried=True, **details)
             elif event == "approve" and era is self.era:
                 self.on_approve(entry, **details)
+            elif event == "distance":
+                self.show(entry, "distance", place, details["names"] + details.get("shapes", []))
             elif event == "carry":
                 self.need(self.known.keys() >= {*details["entries"]}, "a part is missing")
             changed = entry["hashes"]["protocol"] if event == "protocol" else protocol
-            self.accept(entry, line, era, changed)
+            self.accept(entry, line, era, changed, place)
 
     def set_holders(self, holders):
         for part in PERSON:
@@ -259,7 +278,9 @@ class Log:
         self.study, self.quorum = sha256(bytes.fromhex(public_key))[:32], quorum
         self.protocol = entry["hashes"]["protocol"]
 
-    def on_ingest(self, entry, supernovae, **_):
+    def on_ingest(self, entry, supernovae, shapes=(), **_):
+        for row, shape in zip(supernovae, shapes, strict=False):
+            self.shapes.setdefault(designation(row["name"]), set()).add(shape)
         for row in supernovae:
             subset = self.supernovae.get(row["name"], [None])[-1]
             self.need(subset in (None, row["subset"]), "it moves a supernova out of its subset")
@@ -312,6 +333,7 @@ class Log:
             ]
             self.need(protocols[0] == protocols[1], "it renews other protocols")
         self.freeze, self.approvals = entry, []
+        self.freezes.append(entry)
 
     def on_approve(self, entry, request, shares, **_):
         self.check_request(entry, request, 1)
@@ -323,17 +345,38 @@ class Log:
     def on_unblind(self, entry, request, **_):
         self.check_request(entry, request, self.quorum)
         self.unblinded = {"training": entry, request["vault"]: entry} | self.unblinded
-        if request["vault"] == "validation":
-            self.begin_round(entry)
+        inside = ("training", request["vault"])
+        names = [name for name, (*_, subset) in self.supernovae.items() if subset in inside]
+        self.show(entry, request["vault"], entry["seq"] - 1, names)
 
-    def on_acknowledge(self, entry, opened, **_):
-        if "validation" in opened:
-            self.begin_round(entry)
+    def on_acknowledge(self, entry, opened, shown=None, **_):
+        if shown is None:
+            spared = {"training": list(unseen(self.supernovae, [])), "validation": []}
+            shown = [{"how": v, "after": 0, "names": spared[v], "others": True} for v in opened]
+        hows = [row["how"] for row in shown if row["how"] in VAULTS]
+        self.need(max(hows, default=None) == max(opened, default=None), "wrong vaults")
+        for row in shown:
+            self.need(row["after"] < entry["seq"], "what it says was shown comes after it")
+            self.show(entry, **row)
         self.approvals = []
 
-    def begin_round(self, entry):
-        if (names := unseen(self.supernovae, self.rounds)) or not self.rounds:
-            self.rounds.append((entry, self.freeze, names))
+    def show(self, entry, how, after, names, others=False):
+        freeze = ([None] + [each for each in self.freezes if each["seq"] <= after])[-1]
+        names = set(map(designation, names))
+        showing = SimpleNamespace(after=after, freeze=freeze, names=names, others=others)
+        self.showings.append(showing)
+        new = unseen(self.supernovae, self.rounds)
+        if how == "validation" and (not self.rounds or any(self.shows(showing, n) for n in new)):
+            self.rounds.append((entry, showing, new))
+
+    def shows(self, showing, name):
+        if showing.others:
+            return designation(name) not in showing.names
+        return bool(showing.names & {designation(name), *self.shapes.get(designation(name), ())})
+
+    def first(self, name):
+        showings = [showing for showing in self.showings if self.shows(showing, name)]
+        return min(showings, key=lambda showing: showing.after, default=None)
 
     def on_open(self, entry, opened, unreadable, results, disclosed=None):
         before = self.entries[-1]
@@ -355,6 +398,7 @@ class Log:
             values = parsed(self.file("results", disclosed))
             self.need(fits(values, {"version": 1, "results": [ROW]}), "it discloses no results")
             self.disclosed.setdefault(self.freeze["seq"], values["results"])
+            self.told.setdefault(self.freeze["seq"], entry["seq"])
         standing = [(e, e["details"]["request"].get("vault")) for e in self.approvals]
         self.approvals = [approval for approval, vault in standing if vault not in vaults]
 
@@ -365,14 +409,34 @@ class Log:
         self.need(self.holders == agreed, "its holders are not those approved")
         self.approvals = []
 
-    def on_distance(self, entry, run, **_):
+    def on_distance(self, entry, run, names, shapes=()):
         self.need(same_hashes(self.run(run)[0], entry, "protocol"), "not its run's protocol")
         self.need(self.is_open(run, "training"), "its run is sealed")
+        self.show(entry, "distance", entry["seq"] - 1, [*names, *shapes])
 
     def is_frozen(self, run, freeze):
         frozen = [self.run(number)[0] for number in freeze["details"]["runs"]] if freeze else []
         alike = [each["details"]["envelopes"] for each in frozen if each["hashes"] == run["hashes"]]
         return run["details"]["envelopes"] in alike
+
+    def seen_first(self, number, sample):
+        """How many of a run's supernovae were shown before it was frozen, and of how many.
+
+        The first two numbers are for those that decide whether it is blind, the last for all.
+        """
+        run, era, _ = self.run(number)
+        validation, left_out = unseen(era.supernovae, []), set(run["details"].get("left_out", ()))
+        names = {"validation": validation, "new": newest(era)}.get(sample, set(era.supernovae))
+        deciding = (names & validation) - left_out or names & validation
+        counts = []
+        for group in (deciding or (era.supernovae if self.rounds else ()), names - left_out):
+            shown = filter(None, map(self.first, group))
+            counts += [sum(not self.is_frozen(run, each.freeze) for each in shown), len(group)]
+        return counts
+
+
+def newest(era):
+    return unseen(era.supernovae, era.rounds) or (era.rounds[-1][2] if era.rounds else set())
 
 
 def unseen(supernovae, rounds):
@@ -426,7 +490,11 @@ def result(log, number, freeze, first_round):
     if named["sample"] == "validation" and not first_round:
         named["sample"] = "new"
     what = ", ".join(f"{key} {quoted(str(value))}" for key, value in named.items())
-    what += "" if first_round or named["sample"] == "new" else ", which is not blind"
+    late, deciding, seen, size = log.seen_first(number, str(named["sample"]))
+    if late:
+        what += f", which is not blind: {late} of {deciding} in validation may have been seen first"
+    elif seen:
+        what += f", of whose {size} supernovae {seen} were open at the freeze"
     for row in log.disclosed.get(freeze["seq"], ()):
         if all(row[key] == value for key, value in (named | {"run": number}).items()):
             value, error = ("?" if x is None else f"{x:.3f}" for x in (row["value"], row["error"]))
@@ -435,20 +503,25 @@ def result(log, number, freeze, first_round):
 
 
 def rounds(log):
-    for index, (opening, freeze, names) in enumerate(log.rounds):
-        yield f"Round {index + 1}: entry {opening['seq']} first shows {len(names)} in validation."
+    for index, (opening, showing, names) in enumerate(log.rounds):
+        yield f"Round {index + 1}: entry {opening['seq']} first opens {len(names)} in validation."
         blind, early, late = [], [], []
-        for number, (run, era, seq) in enumerate(log.runs, start=1):
-            last = era.rounds[-1][2] if era.rounds else set()
-            newest = unseen(era.supernovae, era.rounds) or last
-            if next((r for r in log.rounds if newest <= r[2]), None) is log.rounds[index]:
-                unfrozen = late if seq > opening["seq"] else early
-                (blind if log.is_frozen(run, freeze) else unfrozen).append(str(number))
+        for number, (_, era, seq) in enumerate(log.runs, start=1):
+            if next((r for r in log.rounds if newest(era) <= r[2]), None) is log.rounds[index]:
+                spoilt = log.seen_first(number, "new")[0]
+                before = seq <= showing.after and not log.is_frozen(
+                    log.run(number)[0], showing.freeze
+                )
+                (blind if not spoilt else early if before else late).append(str(number))
         yield f"Blind runs: {', '.join(blind) or 'none'}."
         yield f"Runs made before it, but not frozen: {', '.join(early) or 'none'}."
         yield f"Post-unblinding runs: {', '.join(late) or 'none'}."
-        for place, number in enumerate(freeze["details"]["runs"] if freeze else ()):
-            yield f"{'Variant' if place else 'Result'}: {result(log, number, freeze, not index)}."
+        end = [*(entry["seq"] for entry, _, _ in log.rounds), 2**53][index + 1]
+        for freeze in log.freezes:
+            if freeze is showing.freeze or opening["seq"] < log.told.get(freeze["seq"], 0) < end:
+                for place, number in enumerate(freeze["details"]["runs"]):
+                    what = result(log, number, freeze, not index)
+                    yield f"{'Variant' if place else 'Result'}: {what}."
 
 
 def summary(log, checkpoints=(), pi=None):
@@ -459,12 +532,12 @@ def summary(log, checkpoints=(), pi=None):
         yield f"{witness} vouches for {f'entries 1 to {last}' if last else 'none of it'}."
     if carried := len(log.known) - len(log.entries):
         yield f"Entries carried in from other copies: {carried}."
-    validation = log.rounds[0][0]["seq"] if log.rounds else 2**53
-    edges = [0, min(log.unblinded.get("training", {"seq": 2**53})["seq"], validation), validation]
+    validation = log.rounds[0][1].after if log.rounds else 2**53
+    edges = [0, min([validation, *(showing.after for showing in log.showings)]), validation]
     for i, when in enumerate(("while fully blind", "with training open", "with validation open")):
-        runs = [run for run, _, seq in log.runs if edges[i] < seq < [*edges, 2**53][i + 1]]
+        runs = [run for run, _, seq in log.runs if edges[i] < seq <= [*edges, 2**53][i + 1]]
         yield f"Protocols tried {when}: {len({run['hashes']['protocol'] for run in runs})}."
-    for entry, _, _ in log.known.values():
+    for entry, *_ in log.known.values():
         event, details = entry["event"], entry["details"]
         start = f"Entry {entry['seq']}, {entry['time']}: {quoted(entry['signer']['name'])}"
         if event == "freeze":

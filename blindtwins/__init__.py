@@ -5,10 +5,14 @@ arrays, `blindtwins.methods` gives distances, and `blindtwins.simulate` makes su
 an `__all__` of these four are internal.
 """
 
-from typing import TYPE_CHECKING
+from blindtwins import isolation
 
-from blindtwins.errors import BlindtwinsError, CheckFailed, InputError, Problem, Refusal
-from blindtwins.lazy import on_first_use
+isolation.guard_the_command()
+with isolation.SafeImports():
+    from typing import TYPE_CHECKING
+
+    from blindtwins.errors import BlindtwinsError, CheckFailed, InputError, Problem, Refusal
+    from blindtwins.lazy import on_first_use
 
 if TYPE_CHECKING:
     from blindtwins.audit.story import Step

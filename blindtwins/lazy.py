@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
+from blindtwins.isolation import SafeImports
+
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A package's `__getattr__`. `homes` maps each of its modules to names parted by spaces."""
@@ -12,6 +14,7 @@ def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]
     def find(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(home_of[name], package), name)
+        with SafeImports():
+            return getattr(import_module(home_of[name], package), name)
 
     return find

@@ -3,8 +3,8 @@
 import getpass
 import json
 import os
+import secrets
 import socket
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,13 +24,14 @@ def account_name() -> str:
 def _system() -> str:
     """Equal for two processes only if a process number means the same to both.
 
-    A host's name is not enough: containers and laptops share names.
+    A host's name is not enough: containers and laptops share names. So with no /proc, as on macOS,
+    it is equal for no two processes, and only silence shows that one has died.
     """
-    parts = [socket.gethostname()]
-    with suppress(OSError):
-        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
-        parts.append(str(Path("/proc/self/ns/pid").readlink()))
-    return " ".join(parts)
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{socket.gethostname()} {boot} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return secrets.token_hex()
 
 
 def _process(pid: int) -> tuple[str, str]:

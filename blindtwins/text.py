@@ -1,6 +1,7 @@
-"""Decode users' text files, and make their text safe to print."""
+"""Users' text: decoding it, comparing the names in it, and making it safe to print."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -62,3 +63,14 @@ def printable(text: str) -> str:
         char if char.isprintable() or unicodedata.category(char) == "Zs" else ascii(char)[1:-1]
         for char in text
     )
+
+
+def name_key(name: str) -> str:
+    """The same text for names that differ only in letter case, Unicode form or spacing."""
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    return " ".join(folded.split())
+
+
+def designation(name: str) -> str:
+    """The same text for "SN 2007co", "sn2007co" and "2007co"."""
+    return re.sub(r"^sn[ _]?(?=\d{4}[a-z])", "", name_key(name))

@@ -67,6 +67,15 @@ def _read(root: Path, path: str) -> bytes:
     return source
 
 
+def _is_file(root: Path, path: str) -> bool:
+    """Whether it is there under just this spelling, on a disk that ignores case too."""
+    parts = PurePosixPath(path).parts
+    return (root / path).is_file() and all(
+        part in (entry.name for entry in root.joinpath(*parts[:depth]).iterdir())
+        for depth, part in enumerate(parts)
+    )
+
+
 def _with_imports(
     named: Iterable[str], read: Callable[[str], bytes], exists: Callable[[str], bool]
 ) -> dict[str, bytes]:
@@ -95,7 +104,7 @@ class Code:
     @classmethod
     def read(cls, root: Path, named: Iterable[str]) -> Self:
         """These files of the study, and every one of its files that they import."""
-        files = _with_imports(named, partial(_read, root), lambda path: (root / path).is_file())
+        files = _with_imports(named, partial(_read, root), partial(_is_file, root))
         return cls(files, root.resolve())
 
     def needed_by(self, reference: str) -> Self:

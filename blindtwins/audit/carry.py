@@ -7,6 +7,7 @@ A carried entry keeps its signature, its number and the hash of the line that it
    log had at some time: its *era*.
 3. Its signer and data hash are right for that era, and its protocol for the entry it follows.
 4. A run joins the runs, under the next number. An approval stands if its era is still current.
+   A `distance` counts as a showing from the last line of this log that it follows.
 """
 
 from collections.abc import Callable
@@ -28,16 +29,18 @@ def _take(state: State, carry: Entry, entry: Entry) -> None:
     require(entry.data == era.data, entry, "its data hash is not that of the logged data")
     logged = entry.protocol == protocol or entry.event == "distance"
     require(logged, entry, "its change of protocol was not logged")
-    current = era is state.era
+    current, after = era is state.era, before.after if before.is_carried else before.seq
     if entry.event == "run":
         run = events.add_run(state, entry, era, carried=True)
         state.latest_run = run if current or not state.latest_run else state.latest_run
     elif entry.event == "approve" and current:
         events.approve(state, entry)
+    elif entry.event == "distance":
+        events.measured(state, entry, after)
     elif entry.event == "carry":
         whole = all(hash in state.known for hash in entry.details["entries"])
         require(whole, entry, "what it carried is not here")
-    state.known[entry.hash] = KnownEntry(entry, carry.seq, era, protocol)
+    state.known[entry.hash] = KnownEntry(entry, carry.seq, after, era, protocol, is_carried=True)
 
 
 def take_carried(state: State, carry: Entry, read: Callable[[str], bytes | None]) -> None:

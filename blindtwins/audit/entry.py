@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from blindtwins.errors import CheckFailed, NewerFormat
 from blindtwins.json_checks import HASH, canonical, fits, is_newer, parse_object
 
-VERSION = 2
+VERSION = 3
 _DOMAIN = b"blindtwins log entry\n"
 
 COUNT = range(2**53)
@@ -63,7 +63,8 @@ _VERSION_1: dict[str, dict[str, Any]] = {
     "distance": {"run": COUNT, "names": [str]},
 }
 _CHANGE = {"column": str, "old": str, "new": str}
-DETAILS = {
+_OUTCOMES = ("identical", "equal within rounding", "different", None)
+_VERSION_2 = {
     **_VERSION_1,
     "ingest": {**_VERSION_1["ingest"], "reason": str, "clear_columns": [str]},
     "amend": {
@@ -74,11 +75,7 @@ DETAILS = {
         "sealed_columns": [str],
     },
     "run": {**_VERSION_1["run"], "note": str},
-    "freeze": {
-        **_VERSION_1["freeze"],
-        "renews": (COUNT, None),
-        "outcome": ("identical", "equal within rounding", "different", None),
-    },
+    "freeze": {**_VERSION_1["freeze"], "renews": (COUNT, None), "outcome": _OUTCOMES},
     "open": {
         **_VERSION_1["open"],
         "results": [{"run": COUNT, "sample": SAMPLE, "record": HASH}],
@@ -87,12 +84,23 @@ DETAILS = {
     "carry": {"entries": [HASH]},
     "acknowledge": {"checkpoint": str, "opened": [_VAULT], "reason": str},
 }
-# What the fields that version 2 added are taken to be, where an entry or its writer gives none.
+_SHOWN = {"how": (*_VAULT, "distance"), "after": COUNT, "names": [str], "others": (False, True)}
+DETAILS = {
+    **_VERSION_2,
+    "ingest": {**_VERSION_2["ingest"], "shapes": [HASH]},
+    "run": {**_VERSION_2["run"], "left_out": [str]},
+    "freeze": {**_VERSION_2["freeze"], "outcome": (*_OUTCOMES, "unknown")},
+    "distance": {**_VERSION_2["distance"], "shapes": [HASH]},
+    "acknowledge": {**_VERSION_2["acknowledge"], "shown": [_SHOWN]},
+}
+_BY_VERSION = {1: _VERSION_1, 2: _VERSION_2, VERSION: DETAILS}
+# What the fields that later versions added are taken to be, where an entry or its writer has none.
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "ingest": {"reason": "", "clear_columns": []},
-    "run": {"note": ""},
+    "ingest": {"reason": "", "clear_columns": [], "shapes": []},
+    "run": {"note": "", "left_out": []},
     "freeze": {"renews": None, "outcome": None},
     "open": {"disclosed": None},
+    "distance": {"shapes": []},
 }
 # These change the data, the split, the holders, the freezes or the vaults, and are never carried.
 DECISIVE = (
@@ -108,7 +116,7 @@ DECISIVE = (
 )
 
 _ENTRY = {
-    "version": (1, VERSION),
+    "version": tuple(_BY_VERSION),
     "seq": COUNT,
     "prev": (HASH, None),
     "time": re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII),
@@ -143,6 +151,7 @@ class BadEntry(CheckFailed):
 class Entry:
     """A well-formed entry that its signer really signed. `hash` is that of its line."""
 
+    version: int
     seq: int
     prev: str | None
     time: str
@@ -173,7 +182,7 @@ def parse(line: bytes, number: int) -> Entry:
         raise BadEntry.at(number, "the line is not a JSON object" if line else "it is empty")
     if is_newer(fields, VERSION):
         raise NewerFormat.of(f"entry {number} of the audit log")
-    events = _VERSION_1 if fields.get("version") == 1 else DETAILS
+    events = next((_BY_VERSION[v] for v in _BY_VERSION if v == fields.get("version")), DETAILS)
     details = next((events[event] for event in events if event == fields.get("event")), None)
     if details is None or not fits(fields, {**_ENTRY, "details": details}):
         raise BadEntry.at(number, "its fields are not those of an entry")
@@ -186,7 +195,7 @@ def parse(line: bytes, number: int) -> Entry:
     except (InvalidSignature, ValueError):
         raise BadEntry.at(number, "it was edited: its signature does not match") from None
     return Entry(
-        **{name: fields[name] for name in ("seq", "prev", "time", "event")},
+        **{name: fields[name] for name in ("version", "seq", "prev", "time", "event")},
         details=DEFAULTS.get(fields["event"], {}) | fields["details"],
         **fields["hashes"],
         signer=signer["name"],

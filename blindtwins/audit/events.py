@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from blindtwins.audit.entry import BadEntry, Entry
+from blindtwins.audit.showings import Showing, designations
 from blindtwins.audit.state import (
     VAULTS,
     Era,
@@ -14,9 +15,11 @@ from blindtwins.audit.state import (
     Sealed,
     State,
     Stored,
+    StoredResult,
     data_hash,
     unseen,
 )
+from blindtwins.text import designation
 
 HOLDER_EVENTS = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
 
@@ -54,6 +57,8 @@ def _ingest(state: State, entry: Entry) -> None:
         require(envelope not in state.envelopes, entry, "it reuses an envelope")
         supernovae[name] = Stored(row["record"], envelope, row["subset"])
         state.envelopes[envelope] = Sealed("scale", name, row["record"])
+    for row, shape in zip(entry.details["supernovae"], entry.details["shapes"], strict=False):
+        state.showings.shapes.setdefault(designation(row["name"]), []).append(shape)
     _change_data(state, supernovae)
 
 
@@ -127,7 +132,8 @@ def _freeze(state: State, entry: Entry) -> None:
         ]
         same = state.freeze and renews == state.freeze.seq and protocols[0] == protocols[1]
         require(same and outcome, entry, "it does not renew the latest freeze")
-    state.freeze, state.latest_run, state.approvals = entry, runs[0], []
+    state.all_freezes.append(entry)
+    state.latest_run, state.approvals = runs[0], []
 
 
 def _check_request(state: State, entry: Entry) -> dict[str, Any]:
@@ -157,24 +163,34 @@ def approve(state: State, entry: Entry) -> None:
     state.approvals.append(entry)
 
 
-def _begin_round(state: State, entry: Entry) -> None:
-    if (names := unseen(state.supernovae, state.rounds)) or not state.rounds:
-        state.rounds += (Round(entry, state.freeze, names),)
+def _show(state: State, showing: Showing) -> None:
+    """Note the showing. One that opens validation supernovae for the first time begins a round."""
+    state.showings.add(showing)
+    if showing.how == "validation":
+        names = unseen(state.supernovae, state.rounds)
+        if not state.rounds or any(state.showings.shows(showing, name) for name in names):
+            state.rounds += (Round(showing, state.freeze_at(showing.after), names),)
 
 
 def _acknowledge(state: State, entry: Entry) -> None:
-    """What the lost part of the log opened was seen, so no later freeze is blind on it."""
-    if "validation" in entry.details["opened"]:
-        _begin_round(state, entry)
+    opened = entry.details["opened"]
+    # Version 2 did not say which supernovae the lost part had, or where it parted from this log.
+    rows = entry.details.get("shown", [state.unknown_showing(vault) for vault in opened])
+    widest = max((row["how"] for row in rows if row["how"] in VAULTS), default=None)
+    same = widest == max(opened, default=None)
+    require(same, entry, "what it says was opened is not what it says was shown")
+    for row in rows:
+        require(row["after"] < entry.seq, entry, "what it says was shown comes after it")
+        _show(state, Showing(entry, **row | {"names": designations(row["names"])}))
     state.approvals = []
 
 
 def _unblind(state: State, entry: Entry) -> None:
     _require_quorum(state, entry)
+    vault = entry.details["request"]["vault"]
     state.unblinded.setdefault("training", entry)
-    state.unblinded.setdefault(entry.details["request"]["vault"], entry)
-    if entry.details["request"]["vault"] == "validation":
-        _begin_round(state, entry)
+    state.unblinded.setdefault(vault, entry)
+    _show(state, Showing(entry, vault, entry.seq - 1, designations(state.names_in(vault))))
 
 
 def _open(state: State, entry: Entry) -> None:
@@ -190,7 +206,8 @@ def _open(state: State, entry: Entry) -> None:
         needed = ["training"] if row["sample"] == "training" else VAULTS
         visible = all(state.is_open(state.runs[row["run"] - 1], each) for each in needed)
         require(visible, entry, "it stores a result that is sealed")
-        state.results.setdefault((row["run"], row["sample"]), (row["record"], entry.code))
+        result = StoredResult(row["record"], entry, len(state.opened))
+        state.results.setdefault((row["run"], row["sample"]), result)
     if disclosed := entry.details["disclosed"]:
         require(vault == "validation", entry, "it discloses results that are sealed")
         state.disclosed.setdefault(before.details["request"]["freeze"], disclosed)
@@ -214,6 +231,13 @@ def _distance(state: State, entry: Entry) -> None:
     run = state.runs[entry.details["run"] - 1]
     require(run.entry.protocol == entry.protocol, entry, "its protocol is not that of its run")
     require(state.is_open(run, "training"), entry, "it measures distances against a sealed run")
+    measured(state, entry, entry.seq - 1)
+
+
+def measured(state: State, entry: Entry, after: int) -> None:
+    """Note what a `distance` entry showed."""
+    names = designations([*entry.details["names"], *entry.details["shapes"]])
+    _show(state, Showing(entry, "distance", after, names))
 
 
 EVENTS: dict[str, Callable[[State, Entry], None]] = {

@@ -67,16 +67,19 @@ class AuditLog:
         text = self.path.read_bytes().removesuffix(b"\n")
         return [line.removesuffix(b"\r") for line in text.split(b"\n")]
 
-    def replay(self, witnesses: Sequence[tuple[Checkpoint, str]] = ()) -> State:
+    def replay(
+        self, witnesses: Sequence[tuple[Checkpoint, str]] = (), last: int | None = None
+    ) -> State:
         """Verify the log and the files that it names, and return the state that they describe.
 
         Each witness is a checkpoint and what to call it in a message, such as "the store". The
-        error names the earliest bad entry, whether the rules or a witness found it.
+        error names the earliest bad entry, whether the rules or a witness found it. It stops
+        after line `last`.
         """
         state, sound = State(), set[str]()
         witnesses = sorted(witnesses, key=lambda witness: witness[0].seq)
         try:
-            for line in self.lines():
+            for line in self.lines()[:last]:
                 entry = rules.apply(state, line, partial(self._read, "carried"))
                 for hash in (*entry.details.get("entries", ()), entry.hash):
                     self._check_files(state.known[hash].entry, entry.seq, sound)
@@ -154,7 +157,7 @@ class AuditLog:
             raise changed_meanwhile(self.path)
         return data
 
-    def append(
+    def extend(
         self,
         state: State,
         event: str,
@@ -163,14 +166,8 @@ class AuditLog:
         *,
         protocol: str | None = None,
         data: str | None = None,
-        through: Path | None = None,
     ) -> Entry:
-        """Sign an entry, check it, advance the state, and have it on disk before returning.
-
-        The caller holds the study's lock, and `through` is its claim's folder. The file is replaced
-        whole, so that neither a crash nor a full disk can leave half a line, and readers need no
-        lock.
-        """
+        """Sign an entry, check it and advance the state. It counts once the state is written."""
         fields = {
             "seq": len(state.entries) + 1,
             "prev": state.entries[-1].hash if state.entries else None,
@@ -183,13 +180,18 @@ class AuditLog:
             },
             "details": DEFAULTS.get(event, {}) | details,
         }
-        before = self.read_unchanged(state)
-        line = sign(fields, *signer)
         try:
-            entry = rules.apply(state, line, partial(self._read, "carried"))
+            return rules.apply(state, sign(fields, *signer), partial(self._read, "carried"))
         except BadEntry as error:
             message = f"the audit log cannot take this {event} entry: {error.cause}"
             raise Refusal(message, "nothing was logged; see `blindtwins status`") from None
-        after = (before.removesuffix(b"\n") + b"\n" if before else b"") + line + b"\n"
-        replace_file(self.path, after, expected=before or None, through=through)
-        return entry
+
+    def write(self, state: State, before: bytes = b"", through: Path | None = None) -> None:
+        """Put the state's lines in place of the bytes `before`, and have them on disk.
+
+        The caller holds the study's lock, and `through` is its claim's folder. The file is replaced
+        whole, so that neither a crash nor a full disk can leave half a line, and readers need no
+        lock.
+        """
+        lines = b"".join(entry.line + b"\n" for entry in state.entries)
+        replace_file(self.path, lines, expected=before or None, through=through)

@@ -56,6 +56,6 @@ def apply(state: State, line: bytes, carried: Callable[[str], bytes | None]) -> 
         era = Era(state.supernovae, state.data, state.holders, state.rounds)
     else:
         era = state.era
-    state.known[entry.hash] = KnownEntry(entry, entry.seq, era, state.protocol)
+    state.known[entry.hash] = KnownEntry(entry, entry.seq, entry.seq - 1, era, state.protocol)
     state.entries.append(entry)
     return entry

@@ -1,14 +1,15 @@
-"""What the log says about a study. Nothing else decides what is frozen, open or blind."""
+"""What the log says about a study. Nothing else decides what is frozen, open or seen."""
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.entry import Entry
+from blindtwins.audit.showings import Showing, Showings
 from blindtwins.json_checks import canonical
 
-Status: TypeAlias = Literal["blind", "training", "post-unblinding", "rehearsal"]
 Vault: TypeAlias = Literal["training", "validation"]
 VAULTS: tuple[Vault, ...] = ("training", "validation")
 
@@ -66,14 +67,37 @@ class Run:
         """The hashes of its protocol, data and code."""
         return self.entry.protocol, self.entry.data, self.entry.code
 
+    def repeats(self, other: "Run") -> bool:
+        """Whether it has the other's inputs and, to the last bit, its outcome."""
+        return (self.inputs, self.envelopes) == (other.inputs, other.envelopes)
+
+    def names(self, sample: str) -> set[str]:
+        """The supernovae of a sample, before any cut."""
+        if sample == "new":
+            return set(newest(self.supernovae, self.rounds))
+        return {name for name, sn in self.supernovae.items() if sample in (sn.subset, "combined")}
+
 
 @dataclass(frozen=True)
 class Round:
-    """A time when validation supernovae were first seen: the entry, its freeze and their names."""
+    """A time when validation supernovae were first opened: how, under which freeze, and which."""
 
-    opening: Entry
+    showing: Showing
     freeze: Entry | None
     names: frozenset[str]
+
+    @property
+    def opening(self) -> Entry:
+        return self.showing.entry
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    """The record of a sample's results, the entry that stored it, and how much was open then."""
+
+    record: str
+    entry: Entry
+    n_opened: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +114,16 @@ class Era:
 class KnownEntry:
     """An entry, its number in this log, and the era and protocol just after it.
 
-    A carried entry has the number of the `carry` entry that brought it.
+    A carried entry has the number of the `carry` entry that brought it. `after` is the last line of
+    this log that is known to have come before it.
     """
 
     entry: Entry
     seq: int
+    after: int
     era: Era
     protocol: str
+    is_carried: bool = False
 
 
 def unseen(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> frozenset[str]:
@@ -140,7 +167,7 @@ class State:
     protocol: str = ""
     runs: list[Run] = field(default_factory=list)
     latest_run: Run | None = None
-    freeze: Entry | None = None
+    all_freezes: list[Entry] = field(default_factory=list)
     approvals: list[Entry] = field(default_factory=list)
     # From the hash of an `unblind` or `replace` entry to the other holders' approvals of it.
     backing: dict[str, list[Entry]] = field(default_factory=dict)
@@ -149,8 +176,9 @@ class State:
     envelopes: dict[str, Sealed] = field(default_factory=dict)
     # From an envelope's hash to that of the record with its contents.
     opened: dict[str, str] = field(default_factory=dict)
-    # From a run and a sample to the stored results and the code that computed them.
-    results: dict[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
+    # By run and sample.
+    results: dict[tuple[int, str], StoredResult] = field(default_factory=dict)
+    showings: Showings = field(default_factory=Showings)
     rounds: tuple[Round, ...] = ()
     # From the number of a freeze to the hash of the file of its results.
     disclosed: dict[int, str] = field(default_factory=dict)
@@ -165,7 +193,7 @@ class State:
         return self.known[self.entries[-1].hash].era
 
     def is_carried(self, entry: Entry) -> bool:
-        return self.entries[self.seq(entry) - 1] is not entry
+        return self.known[entry.hash].is_carried
 
     def seq(self, entry: Entry) -> int:
         """The number of the entry's line, or of the line that carried it in."""
@@ -190,9 +218,28 @@ class State:
         """The supernovae that are in neither subset yet."""
         return [name for name, sn in self.supernovae.items() if sn.subset is None]
 
+    def names_in(self, vault: str) -> list[str]:
+        """The supernovae that opening this vault shows. Validation shows all."""
+        return [name for name, sn in self.supernovae.items() if vault in ("validation", sn.subset)]
+
+    def unknown_showing(self, vault: str, after: int = 0) -> dict[str, Any]:
+        """What a lost copy may have shown, if all that is known is that it opened this vault."""
+        sealed = [name for name, sn in self.supernovae.items() if sn.subset == "validation"]
+        spared = sealed if vault == "training" else []
+        return {"how": vault, "after": after, "names": spared, "others": True}
+
     def frozen_runs(self, freeze: Entry | None) -> list[Run]:
         """The runs of a freeze, the primary one first."""
         return [self.runs[id - 1] for id in freeze.details["runs"]] if freeze else []
+
+    @property
+    def freeze(self) -> Entry | None:
+        """The latest freeze."""
+        return self.all_freezes[-1] if self.all_freezes else None
+
+    def freeze_at(self, seq: int) -> Entry | None:
+        """The freeze that was the latest when the log had this many lines."""
+        return next((freeze for freeze in reversed(self.all_freezes) if freeze.seq <= seq), None)
 
     def voided_by(self, code: str) -> list[str]:
         """Which of "data" and "code" are no longer those of the latest freeze."""
@@ -246,10 +293,10 @@ class State:
 
     @property
     def freezes(self) -> list[Entry]:
-        """The freezes that count: each round's, and the latest."""
-        return [
-            freeze for freeze in (*(each.freeze for each in self.rounds), self.freeze) if freeze
-        ]
+        """The freezes that count: each under which validation was opened, and the latest."""
+        opened = [each.after for each in self.showings.all if each.how == "validation"]
+        found = map(self.freeze_at, sorted([*opened, len(self.entries)]))
+        return list({freeze.seq: freeze for freeze in found if freeze}.values())
 
     def round_of(self, run: Run) -> Round | None:
         """The round that opened the run's newest supernovae, unless they are still sealed."""
@@ -258,19 +305,28 @@ class State:
 
     def is_frozen(self, run: Run, freeze: Entry | None) -> bool:
         # The frozen inputs are not enough: another outcome would be a second result to pick from.
-        frozen = self.frozen_runs(freeze)
-        return any((run.inputs, run.envelopes) == (each.inputs, each.envelopes) for each in frozen)
+        return any(map(run.repeats, self.frozen_runs(freeze)))
 
-    def status(self, run: Run, sample: str = "combined", code: str | None = None) -> Status:
-        """The status of something derived from a run; `code` is what derived it, if not the run."""
-        if not self.rounds:
-            return "training" if "training" in self.unblinded else "blind"
-        opened = self.round_of(run) if sample == "new" else self.rounds[0]
-        if opened is None:
-            return "blind"
-        if not self.is_frozen(run, opened.freeze) or code not in (None, run.entry.code):
-            return "post-unblinding"
-        return "training" if sample == "training" else "blind"
+    def stored_result(self, run: Run, sample: str) -> StoredResult | None:
+        """What was stored when the sample was opened, for this run or for one that it repeats."""
+        found = (self.results.get((each.id, sample)) for each in self.runs if run.repeats(each))
+        return next(filter(None, found), None)
+
+    def when_stored(self, result: StoredResult) -> Self:
+        """This state, with no more open than there was when the result was stored."""
+        return replace(self, opened=dict(islice(self.opened.items(), result.n_opened)))
+
+    @property
+    def interrupted(self) -> str | None:
+        """The vault of an unblinding that was logged and has not been carried out."""
+        waiting = vault = None
+        for entry in self.entries:
+            if entry.event == "unblind":
+                vault = entry.details["request"]["vault"]
+                waiting = "validation" if waiting == "validation" else vault
+            elif entry.event == "open" and vault == waiting:
+                waiting = None
+        return waiting
 
     def key_records(self) -> set[str]:
         """The envelopes of key material that are still needed; all others are erased."""

@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from blindtwins.audit.blind import members, seen_first, standing
 from blindtwins.audit.disclosure import describe, named_result
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
-from blindtwins.audit.state import VAULTS, Run, State, unseen
+from blindtwins.audit.state import VAULTS, Run, State
 from blindtwins.phrases import counted, listed, sample_size, supernovae
 from blindtwins.text import printable
 
@@ -82,10 +83,27 @@ def wanted(request: dict[str, Any], state: State) -> str:
     return f"opening the {request['vault']} vault{freeze}"
 
 
-def committed_result(log: AuditLog, state: State, run: Run) -> str:
-    """The one number that a run's protocol names, in words."""
+def result_of(log: AuditLog, state: State, run: Run) -> dict[str, Any]:
+    """The method, sample and statistic of the one number that a run's protocol names."""
     first_round = not state.rounds or state.round_of(run) is state.rounds[0]
-    return describe(named_result(log.protocol(run.entry.protocol), first_round))
+    return named_result(log.protocol(run.entry.protocol), first_round)
+
+
+def committed_result(log: AuditLog, state: State, run: Run) -> str:
+    return describe(result_of(log, state, run))
+
+
+def outlook(log: AuditLog, state: State, run: Run) -> str:
+    """What a key holder must know of how blind that number can be, or "" if it is wholly so."""
+    sample = result_of(log, state, run)["sample"]
+    if (found := standing(state, run, sample)).status == "post-unblinding":
+        why = found.note or "validation was opened before it was frozen"
+        return f"The result of run {run.id} is post-unblinding: {why}."
+    names = members(run, sample)
+    if count := seen_first(state, run, names).total():
+        counts = f"{count:,} of its {supernovae(len(names))}"
+        return f"The result of run {run.id} is not blind on {counts}, already open."
+    return ""
 
 
 def renewal(freeze: Entry) -> str:
@@ -95,14 +113,30 @@ def renewal(freeze: Entry) -> str:
 
 def not_blind(state: State, run: Run) -> str:
     """Why a run gives no blind result, or "" if it does or still can."""
-    opened = state.round_of(run)
-    if opened is None or state.is_frozen(run, opened.freeze):
+    found, opened = standing(state, run, "new"), state.round_of(run)
+    if found.status != "post-unblinding":
         return ""
+    if opened is None or found.note:
+        return str(found)
     if state.seq(run.entry) < opened.opening.seq:
         return "made before unblinding, but not frozen"
     if opened not in run.rounds:
         return "made in a copy that was still sealed, and not frozen"
     return "post-unblinding"
+
+
+def lost_showings(state: State, entry: Entry) -> list[str]:
+    """A line for each time that the lost part which this entry acknowledges showed brightness."""
+    lines: list[str] = []
+    if entry.event != "acknowledge":
+        return lines
+    for each in (each for each in state.showings.all if each.entry is entry):
+        count = sum(state.showings.shows(each, name) for name in state.supernovae)
+        what = "`distance`" if each.how == "distance" else f"opening {each.how}"
+        shown = "may have shown" if each.others else "showed"
+        when = f"at some time after entry {each.after}" if each.after else "at an unknown time"
+        lines.append(f"there, {what} {shown} {count:,} of the study's supernovae, {when}")
+    return lines
 
 
 class _Teller:
@@ -188,16 +222,17 @@ class _Teller:
 
     def freeze(self, entry: Entry) -> list[str]:
         era, mark = self.state.known[entry.hash].era, ""
+        primary = self.state.frozen_runs(entry)[0]
         if era.rounds:
             mark = " [after validation was opened]"
-            if new := unseen(era.supernovae, era.rounds):
-                mark = f" [with {supernovae(len(new))} still unseen]"
+            shown = map(self.state.showings.first, primary.names("validation"))
+            if new := sum(each is None or each.after >= entry.seq for each in shown):
+                mark = f" [with {supernovae(new)} still unseen]"
         lines = [f"froze the analysis: data {short(entry.data)}, code {short(entry.code)}{mark}"]
         for index, run in enumerate(self.state.frozen_runs(entry)):
             changes = "; ".join(self.log.changes(entry.protocol, run.entry.protocol))
             line = frozen_line(index, run.entry.protocol, run.id)
             lines.append(f"{line} ({changes})" if changes else line)
-        primary = self.state.frozen_runs(entry)[0]
         lines.append(f"the result is to be {committed_result(self.log, self.state, primary)}")
         if entry.details["renews"]:
             lines.append(renewal(entry))
@@ -259,6 +294,7 @@ class _Teller:
             f"reason: {details['reason']}",
             f"the lost part ended at: {details['checkpoint']}",
             f"it had opened: {' and '.join(details['opened']) or 'nothing more'}",
+            *lost_showings(self.state, entry),
         ]
 
 

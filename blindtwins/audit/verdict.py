@@ -3,11 +3,22 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from blindtwins.audit.disclosure import describe, named_result, value_of
+from blindtwins.audit.blind import standing
+from blindtwins.audit.disclosure import describe, value_of
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Round, State, unseen
-from blindtwins.audit.story import inert, not_blind, quoted, renewal, short, wanted, with_key
+from blindtwins.audit.story import (
+    inert,
+    lost_showings,
+    not_blind,
+    quoted,
+    renewal,
+    result_of,
+    short,
+    wanted,
+    with_key,
+)
 from blindtwins.phrases import counted, listed, supernovae
 
 
@@ -31,19 +42,19 @@ def _holders(state: State) -> str:
 def _tried(state: State) -> Iterator[str]:
     """How many protocols were tried at each stage of the unblinding.
 
-    A carried run counts from when it was carried in: nothing proves that it was made sooner.
+    A carried run counts from when it was carried in, and a lost opening from when the copies
+    parted: nothing proves that the run was made sooner, or the opening later.
     """
     starts = {"while fully blind": 0}
-    training = state.unblinded.get("training")
-    # A lost part of the log may have opened validation before this one opened training.
-    if training and all(training.seq < each.opening.seq for each in state.rounds):
-        starts["with training open"] = training.seq
+    training = min((each.after for each in state.showings.all), default=None)
+    if training is not None and all(training < each.showing.after for each in state.rounds):
+        starts["with training open"] = training
     for number, each in enumerate(state.rounds, start=1):
         when = "after validation was opened" if number == 1 else f"after round {number} was opened"
-        starts[when] = each.opening.seq
-    ends = [*starts.values(), len(state.entries) + 1][1:]
+        starts[when] = max(each.showing.after, *starts.values())
+    ends = [*starts.values(), len(state.entries)][1:]
     for (when, start), end in zip(starts.items(), ends, strict=True):
-        runs = [run for run in state.runs if start < state.seq(run.entry) < end]
+        runs = [run for run in state.runs if start < state.seq(run.entry) <= end]
         tried = f"{counted(len({run.entry.protocol for run in runs}), 'protocol')} tried {when}"
         carried = sum(state.is_carried(run.entry) for run in runs)
         elsewhere = f" ({carried} carried in from other copies)" if carried else ""
@@ -85,6 +96,7 @@ def _decisions(state: State) -> Iterator[str]:
             yield _item(f"It {renewal(entry)}.")
         if "reason" in entry.details:
             yield _item(f"Reason: {entry.details['reason']}")
+        yield from (_item(f"T{line[1:]}.") for line in lost_showings(state, entry))
         for other in state.backing.get(entry.hash, ()):
             approved = (
                 f"Approved by {quoted(other.signer)} on {other.time} (entry {state.seq(other)})"
@@ -164,51 +176,63 @@ def _afterwards(log: AuditLog, state: State) -> Iterator[str]:
         yield from _changed(when, _changes_after(log, state, each.opening, ends[index + 1], frozen))
 
 
-def _statuses(state: State, opened: Round) -> Iterator[str]:
+def _opened_freezes(state: State, opened: Round) -> list[Entry]:
+    """The round's own freeze, and any others whose results were disclosed before the next round."""
+    end = next((r.opening.seq for r in state.rounds if r.opening.seq > opened.opening.seq), None)
+    again = [
+        state.freeze_at(entry.seq)
+        for entry in state.entries[opened.opening.seq : end]
+        if entry.details.get("disclosed")
+    ]
+    return list({each.seq: each for each in (opened.freeze, *again) if each}.values())
+
+
+def _statuses(state: State, opened: Round | None) -> Iterator[str]:
     standings: dict[str, list[int]] = {}
     for run in (run for run in state.runs if state.round_of(run) is opened):
         standings.setdefault(not_blind(state, run), []).append(run.id)
-    if freeze := opened.freeze:
+    blind = standings.pop("", [])
+    for freeze in _opened_freezes(state, opened)[:1] if opened else ():
         first = freeze.details["runs"][0]
         primary = f"The primary result is run {first}, frozen in entry {freeze.seq}"
-        blind = standings.pop("", [])
         yield f"Blind: {_numbered(blind, 'run', 'runs') if blind else 'no run'}. {primary}."
-    for standing, runs in standings.items():
-        if standing == "post-unblinding":
-            standing = "not in that freeze, and so post-unblinding"
-        yield f"{standing.capitalize()}: {_numbered(runs, 'run', 'runs')}."
+    for why, runs in standings.items():
+        if why == "post-unblinding":
+            why = "not in that freeze, and so post-unblinding"
+        yield f"{why[0].upper()}{why[1:]}: {_numbered(runs, 'run', 'runs')}."
+
+
+def _results(log: AuditLog, state: State, freeze: Entry) -> Iterator[str]:
+    rows = log.results(state.disclosed[freeze.seq])
+    for index, run in enumerate(state.frozen_runs(freeze)):
+        named = result_of(log, state, run)
+        changes = "; ".join(log.changes(freeze.protocol, run.entry.protocol))
+        which = f"Variant, run {run.id} ({changes})" if index else f"Result, run {run.id}"
+        found = standing(state, run, named["sample"])
+        value = f"{describe(named)} is {value_of(rows, run.id, named)} [{found.status}]"
+        yield inert(f"{which}: {value}{found.note and '; '}{found.note}.")
 
 
 def results(log: AuditLog, state: State, opened: Round) -> list[str]:
     """The number that each of a round's frozen protocols named, the primary's first."""
-    if (freeze := opened.freeze) is None:
-        return []
-    if freeze.seq not in state.disclosed:
-        return [
-            "This log does not hold the results; `blindtwins show results` in the study has them."
-        ]
-    rows, lines = log.results(state.disclosed[freeze.seq]), []
-    for index, run in enumerate(state.frozen_runs(freeze)):
-        named = named_result(log.protocol(run.entry.protocol), opened is state.rounds[0])
-        changes = "; ".join(log.changes(freeze.protocol, run.entry.protocol))
-        which = f"Variant, run {run.id} ({changes})" if index else f"Result, run {run.id}"
-        status = state.status(run, named["sample"])
-        lines.append(
-            inert(f"{which}: {describe(named)} is {value_of(rows, run.id, named)} [{status}].")
-        )
-    return lines
+    freezes = _opened_freezes(state, opened)
+    disclosed = [freeze for freeze in freezes if freeze.seq in state.disclosed]
+    lines = [line for freeze in disclosed for line in _results(log, state, freeze)]
+    absent = "This log does not hold the results; `blindtwins show results` in the study has them."
+    return lines or [absent] * bool(freezes)
 
 
 def _rounds(log: AuditLog, state: State) -> Iterator[str]:
     waiting = unseen(state.supernovae, state.rounds) if state.rounds else ()
     for number, each in enumerate(state.rounds, start=1):
         if len(state.rounds) > 1 or waiting:
-            first_seen = f"{supernovae(len(each.names))} in validation first seen"
+            first_seen = f"{supernovae(len(each.names))} in validation first opened"
             yield f"Round {number}: {first_seen} at entry {each.opening.seq}."
         yield from _statuses(state, each)
         yield from results(log, state, each)
     if waiting:
         yield f"Still sealed, for a later round: {supernovae(len(waiting))} in validation."
+    yield from _statuses(state, None)
 
 
 def summary(log: AuditLog, state: State) -> list[str]:

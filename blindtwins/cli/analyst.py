@@ -15,11 +15,13 @@ from blindtwins.cli.printing import (
     print_results,
     print_rows,
     print_run,
+    print_status,
     print_table,
     print_values,
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
+from blindtwins.isolation import allow_analysts_modules
 from blindtwins.phrases import counted, magnitudes_label
 from blindtwins.study.queries.results import methods_as_rows
 
@@ -72,6 +74,7 @@ def run(
     note: Annotated[str, typer.Option(metavar="TEXT", help="Why you made this run.")] = "",
 ) -> None:
     """Select, interpolate, pair and measure the supernovae, and seal the magnitudes."""
+    allow_analysts_modules()
     print_run(
         open_study(context).run(
             protocol, jobs=jobs, scheduler=scheduler, cache=not no_cache, note=note
@@ -92,6 +95,7 @@ def status(
     lines = [
         ("Study", now.study),
         ("Status", now.status),
+        *[("Note", now.status_note)] * bool(now.status_note),
         ("Magnitudes", now.magnitudes),
         ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
         ("Supernovae", f"{now.n_supernovae} ({subsets})"),
@@ -128,7 +132,8 @@ def show(
         case What.methods if format is Format.table:
             found = methods_as_rows(study, sample and sample.value, run)
             about = f"{found['sample'].title()} sample ({magnitudes_label('', True)})"
-            terminal.show(f"status: {found['status']}", about)
+            print_status(found)
+            terminal.show(about)
             print_methods(found["rows"])
         case What.methods:
             print_table(study.methods(sample and sample.value, run), format)

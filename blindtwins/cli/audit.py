@@ -6,6 +6,7 @@ import typer
 
 from blindtwins.cli.options import CheckpointOption, JobsOption, PiOption, open_study
 from blindtwins.cli.terminal import show, tell
+from blindtwins.isolation import allow_analysts_modules
 
 app = typer.Typer(help="Read and verify the audit log.", no_args_is_help=True)
 
@@ -63,6 +64,8 @@ def reproduce(
     jobs: JobsOption = None,
 ) -> None:
     """Compute the frozen runs again with no cache, and compare. Nothing is written."""
+    if run_code:
+        allow_analysts_modules()
     found = open_study(context).reproduce(run, run_code=run_code, jobs=jobs)
     for each in found:
         joint = ", first in " if each.outcome == "different" else ": "

@@ -1,5 +1,6 @@
 """Commands for the PI and the other key holders."""
 
+import sys
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,12 @@ _NoPassphrase = Annotated[bool, typer.Option("--no-passphrase", help="Leave the 
 class Vault(StrEnum):
     training = "training"
     validation = "validation"
+
+
+class Opened(StrEnum):
+    training = "training"
+    validation = "validation"
+    nothing = "nothing"
 
 
 def _hand_over(checkpoint: str) -> None:
@@ -123,13 +130,26 @@ def acknowledge(
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Of the lost part, if you did not see it.")
     ] = None,
-    opened: Annotated[Vault | None, typer.Option(help="A vault that it had opened.")] = None,
+    opened: Annotated[Opened | None, typer.Option(help="What it had opened.")] = None,
+    lost: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="The other copy, or the file that a warning names."),
+    ] = None,
+    same_data: Annotated[
+        bool, typer.Option("--same-data", help="It had no supernovae or split but this copy's.")
+    ] = False,
 ) -> None:
-    """Log that the log went backwards, and that its later part is lost for good."""
-    study, vault = open_study(context), opened and opened.value
+    """Log that a part of the history is lost to this copy, and what it had shown."""
     _hand_over(
-        study.acknowledge(
-            key, reason=reason, passphrase=ask_passphrase, checkpoint=checkpoint, opened=vault
+        open_study(context).acknowledge(
+            key,
+            reason=reason,
+            passphrase=ask_passphrase,
+            checkpoint=checkpoint,
+            opened=opened and opened.value,
+            lost=lost,
+            same_data=same_data,
+            confirm=confirm if sys.stdin.isatty() else None,
         )
     )
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.audit.blind import Standing
 from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
@@ -29,14 +30,23 @@ def print_rows(rows: Sequence[Mapping[str, Any]]) -> None:
     show(*(aligned(rows) if rows else ["(none)"]))
 
 
+def print_status(fields: Mapping[str, Any]) -> None:
+    show(f"status: {fields['status']}", *filter(None, [_note(fields)]))
+
+
+def _note(fields: Mapping[str, Any]) -> str:
+    return f"note: {note}" if (note := fields.get("status_note")) else ""
+
+
 def print_table(
     table: "DataFrame", format: Format = Format.table, hide: Sequence[str] = ()
 ) -> None:
     """`hide` names columns that are too wide to read on a screen."""
     if format is not Format.table:
         sys.stdout.write(export_table(table, format.value))
+        tell(*filter(None, [_note(table.attrs)]))
         return
-    show(f"status: {table.attrs['status']}")
+    print_status(table.attrs)
     unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
     # The catalogue's opened columns may have any name, so it says so itself.
     unblinded = unblinded or table.attrs.get("unblinded")
@@ -77,11 +87,12 @@ def print_values(values: Mapping[str, Any], format: Format = Format.table) -> No
     if format is Format.json:
         print(json.dumps(values, indent=2))
     elif format is Format.table:
-        _print_nested(values)
+        print_status(values)
+        _print_nested({key: values[key] for key in values if not key.startswith("status")})
     else:
         from blindtwins.study.views.frames import labelled
 
-        print_table(labelled(_leaves(values), values["status"], ["key", "value"]), format)
+        print_table(labelled(_leaves(values), Standing.of(values), ["key", "value"]), format)
 
 
 def _measured(results: Mapping[str, Any], key: str) -> str:
@@ -131,7 +142,8 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
         return print_table(bins(results), format)
     size = sample_size(results["n_supernovae"], results["n_pairs"])
     about = f"Run {results['run']}, {results['sample']} sample: {size}"
-    show(f"status: {results['status']}", f"{about} ({magnitudes_label(results['status'], True)})")
+    print_status(results)
+    show(f"{about} ({magnitudes_label(results['status'], True)})")
     if results["n_pairs"] or not results["methods"]:
         _print_pairs(results)
     if results["methods"]:

@@ -8,6 +8,7 @@ import typer
 from blindtwins.cli.options import Format, FormatOption, ReasonOption, RunOption, open_study
 from blindtwins.cli.printing import print_rows, print_table
 from blindtwins.cli.terminal import show, tell
+from blindtwins.isolation import allow_analysts_modules
 from blindtwins.phrases import counted, listed, supernovae
 
 app = typer.Typer()
@@ -146,6 +147,7 @@ def distance(
     bandpasses: _Bandpasses = None,
 ) -> None:
     """Measure the distances of new supernovae, from their twins and by each method."""
+    allow_analysts_modules()
     found = open_study(context).distance(path, run, **_reading(context))
     methods = [column.removesuffix("_mu") for column in found if column.endswith("_mu")]
     parts = ("mu", "mu_err", "residual", "residual_err")

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import BetweenLines, Reading, measured_noise
 from blindtwins.methods.interface import RegressionMethod, velocities
@@ -34,7 +35,13 @@ def isomap(departure: Floats, settings: EmbeddingSettings) -> Any:
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It says so when it joins groups that lie apart.
-        return model.fit(departure)
+        try:
+            return model.fit(departure)
+        except ValueError:  # Its distances along the links need not fit in any flat space.
+            raise FitError(
+                f"Isomap finds fewer than {settings.coordinates} coordinates for these "
+                f"{len(departure)} spectra; lower `coordinates` or raise `neighbours`"
+            ) from None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

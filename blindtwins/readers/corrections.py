@@ -13,8 +13,9 @@ from blindtwins.readers.io.files import read_path
 from blindtwins.readers.raw.catalogue import RawCatalogue
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.columns import SETTINGS
-from blindtwins.readers.tables.names import designation, nearest_name
+from blindtwins.readers.tables.names import nearest_name
 from blindtwins.readers.tables.table import ParsedTable, from_object
+from blindtwins.text import designation
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,17 +13,19 @@ from blindtwins.readers.dataset import Dataset
 from blindtwins.readers.datasets.detect import find_dataset, find_spectra, source_place
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.options import ReadOptions
+from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES
 from blindtwins.readers.settle.precedence import option_settings
 from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.supernova import Spectrum, Supernova
 
 
-def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
+def read_dataset(source: Any, options: ReadOptions | None = None, whole: bool = False) -> Dataset:
     """Read and check a data set; raise one `InputError` that names every problem in it.
 
     `source` is the path of a folder, an archive or a file; a DataFrame or astropy table with a row
-    for each pixel; or an iterable of `Supernova`.
+    for each pixel; or an iterable of `Supernova`. With `whole`, light curves that cannot be used
+    are refused, and not left out.
     """
     options = options or ReadOptions()
     diagnostics = Diagnostics()
@@ -31,6 +33,8 @@ def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
     dataset = Dataset("", ())
     with diagnostics.collecting():
         contents = find_dataset(source, options, diagnostics)
+        if whole and contents.photometry_unused and not options.trust_calibration:
+            raise source_place(source).error("its light curves need bandpasses", GIVE_BANDPASSES)
         dataset = assemble(contents, settings, options.trust_calibration, diagnostics)
     diagnostics.raise_problems()
     if not dataset.supernovae:
@@ -42,7 +46,7 @@ def read_dataset(source: Any, options: ReadOptions | None = None) -> Dataset:
     return dataset
 
 
-def read_with(source: Any, options: Mapping[str, Any]) -> Dataset:
+def read_with(source: Any, options: Mapping[str, Any], whole: bool = False) -> Dataset:
     """As `read_dataset`, with the options as a caller's keywords."""
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
@@ -50,7 +54,7 @@ def read_with(source: Any, options: Mapping[str, Any]) -> Dataset:
         near = get_close_matches(unknown[0], [*known, "replace", "dry_run", "reason", "clear"], n=1)
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
         raise InputError(f"there is no keyword {unknown[0]!r}", remedy)
-    return read_dataset(source, ReadOptions(**options))
+    return read_dataset(source, ReadOptions(**options), whole)
 
 
 def read_supernovae(source: Any, **reading: Any) -> list[Supernova]:

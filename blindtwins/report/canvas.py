@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -15,7 +16,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from blindtwins.phrases import magnitudes_label
-from blindtwins.report.content import Plot, typeset
+from blindtwins.report.content import Plot, status_and_note, typeset
 from blindtwins.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
@@ -114,7 +115,11 @@ def draw(plot: Plot) -> Figure:
         x, y = 1 - 0.12 / figure.get_size_inches()
         frame = {"boxstyle": "round,pad=0.3", "facecolor": "#f2f2f2", "edgecolor": GREY}
         style: dict[str, Any] = {"va": "top", "size": 8, "weight": "bold"}
-        stamp = figure.text(x, y + 0.005, f"status: {plot.status}", ha="right", bbox=frame, **style)
+        status, note = status_and_note(plot.status)
+        stamp = figure.text(x, y + 0.005, f"status: {status}", ha="right", bbox=frame, **style)
+        if note:  # In the room that the stamps leave.
+            lines = fill(note, int((plot.size[0] - 3.2) * 20))
+            figure.text(1 - x, 1 - 0.04 / plot.size[1], lines, va="top", size=6.5, linespacing=1)
         if plot.unblinded:
             frame, words = frame | {"facecolor": "#ffd9c2"}, magnitudes_label(plot.status, True)
             beside: dict[str, Any] = {

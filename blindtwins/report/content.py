@@ -2,6 +2,7 @@
 
 Titles, captions and headings are our own words, in which `R_V` gets a subscript. Cells, lines and
 the names of facts may hold anything that a user typed, and are plain text unless they are `Words`.
+A `status` is a `Standing` in words: the status itself, and after a colon any note.
 """
 
 import re
@@ -166,6 +167,11 @@ def measured(values: Mapping[str, Any] | None, key: str = "rms") -> Number:
     return Number(number(values[key]) + ("" if error is None else f" ± {number(error)}"))
 
 
+def status_and_note(status: str) -> tuple[str, str]:
+    return status.partition(": ")[::2]
+
+
 def joint_status(statuses: Iterable[str]) -> str:
     """The status of something that draws on several results: each of theirs, once."""
-    return ", ".join(dict.fromkeys(statuses))
+    values, notes = map(dict.fromkeys, zip(*map(status_and_note, statuses), strict=True))
+    return ": ".join(filter(None, [", ".join(values), "; ".join(filter(None, notes))]))

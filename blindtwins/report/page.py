@@ -12,7 +12,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
 from blindtwins.phrases import magnitudes_label
-from blindtwins.report.content import Plot, Report, Table, Words, typeset
+from blindtwins.report.content import Plot, Report, Table, Words, status_and_note, typeset
 from blindtwins.report.latex import deluxetable
 from blindtwins.report.redraw import ASSETS, EarlierReport, inputs_hash
 from blindtwins.text import printable
@@ -24,7 +24,7 @@ _SCRIPTS = ("data.js", "charts.js", "supernovae.js", "pairs.js", "tables.js")
 _MEANINGS = {
     "blind": "The protocol, data and code were chosen while the validation vault was sealed.",
     "training": "The training vault is open, and any brightness shown here comes from it.",
-    "post-unblinding": "The protocol, data or code changed after the validation vault was opened.",
+    "post-unblinding": "Validation supernovae were seen before this analysis was frozen.",
     "rehearsal": "Every magnitude here is made up. Nothing on this page is a measurement of one.",
     "unverified": "The audit log failed verification, so nothing that rests on it is shown.",
 }
@@ -65,8 +65,9 @@ def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, 
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     page = environment.from_string(_asset("page.html")).render(
         report=report,
-        meaning=report.remark or _MEANINGS[report.status],
+        meaning=report.remark or _MEANINGS[status_and_note(report.status)[0]],
         magnitudes_label=magnitudes_label,
+        status_and_note=status_and_note,
         banner=_banner(report),
         images=images,
         inline={key: Markup(text) for key, text in inline.items()},
@@ -91,7 +92,8 @@ def files(report: Report, out: Path) -> Iterator[tuple[str, bytes]]:
         elif isinstance(block, Table):
             yield f"tables/{block.name}.tex", deluxetable(block).encode()
 
-    details = ((key, _json({"status": report.status, **value})) for key, value in report.details)
+    status, _ = status_and_note(report.status)
+    details = ((key, _json({"status": status, **value})) for key, value in report.details)
     inline, size = {}, 0
     for key, text in details:
         inline[key], size = text, size + len(text)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.audit.blind import Standing
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, panels
 from blindtwins.report.content import Missing, Plot
 from blindtwins.results.ranks import n_below
@@ -159,7 +160,7 @@ def gamma(scan: Mapping[str, Any]) -> Plot | Missing:
     )
     if scan["note"]:
         caption += f" Caution: {scan['note']}."
-    return Plot("gamma", title, caption, scan["status"], draw, (10.8, 3.4))
+    return Plot("gamma", title, caption, str(Standing.of(scan)), draw, (10.8, 3.4))
 
 
 def colour(pairs: Pairs, c: Floats, status: str) -> Plot | Missing:

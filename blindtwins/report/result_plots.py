@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from blindtwins.audit.blind import Standing
 from blindtwins.report.canvas import (
     BLUE,
     GREY,
@@ -46,7 +47,7 @@ class SampleResults:
 
     @property
     def status(self) -> str:
-        return self.values["status"]
+        return str(Standing.of(self.values))
 
     @property
     def sample(self) -> str:

@@ -34,7 +34,7 @@ def _footnote(cells: Sequence[Sequence[str]]) -> str:
     return f" A value marked {_MARK} rests on fewer than {FEW} pairs or supernovae." * marked
 
 
-def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
+def dispersion(rows: Sequence[Mapping[str, Any]], note: str = "") -> Table:
     """The rows of `results.table3`, with a column for each R_V as the paper has them."""
     rvs = sorted({row["rv"] for row in rows})
     lines: dict[tuple[str, str, str], dict[float, Mapping[str, Any]]] = {}
@@ -61,7 +61,7 @@ def dispersion(rows: Sequence[Mapping[str, Any]]) -> Table:
         "each supernova about the mean of its twins. Its limit is for very many twins, by the "
         "formula as the paper prints it or from propagating errors."
     ) + _footnote(cells)
-    status = joint_status(row["status"] for row in rows)
+    status = joint_status(f"{row['status']}: {note}" for row in rows)
     return Table("dispersion", "Brightness dispersion", caption, status, headings, cells)
 
 
@@ -75,7 +75,7 @@ def significance(results: Sequence[SampleResults]) -> Table:
                 number(result.values[k], ".2f")
                 for k in ("chi2_constant", "chi2_sigmoid", "delta_bic")
             ),
-            result.status,
+            result.values["status"],
         ]
         for result in results
     ]

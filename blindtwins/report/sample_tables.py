@@ -7,6 +7,7 @@ import numpy as np
 
 from blindtwins.analysis.checks import occupancy as count_pairs
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.audit.blind import Standing
 from blindtwins.report.content import Missing, Number, Table, Words, count, number
 from blindtwins.report.pair_plots import NO_PAIRS
 from blindtwins.report.sample_plots import QUANTITIES, hyperparameter_labels
@@ -146,4 +147,4 @@ def checks(found: Mapping[str, Any]) -> Table:
         for key, reason in found["not_available"].items()
     )
     title = "Blind consistency checks"
-    return Table("checks", title, caption, found["status"], ["Check", "Value"], rows)
+    return Table("checks", title, caption, str(Standing.of(found)), ["Check", "Value"], rows)

@@ -22,7 +22,7 @@ COLUMNS = (
     *("pull_rms", "pull_rms_no_pv", "ratio", "ratio_err", "mass_step", "mass_step_err"),
 )
 
-_FEWEST, _FEWEST_A_SIDE = 3, 3
+FEWEST, _FEWEST_A_SIDE = 3, 3
 
 
 def shared_by(residuals: Residuals, size: int) -> Bools:
@@ -56,8 +56,8 @@ def _row(name: str, residuals: Residuals, catalogue: Catalogue, shared: Bools) -
     measured = np.isfinite(residuals.values[name])
     used = measured & shared
     counts = {"method": name, "n_supernovae": used.sum(), "n_measured": measured.sum()}
-    if used.sum() < _FEWEST:
-        reason = residuals.problems.get(name, f"it measured fewer than {_FEWEST} supernovae")
+    if used.sum() < FEWEST:
+        reason = residuals.problems.get(name, f"it measured fewer than {FEWEST} supernovae")
         return dict.fromkeys(COLUMNS, Unavailable(reason)) | counts
     residuals, catalogue = residuals.keep(used), catalogue.keep(used)
     values, errors = residuals.values[name], residuals.errors[name]
@@ -65,14 +65,15 @@ def _row(name: str, residuals: Residuals, catalogue: Catalogue, shared: Bools) -
     total = np.hypot(errors, np.nan_to_num(catalogue.velocity_err))
     rms = _rms(values)
     nmad = estimate(robust_sigma(values - np.median(values)), 0.0, velocity)
+    no_errors = None if np.isfinite(errors).all() else Unavailable("some errors are not finite")
     return {
         **counts,
         "mean": values.mean(),
         **estimate(rms, rms * _relative_error(values**2 / (rms**2 or 1)), velocity),
         "nmad": nmad["rms"],
         "nmad_no_pv": nmad["rms_no_pv"],
-        "pull_rms": _rms(values / total),
-        "pull_rms_no_pv": _pulls_without(values, errors, catalogue.velocity_err),
+        "pull_rms": no_errors or _rms(values / total),
+        "pull_rms_no_pv": no_errors or _pulls_without(values, errors, catalogue.velocity_err),
         **_ratio(values, residuals.values.get(BASELINE)),
         **mass_step(values, total, catalogue),
     }
@@ -98,12 +99,8 @@ def _pulls_without(values: Floats, errors: Floats, velocity_err: Floats) -> Numb
 def _ratio(values: Floats, baseline: Floats | None) -> dict[str, Number]:
     """The error is paired: a supernova that is far off in both methods moves the ratio little."""
     both = np.isfinite(values + (np.nan if baseline is None else baseline))
-    if (
-        baseline is None
-        or both.sum() < _FEWEST
-        or not (baseline[both].any() and values[both].any())
-    ):
-        reason = f"{BASELINE} measured fewer than {_FEWEST} of these supernovae"
+    if baseline is None or both.sum() < FEWEST or not (baseline[both].any() and values[both].any()):
+        reason = f"{BASELINE} measured fewer than {FEWEST} of these supernovae"
         return dict.fromkeys(("ratio", "ratio_err"), Unavailable(reason))
     ours, theirs = values[both] ** 2, baseline[both] ** 2
     ratio = float(np.sqrt(ours.mean() / theirs.mean()))
@@ -117,13 +114,13 @@ def mass_step(values: Floats, errors: Floats, catalogue: Catalogue) -> dict[str,
     Slopes in x1 and c are fitted with it. Massive hosts have narrower light curves, so a method
     takes part of a real step for an effect of width, and a plain difference of means is too small.
     """
-    known = np.isfinite(catalogue.host_logmass) & (errors > 0)
+    known = np.isfinite(catalogue.host_logmass + errors) & (errors > 0)
     massive = catalogue.host_logmass[known] >= STEP_LOGMASS
     shapes = np.column_stack([catalogue.x1, catalogue.c])[known]
     terms = np.column_stack([massive, np.ones(len(massive)), np.nan_to_num(shapes)])
     freedom = len(terms) - terms.shape[1]
     if min(massive.sum(), (~massive).sum()) < _FEWEST_A_SIDE:
-        reason = f"it needs {_FEWEST_A_SIDE} hosts of known mass on each side of the step"
+        reason = f"it needs {_FEWEST_A_SIDE} supernovae with a host mass and an error on each side"
         return dict.fromkeys(("mass_step", "mass_step_err"), Unavailable(reason))
     terms, pulls = terms / errors[known, None], values[known] / errors[known]
     solver = np.linalg.pinv(terms)

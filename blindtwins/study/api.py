@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from blindtwins.errors import InputError
+from blindtwins.isolation import SafeImports, shun_matplotlibrc
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.queries.base import checkpoints_in
 from blindtwins.study.queries.record import RecordQueries
@@ -30,6 +32,14 @@ if TYPE_CHECKING:
 
 Location: TypeAlias = str | Path
 Keys: TypeAlias = Location | Sequence[Location]
+
+
+@contextmanager
+def _key_holders_own() -> Iterator[None]:
+    """Around all that a key holder does, since they may do it from inside a study."""
+    with SafeImports():
+        shun_matplotlibrc()
+        yield
 
 
 def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
@@ -89,6 +99,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         return f"Study({str(self.path)!r})"
 
     @classmethod
+    @_key_holders_own()
     def create(
         cls,
         path: Location,
@@ -356,6 +367,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
 
         return learn(self._ledger, self._gate(run))
 
+    @_key_holders_own()
     def freeze(
         self,
         key: Location,
@@ -421,6 +433,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             pinned = checkpoints_in(checkpoint)
             return freeze(self._ledger, keys[0], chosen, pinned, self._workers(jobs))
 
+    @_key_holders_own()
     def unblind(
         self,
         vault: str,
@@ -481,6 +494,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
                 self._workers(),
             )
 
+    @_key_holders_own()
     def acknowledge(
         self,
         key: Location,
@@ -489,11 +503,16 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         passphrase: Passphrase = None,
         checkpoint: Location | None = None,
         opened: str | None = None,
+        lost: Location | None = None,
+        same_data: bool = False,
+        confirm: Callable[[Sequence[str]], bool] | None = None,
     ) -> str:
-        """Log that this copy's log went backwards, and that its later part is lost for good.
+        """Log that a part of the study's history is lost to this copy, and what it had shown.
 
-        A key holder who has seen the lost part can neither freeze nor unblind until this is done.
-        If that part had opened validation, no later freeze is blind on those supernovae.
+        That part was rolled back, or is in a copy that `sync` cannot join. A key holder who has
+        seen it can neither freeze nor unblind until this is done. A result is blind on the
+        supernovae that it showed only if it was frozen before the two parted. What you saw yourself
+        need not be given.
 
         Parameters
         ----------
@@ -505,8 +524,17 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             Unlocks the key, as for `freeze`.
         checkpoint : str or Path, optional
             A text file with a checkpoint of the lost part, if it was someone else who saw it.
-        opened : {"training", "validation"}, optional
-            A vault that the lost part had opened. What you saw yourself need not be given.
+        opened : {"training", "validation", "nothing"}, optional
+            What the lost part had opened. If only its `checkpoint` is known, the default is
+            "validation".
+        lost : str or Path, optional
+            The other copy's folder or its `audit_log`, or the file that another person's warning
+            names. These say exactly what was shown, and when.
+        same_data : bool, default False
+            Your word that the lost part had this copy's supernovae and split, and no others.
+            Without this or `lost`, it may have shown those of any later release too.
+        confirm : callable, optional
+            Asked, as for `unblind`, before it is logged that unknown supernovae were shown.
 
         Returns
         -------
@@ -521,8 +549,18 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         from blindtwins.study.keys.acknowledge import acknowledge
 
         (holder,) = _unlock(key, passphrase)
-        return acknowledge(self._ledger, holder, reason, checkpoints_in(checkpoint), opened)
+        return acknowledge(
+            self._ledger,
+            holder,
+            reason,
+            places=[Path(lost)] if lost else [],
+            checkpoints=checkpoints_in(checkpoint),
+            opened=opened,
+            same_data=same_data,
+            confirm=confirm,
+        )
 
+    @_key_holders_own()
     def sync(self, other: Location) -> Synced:
         """Bring this copy of the study and another to the same history. It needs no key.
 
@@ -580,10 +618,12 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         CheckFailed
             If the log or the store fails verification.
         """
-        from blindtwins.study.actions.reproduce import reproduce
+        with nullcontext() if run_code else _key_holders_own():
+            from blindtwins.study.actions.reproduce import reproduce
 
-        return reproduce(self._ledger, run, self._workers(jobs, cache=False), run_code)
+            return reproduce(self._ledger, run, self._workers(jobs, cache=False), run_code)
 
+    @_key_holders_own()
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
         """Check that a key holder's key and passphrase still work. Nothing is opened or written.
 
@@ -613,6 +653,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         check_key(self._ledger, holder)
         return holder.name
 
+    @_key_holders_own()
     def replace_holder(
         self, name: str, new: Location, key: Keys, *, reason: str, passphrase: Passphrase = None
     ) -> Decision:
@@ -705,5 +746,5 @@ class Study(TableQueries, ResultQueries, RecordQueries):
 
         gate = self._gate(run)
         gate.require_open(sample := gate.widest_sample())
-        found = distances(self._ledger, gate, read_with(source, reading))
-        return labelled(found, gate.status(sample))
+        found = distances(self._ledger, gate, read_with(source, reading, whole=True))
+        return labelled(found, gate.standing(sample))

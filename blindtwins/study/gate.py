@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blindtwins.analysis.workers import Workers
-from blindtwins.audit.state import VAULTS, Run, State, Status, newest, teachers
+from blindtwins.audit.blind import Standing, members, standing
+from blindtwins.audit.state import VAULTS, Run, State, StoredResult, teachers
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.methods.folds import Measured, assign_folds
 from blindtwins.provenance import code_hash
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 
 _REMAKE = "make a new run, or install the code and models that made it"
+_TELL = "`blindtwins audit log` shows who made it; tell the PI"
 
 
 class Gate:
@@ -73,7 +75,11 @@ class Gate:
     @cached_property
     def outcome(self) -> Outcome:
         """The run's blind tables."""
-        return Outcome.unpack(self._ledger.store.get(self.run.record), self.run.supernovae)
+        outcome = Outcome.unpack(self._ledger.store.get(self.run.record), self.run.supernovae)
+        if not members(self.run, "combined").issuperset(outcome.sample.names):
+            message = f"run {self.run.id} uses a supernova that its entry says it left out"
+            raise CheckFailed(message, _TELL)
+        return outcome
 
     @cached_property
     def selected(self) -> "Selected":
@@ -96,9 +102,7 @@ class Gate:
 
     def members(self, sample: str) -> Bools:
         """Which of the run's supernovae are in a sample."""
-        if sample == "new":
-            return self._among(newest(self.run.supernovae, self.run.rounds))
-        return self.outcome.members(sample)
+        return self._among(self.run.names(sample))
 
     @property
     def teaches(self) -> Bools:
@@ -122,9 +126,9 @@ class Gate:
         """How another run's protocol differs from this one's."""
         return self._ledger.log.changes(self.run.entry.protocol, later.run.entry.protocol)
 
-    def status(self, sample: str = "combined", *, stored: bool = False) -> Status:
-        """The status of something that the run `stored`, or that today's code derives from it."""
-        return self.state.status(self.run, sample, None if stored else code_hash())
+    def standing(self, sample: str = "combined", *, stored: bool = False) -> Standing:
+        """The standing of something that the run `stored`, or that today's code derives from it."""
+        return standing(self.state, self.run, sample, None if stored else code_hash())
 
     def is_open(self, sample: str) -> bool:
         vaults = ["training"] if sample == "training" else VAULTS
@@ -170,7 +174,7 @@ class Gate:
             ):
                 return contents
         message = f"the {vault} magnitudes of run {self.run.id} are not those that it recorded"
-        raise CheckFailed(message, "`blindtwins audit log` shows who made it; tell the PI")
+        raise CheckFailed(message, _TELL)
 
     @cached_property
     def whole(self) -> Sample:
@@ -207,6 +211,10 @@ class Gate:
             )
             raise Refusal(message, _REMAKE)
 
+    def _asked(self, sample: str) -> Bools:
+        """Whom to measure. A fit leaves out a whole fold, whichever of it the sample has."""
+        return self.members(sample) | self.teaches
+
     def _measured(self, sample: str) -> dict[str, Measured]:
         """Each method's magnitudes, on normalised flux, for the supernovae of an open sample."""
         outcome, rows = self.outcome, self.members(sample)
@@ -226,10 +234,10 @@ class Gate:
                 self.teaches,
                 self.protocol,
                 self.workers,
-                rows,
+                asked := self._asked(sample),
             )
             for name, answer in late.items():
-                values = np.array([answer.magnitude, answer.error])
+                values = np.array([answer.magnitude, answer.error])[:, rows[asked]]
                 found[name] = Measured.nothing(len(rows), answer.problem).with_rows(rows, values)
         return {name: found[name] for name in self.protocol.methods}
 
@@ -256,11 +264,11 @@ class Gate:
             {name: found.problem for name, found in measured.items() if found.problem},
         )
 
-    def residuals_status(self) -> Status:
+    def residuals_standing(self) -> Standing:
         sample = self.widest_sample()
         if stored := self._stored(sample):
             return stored[1]
-        return self.status(sample, stored=not (self.waiting and self.is_open(sample)))
+        return self.standing(sample, stored=not (self.waiting and self.is_open(sample)))
 
     def _summary(self, sample: str) -> dict[str, Any]:
         if sample not in self._summaries:
@@ -282,39 +290,38 @@ class Gate:
     def is_stored(self, sample: str) -> bool:
         return self._stored(sample) is not None
 
-    def _stored(self, sample: str) -> tuple[dict[str, Any], Status] | None:
+    def _stored(self, sample: str) -> tuple[dict[str, Any], Standing] | None:
         """What `to_store` gave when the sample was opened, and its status."""
+        if (result := self.stored_result(sample)) is None:
+            return None
+        contents = unpack("results", self._ledger.store.get(result.record))
+        return contents, standing(self.state, self.run, sample, result.entry.code)
+
+    def stored_result(self, sample: str) -> StoredResult | None:
         kept_as = "validation" if sample == "new" and sample not in self.samples else sample
-        # A repeat of a run, to the last bit, has that run's results.
-        for run in self.state.runs:
-            same = (run.inputs, run.envelopes) == (self.run.inputs, self.run.envelopes)
-            if same and (run.id, kept_as) in self.state.results:
-                record, code = self.state.results[run.id, kept_as]
-                status = self.state.status(self.run, sample, code)
-                return unpack("results", self._ledger.store.get(record)), status
-        return None
+        return self.state.stored_result(self.run, kept_as)
 
     def results(self, sample: str) -> dict[str, Any]:
         """The pairs' statistics with their status: those stored at unblinding, if there are any."""
         self.require_open(sample)
-        summary, status = self._stored(sample) or (self._summary(sample), self.status(sample))
+        summary, found = self._stored(sample) or (self._summary(sample), self.standing(sample))
         about = {"run": self.run.id, "sample": sample, "protocol": self.run.entry.protocol}
         pairs = {key: summary[key] for key in summary if key not in ("methods", "residuals")}
-        return {"status": status, **about, **pairs}
+        return {**found.fields(), **about, **pairs}
 
-    def methods(self, sample: str) -> tuple[list[dict[str, Any]], Status]:
+    def methods(self, sample: str) -> tuple[list[dict[str, Any]], Standing]:
         """The methods' statistics, likewise."""
         self.require_open(sample)
         if stored := self._stored(sample):
             return stored[0].get("methods", []), stored[1]
-        return self._compared(sample), self.status(sample)
+        return self._compared(sample), self.standing(sample)
 
 
 class RehearsalGate(Gate):
     """The same run with made-up magnitudes, all open. It reads no envelope, opened or not."""
 
-    def status(self, sample: str = "combined", *, stored: bool = False) -> Status:
-        return "rehearsal"
+    def standing(self, sample: str = "combined", *, stored: bool = False) -> Standing:
+        return Standing("rehearsal")
 
     def is_open(self, sample: str) -> bool:
         return True

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.atomic_files import remove_drafts, replace_file
+from blindtwins.atomic_files import remove_drafts
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import KINDS, AuditLog
@@ -79,10 +79,10 @@ class Ledger:
         if upgrade and writable and self._is_older():
             with self.writing() as state:
                 return state
-        seen, head = self.known.recall(), self.head()
+        memory, head = self.known.recall(), self.head()
         state = self.log.replay()
         head.check(state, "the store")
-        self.known.note(seen, state)
+        self.known.note(memory, state)
         return state
 
     def _is_older(self) -> bool:
@@ -127,23 +127,23 @@ class Ledger:
         data: str | None = None,
     ) -> Entry:
         """Store the records and log the entry, signed by the holder or else by this account."""
-        key = holder or self.analyst([holder.name for holder in state.holders])
-        signer = (key.name, key.signing)
+        signer = self.signer(state, holder)
         with locked(self._writing) as claim:
-            self.log.read_unchanged(state)
+            before = self.log.read_unchanged(state)
             self.store.put(records)
-            entry = self.log.append(
-                state, event, details, signer, protocol=protocol, data=data, through=claim.folder
-            )
+            entry = self.log.extend(state, event, details, signer, protocol=protocol, data=data)
+            self.log.write(state, before, claim.folder)
             self._committed(state)
         return entry
 
+    def signer(self, state: State, holder: SecretKey | None = None) -> tuple[str, Any]:
+        key = holder or self.analyst([holder.name for holder in state.holders])
+        return key.name, key.signing
+
     def adopt(self, state: State, later: State) -> None:
-        """Take another copy's log, which has every entry of this one, and whose files are here."""
-        lines = b"".join(entry.line + b"\n" for entry in later.entries)
+        """Take another log, which has every entry of this one, and whose files are here."""
         with locked(self._writing) as claim:
-            before = self.log.read_unchanged(state)
-            replace_file(self.log.path, lines, expected=before, through=claim.folder)
+            self.log.write(later, self.log.read_unchanged(state), claim.folder)
             self._committed(later)
 
     def _committed(self, state: State) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from blindtwins.atomic_files import make_folder, replace_file
+from blindtwins.audit.blind import standing
 from blindtwins.audit.entry import DECISIVE
 from blindtwins.audit.state import VAULTS, Run, State
 from blindtwins.json_checks import canonical
@@ -29,7 +30,7 @@ def remembered(
         decision.hash,
         [state.is_open(run, vault) for vault in VAULTS],
     ]
-    about += [state.status(run, sample, code_hash()) for sample in ("combined", "new")]
+    about += [str(standing(state, run, sample, code_hash())) for sample in ("combined", "new")]
     key = hashlib.sha256(canonical([*about, code_hash(), list(library_versions())])).hexdigest()
     with suppress(OSError, ValueError):
         found = json.loads((folder / key).read_bytes())

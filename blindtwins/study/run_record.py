@@ -96,6 +96,7 @@ class Computed:
                     name: {"fitted": found.fitted, "problem": found.problem}
                     for name, found in self.measured.items()
                 },
+                "answered": {k: np.isfinite(v.magnitude) for k, v in self.measured.items()},
             }
         return pack("run", contents), magnitudes
 
@@ -122,8 +123,9 @@ class Computed:
 class Outcome:
     """A run's record. Every ΔM of its `sample` is NaN, and its SALT2 magnitudes lack the scales.
 
-    `measured` has the methods whose magnitudes are in its envelopes, with NaN for each. The
-    `catalogue` is NaN, and the `population` empty, unless its protocol has methods.
+    `measured` has the methods whose magnitudes are in its envelopes, with NaN for each, and
+    `answered` the supernovae that each did not decline. The `catalogue` is NaN, and the
+    `population` empty, unless its protocol has methods.
     """
 
     cuts: list[dict[str, Any]]
@@ -137,6 +139,7 @@ class Outcome:
     catalogue: Catalogue
     population: dict[str, Any]
     measured: dict[str, Measured]
+    answered: dict[str, Bools]
 
     @classmethod
     def unpack(cls, record: bytes, supernovae: dict[str, Stored]) -> Self:
@@ -154,6 +157,7 @@ class Outcome:
                 **catalogue | contents.get("catalogue", {}) | {"z_cmb": contents["z_cmb"]}
             ),
             fingerprints=contents.get("fingerprints", {}),
+            answered=contents.get("answered", {}),
             population=contents.get("population", {}),
             measured={
                 name: Measured(unknown, unknown, **about)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from blindtwins.audit.state import VAULTS, Run, State, Status, unseen
+from blindtwins.audit.blind import Status, study_standing
+from blindtwins.audit.state import VAULTS, Run, State
 from blindtwins.audit.story import short, wanted
 from blindtwins.errors import InputError, Refusal
 from blindtwins.provenance import code_hash
@@ -19,10 +20,11 @@ class StudyStatus:
     status : {"blind", "training", "post-unblinding"}
         How blind the latest run is. Every table, result and figure has such a status.
 
-        - "blind": nothing is open yet, or the run was frozen before validation was opened.
+        - "blind": nothing is open yet, or the run was frozen before anything showed the brightness
+          of its validation supernovae.
         - "training": the training vault is open, and validation is sealed or is not used.
-        - "post-unblinding": validation is open, and this protocol, data or code was not frozen
-          before that.
+        - "post-unblinding": some validation supernova was opened, measured by `distance`, or may
+          have been seen in a lost copy, and this protocol, data or code was not frozen before that.
     holders : tuple of str
         The key holders' names, the PI's first.
     quorum : int
@@ -46,6 +48,9 @@ class StudyStatus:
         In words, whether the study holds any magnitudes that can be read.
     cache_bytes : int
         The size of the fits kept in the study's `cache` folder, which may be deleted at any time.
+    status_note : str
+        What must be said beside the status, such as how many of the supernovae were open at the
+        freeze. Results have it under this key too, and tables in `attrs`. It is often empty.
     """
 
     study: str
@@ -63,6 +68,7 @@ class StudyStatus:
     next_step: str
     magnitudes: str = ""
     cache_bytes: int = field(default=0, compare=False)
+    status_note: str = ""
 
 
 def find_run(state: State, id: int | None) -> Run:
@@ -83,23 +89,12 @@ def void_freeze(state: State) -> str:
         return ""
     what = " and the ".join(changed)
     void = f"The freeze of entry {state.freeze.seq} is void: the {what} changed."
-    if state.rounds and unseen(state.supernovae, state.rounds):
+    validation = (name for name, sn in state.supernovae.items() if sn.subset != "training")
+    if state.rounds and not all(map(state.showings.first, validation)):
         return f"{void} Opened results keep their status; a new freeze is blind on new supernovae."
     if state.rounds:
         return f"{void} Opened results keep their status, and new ones are post-unblinding."
     return void
-
-
-def interrupted(state: State) -> str | None:
-    """The vault of an unblinding that was logged and has not been carried out."""
-    waiting = vault = None
-    for entry in state.entries:
-        if entry.event == "unblind":
-            vault = entry.details["request"]["vault"]
-            waiting = "validation" if waiting == "validation" else vault
-        elif entry.event == "open" and vault == waiting:
-            waiting = None
-    return waiting
 
 
 def _freeze(state: State) -> str:
@@ -119,8 +114,9 @@ def _vault(state: State, vault: str) -> str:
 
 def _next_step(state: State, vaults: dict[str, str]) -> str:
     unblind = "`blindtwins unblind {} --key KEY --reason TEXT`".format
-    if vault := interrupted(state):
-        return f"an unblinding was interrupted; repeat {unblind(vault)}"
+    if vault := state.interrupted:
+        sync = "if another copy finished it, `blindtwins sync` with that"
+        return f"an unblinding was interrupted; {sync}, and otherwise repeat {unblind(vault)}"
     if not state.supernovae:
         return "the custodian adds data with `blindtwins ingest PATH`"
     if state.unassigned():
@@ -154,10 +150,11 @@ def _magnitudes(vaults: dict[str, str]) -> str:
 def study_status(state: State) -> StudyStatus:
     vaults: dict[str, str] = {vault: _vault(state, vault) for vault in VAULTS}
     subsets = [stored.subset for stored in state.supernovae.values()]
-    run = state.latest_run
+    run, standing = state.latest_run, study_standing(state)
     return StudyStatus(
         study=state.study,
-        status=state.status(run) if run else "training" if state.unblinded else "blind",
+        status=standing.status,
+        status_note=standing.note,
         holders=tuple(holder.name for holder in state.holders),
         quorum=state.quorum,
         n_supernovae=len(subsets),

@@ -1,7 +1,8 @@
 """Taking brightness out of a supernova."""
 
+import hashlib
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,6 +30,12 @@ def normalise(supernova: Supernova) -> tuple[Supernova, float]:
     scale = _level(*supernova.spectra)
     spectra = tuple(_rounded(spectrum, scale) for spectrum in supernova.spectra)
     return replace(supernova, spectra=spectra), scale
+
+
+def shape_hash(supernova: Supernova) -> str:
+    """The hash of its light curves or else its first spectrum, the same at any brightness."""
+    points: Any = supernova.photometry or supernova.spectra[0]
+    return hashlib.sha256(_rounded(points, _level(points)).flux.tobytes()).hexdigest()
 
 
 def _level(*parts: Spectrum | Photometry) -> float:

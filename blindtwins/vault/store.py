@@ -39,7 +39,6 @@ HEAD = sa.Table(
     sa.Column("seq", sa.Integer, nullable=False),
     sa.Column("hash", sa.Text, nullable=False),
 )
-_ARRIVING = "arriving"
 # SQLite holds at most 10⁹ bytes in a row, and the pairs of 7,000 supernovae take more.
 _PART, _PART_BYTES = "part", 2**27
 
@@ -170,20 +169,15 @@ class Store:
         query = "SELECT hash, kind FROM records WHERE kind != ?"
         return self._read(lambda connection: dict(connection.execute(query, (_PART,))))
 
-    def receive(self, other: "Store", shares: Collection[str]) -> None:
-        """Add the sound records of another copy's store, but of its shares only these.
+    def receive(self, other: "Store", hashes: Collection[str]) -> None:
+        """Take each of these records that is missing or altered here, if another store has it.
 
-        Opened values are filed as `arriving` until `settle`: before the log has the entry that
-        opened them, they would be taken for a sign that it was rolled back.
+        Bandpasses come too, since the log names them only through other records.
         """
-        have = self.kinds()
-        kinds = {
-            hash: _ARRIVING if kind == "opened" else kind
-            for hash, kind in other.kinds().items()
-            if hash not in have and (kind != "share" or hash in shares)
-        }
+        kinds = other.kinds()
+        wanted = [hash for hash, kind in kinds.items() if hash in hashes or kind == "bandpass"]
         records, size = [], 0
-        for hash, body in other._bodies(kinds):
+        for hash, body in other._bodies(self.damaged(wanted)):
             if body is not None:
                 records.append((kinds[hash], body))
                 size += len(body)
@@ -191,10 +185,3 @@ class Store:
                 self.put(records)
                 records, size = [], 0
         self.put(records)
-
-    def settle(self) -> None:
-        """File as `opened` what `receive` filed as `arriving`."""
-        if self.holds(_ARRIVING):
-            with self._change() as connection:
-                arrived = RECORDS.update().where(RECORDS.c.kind == _ARRIVING)
-                connection.execute(arrived.values(kind="opened"))

@@ -134,6 +134,22 @@ def second(original, **details):
     return altered(original, details=details, fields=original["fields"] | {"version": 2})
 
 
+def third(original, **details):
+    """The draft in version 3, likewise."""
+    added = {"ingest": {"shapes": []}, "run": {"left_out": []}, "distance": {"shapes": []}}
+    later = second(original, **added.get(original["event"], {}) | details)
+    return altered(later, fields=later["fields"] | {"version": 3})
+
+
+def shown(how, after, *names, others=False):
+    return {"how": how, "after": after, "names": list(names), "others": others}
+
+
+def lost(by, *rows):
+    vaults = sorted({row["how"] for row in rows} - {"distance"})
+    return third(acknowledge(by, *vaults), shown=list(rows))
+
+
 def amend(name, envelope=None):
     changes = [{"column": "z_cmb", "old": "0.03", "new": "0.031"}]
     row = {"name": name, "record": digest(f"{name} amended"), "changes": changes}

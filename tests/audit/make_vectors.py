@@ -27,6 +27,7 @@ class Case:
     pi: str | None = None
     protocols: dict = field(default_factory=dict)
     files: dict = field(default_factory=dict)
+    blind: dict | None = None
 
 
 def then(kept, *drafts):
@@ -321,8 +322,67 @@ def version_2():
     }
 
 
+def who_is_blind():
+    """Each names the runs that are blind, or still can be, on two samples."""
+
+    def case(lines, validation, new=None, **given):
+        blind = {"validation": validation, "new": validation if new is None else new}
+        return Case(lines, blind=blind, **given)
+
+    def second_round(run=None, **details):
+        release = f.third(f.ingest("SN 2020c", subset="validation"), **details)
+        return release, run or f.run(3, "training 3"), f.freeze(3, primary=f.VARIANT)
+
+    def after(*drafts, **details):
+        return then(14, *drafts, *second_round(**details))
+
+    def measured(*names, **details):
+        distance = f.third(f.distance(2), names=list(names), **details)
+        return f.altered(distance, hashes={"protocol": f.VARIANT})
+
+    shape, more = [f.digest("shape")], f.ingest("D", subset="validation")
+    without = f.third(f.run(3, "training 3"), left_out=["SN 2020c"])
+    (elsewhere,) = then(14, measured("2020C"))[14:]
+    whole, part = (f.shown("validation", 14, *names, others=not names) for names in ([], "AB"))
+    return {
+        "blind when frozen before the opening": case(BASE, [1, 2]),
+        "blind on a second release": case(after(), [1, 2], [1, 2, 3]),
+        "not blind on what distance measured": case(after(measured("sn2020C")), [1, 2]),
+        "not blind on it under another name": case(
+            after(measured("ZTF20abc", shapes=shape), shapes=shape), [1, 2]
+        ),
+        "blind once that is left out": case(
+            after(measured("2020c"), more, run=without), [1, 2], [1, 2, 3]
+        ),
+        "not blind on what distance measured in another copy": case(
+            then(14, *second_round(), f.carry(elsewhere)),
+            [1, 2],
+            files=f.files("carried", elsewhere),
+        ),
+        "blind when frozen before a lost copy parted": case(
+            then(11, f.lost("PI", f.shown("validation", 11, "A", "B"))), [1, 2]
+        ),
+        "not blind when frozen after it parted": case(
+            then(11, f.lost("PI", f.shown("validation", 10, "A", "B"))), []
+        ),
+        "not blind after a loss of version 2": case(
+            then(11, f.acknowledge("PI", "validation")), []
+        ),
+        "not blind on what a lost copy had in training": case(
+            then(11, f.lost("PI", f.shown("training", 2, "B"))), []
+        ),
+        "not blind on what a lost copy may have had": case(after(f.lost("PI", whole)), [1, 2]),
+        "blind on what a lost copy never had": case(after(f.lost("PI", part)), [1, 2], [1, 2, 3]),
+        "loss that opened what it did not show": breaks(
+            "not what it says", 11, with_details(f.lost("PI"), opened=["validation"])
+        ),
+        "loss from the future": breaks("after it", 11, f.lost("PI", f.shown("distance", 12))),
+        "version 3 field in version 2": breaks("fields", 3, f.second(f.run(1), left_out=[])),
+    }
+
+
 CASES = sound() | tampered() | malformed() | wrong_signers() | data_and_runs() | decisions()
-CASES |= copies() | version_2()
+CASES |= copies() | version_2() | who_is_blind()
 
 
 def text():
@@ -337,7 +397,9 @@ def text():
         given = {"checkpoint": case.checkpoint, "pi": case.pi and f.key(case.pi)}
         given = {
             k: v
-            for k, v in (given | {"protocols": case.protocols, "files": case.files}).items()
+            for k, v in (
+                given | {"protocols": case.protocols, "files": case.files, "blind": case.blind}
+            ).items()
             if v
         }
         vectors.append({"name": name, "first_bad": case.first_bad, **given, "log": log})

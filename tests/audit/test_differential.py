@@ -4,10 +4,12 @@ import copy
 import random
 from collections import Counter
 from contextlib import suppress
+from itertools import product
 
 import pytest
 
 from blindtwins import Study
+from blindtwins.audit.blind import standing
 from blindtwins.audit.log import AuditLog
 from tests.audit import forge
 from tests.audit.make_vectors import BASE, DRAFTS
@@ -27,6 +29,8 @@ EXTRA = [
     forge.open_("PI"),
     forge.amend("A", "A columns"),
     forge.acknowledge("PI", "validation"),
+    forge.lost("PI", forge.shown("validation", 3, "B")),
+    forge.lost("PI", forge.shown("training", 0, "B", others=True), forge.shown("distance", 2, "D")),
     forge.second(forge.freeze(1, 2), renews=11, outcome="different"),
 ]
 
@@ -117,11 +121,9 @@ def test_the_verifiers_agree_on_mutated_logs(seed, tmp_path):
             state, log = AuditLog(tmp_path).replay(), standalone.verify(tmp_path)
             assert len(Study(tmp_path).log()) == len(log.entries)
             assert (state.opened.keys(), state.unblinded.keys()) == (log.opened, set(log.unblinded))
-            if state.blind_freeze:
-                blind = [state.status(run) == "blind" for run in state.runs]
-                assert blind == [log.is_frozen(run, log.rounds[0][1]) for run, *_ in log.runs], (
-                    trial
-                )
+            for run, sample in product(state.runs, ("combined", "validation", "new")):
+                spoilt = standing(state, run, sample).status == "post-unblinding"
+                assert spoilt == bool(log.seen_first(run.id, sample)[0]), trial
     # Agreement would mean little if the logs all failed, or all failed early.
     assert outcomes[None] >= 20
     assert len(outcomes) >= 18

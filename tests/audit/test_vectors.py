@@ -4,9 +4,11 @@ import json
 
 import pytest
 
+from blindtwins.audit.blind import standing
 from blindtwins.audit.entry import DETAILS, BadEntry
+from blindtwins.audit.log import AuditLog
 from tests.audit import forge, make_vectors
-from tests.audit.verifiers import FOLDER, by_standalone, verdict
+from tests.audit.verifiers import FOLDER, by_standalone, standalone, verdict
 
 FILE = json.loads((FOLDER / "vectors.json").read_text())
 
@@ -22,6 +24,11 @@ def test_both_verifiers_name_the_first_bad_entry(vector, tmp_path):
     assert by_standalone(*given) == vector["first_bad"]
     if vector["first_bad"] is None:
         assert "is intact" in verdict(*given).checks[0]
+        state, log = AuditLog(tmp_path).replay(), standalone.verify(tmp_path)
+        for sample, runs in vector.get("blind", {}).items():
+            statuses = {run.id: standing(state, run, sample).status for run in state.runs}
+            assert [id for id in statuses if statuses[id] != "post-unblinding"] == runs
+            assert [id for id in statuses if not log.seen_first(id, sample)[0]] == runs
         return
     with pytest.raises(BadEntry, match=f"fails at entry {vector['first_bad']}: ") as caught:
         verdict(*given)

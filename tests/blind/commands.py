@@ -42,6 +42,7 @@ VALUES = {
     "note": ["To see"],
     "other": ["copy", "raw"],
     "acknowledge checkpoint": ["lost.txt"],
+    "lost": ["copy", "raw"],
     "catalogue": ["raw/later/supernovae.csv", "absent.csv"],
     "columns": ["wave,flux,error", "nonsense"],
     "wave_unit": ["angstrom", "nm"],

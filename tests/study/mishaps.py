@@ -70,7 +70,7 @@ def roll_back(study, entries):
     log = study.path / "audit_log" / "log.jsonl"
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:entries]))
     sql(study, "UPDATE head SET seq = ?, hash = ?", last.seq, last.hash)
-    KnownCopy(study.path)._path.unlink(missing_ok=True)
+    KnownCopy(study.path).file.unlink(missing_ok=True)
 
 
 def contents(folder):

@@ -80,7 +80,7 @@ def _newer_store(study):
 
 def _newer_log(study):
     with (study.path / "audit_log" / "log.jsonl").open("a") as log:
-        log.write('{"version":3,"anything":"else"}\n')
+        log.write('{"version":4,"anything":"else"}\n')
 
 
 @pytest.mark.parametrize("advance", [_newer_store, _newer_log])

@@ -75,7 +75,7 @@ def test_a_record_of_any_size_is_kept_and_copied(store, tmp_path, size):
     body = random.Random(0).randbytes(size)
     other = Store(Path(shutil.copy(store.path, tmp_path / "other.sqlite")))
     store.put([("run", body)])
-    other.receive(store, ())
+    other.receive(store, store.kinds())
     assert store.get(digest(body)) == other.get(digest(body)) == body
     assert other.kinds() == {digest(body): "run"}
 
@@ -97,7 +97,7 @@ def test_long_records_are_not_all_in_memory_at_once(store, tmp_path, monkeypatch
     store.put([("run", body) for body in bodies])
     tracemalloc.start()
     try:
-        other.receive(store, ())
+        other.receive(store, store.kinds())
         assert other.damaged([digest(body) for body in bodies]) == []
         assert tracemalloc.get_traced_memory()[1] < sum(map(len, bodies)) / 2
     finally:

@@ -9,9 +9,8 @@ from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
 from blindtwins.readers.tables.columns import holds_spectra
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.text import printable
+from blindtwins.text import name_key, printable
 
 
 def named_table(files: Files, stem: str) -> str | None:

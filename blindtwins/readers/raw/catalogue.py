@@ -7,8 +7,8 @@ from blindtwins.errors import InputError, Problem
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA, keep_known, squash
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.readers.tables.names import designation, name_key
 from blindtwins.readers.tables.table import ParsedTable
+from blindtwins.text import designation, name_key
 
 _REDSHIFTS = ("z_helio", "z_cmb")
 

@@ -21,10 +21,10 @@ from blindtwins.readers.tables.columns import (
 )
 from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
-from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.readers.tables.units import POWER
 from blindtwins.supernova import Floats, Ints
+from blindtwins.text import name_key
 
 # Such as sn2007co-20070618.35-fast.flm.
 _DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")

@@ -10,7 +10,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.settle.grouping import RawSupernova
 from blindtwins.readers.settle.precedence import separation
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.readers.tables.names import designation
+from blindtwins.text import designation
 
 # How far two honest sources may differ: other dust maps, other fits, local or universal dates.
 _SLACK = {"z_helio": 0.002, "z_cmb": 0.004, "t0": 5.0, "mwebv": 0.05, "ra": 1.0, "dec": 1.0}

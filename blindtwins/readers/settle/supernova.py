@@ -93,12 +93,18 @@ def _redshifts(
     )
 
 
-def check_one_redshift(name: str, z_helio: float, z_cmb: float, place: Place) -> None:
+def check_one_redshift(
+    name: str,
+    z_helio: float,
+    z_cmb: float,
+    place: Place,
+    remedy: str = "correct the one that is wrong",
+) -> None:
     """Refuse a z_helio and a z_cmb that cannot be of the same supernova."""
     # The two differ by up to 0.0012 from the Sun's motion, and 0.003 from flow corrections.
     if abs(z_cmb - z_helio) > 0.01 * (1 + z_helio):
         cause = f"z_helio and z_cmb of {name} are too far apart to be one redshift"
-        raise place.error(cause, "correct the one that is wrong")
+        raise place.error(cause, remedy)
 
 
 def _check_at_rest(

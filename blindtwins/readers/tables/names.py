@@ -1,25 +1,14 @@
-"""Supernova names: kept as typed, and compared without regard to letter case or spacing."""
+"""Supernova names in files: which are fit to store, and which one a typo was meant to be."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
+from blindtwins.text import designation
 
 _INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-
-
-def name_key(name: str) -> str:
-    """The same text for names that differ only in letter case, Unicode form or spacing."""
-    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
-    return " ".join(folded.split())
-
-
-def designation(name: str) -> str:
-    """The same text for "SN 2007co", "sn2007co" and "2007co"."""
-    return re.sub(r"^sn[ _]?(?=\d{4}[a-z])", "", name_key(name))
 
 
 def nearest_name(name: str, names: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Correcting the catalogue without the raw spectra."""
 
-import json
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -66,7 +65,7 @@ def _unrecorded_steps(state: State) -> dict[str, list[str]]:
     """For each scale's envelope of a version 1 ingest, the steps that its notes mention."""
     found: dict[str, list[str]] = {}
     for entry in state.entries:
-        if entry.event == "ingest" and json.loads(entry.line)["version"] == 1:
+        if entry.event == "ingest" and entry.version == 1:
             notes = entry.details["notes"]
             steps = {s for start, s in _NOTED.items() if any(n.startswith(start) for n in notes)}
             found |= {

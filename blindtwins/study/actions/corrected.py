@@ -56,7 +56,8 @@ def corrected(
     _check_not_worked_in(old.name, kept, changes, row)
     new = replace(old, **changes)
     if new.z_helio is not None and new.z_cmb is not None:
-        check_one_redshift(new.name, new.z_helio, new.z_cmb, row.place)
+        both = "give both z_helio and z_cmb, each with its right value"
+        check_one_redshift(new.name, new.z_helio, new.z_cmb, row.place, both)
         if not (new.z_helio or new.z_cmb):
             raise row.place.error(f"{old.name} would be left with no redshift", _REPLACE)
     if "t0" in changes:

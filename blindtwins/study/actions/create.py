@@ -75,7 +75,8 @@ def _fill(ledger: Ledger, holders: Sequence[PublicKey], quorum: int, protocol: P
     public_key = secret.public_key().public_bytes_raw().hex()
     details = {"public_key": public_key, "holders": listed, "quorum": quorum}
     state = State()
-    log.append(state, "init", details, (signer.name, signer.signing), protocol=protocol.hash)
+    log.extend(state, "init", details, (signer.name, signer.signing), protocol=protocol.hash)
+    log.write(state)
     ledger.advance(state)
     sync_folder(ledger.root)
 

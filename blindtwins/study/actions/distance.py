@@ -1,5 +1,6 @@
 """Distances of new supernovae against those of a study that are open."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,6 @@ from blindtwins.errors import Refusal
 from blindtwins.phrases import listed
 from blindtwins.readers import Dataset
 from blindtwins.readers.tables.columns import squash
-from blindtwins.readers.tables.names import designation
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.actions.compute import own_methods, own_metric
 from blindtwins.study.actions.duplicates import find_copies
@@ -24,6 +24,8 @@ from blindtwins.study.measure import Members, open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.supernova import Floats, Supernova
+from blindtwins.text import designation
+from blindtwins.vault.normalise import shape_hash
 from blindtwins.vault.supernova_records import unpack_supernova
 
 
@@ -99,10 +101,18 @@ def _with_columns(dataset: Dataset, state: State) -> list[Supernova]:
 def distances(ledger: Ledger, gate: Gate, dataset: Dataset) -> list[dict[str, Any]]:
     """Each supernova's twins and distance. The entry is logged before any is returned."""
     supernovae = _with_columns(dataset, gate.state)
+    for warning in dataset.warnings:
+        logging.getLogger("blindtwins").warning("warning: %s", warning)
     with logging_refusals(ledger, "distance"):
         _refuse_sealed(ledger, gate.state, supernovae)
     found = measure(gate, supernovae, logged_code(ledger, gate.protocol))
     with ledger.writing() as state:
-        details = {"run": gate.run.id, "names": [supernova.name for supernova in supernovae]}
+        if state.entries[: len(gate.state.entries)] != gate.state.entries:  # Run numbers may move.
+            raise Refusal("the study was synced meanwhile", "give the same command again")
+        details: dict[str, Any] = {
+            "run": gate.run.id,
+            "names": [supernova.name for supernova in supernovae],
+        }
+        details["shapes"] = list(map(shape_hash, supernovae))
         ledger.commit(state, "distance", details, protocol=gate.run.entry.protocol)
     return found

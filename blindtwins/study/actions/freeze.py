@@ -1,16 +1,21 @@
 """Freezing: pin the data, the split, the code and the protocols that will count as blind."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from blindtwins.analysis.workers import Workers
+from blindtwins.audit.blind import Status, standing
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.state import Run, State, Status, unseen
-from blindtwins.audit.story import committed_result, short
+from blindtwins.audit.disclosure import describe
+from blindtwins.audit.state import Run, State
+from blindtwins.audit.story import committed_result, outlook, result_of, short
 from blindtwins.errors import Refusal
 from blindtwins.phrases import listed, supernovae
 from blindtwins.protocol.schema import Protocol
+from blindtwins.results.method_table import FEWEST
 from blindtwins.study import inputs
 from blindtwins.study.actions.rehearse import rehearse
 from blindtwins.study.actions.run import run as make_run
@@ -19,9 +24,11 @@ from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
+from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
 from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
 from blindtwins.study.views.verify import check_store
+from blindtwins.supernova import Bools
 from blindtwins.vault.keys import SecretKey
 
 
@@ -36,8 +43,8 @@ class Frozen:
     protocols : tuple of str
         The SHA-256 of each of those runs' protocols.
     status : str
-        "blind" if some validation supernovae are still unseen. If none is, it is the primary run's
-        status, since a later freeze makes nothing blind.
+        "blind" if the primary run was frozen before its newest validation supernovae were seen, and
+        otherwise "post-unblinding". `notes` says if a result is less blind than that.
     first : bool
         Whether this is the study's first freeze.
     changes : tuple of str
@@ -46,8 +53,9 @@ class Frozen:
         A line to keep outside the study; see `Study.checkpoint`.
     results : tuple of str
         For each run, in words, the one number that its protocol's ``[result]`` names.
-    outcome : {"identical", "equal within rounding", "different"} or None
-        For a renewal, how the runs compare with those of the freeze before.
+    outcome : {"identical", "equal within rounding", "different", "unknown"} or None
+        For a renewal, how the runs compare with those of the freeze before. It is "unknown" if a
+        supernova has been replaced, and its new brightness is still sealed.
     notes : tuple of str
         Anything else to know.
     """
@@ -101,6 +109,45 @@ def _check_result(protocol: Protocol) -> None:
         raise Refusal("the protocol's result is a ratio, which it cannot give", remedy)
 
 
+def _answered(gate: Gate, method: str, rows: Bools) -> Bools:
+    """Which of these supernovae a method measures. One that waits is tried on normalised flux."""
+    if method not in gate.waiting:
+        return gate.outcome.answered[method][rows]
+    protocol, sample = gate.protocol, gate.outcome.sample
+    makers = shipped_methods(protocol, run_ranking(protocol, sample.names, sample.pairs))
+    members, zeros = gate.selected.members, np.zeros(len(rows))
+    found = measure_sample(
+        {method: makers[method]}, members, zeros, gate.teaches, protocol, gate.workers, rows
+    )
+    return np.isfinite(found[method].magnitude)
+
+
+def _check_measured(ledger: Ledger, gate: Gate) -> list[str]:
+    """Refuse to spend the blind on a result that has nothing behind it; warn of one with little."""
+    named = result_of(ledger.log, gate.state, gate.run)
+    method, rows = named["method"], gate.members(named["sample"])
+    if method == "pairs":
+        pairs = gate.outcome.sample.pairs
+        count = len(np.unique(np.array([pairs.a, pairs.b])[:, rows[pairs.a] & rows[pairs.b]]))
+    else:
+        needed = {method, *["salt"] * (named["statistic"] == "ratio")}
+        count = int(np.all([_answered(gate, each, rows) for each in needed], axis=0).sum())
+    what = f"the result of run {gate.run.id}, {describe(named)},"
+    if not count and not all(map(gate.state.showings.first, gate.run.names(named["sample"]))):
+        remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
+        raise Refusal(f"{what} would not be available: no supernova is measured for it", remedy)
+    few = f"warning: {what} rests on {supernovae(count)}, and may not be available"
+    return [few] * (count < FEWEST)
+
+
+def _edited(ledger: Ledger, chosen: Iterable[Chosen]) -> list[str]:
+    """Notes on an analyst's files that are no longer those which a renewal freezes."""
+    logged = {path: source for each in chosen for path, source in each.code.files.items()}
+    here = (path for path in logged if (ledger.root / path).is_file())
+    edited = [path for path in here if (ledger.root / path).read_bytes() != logged[path]]
+    return [f"{path} has changed since; its logged version is what is frozen." for path in edited]
+
+
 def _data_changes(before: Run, now: Run) -> list[str]:
     old, new = before.supernovae, now.supernovae
     changed = [name for name in old if old[name] != new[name]]
@@ -142,21 +189,21 @@ def _renewal(before: Sequence[Gate], now: Sequence[Gate]) -> tuple[str, list[str
     found, lines = [], []
     for old, new in zip(before, now, strict=True):
         found.append(each := agreement(old, new))
-        how = each.outcome + (each.where and f", first in {each.where}")
+        how = str(each)
         if old.waiting and not old.is_open("training"):
             how += " (its methods are not yet fitted)"
         lines.append(f"run {new.run.id} against run {old.run.id}: {how}")
     return worst(found).outcome, lines
 
 
-def _notes(state: State, primary: Run) -> list[str]:
-    if not state.rounds:
-        return []
-    if new := unseen(state.supernovae, state.rounds):
-        return [f"It is blind on the {supernovae(len(new))} not yet seen: the sample `new`."]
-    if state.status(primary, "new") == "blind":
-        return []
-    return ["Validation was opened before this freeze, so its results are post-unblinding."]
+def _notes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
+    notes = [note for run in runs if (note := outlook(ledger.log, state, run))]
+    new = runs[0].names("new")
+    if state.rounds and new and not any(map(state.showings.first, new)):
+        notes.insert(
+            0, f"It is blind on the {supernovae(len(new))} not yet seen: the sample `new`."
+        )
+    return notes
 
 
 def freeze(
@@ -182,8 +229,10 @@ def freeze(
     ids = [_current_run(ledger, each, workers) for each in chosen.values()]
     seen = ledger.state()
     gates = [Gate(ledger, seen, seen.runs[id - 1], workers) for id in ids]
+    notes = [] if protocols else _edited(ledger, chosen.values())
     for gate in gates:
         rehearse(RehearsalGate(ledger, seen, gate.run, workers))
+        notes += _check_measured(ledger, gate)
     details: dict[str, Any] = {"runs": ids}
     compared: list[str] = []
     if protocols is None and start.freeze:
@@ -199,15 +248,15 @@ def freeze(
             raise Refusal("the study's data changed during the freeze", "look again, then repeat")
         details["changes"] = _changes(ledger, state, runs) + compared
         ledger.commit(state, "freeze", details, holder=key, protocol=runs[0].entry.protocol)
-    still_blind = not state.rounds or unseen(state.supernovae, state.rounds)
+    status = standing(state, runs[0], "new").status
     return Frozen(
         runs=tuple(ids),
         protocols=tuple(chosen),
-        status="blind" if still_blind else state.status(runs[0], "new"),
+        status="blind" if status == "training" else status,
         first=sum(entry.event == "freeze" for entry in state.entries) == 1,
         changes=tuple(details["changes"]),
         checkpoint=str(Checkpoint.of(state)),
         results=tuple(committed_result(ledger.log, state, run) for run in runs),
         outcome=details.get("outcome"),
-        notes=tuple(_notes(state, runs[0])),
+        notes=(*notes, *_notes(ledger, state, runs)),
     )

@@ -13,15 +13,15 @@ from blindtwins.phrases import listed
 from blindtwins.readers import Dataset, flux_unit_flags
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
-from blindtwins.readers.tables.names import designation
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns, opened_columns
 from blindtwins.supernova import Bandpass, Supernova
+from blindtwins.text import designation
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.normalise import normalise
+from blindtwins.vault.normalise import normalise, shape_hash
 from blindtwins.vault.records import digest
 from blindtwins.vault.supernova_records import (
     Scale,
@@ -119,12 +119,20 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
             raise InputError.at(new[0].name, None, cause, "use a separate study")
 
 
-def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:
-    """A warning of supernovae that `distance` has measured, and that validation may now get."""
-    entries = (entry for entry in state.history if entry.event == "distance")
-    measured = {designation(name) for entry in entries for name in entry.details["names"]}
-    names = [s.name for s in placed if s.subset != "training" and designation(s.name) in measured]
-    return [f"not blind, since `distance` has measured them: {listed(names)}"] if names else []
+def _seen_before(state: State, placed: Sequence[Supernova], shapes: dict[str, str]) -> list[str]:
+    """Warnings of newcomers whose brightness has been shown, and that validation may now get."""
+    found: dict[str, list[str]] = {}
+    for name in (
+        s.name for s in placed if s.subset != "training" and s.name not in state.supernovae
+    ):
+        if showing := state.showings.first(name, shapes[name]):
+            lost = "they may have been seen in a copy that was lost"
+            why = "`distance` has measured them" if showing.entry.event == "distance" else lost
+            found.setdefault(why, []).append(name)
+    advice = "to keep a result blind, give those the subset training, or exclude them by name"
+    return [f"not blind, since {why}: {listed(found[why])}" for why in found] + [advice] * bool(
+        found
+    )
 
 
 def _parts(dataset: Dataset, placed: Sequence[Supernova]) -> dict[str, tuple[bytes, Scale]]:
@@ -231,12 +239,16 @@ def ingest(
         for name in again["unchanged"]:
             del parts[name]
         undone = _undone(state, dataset, [*again["replaced"], *again["resealed"]])
-        warnings = [*dataset.warnings, *_seen_before(state, placed), *undone]
+        shapes = {supernova.name: shape_hash(supernova) for supernova in placed}
+        warnings = [*dataset.warnings, *_seen_before(state, placed, shapes), *undone]
+        if (again["replaced"] or again["resealed"]) and not reason:
+            warnings.append("supernovae are replaced with no reason; give one with --reason")
         further = sorted({column for supernova in placed for column in supernova.columns})
         if parts and not dry_run:
             details = {
                 "format": dataset.format,
                 "reason": reason,
+                "shapes": [shapes[name] for name in parts],
                 "sealed_columns": list(_sealed_columns(dataset)),
                 "clear_columns": further,
                 "notes": [*dataset.assumptions, *warnings],

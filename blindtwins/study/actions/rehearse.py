@@ -34,7 +34,7 @@ def _results(gate: Gate) -> None:
         raise CheckFailed("it has neither pairs nor methods", "switch one of them on")
     for sample in gate.samples:
         unpack("results", pack("results", gate.to_store(sample)))
-        json.dumps([gate.results(sample), gate.methods(sample)], allow_nan=False)
+        json.dumps([gate.results(sample), gate.methods(sample)[0]], allow_nan=False)
     canonical(headlines(gate))
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.audit.entry import Entry
 from blindtwins.audit.state import VAULTS, Run, State, teachers
 from blindtwins.errors import Refusal
+from blindtwins.results.residuals import Residuals
 from blindtwins.study import inputs
 from blindtwins.study.actions.compute import compute
 from blindtwins.study.fingerprints import fingerprints
@@ -19,6 +22,7 @@ from blindtwins.study.status import find_run
 from blindtwins.study.views import agreement
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.verify import check_store, verified_state
+from blindtwins.supernova import Bools
 
 NOT_CHECKED = "not checked"
 
@@ -53,8 +57,11 @@ class Reproduction:
 class _Recomputed(Gate):
     """A gate on the recomputed run. Only vaults that the log says are open are open in it."""
 
+    _by: Entry | None = None
+
     def hold(self, computed: Computed) -> None:
         self.computed, self.selected = computed, computed.selected
+        self._earlier: dict[str, _Recomputed] = {}
         self.outcome = Outcome.unpack(computed.pack()[0], self.run.supernovae)
 
     def _opened(self, vault: str) -> dict[str, Any]:
@@ -62,6 +69,30 @@ class _Recomputed(Gate):
 
     def _stored(self, sample: str) -> None:
         return None
+
+    def as_when_stored(self, sample: str) -> "_Recomputed":
+        """A sample's results were worked out when it was opened, from what was open then."""
+        if (result := self.stored_result(sample)) is None:
+            return self
+        key = result.entry.hash
+        if key not in self._earlier:
+            state = self.state.when_stored(result)
+            then = self._earlier[key] = _Recomputed(self._ledger, state, self.run, self.workers)
+            then.computed, then.selected, then.outcome = self.computed, self.selected, self.outcome
+            then._earlier, then._by = self._earlier, result.entry
+        return self._earlier[key]
+
+    def _asked(self, sample: str) -> Bools:
+        # Before version 3 of the log, a fit left out only the part of a fold in the sample.
+        return self.members(sample) if self._by and self._by.version < 3 else super()._asked(sample)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        then = self.as_when_stored(self.widest_sample())
+        return super().residuals if then is self else then.residuals
+
+    def _compared(self, sample: str) -> list[dict[str, Any]]:
+        return Gate._compared(self.as_when_stored(sample), sample)
 
     def require_models(self) -> None:
         """Refuse nothing: if the models here are not the run's, the comparison shows it."""

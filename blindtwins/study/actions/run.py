@@ -4,7 +4,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from blindtwins.analysis.workers import SERIAL, Workers
-from blindtwins.audit.state import Run, Sealed, State, Status, teachers
+from blindtwins.audit.blind import Status, standing
+from blindtwins.audit.state import Run, Sealed, State, teachers
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import code_hash, library_versions
@@ -152,14 +153,17 @@ def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> Run
         names, records = _seal(state, record, magnitudes, same)
         details = {"run": len(state.runs) + 1, "source": source, **names, **sizes}
         details |= {"template": selected.template_hash, "salt2": selected.salt2_hash}
+        details["left_out"] = sorted(state.supernovae.keys() - {m.name for m in selected.members})
         ledger.commit(state, "run", {**details, "libraries": libraries, "note": note}, records)
 
+    found = standing(state, state.runs[-1])
     notes = [*selected.notes, *_method_notes(state, computed), void_freeze(state)]
+    notes.append(found.note and f"This run is {found}.")
     if same:
         notes.append(f"The sample and the pairs are exactly those of run {same.id}.")
     return RunSummary(
         id=state.runs[-1].id,
-        status=state.status(state.runs[-1]),
+        status=found.status,
         protocol=protocol.hash,
         cuts=[asdict(cut) for cut in selected.cuts],
         dropped_pairs=computed.dropped_pairs,

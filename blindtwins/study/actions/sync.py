@@ -3,10 +3,13 @@
 One copy is the *trunk*: the one that has made decisions, such as a freeze, if either has. The
 entries of the other, the *branch*, are carried into it, and then the branch takes the trunk's log.
 Each step is one commit, so a sync that is cut short is finished by repeating it.
+
+The branch takes each `unblind` entry in a step of its own, and only then the values that it opened.
+So wherever a sync stops, no copy holds a plain value that its log does not show as opened.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import DECISIVE, Entry
@@ -14,7 +17,7 @@ from blindtwins.audit.state import State
 from blindtwins.errors import InputError, Refusal
 from blindtwins.phrases import counted, listed
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.views.verify import check_store
+from blindtwins.study.views.verify import check_records, check_store, named_records
 
 
 @dataclass(frozen=True)
@@ -37,58 +40,79 @@ class Synced:
     checkpoint: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Copy:
     ledger: Ledger
     state: State
-    # The entries that the other copy lacks.
-    own: list[Entry]
 
-    def decisions(self) -> list[str]:
-        return [f"{e.event} (entry {e.seq})" for e in self.own if e.event in DECISIVE]
+    def lacks(self, other: State) -> list[Entry]:
+        return [entry for entry in other.history if entry.hash not in self.state.known]
 
+    def take_files(self, source: "_Copy", state: State) -> None:
+        """Fetch every record and file that this state of the source names. Nothing counts yet."""
+        self.ledger.store.receive(source.ledger.store, named_records(state))
+        for entry in self.lacks(state):
+            for kind, hash in source.ledger.log.named_files(entry):
+                self.ledger.log.keep(kind, source.ledger.log.file(kind, hash).read_bytes())
 
-def _extra(state: State, other: State) -> list[Entry]:
-    return [entry for entry in state.history if entry.hash not in other.known]
+    def carrying(self, entries: Sequence[Entry]) -> dict[str, list[str]]:
+        return {"entries": [self.ledger.log.keep("carried", entry.line) for entry in entries]}
+
+    def follow(self, trunk: "_Copy", later: State) -> None:
+        """Take the trunk's log as far as `later`, and carry along whatever that lacks."""
+        self.take_files(trunk, later)
+        if own := _Copy(trunk.ledger, later).lacks(self.state):
+            self.ledger.log.extend(later, "carry", self.carrying(own), self.ledger.signer(later))
+        self.ledger.adopt(self.state, later)
+        self.state = later
 
 
 def _trunk_and_branch(here: _Copy, other: _Copy) -> tuple[_Copy, _Copy]:
-    if here.decisions() and other.decisions():
-        made = (f"{copy.ledger.root} has {listed(copy.decisions())}" for copy in (here, other))
+    ours, theirs = (
+        [f"{e.event} (entry {e.seq})" for e in one.lacks(two.state) if e.event in DECISIVE]
+        for one, two in ((other, here), (here, other))
+    )
+    if ours and theirs:
+        here.ledger.known.note_rival(other.state)
+        other.ledger.known.note_rival(here.state)
+        made = f"{here.ledger.root} has {listed(ours)}; {other.ledger.root} has {listed(theirs)}"
         remedy = (
-            "keep one and set the other aside; repeat its commands in the one that you keep, and "
-            "have a key holder log the loss there with `blindtwins acknowledge --checkpoint`"
+            "keep one. In it, a key holder logs what the other has shown, with `blindtwins "
+            "acknowledge --lost OTHER --key KEY --reason TEXT`; then repeat the other's commands"
         )
-        raise Refusal(f"the copies diverged, and both made decisions: {'; '.join(made)}", remedy)
-    return (here, other) if here.decisions() or not other.own else (other, here)
+        raise Refusal(f"the copies diverged, and both made decisions: {made}", remedy)
+    return (here, other) if ours or not here.lacks(other.state) else (other, here)
 
 
-def _send(source: _Copy, target: Ledger, entries: Sequence[Entry], shares: Collection[str]) -> None:
-    """Give the target every record and file that these entries name. Nothing counts yet."""
-    target.store.receive(source.ledger.store, shares)
-    for entry in entries:
-        for kind, hash in source.ledger.log.named_files(entry):
-            target.log.keep(kind, source.ledger.log.file(kind, hash).read_bytes())
+def _join(trunk: _Copy, branch: _Copy) -> None:
+    for one, other in ((trunk, branch), (branch, trunk)):
+        one.take_files(other, one.state)  # This mends a record that only one of them has lost.
+        check_records(one.ledger, one.state)
+    if not trunk.state.showings.all:
+        for copy in (trunk, branch):
+            check_store(copy.ledger, copy.state)
+    for entry in branch.lacks(trunk.state):
+        if entry.event == "unblind":
+            branch.follow(trunk, trunk.ledger.log.replay(last=entry.seq))
+    if own := trunk.lacks(branch.state):
+        trunk.take_files(branch, branch.state)
+        trunk.ledger.commit(trunk.state, "carry", trunk.carrying(own))
+    if branch.lacks(trunk.state):
+        branch.follow(trunk, trunk.state)
 
 
-def _carry(branch: _Copy, trunk: _Copy) -> None:
-    loans = {share["envelope"] for entry in branch.own for share in entry.details.get("shares", ())}
-    _send(branch, trunk.ledger, branch.own, loans)
-    hashes = [trunk.ledger.log.keep("carried", entry.line) for entry in branch.own]
-    trunk.ledger.commit(trunk.state, "carry", {"entries": hashes})
-    trunk.ledger.store.settle()
-
-
-def _notes(trunk: _Copy, branch: _Copy) -> list[str]:
-    state, notes = trunk.state, []
-    now = {run.entry.hash: run.id for run in state.runs}
+def _notes(state: State, branch: _Copy, carried: Sequence[Entry]) -> list[str]:
+    """`state` is the joined one, and `branch` is as it was before."""
+    notes, now = [], {run.entry.hash: run.id for run in state.runs}
     if moved := [
         f"{r.id} → {now[r.entry.hash]}" for r in branch.state.runs if now[r.entry.hash] != r.id
     ]:
         notes.append(f"Runs of {branch.ledger.root} have new numbers: {listed(moved, 20)}.")
-    lapsed = [e for e in branch.own if e.event == "approve" and e not in state.approvals]
-    if lapsed:
+    if lapsed := [e for e in carried if e.event == "approve" and e not in state.approvals]:
         notes.append(f"{counted(len(lapsed), 'approval')} lapsed: the other copy had moved on.")
+    held_back = (name for name, sn in state.supernovae.items() if sn.subset != "training")
+    if seen := [n for n in held_back if (s := state.showings.first(n)) and s.entry in carried]:
+        notes.append(f"Not blind, since `distance` has measured them: {listed(seen)}.")
     if state.has_quorum:
         notes.append("Enough holders have approved. One of them gives the same command again.")
     return notes
@@ -104,16 +128,10 @@ def sync(here: Ledger, other: Ledger) -> Synced:
     first, second = sorted((here, other), key=lambda ledger: ledger.root.resolve())
     with first.writing() as one, second.writing() as two:
         ours, theirs = (one, two) if first is here else (two, one)
-        copies = _Copy(here, ours, _extra(ours, theirs)), _Copy(other, theirs, _extra(theirs, ours))
-        for copy in copies:
-            check_store(copy.ledger, copy.state)
+        copies = _Copy(here, ours), _Copy(other, theirs)
+        received, sent = len(copies[0].lacks(theirs)), len(copies[1].lacks(ours))
         trunk, branch = _trunk_and_branch(*copies)
-        if branch.own:
-            _carry(branch, trunk)
-        if trunk.own:
-            news = _extra(trunk.state, branch.state)
-            _send(trunk, branch.ledger, news, trunk.state.key_records())
-            branch.ledger.adopt(branch.state, trunk.state)
-        branch.ledger.store.settle()
-    sent, received = (len(copy.own) for copy in copies)
-    return Synced(received, sent, tuple(_notes(trunk, branch)), str(Checkpoint.of(trunk.state)))
+        before, carried = replace(branch), trunk.lacks(branch.state)
+        _join(trunk, branch)
+    notes = _notes(trunk.state, before, carried)
+    return Synced(received, sent, tuple(notes), str(Checkpoint.of(trunk.state)))

@@ -10,7 +10,7 @@ from blindtwins.analysis.workers import Workers
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Sealed, State
-from blindtwins.audit.story import committed_result, short
+from blindtwins.audit.story import committed_result, outlook, short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
 from blindtwins.json_checks import canonical
 from blindtwins.phrases import counted, listed
@@ -19,7 +19,7 @@ from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
-from blindtwins.study.status import interrupted, void_freeze
+from blindtwins.study.status import void_freeze
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.verify import check_store
 from blindtwins.vault.envelope import unseal
@@ -57,6 +57,7 @@ def _describe(log: AuditLog, state: State, vault: str) -> list[str]:
         )
         whose = "a variant's" if index else "the"
         lines += [f"Frozen: {frozen}", f"  {whose} result: {committed_result(log, state, run)}"]
+        lines += filter(None, [outlook(log, state, run)])
     return [
         *lines,
         "This opens both vaults for good. Anything not frozen will be post-unblinding.",
@@ -160,9 +161,12 @@ def unblind(
         own_share(ledger, seen, key)
     for checkpoint in checkpoints:
         checkpoint.check(seen)
-    if vault in seen.unblinded and not seen.sealed_in(vault) and interrupted(seen) != vault:
+    if vault in seen.unblinded and not seen.sealed_in(vault) and seen.interrupted != vault:
         return Decision((), 0, str(Checkpoint.of(seen)), (f"The {vault} vault was already open.",))
     _check_allowed(seen, vault)
+    if seen.interrupted and ledger.store.damaged(seen.key_records()):
+        remedy = "`blindtwins sync` with that copy; if it is lost, freeze and approve again"
+        raise Refusal("another copy has finished this unblinding, and used the approvals", remedy)
     for run in seen.frozen_runs(seen.freeze) if vault == "validation" else ():
         if (gate := Gate(ledger, seen, run, workers)).waiting:
             gate.require_models()  # Found out afterwards, it would leave the result without them.

@@ -16,11 +16,15 @@ _GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 def usable_bytes() -> int:
     """The machine's memory, or less if a container or a batch system sets a limit."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        own = PurePosixPath(_OWN_GROUP.read_text().rpartition("::/")[2].strip())
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError):  # It is absent, or says "max".
-                limits.append(int((_GROUPS / group / "memory.max").read_text()))
+    with suppress(OSError, ValueError):
+        for line in _OWN_GROUP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own = PurePosixPath(path.lstrip("/"))
+            # Version 2 of cgroups has one tree. Version 1 has one for each controller.
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # It is absent, or says "max".
+                    limits.append(int((_GROUPS / controllers / group / name).read_text()))
     return min(limits)
 
 

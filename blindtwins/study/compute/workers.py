@@ -1,5 +1,6 @@
 """Doing the analysis's tasks: from the cache, on this machine's cores, or on a Dask cluster."""
 
+import sys
 import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from blindtwins.analysis.workers import Caching, one_thread
 from blindtwins.errors import Refusal
+from blindtwins.isolation import WorkersEnvironment, shun_matplotlibrc
 from blindtwins.provenance import code_hash
 from blindtwins.study.compute.cache import Cache
 from blindtwins.study.compute.cache_values import from_record, to_record
@@ -89,13 +91,21 @@ class StudyWorkers:
             expected = (time.perf_counter() - started) / done * left if done else -1.0
             slow = function in self._slow or expected > _WORTH_SHARING_SECONDS
             if self.jobs != 1 and left > 1 and slow:
-                from joblib import Parallel, delayed
-
                 self._slow.add(function)
-                pool = Parallel(self.jobs or -1, return_as="generator_unordered", max_nbytes=None)
-                yield from pool(delayed(_call)(*call) for call in calls[done:])
+                yield from self._in_processes(calls[done:])
                 return
             yield _call(*call)
+
+    def _in_processes(self, calls: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
+        with WorkersEnvironment():
+            from joblib import Parallel, delayed
+
+            # Workers take this path, and joblib reuses them only for the same `initargs`.
+            start = {"initializer": shun_matplotlibrc, "initargs": tuple(sys.path)}
+            pool = Parallel(
+                self.jobs or -1, return_as="generator_unordered", max_nbytes=None, **start
+            )
+            yield from pool(delayed(_call)(*call) for call in calls)
 
     def _report(self, stage: str, done: int, total: int, cached: int) -> None:
         if self.progress is not None and total:

@@ -1,42 +1,114 @@
-"""A key holder's word, in the log, that a later part of it was lost."""
+"""A key holder's word, in the log, that a part of it was lost, and what that part had shown."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import VAULTS, State
 from blindtwins.errors import InputError, Refusal
 from blindtwins.study.keys.quorum import checked_reason, own_share
-from blindtwins.study.known_copies import HOW_TO_GO_ON
+from blindtwins.study.known_copies import (
+    Seen,
+    how_to_go_on,
+    read_seen,
+    seen_anywhere,
+    vaults_opened,
+)
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault.keys import SecretKey
 
+_UNKNOWN = (
+    "Nothing here says which supernovae the lost part had, so none that it could have shown, now "
+    "or in a later release, can give a blind result."
+)
+_SAY_MORE = "If you know more, say it with --lost, --same-data or --opened."
+
 
 def acknowledged_state(ledger: Ledger) -> State:
-    """The state. Refuse if this user saw the log go backwards, and nobody has acknowledged it."""
-    seen, state = ledger.known.recall(), ledger.state()
-    if seen and seen.is_lost_from(state):
-        raise Refusal(seen.loss(state), HOW_TO_GO_ON)
+    """The state. Refuse if this user saw the folder lose something that nobody has acknowledged.
+
+    Of other folders it only warns, since a copy may be no more than a sandbox.
+    """
+    memory, state = ledger.known.recall(), ledger.state()
+    for seen in ledger.known.losses(memory, state):
+        raise Refusal(seen.loss(state), how_to_go_on(ledger.known.file))
+    for file, seen in seen_anywhere():
+        if seen.unheard(state):
+            warning = "this log does not know of brightness that you saw in another copy"
+            log = logging.getLogger("blindtwins")
+            log.warning("warning: %s\nhint: %s", warning, how_to_go_on(file))
+            break
     return state
 
 
+def _told_by(place: Path, state: State) -> list[Seen]:
+    """What a copy's log says, or a file that remembers one, or this user's memory of the folder."""
+    other = Ledger(place)
+    if other.log.path.is_file():
+        found = [Seen.of(other.log.replay())]
+    else:
+        found = read_seen(place) or other.known.recall()
+    if not any(seen.head.study == state.study for seen in found):
+        remedy = "name the other copy's folder, its audit_log, or the file that the warning names"
+        raise InputError.at(place, None, "tells nothing of this study", remedy)
+    return found
+
+
+def _lost(
+    ledger: Ledger, state: State, places: Sequence[Path], checkpoints: Sequence[Checkpoint]
+) -> tuple[list[Seen], list[Checkpoint]]:
+    """The logs that are known to be lost, and the checkpoints of which nothing more is known."""
+
+    def is_absent(head: Checkpoint) -> bool:
+        return head.study == state.study and not head.is_in(state)
+
+    absent = {each.hash: each for each in checkpoints if is_absent(each)}
+    lost = ledger.known.losses(ledger.known.recall(), state)
+    lost += [seen for place in places for seen in _told_by(place, state) if is_absent(seen.head)]
+    lost += [seen for _, seen in seen_anywhere() if absent.keys() & set(seen.lines)]
+    strange = absent.keys() - {line for seen in lost for line in seen.lines}
+    return lost, [absent[hash] for hash in sorted(strange)]
+
+
 def acknowledge(
-    ledger: Ledger, key: SecretKey, reason: str, others: Sequence[Checkpoint], opened: str | None
+    ledger: Ledger,
+    key: SecretKey,
+    reason: str,
+    *,
+    places: Sequence[Path],
+    checkpoints: Sequence[Checkpoint],
+    opened: str | None,
+    same_data: bool,
+    confirm: Callable[[Sequence[str]], bool] | None,
 ) -> str:
-    """Log the loss that this user saw, or that one of the `others` shows; return a checkpoint."""
-    reason, seen = checked_reason(reason), ledger.known.recall()
-    if opened not in (None, *VAULTS):
-        raise InputError(f"there is no vault {opened!r}", "choose training or validation")
+    """Log each loss that is known, with all that it showed or may have; return a checkpoint."""
+    reason = checked_reason(reason)
+    if opened not in (None, "nothing", *VAULTS):
+        raise InputError(f"there is no vault {opened!r}", "choose training, validation or nothing")
     with ledger.writing() as state:
         own_share(ledger, state, key)
-        lost = [each for each in others if each.study == state.study and not each.is_in(state)]
-        vaults: set[str | None] = {opened}
-        if seen and seen.is_lost_from(state):
-            lost.append(seen.head)
-            vaults.update(seen.opened_beyond(state))
-        if not lost:
-            remedy = "if someone else did, give the checkpoint of their warning with --checkpoint"
+        lost, strange = _lost(ledger, state, places, checkpoints)
+        if not (lost or strange):
+            remedy = "name the other copy with --lost, or give a checkpoint of it with --checkpoint"
             raise Refusal("you have seen nothing that this log lacks", remedy)
-        last = max(lost, key=lambda checkpoint: checkpoint.seq)
-        details = {"checkpoint": str(last), "opened": [v for v in VAULTS if v in vaults]}
-        ledger.commit(state, "acknowledge", {**details, "reason": reason}, holder=key)
+        found = [row for seen in lost for row in seen.unheard(state)]
+        rows: list[dict[str, Any]] = [row for i, row in enumerate(found) if row not in found[:i]]
+        # Of a lost part that nobody can tell of, the worst is assumed.
+        vault = opened or ("validation" if strange else "nothing")
+        if vault in VAULTS and (
+            strange or {vault, "validation"}.isdisjoint(r["how"] for r in rows)
+        ):
+            after = 0 if strange else min(seen.parted(state) for seen in lost)
+            known = {"names": state.names_in(vault), "others": False} if same_data else {}
+            rows.append(state.unknown_showing(vault, after) | known)
+        if any(row["others"] for row in rows):
+            if confirm and not confirm([_UNKNOWN, _SAY_MORE]):
+                raise Refusal("not confirmed; nothing was logged", _SAY_MORE)
+            logging.getLogger("blindtwins").warning("warning: %s", _UNKNOWN)
+        last = max([*strange, *(seen.head for seen in lost)], key=lambda each: each.seq)
+        vaults = vaults_opened(rows, state)
+        details = {"checkpoint": str(last), "opened": vaults, "shown": rows, "reason": reason}
+        ledger.commit(state, "acknowledge", details, holder=key)
     return str(Checkpoint.of(state))

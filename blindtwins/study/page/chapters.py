@@ -53,7 +53,7 @@ def result_blocks(gates: Sequence[Gate]) -> list[Block]:
         *map(result_plots.dispersion, results),
         *(result_plots.dispersion(result, widest) for result in varied),
         delta_m_plot(gate, widest.sample),
-        result_tables.dispersion(derived.table3_of(gates)),
+        result_tables.dispersion(derived.table3_of(gates), widest.values["status_note"]),
         result_tables.significance([*results, *varied]),
         *map(result_plots.rms_nw, results),
         result_tables.forecast(widest),
@@ -121,10 +121,10 @@ class RunPage:
             del facts["Mode"], facts["Pairs"]
         shown = set()
         if self.gate.protocol.methods and not self._no_distances:
-            rows, status = self.gate.methods(sample := self.gate.widest_sample())
+            rows, standing = self.gate.methods(sample := self.gate.widest_sample())
             for row in rows:
                 if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
-                    about = f"{sample} sample, status {status}"
+                    about = f"{sample} sample, status {standing}"
                     facts[f"RMS of {row['method']} ({about})"] = _tile(row)
                     shown.add(row["method"])
         if self.gate.is_open("training") and settings.enabled:
@@ -188,7 +188,8 @@ class RunPage:
             clean = [name for name in self.fitted if name not in flawed]
             examples = {"passes": clean, "fails": failed}
             titles = {"passes": "An example", "fails": "An example of a failure in leave-one-out"}
-            blocks = [Explorer("supernovae", self.gate.status(), self.gate.status())]
+            today = self.gate.standing()
+            blocks = [Explorer("supernovae", str(today), today.status)]
             blocks += [
                 _renamed(figures.supernova(names[0]), f"supernova-{kind}", titles[kind])
                 for kind, names in examples.items()
@@ -214,7 +215,9 @@ class RunPage:
         return [
             figures.xi(),
             figures.matrix(),
-            Explorer("pairs", self.status, self.gate.status(), self.gate.is_open("training")),
+            Explorer(
+                "pairs", self.status, self.gate.standing().status, self.gate.is_open("training")
+            ),
             *examples,
             sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
             sample_tables.occupancy(self.names, pairs, bins, self.status),

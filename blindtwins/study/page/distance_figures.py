@@ -10,10 +10,10 @@ from blindtwins.study.gate import Gate
 def distances_of(gate: Gate, sample: str | None) -> Distances:
     """Those of a sample, by default the widest that is open. A sealed one is a Refusal."""
     gate.require_methods()
-    compared, status = gate.methods(sample := sample or gate.widest_sample())
+    compared, standing = gate.methods(sample := sample or gate.widest_sample())
     outcome, rows = gate.outcome, gate.members(sample)
     kept = gate.residuals.keep(rows), outcome.catalogue.keep(rows), outcome.is_training[rows]
-    return Distances(sample, status, *kept, compared)
+    return Distances(sample, str(standing), *kept, compared)
 
 
 def chosen_method(gate: Gate, method: str | None) -> str:

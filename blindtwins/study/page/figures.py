@@ -49,7 +49,10 @@ def result_of(gate: Gate, sample: str | None) -> SampleResults:
 def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
     """The pairs of a sample, by default the widest that is open. A sealed one is a Refusal."""
     found = gate.sample(sample := sample or gate.widest_sample())
-    twins, status = gate.protocol.dispersion.twin_percentile, gate.status(sample, stored=True)
+    twins, status = (
+        gate.protocol.dispersion.twin_percentile,
+        str(gate.standing(sample, stored=True)),
+    )
     return difference_plot.delta_m(found.names, found.pairs, twins, sample, status)
 
 
@@ -57,7 +60,7 @@ class Figures:
     """There is a method for each name in `page.report.FIGURES`; its keywords are the choices."""
 
     def __init__(self, gate: Gate) -> None:
-        self.gate, self.status = gate, gate.status(stored=True)
+        self.gate, self.status = gate, str(gate.standing(stored=True))
         self.names, self.pairs = gate.outcome.sample.names, gate.outcome.sample.pairs
         self._twin_percentile = gate.protocol.dispersion.twin_percentile
 
@@ -128,7 +131,7 @@ class Figures:
         if supernova is None and not self._fitted:
             return Missing("One supernova", "no supernova was fitted")
         name = self.fitted_names()[0] if supernova is None else supernova
-        return spectrum_plots.supernova(self.view(name), self.gate.status())
+        return spectrum_plots.supernova(self.view(name), str(self.gate.standing()))
 
     def light_curve(self, supernova: str | None = None) -> Plot | Missing:
         return light_curve_figures.light_curve(self.gate, supernova)
@@ -163,7 +166,7 @@ class Figures:
             100 * rank / len(pairs),
             pairs.delta_ebv[rank],
             self.gate.protocol.twinness,
-            self.gate.status(),
+            str(self.gate.standing()),
         )
 
     def gamma(self) -> Plot | Missing:

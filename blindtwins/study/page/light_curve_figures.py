@@ -47,12 +47,12 @@ def light_curve(gate: Gate, name: str | None) -> Plot | Missing:
     view = light_curve_plots.LightCurveView(
         name, points, fit, observer, before, after.series, after.correction
     )
-    return light_curve_plots.light_curve(view, gate.status())
+    return light_curve_plots.light_curve(view, str(gate.standing()))
 
 
 def matching(gate: Gate) -> Plot | Missing:
     limit = gate.protocol.light_curves.correction_max
-    return light_curve_plots.matching(gate.selected.corrections, limit, gate.status())
+    return light_curve_plots.matching(gate.selected.corrections, limit, str(gate.standing()))
 
 
 def light_curve_blocks(gate: Gate) -> list[Block]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.audit.blind import study_standing
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.diff import code_differences
 from blindtwins.audit.state import VAULTS, Run, State
@@ -79,7 +80,7 @@ def _code_edits(ledger: Ledger, state: State) -> list[Listing]:
 def _remark(state: State, run: Run) -> str:
     """Why a run is not blind, where "changed after unblinding" would be untrue."""
     why = not_blind(state, run)
-    return "" if why in ("", "post-unblinding") else f"Run {run.id} was {why}."
+    return f"Run {run.id} was {why}." if why.startswith("made") else ""
 
 
 def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
@@ -99,7 +100,7 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     rounds = state.rounds if state.disclosed else ()
     return Report(
         f"Twins study {short(state.study)}",
-        status.status,
+        str(study_standing(state)),
         facts,
         [Chapter("Audit", blocks)],
         vaults=VAULTS if state.disclosed else (),

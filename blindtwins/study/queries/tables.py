@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.audit.blind import study_standing
 from blindtwins.study.queries.base import StudyReader
-from blindtwins.study.status import study_status
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,7 +42,7 @@ class TableQueries(StudyReader):
         state = self._ledger.state()
         require_split(state)
         rows = balance(load_supernovae(self._ledger, state.supernovae))
-        return labelled(rows, study_status(state).status)
+        return labelled(rows, study_standing(state))
 
     def catalogue(self) -> DataFrame:
         """List each supernova's catalogue values, as they are now. It needs no run.

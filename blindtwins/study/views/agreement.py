@@ -11,6 +11,7 @@ from blindtwins.study.gate import Gate
 from blindtwins.study.views.headlines import headlines
 
 IDENTICAL, ROUNDING, DIFFERENT = "identical", "equal within rounding", "different"
+UNKNOWN = "unknown"
 # Fits stop within a tolerance, and pairs are fitted in single precision, so rounding grows to this.
 _RELATIVE, _ABSOLUTE = 1e-3, 1e-4
 # Errors come from mock samples, in which one swap of ranks counts for more.
@@ -23,6 +24,10 @@ class Agreement:
 
     outcome: str
     where: str = ""
+
+    def __str__(self) -> str:
+        joint = ", first in " if self.outcome == DIFFERENT else ": "
+        return self.outcome + (self.where and joint + self.where)
 
 
 def numbers(
@@ -51,12 +56,32 @@ def _sample(old: Gate, new: Gate) -> Iterator[Agreement]:
     yield _sets("the sample", names, two.sample.names)
     cuts = ([f"{row['name']} at the cut {row['cut']}" for row in o.exclusions] for o in (one, two))
     yield _sets("the exclusions", *cuts)
-    yield numbers("the GP fit", names, ([list(row.values()) for row in o.gp] for o in (one, two)))
+    for sample in ("training", "new"):
+        yield numbers("the subset", names, (old.members(sample), new.members(sample)))
+    keys = {key for row in (*one.gp, *two.gp) for key in row}  # One with no GP has few of them.
+    fits = ([[row.get(key, np.nan) for key in keys] for row in each.gp] for each in (one, two))
+    yield numbers("the GP fit", names, fits)
     yield numbers("the redshift", names, (one.sample.z_cmb, two.sample.z_cmb))
     yield numbers("the SALT fit", names, (one.sample.salt2, two.sample.salt2))
     yield numbers("the SALT fit", names, (one.sample.salt2_spectral, two.sample.salt2_spectral))
     for key, values in vars(one.catalogue).items():
         yield numbers(f"the {key}", names, (values, getattr(two.catalogue, key)))
+
+
+def _brightness(old: Gate, new: Gate) -> Iterator[Agreement]:
+    """Runs are of normalised flux, and so can agree in everything while their scales do not."""
+    names = old.outcome.sample.names
+    before, after = old.scales(names), new.scales(names)
+    known = np.isfinite(before + after)
+    yield numbers(
+        "the brightness", names, (np.where(known, before - after, 0), np.zeros(len(names)))
+    )
+    for name, is_known in zip(names, known, strict=True):
+        one, two = old.run.supernovae[name], new.run.supernovae[name]
+        if one.envelope != two.envelope and not is_known:
+            yield Agreement(UNKNOWN, f"{name} was replaced, and a sealed brightness may differ")
+        elif one != two and old.waiting and not old.is_stored("combined"):
+            yield Agreement(UNKNOWN, f"{name} was changed, and the methods may use what changed")
 
 
 class _PairNames(Sequence[str]):
@@ -136,12 +161,12 @@ def _results(old: Gate, new: Gate) -> Iterator[Agreement]:
 
 def worst(findings: Iterable[Agreement]) -> Agreement:
     """The first that is different, or else the least alike."""
-    outcome = IDENTICAL
+    least, order = Agreement(IDENTICAL), (IDENTICAL, ROUNDING, UNKNOWN)
     for found in findings:
         if found.outcome == DIFFERENT:
             return found
-        outcome = ROUNDING if found.outcome == ROUNDING else outcome
-    return Agreement(outcome)
+        least = max(least, found, key=lambda each: order.index(each.outcome))
+    return least
 
 
 def agreement(old: Gate, new: Gate) -> Agreement:
@@ -149,5 +174,5 @@ def agreement(old: Gate, new: Gate) -> Agreement:
     clear = worst(found for part in (_sample, _pairs) for found in part(old, new))
     if clear.outcome == DIFFERENT:
         return clear
-    parts = [clear], _sealed(old, new, clear.outcome), _results(old, new)
+    parts = [clear], _brightness(old, new), _sealed(old, new, clear.outcome), _results(old, new)
     return worst(found for part in parts for found in part)

@@ -4,10 +4,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.audit.blind import study_standing
 from blindtwins.audit.state import State
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import load_supernovae, require_supernovae
-from blindtwins.study.status import study_status
 from blindtwins.supernova import Supernova
 from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 
@@ -65,6 +65,8 @@ def _column(cells: list[str]) -> list[Any]:
 def catalogue(ledger: Ledger, state: State) -> "DataFrame":
     import pandas as pd
 
+    from blindtwins.study.views.frames import labelled
+
     require_supernovae(state)
     supernovae, opened = load_supernovae(ledger, state.supernovae), opened_columns(ledger, state)
     table: dict[str, Any] = {
@@ -80,9 +82,7 @@ def catalogue(ledger: Ledger, state: State) -> "DataFrame":
     for key in sorted({key for cells in opened.values() for key in cells}):
         cells = [opened.get(sn.name, {}).get(key, "") for sn in supernovae]
         table[f"sealed.{key}" if key in (*_OWN, *table) else key] = _column(cells)
-    status = study_status(state).status
-    frame = pd.DataFrame(
-        table | {"sealed": [sn.name not in opened for sn in supernovae], "status": status}
-    )
-    frame.attrs |= {"status": status, "unblinded": any(opened.values())}
+    table["sealed"] = [sn.name not in opened for sn in supernovae]
+    frame = labelled(table, study_standing(state))
+    frame.attrs["unblinded"] = any(opened.values())
     return frame

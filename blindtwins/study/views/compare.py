@@ -77,14 +77,12 @@ def _methods(first: Gate, second: Gate) -> list[dict[str, Any]]:
 def compare(first: Gate, second: Gate) -> dict[str, Any]:
     """The protocol difference, who entered and left the sample, and how the ranks moved."""
     old, new = first.run.entry, second.run.entry
+    standings = (
+        gate.residuals_standing() if gate.protocol.methods else gate.standing(stored=True)
+        for gate in (first, second)
+    )
     return {
-        "status": max(
-            (
-                gate.residuals_status() if gate.protocol.methods else gate.status(stored=True)
-                for gate in (first, second)
-            ),
-            key=_CAUTION.index,
-        ),
+        **max(standings, key=lambda standing: _CAUTION.index(standing.status)).fields(),
         "runs": [first.run.id, second.run.id],
         "protocol_changes": first.protocol_changes(second),
         "data_changed": old.data != new.data,

@@ -49,7 +49,7 @@ def _derived(
     gate: Gate, name: str, compute: Callable[[Gate], dict[str, Any]], sample: str = "combined"
 ) -> dict[str, Any]:
     """`name` is that of the calling function, under which `Study` too looks for the answer."""
-    about = {"status": gate.status(sample), "run": gate.run.id}
+    about = {**gate.standing(sample).fields(), "run": gate.run.id}
     return gate.remembered(name, lambda: about | compute(gate))
 
 
@@ -72,9 +72,9 @@ def phase_weights(gate: Gate) -> dict[str, Any]:
 def methods(gate: Gate, sample: str | None) -> dict[str, Any]:
     """The methods side by side, by default in the widest sample that is open."""
     gate.require_methods()
-    found, status = gate.methods(sample := sample or gate.widest_sample())
+    found, standing = gate.methods(sample := sample or gate.widest_sample())
     rows = [{key: row.get(key) for key in COLUMNS} | {"note": why_not(row)} for row in found]
-    return {"status": status, "sample": sample, "rows": rows}
+    return {**standing.fields(), "sample": sample, "rows": rows}
 
 
 def variants(gate: Gate) -> list[Gate]:

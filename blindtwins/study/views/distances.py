@@ -31,9 +31,9 @@ def distances(gate: Gate) -> pd.DataFrame:
         for method, values in residuals.values.items()
     ]
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    table = labelled(table, status := gate.residuals_status())
+    table = labelled(table, standing := gate.residuals_standing())
     if "new" in gate.samples:  # A later round can be blind on its own supernovae alone.
         new = np.repeat(gate.members("new"), len(frames))
-        own = gate.methods("new")[1] if gate.is_open("new") else gate.status("new", stored=True)
-        table["status"] = np.where(new, own, status)
+        own = gate.methods("new")[1] if gate.is_open("new") else gate.standing("new", stored=True)
+        table["status"] = np.where(new, own.status, standing.status)
     return table

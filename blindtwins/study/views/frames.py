@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from blindtwins.audit.blind import Standing
 
-def labelled(rows: Any, status: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+
+def labelled(rows: Any, standing: Standing, columns: Sequence[str] | None = None) -> pd.DataFrame:
     """The rows with the status beside each, and in `attrs` for a table without rows."""
-    frame = pd.DataFrame(rows, columns=columns).assign(status=status)
-    frame.attrs["status"] = status
+    frame = pd.DataFrame(rows, columns=columns).assign(status=standing.status)
+    frame.attrs |= standing.fields()
     return frame
 
 
@@ -18,4 +20,4 @@ def methods_frame(found: Mapping[str, Any]) -> pd.DataFrame:
     frame = pd.DataFrame(found["rows"])
     empty = [column for column in frame if frame[column].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float)).assign(sample=found["sample"])
-    return labelled(frame, found["status"])
+    return labelled(frame, Standing.of(found))

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from blindtwins.audit.blind import standing, study_standing
 from blindtwins.audit.state import State
 from blindtwins.audit.story import not_blind, short
-from blindtwins.study.status import study_status
 
 _COLUMNS = "run time by source protocol n_supernovae n_pairs frozen standing note status"
 
@@ -24,10 +24,10 @@ def runs(state: State) -> pd.DataFrame:
             "protocol": short(run.entry.protocol),
             "frozen": frozen.get(run.id, ""),
             "standing": not_blind(state, run),
-            "status": state.status(run, "new"),
+            "status": standing(state, run, "new").status,
         }
         for run in state.runs
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS.split())
-    table.attrs["status"] = study_status(state).status
+    table.attrs |= study_standing(state).fields()
     return table

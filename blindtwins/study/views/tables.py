@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from blindtwins.analysis.checks import occupancy as bin_occupancy
+from blindtwins.audit.blind import Standing
 from blindtwins.results.error_budget import delta_m_error
 from blindtwins.study.gate import Gate
 from blindtwins.study.views.derived import table3_of, variants
@@ -21,13 +22,13 @@ def selection(gate: Gate) -> pd.DataFrame:
         if row["phase"] is None:
             excluded[row["cut"]].append(f"{row['name']}: {row['reason']}")
     rows = [{**cut, "excluded": "; ".join(excluded[cut["name"]])} for cut in gate.outcome.cuts]
-    return labelled(rows, gate.status(stored=True)).rename(columns={"name": "cut"})
+    return labelled(rows, gate.standing(stored=True)).rename(columns={"name": "cut"})
 
 
 def exclusions(gate: Gate) -> pd.DataFrame:
     """Every supernova and spectrum left out, with the reason. A whole supernova has no phase."""
     columns = ["name", "phase", "cut", "reason"]
-    frame = labelled(gate.outcome.exclusions, gate.status(stored=True), columns)
+    frame = labelled(gate.outcome.exclusions, gate.standing(stored=True), columns)
     return frame.astype({"phase": float})
 
 
@@ -36,7 +37,7 @@ def _members(gate: Gate, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
         {"name": name, "subset": gate.run.supernovae[name].subset, **row}
         for name, row in zip(gate.outcome.sample.names, rows, strict=True)
     ]
-    return labelled(named, gate.status(stored=True), None if named else ["name", "subset"])
+    return labelled(named, gate.standing(stored=True), None if named else ["name", "subset"])
 
 
 def gp(gate: Gate) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def maxima(gate: Gate) -> pd.DataFrame:
         quality = (fit.used.sum(), fit.chi2_per_dof) if fit else (0, np.nan)
         rows.append((member.name, member.subset, member.t0, member.t0_err, source, *quality))
     columns = ["name", "subset", "t0", "t0_err", "source", "n_points", "chi2_per_dof"]
-    return labelled(rows, gate.status(), columns).astype({"t0_err": float})
+    return labelled(rows, gate.standing(), columns).astype({"t0_err": float})
 
 
 def matching(gate: Gate) -> pd.DataFrame:
@@ -73,7 +74,7 @@ def matching(gate: Gate) -> pd.DataFrame:
         for name, found in gate.selected.corrections.items()
         for phase, size in found.T.tolist()
     ]
-    return labelled(rows, gate.status(), ["name", "phase", "correction", "passes"])
+    return labelled(rows, gate.standing(), ["name", "phase", "correction", "passes"])
 
 
 def occupancy(gate: Gate) -> pd.DataFrame:
@@ -99,17 +100,18 @@ def pairs(gate: Gate) -> pd.DataFrame:
         "delta_m": fits.delta_m,
         "delta_m_err": np.where(np.isnan(fits.delta_m), np.nan, error),
     }
-    return labelled(columns, gate.status(stored=True))
+    return labelled(columns, gate.standing(stored=True))
 
 
 def bins(results: Mapping[str, Any]) -> pd.DataFrame:
     """The twinness bins of one sample's results."""
     rows = [{"bin": index, **row} for index, row in enumerate(results["bins"])]
-    return labelled(rows, results["status"])
+    return labelled(rows, Standing.of(results))
 
 
 def table3(gate: Gate) -> pd.DataFrame:
     """The paper's table of dispersions. Each row has the status of its own run and sample."""
     frame = pd.DataFrame(table3_of(variants(gate)))
     frame.attrs["status"] = ", ".join(frame["status"].unique())
+    frame.attrs["status_note"] = gate.results(gate.widest_sample())["status_note"]
     return frame

@@ -13,6 +13,8 @@ from blindtwins.phrases import counted
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault.keys import PublicKey
 
+_MEND = "tell the PI; `blindtwins sync` with a sound copy mends it, or else restore a backup"
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -44,20 +46,32 @@ def _records(entry: Entry, shares: set[str]) -> list[str]:
     return [*named, *details.get("envelopes", {}).values(), *shares.intersection(lent)]
 
 
-def check_store(ledger: Ledger, state: State) -> None:
-    """Raise unless the store has every record that the log names, unaltered."""
-    shares = state.key_records()
-    first: dict[str, int] = {}
+def named_records(state: State) -> dict[str, int]:
+    """Each record that the store must have, and the first entry that names it."""
+    shares, first = state.key_records(), dict[str, int]()
     for entry in state.history:
         for record in _records(entry, shares):
             first.setdefault(record, state.seq(entry))
-    for record in ledger.store.damaged(first):
+    return first
+
+
+def check_records(ledger: Ledger, state: State) -> None:
+    """Raise unless the store has every record that the log names, unaltered."""
+    first = named_records(state)
+    # A copy whose sync stopped at an unblinding may lack shares that the other has used up.
+    spent = state.key_records() if state.interrupted else set()
+    for record in ledger.store.damaged([record for record in first if record not in spent]):
         cause = f"its record or envelope {short(record)} was altered, swapped or lost in the store"
-        raise BadEntry.at(first[record], cause)
+        raise BadEntry.at(first[record], cause, _MEND)
     _check_bandpasses(ledger, state, first)
-    if not state.unblinded and ledger.store.holds("opened"):
+
+
+def check_store(ledger: Ledger, state: State) -> None:
+    """Raise unless the store has all that the log names, and shows no more than the log says."""
+    check_records(ledger, state)
+    if not state.showings.all and ledger.store.holds("opened"):
         cause = "the log was cut or rolled back: the store holds values that were opened"
-        raise BadEntry.at(len(state.entries) + 1, cause)
+        raise BadEntry.at(len(state.entries) + 1, cause, _MEND)
 
 
 def _check_bandpasses(ledger: Ledger, state: State, first: dict[str, int]) -> None:
@@ -71,7 +85,7 @@ def _check_bandpasses(ledger: Ledger, state: State, first: dict[str, int]) -> No
             needed.setdefault(bandpass, first[record])
     for bandpass in ledger.store.damaged(needed):
         cause = f"its bandpass {short(bandpass)} was altered, swapped or lost in the store"
-        raise BadEntry.at(needed[bandpass], cause)
+        raise BadEntry.at(needed[bandpass], cause, _MEND)
 
 
 def _check_pi(state: State, pi: PublicKey, pinned: bool) -> str:
@@ -119,8 +133,8 @@ def verified_state(ledger: Ledger, checkpoints: Sequence[Checkpoint] = ()) -> St
     witnesses = [(checkpoint, "the checkpoint") for checkpoint in checkpoints]
     if ledger.database.exists():
         witnesses.append((ledger.head(), "the store"))
-    seen, state = ledger.known.recall(), ledger.log.replay(witnesses)
-    ledger.known.check(seen, state)
+    memory, state = ledger.known.recall(), ledger.log.replay(witnesses)
+    ledger.known.losses(memory, state)
     return state
 
 

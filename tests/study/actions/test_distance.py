@@ -36,7 +36,8 @@ def test_twins_come_from_the_open_supernovae_and_the_use_is_logged(site_at, stag
     assert twins(found) & names(study, "training")
     assert bool(twins(found) & names(study, "validation")) == (stage == "validation")
     entry = state_of(study).entries[-1]
-    assert (entry.event, entry.details) == ("distance", {"run": 2, "names": list(found["name"])})
+    assert (entry.event, entry.details["run"]) == ("distance", 2)
+    assert entry.details["names"] == list(found["name"])
 
 
 def test_a_fainter_supernova_is_farther_by_just_as_much(site_at):
@@ -83,7 +84,7 @@ def test_no_distance_is_shown_if_its_entry_cannot_be_written(site_at, monkeypatc
     def full(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(AuditLog, "append", full)
+    monkeypatch.setattr(AuditLog, "write", full)
     reply = site("distance", site.folder / "new")
     assert (reply.code, reply.out) == (1, "")
 

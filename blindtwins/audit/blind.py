@@ -1,0 +1,110 @@
+"""The one rule for `blind`. Every command, page and verdict asks `standing`, which does no I/O.
+
+A result is blind on a supernova if its data, protocol and code were frozen before anything showed
+that supernova's brightness: an opening, `distance`, or a loss that a key holder acknowledged, in
+any copy. Where the order cannot be known, it is not blind. So the run must be in the freeze that
+stood at the earliest moment at which the supernova may have been shown.
+
+A result is `blind` if that holds for each of its validation supernovae. Training is there to be
+looked at, so its supernovae do not change the status, but they are counted beside it.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self, TypeAlias
+
+from blindtwins.audit.showings import Showing
+from blindtwins.audit.state import Run, State
+from blindtwins.phrases import supernovae
+
+Status: TypeAlias = Literal["blind", "training", "post-unblinding", "rehearsal"]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A status, and what a person must be told beside it. Programs get the two apart."""
+
+    status: Status
+    note: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.note}" if self.note else self.status
+
+    def fields(self) -> dict[str, str]:
+        return {"status": self.status, "status_note": self.note}
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any]) -> Self:
+        return cls(fields["status"], fields["status_note"])
+
+
+def standing(state: State, run: Run, sample: str = "combined", code: str | None = None) -> Standing:
+    """The standing of a run's result on a sample. `code` is what derived it, if not the run."""
+    judged = _held_back(state, run, "combined" if sample == "training" else sample)
+    if late := seen_first(state, run, judged, code):
+        return Standing("post-unblinding", _cause(state, run, sample, code, late, len(judged)))
+    if not any(map(state.showings.first, judged)):
+        later_round = sample == "new" and state.rounds
+        seen = any(map(state.showings.first, run.supernovae))
+        return Standing("training" if seen and not later_round else "blind")
+    if sample == "training":
+        return Standing("training")
+    names = members(run, sample)
+    count = seen_first(state, run, names, code).total()
+    note = f"{count:,} of its {supernovae(len(names))} {_were(count)} open at the freeze"
+    return Standing("blind", note if count else "")
+
+
+def study_standing(state: State) -> Standing:
+    """That of the latest run, or of one that could be made now."""
+    if state.latest_run:
+        return standing(state, state.latest_run)
+    if state.rounds:
+        return Standing("post-unblinding")
+    return Standing("training" if state.showings.all else "blind")
+
+
+def members(run: Run, sample: str) -> set[str]:
+    """The supernovae of a sample that passed the run's cuts, as far as the log says."""
+    return run.names(sample).difference(run.entry.details["left_out"])
+
+
+def seen_first(
+    state: State, run: Run, names: Collection[str], code: str | None = None
+) -> Counter[Showing]:
+    """The showings that came before the run was frozen, and how many of these each showed first."""
+    shown = Counter(filter(None, map(state.showings.first, names)))
+    same_code = code in (None, run.entry.code)
+    frozen = [s for s in shown if same_code and state.is_frozen(run, state.freeze_at(s.after))]
+    return Counter({showing: count for showing, count in shown.items() if showing not in frozen})
+
+
+def _held_back(state: State, run: Run, sample: str) -> set[str]:
+    """The supernovae that decide a sample's status. Cutting them all does not make it blind."""
+    validation = run.names(sample) & run.names("validation")
+    last_resort = run.names("combined") if state.rounds else set()
+    return validation.difference(run.entry.details["left_out"]) or validation or last_resort
+
+
+def _were(count: int) -> str:
+    return "was" if count == 1 else "were"
+
+
+def _cause(
+    state: State, run: Run, sample: str, code: str | None, late: Counter[Showing], size: int
+) -> str:
+    """Why a result is not blind, unless it is plainly because this log had opened its vault."""
+    parts = []
+    if all(showing.entry.event != "unblind" for showing in late):
+        first, count = min(late, key=lambda showing: showing.after), late.total()
+        how = f"{_were(count)} measured by `distance`"
+        how = how if first.entry.event == "distance" else "may have been seen in a lost copy"
+        which = f"{count:,} of its {size:,} in validation"
+        parts.append(f"{which} {how} (entry {state.seq(first.entry)}) before it was frozen")
+    # Before version 3 of the log, it was enough to be frozen when a round began.
+    opened = state.round_of(run) if sample == "new" else next(iter(state.rounds), None)
+    if opened and opened.opening.version < 3 and code in (None, run.entry.code):
+        was_frozen = state.is_frozen(run, state.freeze_at(opened.opening.seq))
+        parts += ["an earlier release wrongly called it blind"] * was_frozen
+    return "; ".join(parts)
