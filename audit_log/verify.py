@@ -154,7 +154,7 @@ class Log:
         self.runs = []  # (entry, the era that it was made in, the number of its line)
         self.known = {}  # hash: (entry, era, protocol, the last line known to be it or before it)
         self.rounds = []  # (the entry that began it, its showing, its supernovae's names)
-        self.freezes, self.showings, self.shapes = [], [], {}
+        self.freezes, self.showings, self.openings, self.shapes = [], [], [], {}
         self.disclosed = {}  # a freeze's seq: the rows of its results
         self.told = {}  # a freeze's seq: the line that disclosed them
 
@@ -348,11 +348,15 @@ class Log:
         inside = ("training", request["vault"])
         names = [name for name, (*_, subset) in self.supernovae.items() if subset in inside]
         self.show(entry, request["vault"], entry["seq"] - 1, names)
+        self.openings += [entry["seq"]] * (request["vault"] == "validation")
 
-    def on_acknowledge(self, entry, opened, shown=None, **_):
+    def on_acknowledge(self, entry, checkpoint, opened, shown=None, **_):
         if shown is None:
+            length = re.search(r" ([0-9]{1,15}) [0-9a-f]{64}", checkpoint)
+            past = [seq for seq in self.openings if length and seq + 1 < int(length[1])]
+            row = {"after": max(past, default=0), "others": True}
             spared = {"training": list(unseen(self.supernovae, [])), "validation": []}
-            shown = [{"how": v, "after": 0, "names": spared[v], "others": True} for v in opened]
+            shown = [row | {"how": vault, "names": spared[vault]} for vault in opened]
         hows = [row["how"] for row in shown if row["how"] in VAULTS]
         self.need(max(hows, default=None) == max(opened, default=None), "wrong vaults")
         for row in shown:

@@ -23,6 +23,7 @@ for _name in [name for name in os.environ if name.startswith(("BLINDTWINS_", "SN
         del os.environ[_name]
 # The tests themselves fill the cores, and many start the program afresh.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+os.environ["OMP_NUM_THREADS"] = "1"  # OpenMP's threads also hang in a forked child.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)

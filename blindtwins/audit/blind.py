@@ -52,8 +52,12 @@ def standing(state: State, run: Run, sample: str = "combined", code: str | None 
         return Standing("training")
     names = members(run, sample)
     count = seen_first(state, run, names, code).total()
-    note = f"{count:,} of its {supernovae(len(names))} {_were(count)} open at the freeze"
-    return Standing("blind", note if count else "")
+    notes = [f"{count:,} of its {supernovae(len(names))} {_were(count)} open at the freeze"] * (
+        count > 0
+    )
+    undated = (s.entry for s in state.showings.all if s.others and s.entry.version < 3)
+    notes += [f"the copy lost in entry {e.seq} is taken to have parted later" for e in undated][:1]
+    return Standing("blind", "; ".join(notes))
 
 
 def study_standing(state: State) -> Standing:

@@ -1,5 +1,6 @@
 """Each event's own rules, and its effect on the state. They do no I/O."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -173,9 +174,11 @@ def _show(state: State, showing: Showing) -> None:
 
 
 def _acknowledge(state: State, entry: Entry) -> None:
-    opened = entry.details["opened"]
-    # Version 2 did not say which supernovae the lost part had, or where it parted from this log.
-    rows = entry.details.get("shown", [state.unknown_showing(vault) for vault in opened])
+    opened, rows = entry.details["opened"], entry.details.get("shown")
+    if rows is None:  # Version 2 said neither which supernovae were shown, nor where it parted.
+        length = re.search(r" ([0-9]{1,15}) [0-9a-f]{64}", entry.details["checkpoint"])
+        after = state.last_opening_before(int(length[1]) if length else 0)
+        rows = [state.unknown_showing(vault, after) for vault in opened]
     widest = max((row["how"] for row in rows if row["how"] in VAULTS), default=None)
     same = widest == max(opened, default=None)
     require(same, entry, "what it says was opened is not what it says was shown")

@@ -228,6 +228,11 @@ class State:
         spared = sealed if vault == "training" else []
         return {"how": vault, "after": after, "names": spared, "others": True}
 
+    def last_opening_before(self, seq: int) -> int:
+        """The last line that unblinded validation, of those that a log of `seq` lines went past."""
+        found = (s.entry for s in self.showings.all if s.how == "validation")
+        return max((e.seq for e in found if e.event == "unblind" and e.seq + 1 < seq), default=0)
+
     def frozen_runs(self, freeze: Entry | None) -> list[Run]:
         """The runs of a freeze, the primary one first."""
         return [self.runs[id - 1] for id in freeze.details["runs"]] if freeze else []

@@ -138,6 +138,9 @@ def acknowledge(
     same_data: Annotated[
         bool, typer.Option("--same-data", help="It had no supernovae or split but this copy's.")
     ] = False,
+    parted: Annotated[
+        int | None, typer.Option(metavar="ENTRY", help="The last entry that both had.")
+    ] = None,
 ) -> None:
     """Log that a part of the history is lost to this copy, and what it had shown."""
     _hand_over(
@@ -149,6 +152,7 @@ def acknowledge(
             opened=opened and opened.value,
             lost=lost,
             same_data=same_data,
+            parted=parted,
             confirm=confirm if sys.stdin.isatty() else None,
         )
     )

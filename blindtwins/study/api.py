@@ -505,6 +505,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         opened: str | None = None,
         lost: Location | None = None,
         same_data: bool = False,
+        parted: int | None = None,
         confirm: Callable[[Sequence[str]], bool] | None = None,
     ) -> str:
         """Log that a part of the study's history is lost to this copy, and what it had shown.
@@ -533,8 +534,11 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         same_data : bool, default False
             Your word that the lost part had this copy's supernovae and split, and no others.
             Without this or `lost`, it may have shown those of any later release too.
+        parted : int, optional
+            Your word that the lost part had this log's entries up to this one. Without this or
+            `lost`, it may have parted before any freeze.
         confirm : callable, optional
-            Asked, as for `unblind`, before it is logged that unknown supernovae were shown.
+            Asked, as for `unblind`, before a loss is logged of which the worst must be assumed.
 
         Returns
         -------
@@ -557,6 +561,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             checkpoints=checkpoints_in(checkpoint),
             opened=opened,
             same_data=same_data,
+            parted=parted,
             confirm=confirm,
         )
 

@@ -11,6 +11,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
@@ -66,7 +67,8 @@ class Seen:
             if row["entry"] not in state.known
         ]
         more = self.training > bool(state.unblinded), self.rounds > len(state.rounds)
-        rows += [state.unknown_showing(v) for v, lost in zip(VAULTS, more, strict=True) if lost]
+        after = state.last_opening_before(self.head.seq)
+        rows += [state.unknown_showing(vault, after) for vault in compress(VAULTS, more)]
         return [row for row in rows if not _is_covered(row, state)]
 
     def is_lost_from(self, state: State) -> bool:

@@ -344,6 +344,10 @@ def who_is_blind():
     without = f.third(f.run(3, "training 3"), left_out=["SN 2020c"])
     (elsewhere,) = then(14, measured("2020C"))[14:]
     whole, part = (f.shown("validation", 14, *names, others=not names) for names in ([], "AB"))
+    longer, shorter = (
+        with_details(f.acknowledge("PI", "validation"), checkpoint=f.checkpoint(BASE, seq))
+        for seq in (15, 14)
+    )
     return {
         "blind when frozen before the opening": case(BASE, [1, 2]),
         "blind on a second release": case(after(), [1, 2], [1, 2, 3]),
@@ -368,6 +372,8 @@ def who_is_blind():
         "not blind after a loss of version 2": case(
             then(11, f.acknowledge("PI", "validation")), []
         ),
+        "blind on an opening that a loss of version 2 went past": case(after(longer), [1, 2]),
+        "not blind on one that it did not": case(after(shorter), []),
         "not blind on what a lost copy had in training": case(
             then(11, f.lost("PI", f.shown("training", 2, "B"))), []
         ),

@@ -95,11 +95,23 @@ def test_the_story_takes_changes_from_the_files_and_not_from_what_an_entry_claim
 
 
 def test_a_run_after_a_lost_unblinding_is_not_counted_as_blind(summary_of):
-    lost = f.acknowledge("PI", "training", "validation")
+    lost = f.lost("PI", f.shown("validation", 4, "A", "B"))
     assert summary_of(then(4, lost, f.run(2), *DRAFTS[5:7]))[1:3] == (
         "1 protocol tried while fully blind, in 1 run.",
         "1 protocol tried after validation was opened, in 1 run.",
     )
+    undated = f.acknowledge("PI", "training", "validation")
+    assert summary_of(then(4, undated, f.run(2), *DRAFTS[5:7]))[1:3] == (
+        "0 protocols tried while fully blind.",
+        "1 protocol tried after validation was opened, in 2 runs.",
+    )
+
+
+def test_a_status_that_an_earlier_release_gave_wrongly_is_said_to_be_so(summary_of):
+    late = "\n".join(summary_of(then(11, f.acknowledge("PI", "validation"))))
+    assert "Blind:" not in late
+    assert "may have been seen in a lost copy (entry 12)" in late
+    assert "an earlier release wrongly called it blind: runs 1, 2." in late
 
 
 def test_a_carried_approval_is_not_confused_with_the_entry_that_has_its_number(tmp_path):
@@ -219,4 +231,4 @@ def test_the_specification_names_every_field_of_every_event():
     for event, fields in DETAILS.items():
         row = re.search(rf"(?m)^\| `{event}` \|.*", text)[0]
         assert [field for field in fields if f"`{field}`" not in row] == []
-    assert standalone.DETAILS_2 == DETAILS
+    assert standalone.DETAILS_3 == DETAILS

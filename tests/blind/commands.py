@@ -42,6 +42,7 @@ VALUES = {
     "note": ["To see"],
     "other": ["copy", "raw"],
     "acknowledge checkpoint": ["lost.txt"],
+    "parted": ["2", "999"],
     "lost": ["copy", "raw"],
     "catalogue": ["raw/later/supernovae.csv", "absent.csv"],
     "columns": ["wave,flux,error", "nonsense"],

@@ -3,6 +3,8 @@
 For a long run: `python -m tests.histories.test_model MINUTES [SEED]`.
 """
 
+import logging
+import os
 import sys
 import time
 from collections import Counter
@@ -159,6 +161,8 @@ def test_no_history_ends_wrongly():
 
 def main(minutes, number=1):
     """Go on after a failure, and say at the end what was tried and what was found."""
+    logging.disable()
+    os.environ["OMP_NUM_THREADS"] = "1"  # Its threads hang in a forked child.
     end, found = time.monotonic() + 60 * float(minutes), Counter()
     for each in range(1000 * int(number), sys.maxsize):
         try:

@@ -19,11 +19,15 @@ from blindtwins.study.known_copies import (
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault.keys import SecretKey
 
-_UNKNOWN = (
+_ANY_SUPERNOVA = (
     "Nothing here says which supernovae the lost part had, so none that it could have shown, now "
     "or in a later release, can give a blind result."
 )
-_SAY_MORE = "If you know more, say it with --lost, --same-data or --opened."
+_ANY_TIME = (
+    "Nothing here says when it parted from this log, so no freeze counts as earlier, even that of "
+    "a result which is open already."
+)
+_SAY_MORE = "If you know more, say it with --lost, or with --opened, --same-data and --parted."
 
 
 def acknowledged_state(ledger: Ledger) -> State:
@@ -81,6 +85,7 @@ def acknowledge(
     checkpoints: Sequence[Checkpoint],
     opened: str | None,
     same_data: bool,
+    parted: int | None,
     confirm: Callable[[Sequence[str]], bool] | None,
 ) -> str:
     """Log each loss that is known, with all that it showed or may have; return a checkpoint."""
@@ -89,6 +94,9 @@ def acknowledge(
         raise InputError(f"there is no vault {opened!r}", "choose training, validation or nothing")
     with ledger.writing() as state:
         own_share(ledger, state, key)
+        if parted is not None and not 0 < parted <= len(state.entries):
+            remedy = "give the number, in `blindtwins audit log`, of the last entry that both had"
+            raise InputError(f"this log has no entry {parted}", remedy)
         lost, strange = _lost(ledger, state, places, checkpoints)
         if not (lost or strange):
             remedy = "name the other copy with --lost, or give a checkpoint of it with --checkpoint"
@@ -100,13 +108,15 @@ def acknowledge(
         if vault in VAULTS and (
             strange or {vault, "validation"}.isdisjoint(r["how"] for r in rows)
         ):
-            after = 0 if strange else min(seen.parted(state) for seen in lost)
+            after = parted or (0 if strange else min(seen.parted(state) for seen in lost))
             known = {"names": state.names_in(vault), "others": False} if same_data else {}
             rows.append(state.unknown_showing(vault, after) | known)
-        if any(row["others"] for row in rows):
-            if confirm and not confirm([_UNKNOWN, _SAY_MORE]):
-                raise Refusal("not confirmed; nothing was logged", _SAY_MORE)
-            logging.getLogger("blindtwins").warning("warning: %s", _UNKNOWN)
+        doubts = [_ANY_SUPERNOVA] * any(row["others"] for row in rows)
+        doubts += [_ANY_TIME] * bool(state.freeze and any(row["after"] == 0 for row in rows))
+        if doubts and confirm and not confirm([*doubts, _SAY_MORE]):
+            raise Refusal("not confirmed; nothing was logged", _SAY_MORE)
+        for doubt in doubts:
+            logging.getLogger("blindtwins").warning("warning: %s", doubt)
         last = max([*strange, *(seen.head for seen in lost)], key=lambda each: each.seq)
         vaults = vaults_opened(rows, state)
         details = {"checkpoint": str(last), "opened": vaults, "shown": rows, "reason": reason}

@@ -1,0 +1,280 @@
+"""Histories that once ended wrongly. The model checks each step, and each test its ending."""
+
+import json
+import signal
+from dataclasses import replace
+from itertools import count
+
+import pytest
+
+from blindtwins import Refusal
+from blindtwins.study.known_copies import KnownCopy
+from tests.audit.verifiers import standalone
+from tests.histories.world import PROTOCOLS, World, release
+from tests.studies import command, quick_protocol
+from tests.study.mishaps import quick, sql  # noqa: F401
+
+
+@pytest.fixture
+def world(request):
+    made = World(getattr(request, "param", 1))
+    yield made
+    made.close()
+
+
+def status(world, place):
+    """That of the latest run's newest supernovae, on which every way of asking must agree."""
+    study = world.study(place)
+    found, verdict = study.results("new"), str(study.verify())
+    (line,) = (
+        line for line in verdict.split("\n") if line.startswith(f"Result, run {found['run']}:")
+    )
+    assert f"[{found['status']}]" in line and found["status_note"] in line
+    assert study.runs()["status"][found["run"] - 1] == found["status"]
+    alone = standalone.verify(study.path / "audit_log").seen_first(found["run"], "new")[0]
+    assert bool(alone) == (found["status"] == "post-unblinding")
+    return found["status"]
+
+
+def lose_a_second_round(world):
+    world.open("A")
+    world.back_up("A")
+    world.ingest("A", "r2")
+    world.open("A")
+    world.restore("A")
+
+
+@pytest.mark.parametrize(("name", "expected"), [("r2", "post-unblinding"), ("r3", "blind")])
+def test_a_restored_backup_forgets_no_opening_of_a_later_release(world, name, expected):
+    lose_a_second_round(world)
+    world.acknowledge("A")
+    warnings = world.ingest("A", name).warnings
+    assert any("seen in a copy that was lost" in each for each in warnings) == (name == "r2")
+    assert world.freeze("A", "tuned").status == expected
+    world.unblind("A", "validation")
+    assert status(world, "A") == expected
+    assert world.study("A").results("validation", 1)["status"] == "blind"
+
+
+def test_a_lost_release_is_known_again_under_other_names(world):
+    lose_a_second_round(world)
+    world.acknowledge("A")
+    study = world.study("A")
+    study.ingest([replace(sn, name=f"new {sn.name}") for sn in release("r2")])
+    study.split()
+    assert study.run().notes and study.runs()["status"].iloc[-1] == "post-unblinding"
+
+
+def test_a_memory_of_version_1_assumes_the_worst_of_a_loss(world):
+    lose_a_second_round(world)
+    file = KnownCopy(world.folder / "A").file
+    head = json.loads(file.read_text())["logs"][-1]["head"]
+    old = {"version": 1, "head": head, "training": True, "rounds": 2, "acknowledged": []}
+    file.write_text(json.dumps(old))
+    assert "had opened validation" in world.freeze("A", "main").message
+    world.acknowledge("A")
+    assert world.study("A").results("validation", 1)["status"] == "blind"
+    world.ingest("A", "r2")
+    assert world.freeze("A", "tuned").status == "post-unblinding"
+
+
+@pytest.mark.parametrize("how", ["folder", "checkpoint", "hearsay"])
+@pytest.mark.parametrize("opened", ["validation", None])
+def test_a_freeze_after_the_copies_parted_is_not_blind_on_what_the_other_opened(world, how, opened):
+    world.copy("A", "B")
+    world.open("A")
+    world.freeze("B", "tuned")
+    world.acknowledge("B", "A", how, opened)
+    assert "validation" in world.log("B")[-1]["details"]["opened"]
+    world.unblind("B", "validation")
+    assert status(world, "B") == "post-unblinding"
+    assert "1 protocol tried after validation was opened" in str(world.study("B").verify())
+
+
+@pytest.mark.parametrize("how", ["folder", "checkpoint"])
+def test_a_freeze_that_both_copies_had_stays_blind(world, how):
+    world.freeze("A", "main")
+    world.copy("A", "B")
+    world.unblind("A", "validation")
+    world.acknowledge("B", "A", how)
+    world.unblind("B", "validation")
+    assert status(world, "B") == "blind"
+
+
+def test_after_a_refused_sync_nothing_opens_until_its_hint_is_followed(world):
+    world.copy("A", "B")
+    world.open("A")
+    world.freeze("B", "tuned")
+    assert "acknowledge --lost OTHER" in world.sync("B", "A").remedy
+    assert "had opened training and validation" in world.unblind("B", "validation").message
+    (key,) = world.keys["PI"]
+    line = "acknowledge", "--lost", world.folder / "A", "--key", key, "--reason", "Diverged"
+    with world.account("the PI's other laptop"):
+        assert command("-C", world.folder / "B", *line).code == 0
+    world.unblind("B", "validation")
+    assert status(world, "B") == "post-unblinding"
+
+
+def test_an_acknowledgement_that_says_too_little_does_not_quiet_who_saw_more(world):
+    world.copy("A", "B")
+    world.copy("A", "C")
+    world.freeze("C", "main")
+    (file := world.folder / "early.txt").write_text(world.study("C").checkpoint())
+    world.copy("C", "A")
+    world.unblind("A", "validation")
+    world.copy("B", "A")
+    (key,), study = world.keys["PI"], world.study("A")
+    with world.account("a deputy who saw less"):
+        study.acknowledge(key, reason="Lost", checkpoint=file, opened="nothing")
+    memory = world.freeze("A", "tuned").remedy.rpartition(" ")[2]
+    with world.account("a deputy who saw less"):
+        study.acknowledge(key, reason="There was more", lost=memory)
+    world.open("A", "tuned")
+    assert status(world, "A") == "post-unblinding"
+
+
+@pytest.mark.parametrize(("same_data", "expected"), [(True, "blind"), (False, "post-unblinding")])
+def test_a_loss_that_nobody_can_tell_of_spoils_later_releases_too(world, same_data, expected):
+    world.copy("A", "B")
+    (file := world.folder / "lost.txt").write_text(world.open("B").checkpoint)
+    (key,), study = world.keys["PI"], world.study("A")
+    with world.account("a deputy"):
+        with pytest.raises(Refusal, match="not confirmed"):
+            study.acknowledge(key, reason="Lost", checkpoint=file, confirm=lambda lines: False)
+        study.acknowledge(key, reason="Lost", checkpoint=file, same_data=same_data)
+        study.ingest(release("r2"))
+        study.split()
+        assert study.freeze(key).status == expected
+
+
+@pytest.mark.parametrize(("parted", "expected"), [(5, "blind"), (None, "post-unblinding")])
+def test_a_key_holder_may_say_when_such_a_loss_parted(world, parted, expected):
+    world.freeze("A", "main")
+    world.copy("A", "B")
+    (file := world.folder / "lost.txt").write_text(world.unblind("B", "validation").checkpoint)
+    with world.account("a deputy"):
+        world.study("A").acknowledge(
+            *world.keys["PI"], reason="Lost", checkpoint=file, parted=parted
+        )
+    assert world.study("A").status().status == expected
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+@pytest.mark.parametrize("synced", ["before the freeze", "after the opening"])
+def test_what_distance_measured_in_another_copy_is_not_blind(world, synced, renamed):
+    world.open("A")
+    world.copy("A", "B")
+    world.ingest("A", "r2")
+    world.distance("B", "r2", renamed=renamed)
+    if synced == "after the opening":
+        world.open("A", "tuned")
+    assert "Not blind, since `distance` has measured them" in world.sync("A", "B").notes[-1]
+    if synced == "before the freeze":
+        world.open("A", "tuned")
+    assert status(world, "A") == "post-unblinding"
+    assert (
+        "3 of its 3 in validation were measured by"
+        in world.study("A").results("new")["status_note"]
+    )
+
+
+def test_leaving_out_what_distance_measured_keeps_the_rest_blind(world):
+    world.open("A")
+    world.distance("A", "r2", count=1)
+    study, (key,) = world.study("A"), world.keys["PI"]
+    study.ingest([replace(sn, subset="validation") for sn in release("r2")])
+    without = quick_protocol(selection={"exclude": {"r2-0000": "seen"}})
+    study.freeze(key, [without, PROTOCOLS["main"]])
+    study.unblind("validation", key, reason="Final")
+    assert list(study.runs()["status"]) == ["blind", "blind", "post-unblinding"]
+
+
+def test_a_combined_result_says_everywhere_how_many_were_open_at_the_freeze(site_at, capsys):
+    site = site_at("training")
+    dropped = site.study.catalogue().query("subset == 'training'")["name"].iloc[0]
+    protocol = quick_protocol(
+        selection={"exclude": {dropped: "its residual"}},
+        methods={"twins": {}},
+        result={"sample": "combined"},
+    )
+    assert "not blind on 7 of its 15" in site.study.freeze(site.key, [protocol]).notes[-1]
+    asked = site("unblind", "validation", "--key", site.key, "--reason", "Final", stdin="yes\n")
+    assert "not blind on 7 of its 15" in asked.err.partition("Go ahead?")[0]
+
+    note = "7 of its 15 supernovae were open at the freeze"
+    assert site.study.results()["status"] == "blind"
+    shows = (["show", what] for what in ("results", "methods", "distances", "pairs", "table3"))
+    for line in (["status"], ["audit", "verify"], *shows):
+        assert note in site(*line).out, line
+    assert note in site("show", "results", "--format", "csv").err
+    assert note not in site("show", "results", "--sample", "validation").out
+    page = site.study.report()
+    assert note in page.read_text() and note in (page.parent / "tables/dispersion.tex").read_text()
+    assert note in [" ".join(t.get_text().split()) for t in site.study.figure("dispersion").texts]
+    standalone.main([str(site.study.path)])
+    assert "of whose 15 supernovae 7 were open at the freeze" in capsys.readouterr().out
+
+
+def test_a_second_round_that_opened_training_after_its_run_reproduces_and_renews(world):
+    world.open("A", "method")
+    world.ingest("A", "r2")
+    world.run("A", "method")
+    world.unblind("A", "training")
+    world.open("A", "method")
+    assert [each.outcome for each in world.study("A").reproduce(jobs=1)] == ["identical"] * 2
+    world.upgrade()
+    assert world.freeze("A").outcome == "identical"
+
+
+def test_a_renewal_is_not_identical_once_supernovae_are_brighter(world):
+    world.open("A")
+    world.brighten("A", "r1", 1.3)
+    renewed = world.freeze("A")
+    assert renewed.outcome == "unknown" and "r1-0000 was replaced" in renewed.changes[-1]
+
+
+def test_a_renewal_compares_the_brightness_that_is_open(world):
+    world.freeze("A", "main")
+    world.brighten("A", "r1", 1.3)
+    world.unblind("A", "training")
+    assert world.freeze("A").outcome == "different"
+
+
+@pytest.mark.parametrize(("world", "busy"), [(1, False), (2, True)], indirect=["world"])
+def test_a_killed_sync_wrecks_no_copy(world, busy):
+    world.copy("A", "B")
+    world.copy("A", "C")
+    world.open("A")
+    if busy:
+        world.run("B", "tuned")
+    for place in "ABC":
+        world.back_up(place)
+    for step in count(int(busy), 5):
+        for which, place in enumerate("ABC"):
+            with world.account("PI"):
+                KnownCopy(world.folder / place).file.unlink()
+            world.known[place].clear()
+            world.restore(place, which)
+        world.kill_at = step
+        if world.sync("B", "A") is not signal.SIGKILL:
+            break
+        world.run("B", "main")
+        world.sync("B", "C")
+        world.sync("C", "A")
+        assert world.study("C").results(run=1) == world.study("A").results(run=1)
+    assert step > 12 and not world.counts["verify", "mended"]
+
+
+def test_a_sync_mends_a_copy_that_holds_what_its_log_has_not_opened(world):
+    world.copy("A", "C")
+    world.open("A")
+    for row in sql(world.study("A"), "SELECT * FROM records WHERE kind = 'opened'"):
+        sql(world.study("C"), "INSERT INTO records VALUES (?, ?, ?)", *row)
+    sql(world.study("C"), "DELETE FROM records WHERE kind = 'supernova'")
+    assert (
+        "`blindtwins sync` with a sound copy"
+        in command("-C", world.folder / "C", "audit", "verify").err
+    )
+    world.study("C").sync(world.folder / "A")
+    world.check()
+    assert world.study("C").results() == world.study("A").results()
