@@ -102,7 +102,7 @@ class World:
     def entries(self, place, event):
         return [entry for entry in self.log(place) if entry["event"] == event]
 
-    def give(self, place, name, *arguments, knowing=None, **options):
+    def give(self, place, name, *arguments, knowing=None, vague=False, **options):
         """One command. It may be refused, or killed at a write step, but it may not crash."""
 
         def work():
@@ -125,6 +125,8 @@ class World:
         self.counts[
             name, "done" if done else "killed" if outcome is signal.SIGKILL else "refused"
         ] += 1
+        if vague and self.log(place)[-1]["event"] == "acknowledge":
+            self.vague.add(self.log(place)[-1]["hash"])
         for each in (place, *self.places):
             self.model.watch(self.log(each), self.known[each] if knowing is None else knowing)
         self.check()
@@ -234,13 +236,11 @@ class World:
                 how == "folder" and "lost" in inspect.signature(Study.acknowledge).parameters
             )
             options |= {"lost": self.folder / other} if by_folder else {"checkpoint": file}
-        before = len(self.log(place))
-        with self.account(f"stranger {self.model.clock}" if other and how == "hearsay" else "PI"):
-            outcome = self.give(place, "acknowledge", key, knowing=known, **options)
-        if opened or (other and how == "hearsay"):
-            self.vague |= {entry["hash"] for entry in self.log(place)[before:]}
-        self.check()
-        return outcome
+        hearsay = other and how == "hearsay"
+        with self.account(f"stranger {self.model.clock}" if hearsay else "PI"):
+            return self.give(
+                place, "acknowledge", key, knowing=known, vague=opened or hearsay, **options
+            )
 
     # What must hold.
 
