@@ -18,8 +18,8 @@ from blindtwins.readers.settle.spectrum import settle_conventions
 from blindtwins.readers.settle.supernova import settle_supernova
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.readers.tables.names import designation
 from blindtwins.supernova import Supernova
+from blindtwins.text import designation
 
 _CALIBRATE = "calibrate the spectra against photometry, in one unit, or leave them out"
 _NO_PHOTOMETRY = "supernovae with no photometry take their brightness from their spectra"

@@ -22,9 +22,9 @@ from blindtwins.readers.tables.light_curves import (
     numbers,
 )
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
-from blindtwins.readers.tables.names import name_key
 from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.supernova import Bools, Floats, Ints
+from blindtwins.text import name_key
 
 # Catalogues write such magnitudes as 99 and −9 for a point that was not detected.
 _MAGNITUDES = (-5.0, 50.0)

@@ -101,9 +101,16 @@ def _redshifts(
 
 
 def check_one_redshift(
-    name: str, values: Mapping[str, Any], place: Place, diagnostics: Diagnostics
+    name: str,
+    values: Mapping[str, Any],
+    place: Place,
+    diagnostics: Diagnostics,
+    remedy: str = "correct the one that is wrong",
 ) -> None:
-    """Warn of redshifts that no motion can reconcile, and refuse those far beyond that."""
+    """Warn of redshifts that no motion can reconcile, and refuse those far beyond that.
+
+    `remedy` may have two `{}`, for the names of the redshifts at odds.
+    """
     for one, other in (("z_helio", "z_cmb"), ("z_cmb", "z_hd")):
         if values[one] is None or values[other] is None:
             continue
@@ -111,7 +118,7 @@ def check_one_redshift(
         apart = abs(values[one] - values[other]) / (1 + values[one])
         if apart > 0.01:
             cause = f"{one} and {other} of {name} are too far apart to be one redshift"
-            raise place.error(cause, "correct the one that is wrong")
+            raise place.error(cause, remedy.format(one, other))
         if apart > 0.004:
             diagnostics.warn(f"{one} and {other} differ by more than any motion explains", name)
 

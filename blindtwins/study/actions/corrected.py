@@ -55,7 +55,8 @@ def corrected(
             diagnostics.warn(f"{leader} changes, and {follower} stays as it was", old.name)
     _check_not_worked_in(old.name, kept, changes, row)
     new = replace(old, **changes)
-    check_one_redshift(new.name, vars(new), row.place, diagnostics)
+    both = "give both {} and {}, each with its right value"
+    check_one_redshift(new.name, vars(new), row.place, diagnostics, both)
     if new.z_helio == new.z_cmb == 0:
         raise row.place.error(f"{old.name} would be left with no redshift", _REPLACE)
     if old.z_hd and "z_hd" not in given and changes.keys() & {"z_cmb", "vpec"}:
