@@ -151,8 +151,8 @@ class Log:
         self.supernovae = {}  # name: (record, envelope, subset)
         self.envelopes = {}  # hash: ("pairs", vault, record) or ("scale" | "columns", name, record)
         self.opened, self.unblinded, self.freeze, self.approvals = set(), {}, None, []
-        self.runs = []  # (entry, the era that it was made in, the number of its line)
-        self.known = {}  # hash: (entry, era, protocol, the last line known to be it or before it)
+        self.runs = []  # (entry, the snapshot that it was made in, the number of its line)
+        self.known = {}  # hash: (entry, snapshot, protocol, its line, or the last before it)
         self.rounds = []  # (the entry that began it, its showing, its supernovae's names)
         self.freezes, self.showings, self.openings, self.shapes = [], [], [], {}
         self.disclosed = {}  # a freeze's seq: the rows of its results
@@ -189,14 +189,16 @@ class Log:
         if event not in MAY_BE_CARRIED:
             rows = [[name, *self.supernovae[name]] for name in sorted(self.supernovae)]
             then = {"supernovae": dict(self.supernovae), "rounds": list(self.rounds)}
-            self.era = SimpleNamespace(**then, holders=self.holders, data=sha256(canonical(rows)))
-        self.accept(entry, line, self.era, self.protocol, number)
+            self.snapshot = SimpleNamespace(
+                **then, holders=self.holders, data=sha256(canonical(rows))
+            )
+        self.accept(entry, line, self.snapshot, self.protocol, number)
         self.entries.append(entry)
         self.hashes.append(sha256(line))
 
-    def accept(self, entry, line, era, protocol, place):
+    def accept(self, entry, line, snapshot, protocol, place):
         hashes = entry["hashes"]
-        self.need(hashes["data"] == era.data, "its data are not those logged")
+        self.need(hashes["data"] == snapshot.data, "its data are not those logged")
         logged = entry["event"] in ("freeze", "distance") or hashes["protocol"] == protocol
         self.need(logged, "its change of protocol was not logged")
         values = parsed(self.file("protocols", hashes["protocol"]))
@@ -204,7 +206,7 @@ class Log:
         self.need(sound and fits([*values.get("code", {}).values()], [HEX]), "it has no protocol")
         for name in values.get("code", {}).values():
             self.file("code", name, ".py")
-        self.known[sha256(line)] = entry, era, protocol, place
+        self.known[sha256(line)] = entry, snapshot, protocol, place
 
     def on_carry(self, _, entries):
         self.need(entries, "it carries nothing")
@@ -212,20 +214,20 @@ class Log:
             entry = self.checked(line := self.file("carried", name))
             event, details = entry["event"], entry["details"]
             self.need(name not in self.known and entry["prev"] in self.known, "it fits nowhere")
-            before, era, protocol, place = self.known[entry["prev"]]
+            before, snapshot, protocol, place = self.known[entry["prev"]]
             self.need(entry["seq"] == before["seq"] + 1, "it carries an entry out of order")
             self.need(event in MAY_BE_CARRIED, f"no {event} entry may be carried")
-            self.check_signer(era.holders, event, **entry["signer"])
+            self.check_signer(snapshot.holders, event, **entry["signer"])
             if event == "run":
-                self.add_run(entry, era, carried=True, **details)
-            elif event == "approve" and era is self.era:
+                self.add_run(entry, snapshot, carried=True, **details)
+            elif event == "approve" and snapshot is self.snapshot:
                 self.on_approve(entry, **details)
             elif event == "distance":
                 self.show(entry, "distance", place, details["names"] + details.get("shapes", []))
             elif event == "carry":
                 self.need(self.known.keys() >= {*details["entries"]}, "a part is missing")
             changed = entry["hashes"]["protocol"] if event == "protocol" else protocol
-            self.accept(entry, line, era, changed, place)
+            self.accept(entry, line, snapshot, changed, place)
 
     def set_holders(self, holders):
         for part in PERSON:
@@ -251,9 +253,9 @@ class Log:
         return vault in self.unblinded and needed <= self.opened
 
     def is_open(self, number, vault):
-        run, era, _ = self.run(number)
+        run, snapshot, _ = self.run(number)
         pairs = run["details"]["envelopes"][vault]
-        return pairs in self.opened and self.scales_are_open(era.supernovae, vault)
+        return pairs in self.opened and self.scales_are_open(snapshot.supernovae, vault)
 
     def mark_opened(self, rows, allowed):
         for row in rows:
@@ -310,16 +312,18 @@ class Log:
 
     def on_run(self, entry, run, **details):
         self.need(run == len(self.runs) + 1, "its run number is out of order")
-        self.add_run(entry, self.era, carried=False, **details)
+        self.add_run(entry, self.snapshot, carried=False, **details)
 
-    def add_run(self, entry, era, carried, record, envelopes, opened, **_):
-        self.need(all(subset for *_, subset in era.supernovae.values()), "it runs before the split")
+    def add_run(self, entry, snapshot, carried, record, envelopes, opened, **_):
+        self.need(
+            all(subset for *_, subset in snapshot.supernovae.values()), "it runs before the split"
+        )
         for vault in VAULTS:
             use = "pairs", vault, record
             self.need(self.envelopes.setdefault(envelopes[vault], use) == use, "envelope reused")
-        allowed = {envelopes[v] for v in VAULTS if self.scales_are_open(era.supernovae, v)}
+        allowed = {envelopes[v] for v in VAULTS if self.scales_are_open(snapshot.supernovae, v)}
         self.mark_opened(opened, allowed if carried else allowed - self.opened)
-        self.runs.append((entry, era, len(self.entries) + 1))
+        self.runs.append((entry, snapshot, len(self.entries) + 1))
 
     def on_freeze(self, entry, runs, renews=None, outcome=None, **_):
         frozen = [self.run(number)[0] for number in runs]
@@ -428,19 +432,26 @@ class Log:
 
         The first two numbers are for those that decide whether it is blind, the last for all.
         """
-        run, era, _ = self.run(number)
-        validation, left_out = unseen(era.supernovae, []), set(run["details"].get("left_out", ()))
-        names = {"validation": validation, "new": newest(era)}.get(sample, set(era.supernovae))
+        run, snapshot, _ = self.run(number)
+        validation, left_out = (
+            unseen(snapshot.supernovae, []),
+            set(run["details"].get("left_out", ())),
+        )
+        names = {"validation": validation, "new": newest(snapshot)}.get(
+            sample, set(snapshot.supernovae)
+        )
         deciding = (names & validation) - left_out or names & validation
         counts = []
-        for group in (deciding or (era.supernovae if self.rounds else ()), names - left_out):
+        for group in (deciding or (snapshot.supernovae if self.rounds else ()), names - left_out):
             shown = filter(None, map(self.first, group))
             counts += [sum(not self.is_frozen(run, each.freeze) for each in shown), len(group)]
         return counts
 
 
-def newest(era):
-    return unseen(era.supernovae, era.rounds) or (era.rounds[-1][2] if era.rounds else set())
+def newest(snapshot):
+    return unseen(snapshot.supernovae, snapshot.rounds) or (
+        snapshot.rounds[-1][2] if snapshot.rounds else set()
+    )
 
 
 def unseen(supernovae, rounds):
@@ -510,8 +521,8 @@ def rounds(log):
     for index, (opening, showing, names) in enumerate(log.rounds):
         yield f"Round {index + 1}: entry {opening['seq']} first opens {len(names)} in validation."
         blind, early, late = [], [], []
-        for number, (_, era, seq) in enumerate(log.runs, start=1):
-            if next((r for r in log.rounds if newest(era) <= r[2]), None) is log.rounds[index]:
+        for number, (_, snapshot, seq) in enumerate(log.runs, start=1):
+            if next((r for r in log.rounds if newest(snapshot) <= r[2]), None) is log.rounds[index]:
                 spoilt = log.seen_first(number, "new")[0]
                 before = seq <= showing.after and not log.is_frozen(
                     log.run(number)[0], showing.freeze

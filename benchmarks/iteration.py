@@ -189,7 +189,7 @@ def two_cores(ours: Release, earlier: Release | None) -> None:
 
 
 def mocks(ours: Release, cold: float) -> None:
-    pairs = Study(ours.study)._gate(1, rehearsal=True).whole.pairs
+    pairs = Study(ours.study)._view(1, rehearsal=True).whole.pairs
     for recipe in ("paper", "resample"):
         settings = load_protocol("paper", dispersion={"covariance": recipe, "mocks": 1000})
         start = time.process_time()

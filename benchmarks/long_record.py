@@ -24,7 +24,7 @@ from blindtwins.analysis.twinness import pairing
 from blindtwins.audit.state import VAULTS
 from blindtwins.simulate import SurveyParameters, simulate_survey
 from blindtwins.study.compute.memory import BYTES_PER_PAIR
-from blindtwins.study.run_record import Computed
+from blindtwins.study.run_record import ComputedRun
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import digest, unpack
 from blindtwins.vault.store import Store
@@ -65,7 +65,7 @@ def main(size=7500):
     with patch.object(pairing, "compare", random_fits):
         pairs, dropped = pipeline.pair(selected.members, PROTOCOL)
     done("rank")
-    computed = Computed(PROTOCOL, selected, pairs, dropped, {}, None)
+    computed = ComputedRun(PROTOCOL, selected, pairs, dropped, {}, None)
     record, magnitudes = computed.pack()
     envelopes = {vault: seal(magnitudes[vault], public_key, [vault]) for vault in VAULTS}
     done("pack, seal")

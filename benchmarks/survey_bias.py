@@ -22,11 +22,11 @@ DRAWS = 400
 
 
 def main(folder):
-    gate = Study(folder / "study")._gate(None)
-    sample, catalogue = gate.whole, gate.outcome.catalogue
+    view = Study(folder / "study")._view(None)
+    sample, catalogue = view.whole, view.record.catalogue
     truth = pd.read_csv(folder / "truth.csv", index_col=0).loc[list(sample.names)]
-    residual = gate.residuals.values["salt"]
-    error = np.hypot(gate.residuals.errors["salt"], catalogue.velocity_err)
+    residual = view.residuals.values["salt"]
+    error = np.hypot(view.residuals.errors["salt"], catalogue.velocity_err)
     injected, width, ebv = truth[["magnitude", "width", "ebv"]].to_numpy().T
 
     print(f"x1 correlates with the true width at {np.corrcoef(catalogue.x1, width)[0, 1]:.3f}")

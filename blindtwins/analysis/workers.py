@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
-Caching: TypeAlias = bool | Literal["private"]
 
 
 class Workers(Protocol):
@@ -18,14 +17,14 @@ class Workers(Protocol):
         function: Callable[..., T],
         tasks: Sequence[tuple[Any, ...]],
         *,
-        cache: Caching = False,
+        cache: bool = False,
     ) -> list[T]:
         """The results, in the order of the tasks. `stage` names the work for a progress bar.
 
         With `cache=True`, a result may be remembered by its arguments and written in the clear, so
-        magnitudes never are. With "private" it is encrypted, for this account alone. Cached
-        arguments and results are made of None, numbers, strings, arrays, tuples, dicts with string
-        keys and the analysis's frozen dataclasses; arguments may also be protocol sections.
+        magnitudes never are. Cached arguments and results are made of None, numbers, strings,
+        arrays, tuples, dicts with string keys and the analysis's frozen dataclasses; arguments may
+        also be protocol sections.
         """
 
 
@@ -51,7 +50,7 @@ class Serial:
         function: Callable[..., T],
         tasks: Sequence[tuple[Any, ...]],
         *,
-        cache: Caching = False,
+        cache: bool = False,
     ) -> list[T]:
         with one_thread():
             return [function(*task) for task in tasks]

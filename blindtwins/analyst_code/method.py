@@ -3,21 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.analyst_code.loader import CodeError, load, only_pinned_files, running
-from blindtwins.analyst_code.outside_data import is_editable, outside_reads
+from blindtwins.analyst_code.loader import CodeError, load, running
 from blindtwins.analyst_code.sources import Code
 from blindtwins.analyst_code.trials import differs, refuse_any, require_repeatable, trial
 from blindtwins.errors import Refusal
 from blindtwins.methods.folds import learns
-from blindtwins.methods.named import construct, with_one_method
+from blindtwins.methods.named import construct
 from blindtwins.protocol.schema import Protocol
-from blindtwins.provenance import code_hash
 from blindtwins.supernova import Floats
 
 
@@ -54,30 +52,15 @@ class _Guarded:
 
 @dataclass(frozen=True)
 class OwnMethod:
-    """Calling this makes the method of a table `[methods.NAME]` that has a `code`.
-
-    The fields are all that its answers depend on, since the cache knows it by them.
-    """
+    """Calling this makes the method of a table `[methods.NAME]` that has a `code`."""
 
     name: str
     protocol: Protocol
     code: Code
-    installed: tuple[str, ...]
-
-    @classmethod
-    def of(cls, name: str, protocol: Protocol, code: Code) -> Self:
-        own = code.needed_by(protocol.methods[name]["code"])
-        # It may import any part of blindtwins, so every upgrade counts.
-        return cls(name, with_one_method(protocol, name), own, (code_hash(), *own.libraries()))
 
     @property
     def reference(self) -> str:
         return self.protocol.methods[self.name]["code"]
-
-    @property
-    def imports_editable(self) -> bool:
-        """Whether it imports a module from outside the study whose edits we would not notice."""
-        return any(map(is_editable, self.code.outside_modules()))
 
     @cached_property
     def learns(self) -> bool:
@@ -90,14 +73,6 @@ class OwnMethod:
         return _Guarded(self.code, self.reference, method)
 
     def check(
-        self, members: Sequence[PreparedSupernova], training: Sequence[PreparedSupernova]
-    ) -> bool:
-        """Put it to its trial. Return whether it read no data file, and so may be cached."""
-        with only_pinned_files(self.code), outside_reads() as reads:
-            self._trial(members, training)
-        return not reads
-
-    def _trial(
         self, members: Sequence[PreparedSupernova], training: Sequence[PreparedSupernova]
     ) -> None:
         """Try it on every supernova, and fit it a second time."""

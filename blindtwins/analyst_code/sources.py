@@ -4,7 +4,7 @@ import ast
 import hashlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import metadata
 from pathlib import Path, PurePosixPath
@@ -76,18 +76,6 @@ def _is_file(root: Path, path: str) -> bool:
     )
 
 
-def _with_imports(
-    named: Iterable[str], read: Callable[[str], bytes], exists: Callable[[str], bool]
-) -> dict[str, bytes]:
-    files, waiting = dict[str, bytes](), list(named)
-    while waiting:
-        if (path := waiting.pop()) not in files:
-            files[path] = read(path)
-            for level, parts in _imports(path, files[path]):
-                waiting += _own_files(path, level, parts, exists)
-    return dict(sorted(files.items()))
-
-
 @cache
 def _distributions() -> Mapping[str, list[str]]:
     """The libraries that provide each module. Finding them is slow."""
@@ -104,13 +92,13 @@ class Code:
     @classmethod
     def read(cls, root: Path, named: Iterable[str]) -> Self:
         """These files of the study, and every one of its files that they import."""
-        files = _with_imports(named, partial(_read, root), partial(_is_file, root))
-        return cls(files, root.resolve())
-
-    def needed_by(self, reference: str) -> Self:
-        """Only the file of this "path.py:name", and those that it imports."""
-        path = str(PurePosixPath(reference.rpartition(":")[0]))
-        return replace(self, files=_with_imports([path], self.files.__getitem__, self.has))
+        files, waiting = dict[str, bytes](), list(named)
+        while waiting:
+            if (path := waiting.pop()) not in files:
+                files[path] = _read(root, path)
+                for level, parts in _imports(path, files[path]):
+                    waiting += _own_files(path, level, parts, partial(_is_file, root))
+        return cls(dict(sorted(files.items())), root.resolve())
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -119,17 +107,13 @@ class Code:
     def has(self, path: str) -> bool:
         return str(PurePosixPath(path)) in self.files
 
-    def outside_modules(self) -> set[str]:
-        """The top-level modules that the files import, other than their own and Python's."""
-        return {
+    def libraries(self) -> list[str]:
+        """Each installed library that the files import, as "name version"."""
+        modules = {
             parts[0]
             for path, source in self.files.items()
             for level, parts in _imports(path, source)
             if not level and not _own_files(path, level, parts, self.has)
         } - sys.stdlib_module_names
-
-    def libraries(self) -> list[str]:
-        """Each installed library that the files import, as "name version"."""
-        modules = self.outside_modules()
         names = {name for module in modules for name in _distributions().get(module, ())}
         return sorted(f"{name} {metadata.version(name)}" for name in names)

@@ -36,7 +36,7 @@ class Standing:
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> Self:
-        return cls(fields["status"], fields["status_note"])
+        return cls(fields["status"], fields.get("status_note", ""))
 
 
 def standing(state: State, run: Run, sample: str = "combined", code: str | None = None) -> Standing:

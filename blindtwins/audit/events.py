@@ -9,11 +9,11 @@ from blindtwins.audit.entry import BadEntry, Entry
 from blindtwins.audit.showings import Showing, designations
 from blindtwins.audit.state import (
     VAULTS,
-    Era,
     Holder,
     Round,
     Run,
     Sealed,
+    Snapshot,
     State,
     Stored,
     StoredResult,
@@ -97,9 +97,9 @@ def _mark_opened(state: State, entry: Entry, allowed: Iterable[str]) -> None:
         state.opened.setdefault(row["envelope"], row["record"])
 
 
-def add_run(state: State, entry: Entry, era: Era, *, carried: bool = False) -> Run:
+def add_run(state: State, entry: Entry, snapshot: Snapshot, *, carried: bool = False) -> Run:
     """Number and keep a run. A carried one may open what this copy has opened meanwhile."""
-    run = Run(len(state.runs) + 1, entry, era.supernovae, era.rounds)
+    run = Run(len(state.runs) + 1, entry, snapshot.supernovae, snapshot.rounds)
     require(all(sn.subset for sn in run.supernovae.values()), entry, "it runs before the split")
     for vault in VAULTS:
         sealed = Sealed("pairs", vault, run.record)
@@ -113,7 +113,7 @@ def add_run(state: State, entry: Entry, era: Era, *, carried: bool = False) -> R
 
 def _run(state: State, entry: Entry) -> None:
     require(entry.details["run"] == len(state.runs) + 1, entry, "its run number is out of order")
-    state.latest_run = add_run(state, entry, state.era)
+    state.latest_run = add_run(state, entry, state.snapshot)
 
 
 def _require_runs(state: State, entry: Entry, ids: Iterable[int]) -> None:

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from blindtwins.audit.carry import take_carried
 from blindtwins.audit.entry import DECISIVE, DIVERGED, BadEntry, Entry, parse
 from blindtwins.audit.events import EVENTS, check_signer, require
-from blindtwins.audit.state import Era, KnownEntry, State
+from blindtwins.audit.state import KnownEntry, Snapshot, State
 
 
 def _check_place(state: State, entry: Entry) -> None:
@@ -53,9 +53,9 @@ def apply(state: State, line: bytes, carried: Callable[[str], bytes | None]) -> 
     logged = entry.protocol == state.protocol or entry.event in ("freeze", "distance")
     require(logged, entry, "its change of protocol was not logged")
     if entry.event in DECISIVE:
-        era = Era(state.supernovae, state.data, state.holders, state.rounds)
+        snapshot = Snapshot(state.supernovae, state.data, state.holders, state.rounds)
     else:
-        era = state.era
-    state.known[entry.hash] = KnownEntry(entry, entry.seq, entry.seq - 1, era, state.protocol)
+        snapshot = state.snapshot
+    state.known[entry.hash] = KnownEntry(entry, entry.seq, entry.seq - 1, snapshot, state.protocol)
     state.entries.append(entry)
     return entry

@@ -101,7 +101,7 @@ class StoredResult:
 
 
 @dataclass(frozen=True, eq=False)
-class Era:
+class Snapshot:
     """The data, holders and rounds, which stay the same from one decisive entry to the next."""
 
     supernovae: dict[str, Stored]
@@ -112,7 +112,7 @@ class Era:
 
 @dataclass(frozen=True)
 class KnownEntry:
-    """An entry, its number in this log, and the era and protocol just after it.
+    """An entry, its number in this log, and the snapshot and protocol just after it.
 
     A carried entry has the number of the `carry` entry that brought it. `after` is the last line of
     this log that is known to have come before it.
@@ -121,7 +121,7 @@ class KnownEntry:
     entry: Entry
     seq: int
     after: int
-    era: Era
+    snapshot: Snapshot
     protocol: str
     is_carried: bool = False
 
@@ -137,7 +137,7 @@ def newest(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> frozenset[
     return unseen(supernovae, rounds) or (rounds[-1].names if rounds else frozenset())
 
 
-def teachers(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> set[str]:
+def learning_set(supernovae: dict[str, Stored], rounds: Sequence[Round]) -> set[str]:
     """Those that methods may learn from: training, and validation of the rounds before."""
     return supernovae.keys() - newest(supernovae, rounds)
 
@@ -189,8 +189,8 @@ class State:
         return [known.entry for known in self.known.values()]
 
     @property
-    def era(self) -> Era:
-        return self.known[self.entries[-1].hash].era
+    def snapshot(self) -> Snapshot:
+        return self.known[self.entries[-1].hash].snapshot
 
     def is_carried(self, entry: Entry) -> bool:
         return self.known[entry.hash].is_carried

@@ -150,7 +150,7 @@ class _Teller:
 
     def who(self, entry: Entry) -> str:
         # An analyst chooses their own name, so their key is shown with it.
-        holders = self.state.known[entry.prev or entry.hash].era.holders
+        holders = self.state.known[entry.prev or entry.hash].snapshot.holders
         holds = any(holder.signing_key == entry.key for holder in holders)
         return f"{quoted(entry.signer)} ({'key holder' if holds else f'analyst {entry.key[:8]}'})"
 
@@ -221,9 +221,9 @@ class _Teller:
         return [f"made run {run.id}: {size}{mark}", *note, hashes]
 
     def freeze(self, entry: Entry) -> list[str]:
-        era, mark = self.state.known[entry.hash].era, ""
+        snapshot, mark = self.state.known[entry.hash].snapshot, ""
         primary = self.state.frozen_runs(entry)[0]
-        if era.rounds:
+        if snapshot.rounds:
             mark = " [after validation was opened]"
             shown = map(self.state.showings.first, primary.names("validation"))
             if new := sum(each is None or each.after >= entry.seq for each in shown):

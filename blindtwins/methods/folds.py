@@ -5,7 +5,7 @@ measured by a fit to all of training, and reaches no fit itself.
 """
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
-from blindtwins.analysis.workers import SERIAL, Caching, Workers
+from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.methods.dates import with_date_errors
 from blindtwins.methods.interface import Method
 from blindtwins.supernova import Bools, Floats, Ints
@@ -102,12 +102,11 @@ def measure(
     folds: Ints,
     training: Sequence[PreparedSupernova],
     workers: Workers = SERIAL,
-    cached: Collection[str] = (),
 ) -> dict[str, Measured]:
     """Each method's answers for the supernovae, each in the fold that `folds` gives it.
 
     `training` is in true flux. A fit leaves out those that share a name with a supernova of the
-    fold being measured. The answers of the `cached` methods may be remembered, encrypted.
+    fold being measured.
     """
     found = {}
     for name, make in makers.items():
@@ -118,8 +117,7 @@ def measure(
             names = {each.name for each in chosen}
             others = [each for each in training if each.name not in names and make.learns]
             tasks.append((make, others, chosen))
-        cache: Caching = "private" if name in cached else False
-        answers = workers.map(f"method {name}", fit_and_measure, tasks, cache=cache)
+        answers = workers.map(f"method {name}", fit_and_measure, tasks)
         problem = next((answer for answer in answers if isinstance(answer, str)), None)
         found[name] = replace(Measured.nothing(len(folds), problem), fitted=make.learns)
         for rows, answer in zip(places, answers, strict=True):

@@ -7,14 +7,7 @@ from typing import Any
 from blindtwins import methods
 from blindtwins.methods.interface import Method
 from blindtwins.methods.twins import RankedTwins, Ranking
-from blindtwins.protocol.result import Result
 from blindtwins.protocol.schema import Protocol
-
-
-def with_one_method(protocol: Protocol, name: str) -> Protocol:
-    """The protocol as a method gets it: without the others, so that editing one refits no other."""
-    alone = {"methods": {name: protocol.methods[name]}, "code": {}, "result": Result()}
-    return protocol.model_copy(update=alone)
 
 
 def construct(kind: Any, name: str, protocol: Protocol) -> Any:

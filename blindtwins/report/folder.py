@@ -12,7 +12,9 @@ from blindtwins.atomic_files import inherit_access
 from blindtwins.errors import InputError
 from blindtwins.locks import locked
 from blindtwins.phrases import listed
+from blindtwins.provenance import code_hash, library_versions, version_of
 
+ASSETS = Path(__file__).parent / "assets"
 # The hash and path of each file that a report wrote.
 MANIFEST = ".blindtwins-report"
 
@@ -42,9 +44,17 @@ def _written(out: Path) -> set[tuple[str, str]]:
     return {(match[1], match[2]) for match in map(_LINE.fullmatch, lines) if match}
 
 
-def is_intact(out: Path) -> bool:
-    """Whether `out` holds one report as it was written, and no draft of another."""
+def inputs_hash(*inputs: object) -> str:
+    """The hash of what a page is made from, together with the code and all else that draws it."""
+    tools = [code_hash(), library_versions(), version_of("matplotlib")]
+    return _hash(repr([inputs, tools, *map(Path.read_bytes, sorted(ASSETS.iterdir()))]).encode())
+
+
+def is_current(out: Path, inputs: str) -> bool:
+    """Whether `out` holds a report of these inputs as it was written, and no draft of another."""
     try:
+        if f'data-inputs="{inputs}"'.encode() not in (out / "index.html").read_bytes():
+            return False
         written = _written(out)
         same = all(_hash((out / name).read_bytes()) == hash for hash, name in written)
     except OSError:

@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
@@ -13,8 +12,8 @@ from markupsafe import Markup, escape
 
 from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import Plot, Report, Table, Words, status_and_note, typeset
+from blindtwins.report.folder import ASSETS
 from blindtwins.report.latex import deluxetable
-from blindtwins.report.redraw import ASSETS, EarlierReport, inputs_hash
 from blindtwins.text import printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
@@ -57,7 +56,7 @@ def _banner(report: Report) -> tuple[str, str]:
     return "unblinded", f"UNBLINDED: this page holds unblinded results{only}"
 
 
-def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, str]) -> bytes:
+def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> bytes:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -78,16 +77,15 @@ def _html(report: Report, images: dict[str, tuple[str, str]], inline: dict[str, 
     return page.encode()
 
 
-def files(report: Report, out: Path) -> Iterator[tuple[str, bytes]]:
-    """Each file's path and contents, one at a time.
-
-    Figures that have not changed are taken from the report that is in `out` now.
-    """
-    images, earlier = {}, EarlierReport(out)
+def files(report: Report) -> Iterator[tuple[str, bytes]]:
+    """Each file's path and contents, one at a time."""
+    images = {}
     for block in (block for chapter in report.chapters for block in chapter.blocks):
         if isinstance(block, Plot):
-            drawn = earlier.drawing(block, inputs := inputs_hash(block), report.formats)
-            images[block.name] = inputs, base64.b64encode(drawn["png"]).decode()
+            from blindtwins.report.canvas import render
+
+            drawn = render(block, report.formats)
+            images[block.name] = base64.b64encode(drawn["png"]).decode()
             yield from ((f"figures/{block.name}.{kind}", data) for kind, data in drawn.items())
         elif isinstance(block, Table):
             yield f"tables/{block.name}.tex", deluxetable(block).encode()

@@ -383,7 +383,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         """
         from blindtwins.study.actions.learn import learn
 
-        return learn(self._ledger, self._gate(run))
+        return learn(self._ledger, self._view(run))
 
     @_key_holders_own()
     def freeze(
@@ -767,7 +767,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         from blindtwins.study.actions.distance import distances
         from blindtwins.study.views.frames import labelled
 
-        gate = self._gate(run)
-        gate.require_open(sample := gate.widest_sample())
-        found = distances(self._ledger, gate, read_with(source, reading, whole=True))
-        return labelled(found, gate.standing(sample))
+        view = self._view(run)
+        view.gate.require_open(sample := view.gate.widest_sample())
+        found = distances(self._ledger, view, read_with(source, reading, whole=True))
+        return labelled(found, view.gate.standing(sample))

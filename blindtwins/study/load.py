@@ -1,19 +1,17 @@
-"""Loading what anyone may read: normalised supernovae, their fits, and open scales."""
+"""Loading what anyone may read: normalised supernovae, and their fits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.state import State, Stored
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
-from blindtwins.supernova import Floats, Supernova
-from blindtwins.vault.supernova_records import unpack_bandpass, unpack_scale, unpack_supernova
+from blindtwins.supernova import Supernova
+from blindtwins.vault.supernova_records import unpack_bandpass, unpack_supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
@@ -40,15 +38,6 @@ def load_supernovae(ledger: Ledger, stored: dict[str, Stored]) -> list[Supernova
         replace(unpack_supernova(records.pop(), bandpass), name=name, subset=stored[name].subset)
         for name in names
     ]
-
-
-def open_scales(ledger: Ledger, state: State, stored: Sequence[Stored]) -> Floats:
-    """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
-    records = [state.opened.get(supernova.envelope) for supernova in stored]
-    opened = ledger.store.read([record for record in records if record])
-    scales = np.full(len(stored), np.nan)
-    scales[[bool(record) for record in records]] = [unpack_scale(body).scale for body in opened]
-    return -2.5 * np.log10(scales)
 
 
 def learnt_model(ledger: Ledger, state: State, protocol: Protocol) -> bytes | None:

@@ -1,6 +1,6 @@
 """Running a protocol's methods under the blind: fits get open training flux, and nothing else."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
@@ -10,7 +10,7 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import Workers
 from blindtwins.methods.folds import Maker, Measured, assign_folds, measure
-from blindtwins.methods.named import Shipped, with_one_method
+from blindtwins.methods.named import Shipped
 from blindtwins.methods.twins import Ranking
 from blindtwins.protocol.schema import Protocol
 from blindtwins.supernova import Bools, Floats
@@ -26,9 +26,9 @@ def revealed(members: Members, scales: Floats) -> list[PreparedSupernova]:
     ]
 
 
-def open_training(members: Members, scales: Floats, teaches: Bools) -> list[PreparedSupernova]:
+def open_training(members: Members, scales: Floats, learnt_from: Bools) -> list[PreparedSupernova]:
     """What a method may learn from. Being open is not enough: validation is never in it."""
-    rows = np.flatnonzero(teaches & np.isfinite(scales))
+    rows = np.flatnonzero(learnt_from & np.isfinite(scales))
     return revealed([members[index] for index in rows.tolist()], scales[rows])
 
 
@@ -56,7 +56,7 @@ def run_ranking(protocol: Protocol, names: Sequence[str], pairs: Pairs) -> Ranki
 
 def shipped_methods(protocol: Protocol, ranking: Ranking | None) -> dict[str, Maker]:
     return {
-        name: Shipped(name, with_one_method(protocol, name), ranking)
+        name: Shipped(name, protocol, ranking)
         for name, table in protocol.methods.items()
         if "code" not in table
     }
@@ -66,16 +66,14 @@ def measure_sample(
     methods: Mapping[str, Maker],
     members: Members,
     scales: Floats,
-    teaches: Bools,
+    learnt_from: Bools,
     protocol: Protocol,
     workers: Workers,
     rows: Bools | None = None,
-    *,
-    cached: Collection[str] = (),
 ) -> dict[str, Measured]:
     """Each method's magnitudes, on normalised flux, of the members or of some `rows` of them."""
-    folds = assign_folds([member.name for member in members], teaches, protocol.dispersion.seed)
+    folds = assign_folds([member.name for member in members], learnt_from, protocol.dispersion.seed)
     wanted = np.arange(len(members)) if rows is None else np.flatnonzero(rows)
     chosen = [members[index] for index in wanted.tolist()]
-    training = open_training(members, scales, teaches)
-    return measure(methods, chosen, folds[wanted], training, workers, cached)
+    training = open_training(members, scales, learnt_from)
+    return measure(methods, chosen, folds[wanted], training, workers)

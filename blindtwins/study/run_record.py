@@ -1,7 +1,8 @@
 """What a run stores: tables that anyone may read, and each vault's magnitudes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,11 +11,11 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import distance_modulus
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import Selected
-from blindtwins.audit.state import VAULTS, Stored
+from blindtwins.audit.state import VAULTS, Run, learning_set
 from blindtwins.methods.folds import Measured
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.residuals import Catalogue
-from blindtwins.results.sample import Sample
+from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.study.fingerprints import fingerprints
 from blindtwins.supernova import Bools, Floats, known_mass
 from blindtwins.vault.records import digest, pack, unpack
@@ -54,7 +55,7 @@ def _catalogue(members: Sequence[PreparedSupernova], protocol: Protocol) -> dict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Computed:
+class ComputedRun:
     """All that a run worked out. `measured` lacks the methods that wait for training to open."""
 
     protocol: Protocol
@@ -122,7 +123,7 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StoredRun:
     """A run's record. Every ΔM of its `sample` is NaN, and its SALT2 magnitudes lack the scales.
 
     `measured` has the methods whose magnitudes are in its envelopes, with NaN for each, and
@@ -137,14 +138,14 @@ class Outcome:
     magnitudes: dict[str, str]
     fingerprints: dict[str, Any]
     sample: Sample
-    is_training: Bools
+    run: Run
     catalogue: Catalogue
     population: dict[str, Any]
     measured: dict[str, Measured]
     answered: dict[str, Bools]
 
     @classmethod
-    def unpack(cls, record: bytes, supernovae: dict[str, Stored]) -> Self:
+    def unpack(cls, record: bytes, run: Run) -> Self:
         contents = unpack("run", record)
         columns, names = contents["pairs"], tuple(contents["names"])
         pairs = Pairs(**columns, delta_m=np.full(len(columns["xi"]), np.nan))
@@ -159,7 +160,7 @@ class Outcome:
             sample=Sample(
                 names=names, pairs=pairs, velocity_err=contents.get("velocity_err"), **arrays
             ),
-            is_training=np.array([supernovae[n].subset == "training" for n in names], dtype=bool),
+            run=run,
             catalogue=Catalogue(**catalogue),
             fingerprints=contents.get("fingerprints", {}),
             answered=contents.get("answered", {}),
@@ -174,6 +175,33 @@ class Outcome:
         """Which pairs a vault holds. Training has only those of two training supernovae."""
         return _in_vault(vault, self.sample.pairs, self.is_training)
 
+    def _among(self, names: Collection[str]) -> Bools:
+        return np.array([name in names for name in self.sample.names], dtype=bool)
+
     def members(self, sample: str) -> Bools:
-        """Which supernovae are in the training, validation or combined sample."""
-        return (self.is_training == (sample == "training")) | (sample == "combined")
+        """Which supernovae are in a sample."""
+        return self._among(self.run.names(sample))
+
+    @cached_property
+    def is_training(self) -> Bools:
+        return self.members("training")
+
+    @cached_property
+    def learnt_from(self) -> Bools:
+        """Which supernovae the methods learn from."""
+        return self._among(learning_set(self.run.supernovae, self.run.rounds))
+
+    @cached_property
+    def samples(self) -> tuple[str, ...]:
+        """Those that differ: in a study's first round, `new` is `validation`."""
+        same = np.array_equal(self.members("new"), self.members("validation"))
+        return SAMPLES if same else (*SAMPLES, "new")
+
+    def has_fingerprints_of(self, vault: str, sealed: Mapping[str, Any]) -> bool:
+        pairs = self.sample.pairs.keep(self.rows(vault))
+        found = fingerprints(sealed, pairs, self.magnitudes[vault])
+        return all(
+            np.allclose(values, found[kind].get(name, np.nan), rtol=0, atol=1e-9)
+            for kind, parts in self.fingerprints.get(vault, {}).items()
+            for name, values in parts.items()
+        )

@@ -19,7 +19,7 @@ from blindtwins.analysis import pipeline
 from blindtwins.audit.state import State
 from blindtwins.readers import read_dataset
 from blindtwins.study.actions import ingest, run
-from blindtwins.study.compute.cache import Cache
+from blindtwins.study.compute import workers
 from blindtwins.study.compute.workers import StudyWorkers
 from blindtwins.study.views import derived, tables
 from blindtwins.vault.normalise import normalise
@@ -113,13 +113,13 @@ def test_no_command_format_or_file_depends_on_a_normalised_magnitude(worlds):
     assert differences(*seen) == []
 
 
-def _normalised(gate):
-    pairs, _ = pipeline.pair(gate.selected.members, gate.protocol)
+def _normalised(view):
+    pairs, _ = pipeline.pair(view.selected.members, view.protocol)
     return pairs.delta_m
 
 
 def _delta_m_in_show_gp(patch, gp=tables.gp):
-    patch.setattr(tables, "gp", lambda gate: gp(gate).assign(x=_normalised(gate)[0].round(3)))
+    patch.setattr(tables, "gp", lambda view: gp(view).assign(x=_normalised(view)[0].round(3)))
     return "show", "gp"
 
 
@@ -129,7 +129,7 @@ def _scatter_in_show_checks(patch, checks=derived.checks):
 
 
 def _pairs_in_order_of_delta_m(patch, pairs=tables.pairs):
-    patch.setattr(tables, "pairs", lambda gate: pairs(gate).iloc[_normalised(gate).argsort()])
+    patch.setattr(tables, "pairs", lambda view: pairs(view).iloc[_normalised(view).argsort()])
     return "show", "pairs"
 
 
@@ -147,11 +147,9 @@ def _pair_fits_in_the_cache(patch, work=StudyWorkers.map):
 
     patch.setattr(StudyWorkers, "map", caching)
     patch.setattr(
-        Cache,
-        "keys",
-        lambda self, f, tasks, private, keys=Cache.keys: (
-            [f.__name__] * len(tasks) if f.__name__ == "compare" else keys(self, f, tasks, private)
-        ),
+        workers,
+        "key_of",
+        lambda name, task, key=workers.key_of: "0" * 64 if "compare" in name else key(name, task),
     )
     return ("run",)
 

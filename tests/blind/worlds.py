@@ -16,7 +16,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -26,9 +25,8 @@ import typer
 from blindtwins import Study, keygen
 from blindtwins.analysis import gp, pipeline
 from blindtwins.protocol.write import to_toml
-from blindtwins.report import canvas, page
-from blindtwins.study.compute.cache import Cache
-from blindtwins.study.run_record import Computed
+from blindtwins.report import canvas
+from blindtwins.study.run_record import ComputedRun
 from blindtwins.vault import envelope
 from blindtwins.vault.records import pack, unpack
 from tests.blind.commands import DAMAGED, invocations, leaves
@@ -148,15 +146,9 @@ def _change_units(patch, unit):
             contents["population"][key] = contents["population"][key].round(6)
         return pack("run", contents), sealed
 
-    def naming(self, function, tasks, private):
-        names = keys(self, function, tasks, private)
-        return [f"{next(numbers):064}" for _ in names] if private else names
-
-    pack_run, keys, numbers = Computed.pack, Cache.keys, count()
-    patch.setattr(Cache, "keys", naming)
+    pack_run = ComputedRun.pack
     patch.setattr(pipeline, "select", selecting)
-    patch.setattr(Computed, "pack", packing)
-    patch.setattr(page, "inputs_hash", lambda plot: str(next(numbers)))
+    patch.setattr(ComputedRun, "pack", packing)
     patch.setattr(gp, "learn", lambda series, _: pack("learnt", [each.phase for each in series]))
 
 

@@ -140,7 +140,7 @@ def test_each_supernova_has_its_panels(page):
 
 @pytest.mark.parametrize("mode", ["near-max", "time-series"])
 def test_the_browser_draws_the_same_overlay_as_the_figure(page, hostile, mode):
-    figures = Figures(hostile._gate(None))
+    figures = Figures(hostile._view(None))
     a, b = figures.names.index("bad night"), 0
     script = """const [a, b, mode] = arguments;
         study.mode = mode;

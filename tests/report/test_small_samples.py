@@ -81,7 +81,7 @@ def test_the_table_of_methods_says_so_and_explains_its_gaps():
 
 def test_the_tiles_say_so_and_include_salt(hostile, monkeypatch):
     best = hostile.results()["bins"][0]
-    facts = RunPage(hostile._gate(None)).facts()
+    facts = RunPage(hostile._view(None)).facts()
     tile = next(value for name, value in facts.items() if name.startswith("Best bin"))
     assert tile.endswith(f"mag (only {best['n_pairs']} pairs, {best['n_supernovae']} supernovae)")
     assert facts["SALT2 with Tripp's relation"] == "n/a"
@@ -89,5 +89,5 @@ def test_the_tiles_say_so_and_include_salt(hostile, monkeypatch):
     fitted = result(49)
     monkeypatch.setattr("blindtwins.study.page.chapters.result_of", lambda *_: fitted)
     tripp = fitted.values["salt2"]["tripp"]
-    tile = RunPage(hostile._gate(None)).facts()["SALT2 with Tripp's relation"]
+    tile = RunPage(hostile._view(None)).facts()["SALT2 with Tripp's relation"]
     assert tile == f"{tripp['rms']:.3f} ± {tripp['rms_err']:.3f} mag"

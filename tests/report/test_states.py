@@ -11,7 +11,7 @@ from blindtwins.errors import CheckFailed, Refusal
 from blindtwins.report import canvas
 from blindtwins.report.content import Report, Words
 from blindtwins.report.page import files as page_files
-from blindtwins.study.gate import Gate
+from blindtwins.study.views.run import RunView
 from tests.studies import brightened, command, quick_protocol, small_survey
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -115,11 +115,11 @@ def test_a_run_without_pairs(site_at, rehearsal):
 
 
 def test_the_stored_parts_appear_when_the_fits_cannot_be_made_again(site_at, monkeypatch):
-    def refuse(gate):
+    def refuse(view):
         raise Refusal("this installation selects another sample")
 
     study = site_at("validation").study
-    monkeypatch.setattr(Gate, "selected", property(refuse))
+    monkeypatch.setattr(RunView, "selected", property(refuse))
     page = study.report()
     assert {"dispersion-combined.pdf", "matrix.pdf", "hyperparameters.pdf"} < set(written(page))
     assert "pair-good.pdf" not in written(page)

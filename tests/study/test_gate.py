@@ -1,8 +1,12 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from blindtwins import InputError, Refusal
 from blindtwins.analysis import pipeline
+from blindtwins.provenance import PACKAGE
 from tests.studies import quick_protocol, small_survey
 from tests.study.mishaps import quick, sql, state_of  # noqa: F401
 
@@ -71,3 +75,11 @@ def test_an_unknown_run_or_sample_is_bad_input(site_at):
     for ask in (lambda: study.pairs(0), lambda: study.pairs(2), lambda: study.results("all")):
         with pytest.raises(InputError, match="there is no"):
             ask()
+
+
+def test_nothing_but_the_gate_looks_up_what_an_opening_holds():
+    """Commands that change a study do too, and the log's own rules."""
+    texts = {path.relative_to(PACKAGE): path.read_text() for path in PACKAGE.rglob("*.py")}
+    found = {path for path, text in texts.items() if re.search(r"\.opened(\[|\.get)", text)}
+    others = [path for path in found if path.parts[0] != "audit" and "actions" not in path.parts]
+    assert others == [Path("study/gate.py")]

@@ -1,8 +1,9 @@
-"""A second look computes and draws only what has changed."""
+"""A second look computes and draws nothing, unless something has changed."""
 
 import pytest
 
 from blindtwins.report import canvas
+from blindtwins.study.compute.cache import compress, expand
 from blindtwins.study.compute.workers import StudyWorkers
 from tests.studies import quick_protocol
 from tests.study.mishaps import other_code
@@ -65,18 +66,24 @@ def test_a_rehearsal_leaves_nothing_that_a_real_look_could_take_for_its_own(site
     assert rehearsed.phase_weights() == plain.phase_weights()
 
 
-def test_a_second_report_redraws_only_what_changed(site_at, drawn):
+def test_a_second_report_draws_nothing_until_something_changes(site_at, drawn):
     study = site_at("training").study
-    first, everything = study.report().read_bytes(), set(drawn)
+    first, everything = study.report().read_bytes(), list(drawn)
     drawn.clear()
     assert (study.report().read_bytes(), drawn) == (first, [])
-
     study.run(quick_protocol(twinness={"gamma": 0.05}))
     study.report()
-    assert {"xi", "matrix", "dispersion-training"} < set(drawn)
-    assert {"split", "hyperparameters", "supernova-passes"} <= everything - set(drawn)
+    assert drawn == everything
 
-    drawn.clear()
-    (study.path / "report/figures/split.pdf").unlink()
-    study.report()
-    assert drawn == ["split"]
+
+def test_a_remembered_answer_with_one_digit_changed_is_worked_out_again(site_at):
+    study = site_at("training").study
+    study.run(quick_protocol(methods={"spectral": {}}))
+    before = set(study.path.glob("cache/*"))
+    rms = study.methods()["rms"][0]
+    digits, altered = repr(float(rms)).encode(), 0
+    for path in set(study.path.glob("cache/*")) - before:
+        checksum, answer = path.read_bytes()[:32], expand(path.read_bytes()[32:])
+        altered += digits in answer
+        path.write_bytes(checksum + compress(answer.replace(digits, b"0.9" + digits[3:])))
+    assert altered and study.methods()["rms"][0] == rms

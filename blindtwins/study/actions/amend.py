@@ -13,11 +13,12 @@ from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
 from blindtwins.study.actions.corrected import corrected
+from blindtwins.study.gate import opened_columns
 from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_supernovae
 from blindtwins.study.status import void_freeze
-from blindtwins.study.views.catalogue import clear_columns, clear_values, opened_columns
+from blindtwins.study.views.catalogue import clear_columns, clear_values
 from blindtwins.supernova import Supernova
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.records import digest

@@ -1,6 +1,6 @@
 """All of a run's work, which writes nothing. An analyst's code runs here."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -18,17 +18,16 @@ from blindtwins.methods.folds import Maker
 from blindtwins.methods.population import Population, embedding_settings
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.compute.memory import require_room_for_pairs
+from blindtwins.study.gate import open_scales
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.load import open_scales, select
+from blindtwins.study.load import select
 from blindtwins.study.measure import (
-    Members,
     measure_sample,
     open_training,
     run_ranking,
     shipped_methods,
 )
-from blindtwins.study.run_record import Computed
-from blindtwins.supernova import Bools, Floats
+from blindtwins.study.run_record import ComputedRun
 
 
 def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
@@ -38,7 +37,7 @@ def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
 
 def own_methods(protocol: Protocol, code: Code) -> dict[str, OwnMethod]:
     names = [name for name, table in protocol.methods.items() if "code" in table]
-    return {name: OwnMethod.of(name, protocol, code) for name in names}
+    return {name: OwnMethod(name, protocol, code) for name in names}
 
 
 def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
@@ -49,36 +48,18 @@ def _own_cut(selected: Selected, protocol: Protocol, code: Code) -> Selected:
     )
 
 
-def _try_out(
-    own: Mapping[str, OwnMethod], members: Members, scales: Floats, teaches: Bools, workers: Workers
-) -> set[str]:
-    """Put each method to its trial, unless it has passed it. Name those that cannot be cached."""
-    if not (own and members):
-        return set()
-    training, uncached = open_training(members, scales, teaches), set()
-    for name, method in own.items():
-        stage, tasks = f"trial of {name}", [(method, members, training)]
-        if (
-            method.imports_editable
-            or not workers.map(stage, OwnMethod.check, tasks, cache="private")[0]
-        ):
-            method.check(members, training)  # What it reads may have changed since it passed.
-            uncached.add(name)
-    return uncached
-
-
 def compute(
     ledger: Ledger,
     state: State,
     stored: dict[str, Stored],
-    teachers: Collection[str],
+    learning_set: Collection[str],
     protocol: Protocol,
     code: Code,
     workers: Workers,
     *,
     fit: bool,
-) -> Computed:
-    """Methods learn from the `teachers`. Without `fit`, those that would are left to wait."""
+) -> ComputedRun:
+    """Methods learn from the `learning_set`. Without `fit`, those that would are left to wait."""
     with only_pinned_files(code):
         # Made first, so that a slip in the code is found before the slow part.
         own = {name: m for name, m in own_methods(protocol, code).items() if not m.learns or fit}
@@ -92,18 +73,17 @@ def compute(
         if metric := own_metric(protocol, code):
             metric.check(members, protocol.twinness)
         pairs, dropped = pipeline.pair(members, protocol, workers, metric)
-        computed = Computed(protocol, selected, pairs, dropped, {}, None)
+        computed = ComputedRun(protocol, selected, pairs, dropped, {}, None)
         if not protocol.methods:
             return computed
         scales = open_scales(ledger, state, [stored[name] for name in names])
-        teaches = np.array([name in teachers for name in names], dtype=bool)
-        uncached = _try_out(own, members, scales, teaches, workers)
+        learnt_from = np.array([name in learning_set for name in names], dtype=bool)
+        for method in own.values() if members else ():
+            method.check(members, open_training(members, scales, learnt_from))
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
-        measured = measure_sample(
-            methods, members, scales, teaches, protocol, workers, cached=methods.keys() - uncached
-        )
-    training = [member for member in members if member.name in teachers]
+        measured = measure_sample(methods, members, scales, learnt_from, protocol, workers)
+    training = [member for member in members if member.name in learning_set]
     task = members, training, embedding_settings(protocol)
-    (population,) = workers.map("population", Population.of, [task], cache="private")
+    (population,) = workers.map("population", Population.of, [task])
     return replace(computed, measured=measured, population=population)

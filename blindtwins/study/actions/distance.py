@@ -17,12 +17,13 @@ from blindtwins.readers.tables.columns import squash
 from blindtwins.results.distance import measure_distance
 from blindtwins.study.actions.compute import own_methods, own_metric
 from blindtwins.study.actions.duplicates import find_copies
-from blindtwins.study.gate import Gate
 from blindtwins.study.keys.quorum import logging_refusals
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.load import learnt_model
 from blindtwins.study.measure import Members, open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.views.catalogue import clear_columns
+from blindtwins.study.views.run import RunView
 from blindtwins.supernova import Floats, Supernova
 from blindtwins.text import designation
 from blindtwins.vault.normalise import shape_hash
@@ -42,48 +43,52 @@ def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]
         raise Refusal(message, "leave them out until their vault is open")
 
 
-def _by_twins(gate: Gate, supernova: Supernova, metric: Metric | None) -> dict[str, Any]:
+def _by_twins(view: RunView, supernova: Supernova, metric: Metric | None) -> dict[str, Any]:
     """Against the widest open sample, less any member of the same name."""
-    sample = gate.sample(which := gate.widest_sample())
+    sample = view.sample(which := view.gate.widest_sample())
     names = set(sample.names)
-    members = [member for member in gate.selected.members if member.name in names]
-    scales = gate.scales(sample.names)
-    distance = measure_distance(supernova, members, scales, sample, gate.protocol, metric)
+    members = [member for member in view.selected.members if member.name in names]
+    scales = view.gate.scales(sample.names)
+    distance = measure_distance(supernova, members, scales, sample, view.protocol, metric)
     return {**distance.to_dict(), "sample": which}
 
 
 def _by_methods(
-    gate: Gate, supernovae: Sequence[Supernova], code: Code | None, metric: Metric | None
+    view: RunView, supernovae: Sequence[Supernova], code: Code | None, metric: Metric | None
 ) -> dict[str, dict[str, Any]]:
     from blindtwins.results.new_supernovae import measure_new, without_sample_cuts
 
     def ranking(first: Members, second: Members) -> Floats:
         return both_ways(first, second, protocol.twinness, metric)[..., 0]
 
-    gate.require_models()
-    protocol, scales = gate.protocol, gate.scales(gate.outcome.sample.names)
+    view.require_models()
+    protocol, scales = view.protocol, view.scales
     methods = shipped_methods(protocol, ranking if metric else None)
     methods |= own_methods(protocol, code) if code else {}
+    learnt = learnt_model(view.gate.ledger, view.state, protocol)
     # With no cache: this flux is raw.
-    new = pipeline.select(supernovae, without_sample_cuts(protocol), learnt=gate.learnt_model())
+    new = pipeline.select(supernovae, without_sample_cuts(protocol), learnt=learnt)
     return measure_new(
-        new, open_training(gate.selected.members, scales, gate.teaches), methods, protocol
+        new,
+        open_training(view.selected.members, scales, view.record.learnt_from),
+        methods,
+        protocol,
     )
 
 
 def measure(
-    gate: Gate, supernovae: Sequence[Supernova], code: Code | None = None
+    view: RunView, supernovae: Sequence[Supernova], code: Code | None = None
 ) -> list[dict[str, Any]]:
     """A row for each supernova: its twins and their distance, then each method's.
 
     Without `code`, as in a rehearsal, the built-in metric and the shipped methods stand in.
     """
-    spelling = {designation(name): name for name in gate.outcome.sample.names}
+    spelling = {designation(name): name for name in view.record.sample.names}
     renamed = [replace(sn, name=spelling.get(designation(sn.name), sn.name)) for sn in supernovae]
-    metric = own_metric(gate.protocol, code) if code else None
-    by_methods = _by_methods(gate, renamed, code, metric) if gate.protocol.methods else {}
+    metric = own_metric(view.protocol, code) if code else None
+    by_methods = _by_methods(view, renamed, code, metric) if view.protocol.methods else {}
     return [
-        {**_by_twins(gate, ours, metric), **by_methods.get(ours.name, {}), "name": given.name}
+        {**_by_twins(view, ours, metric), **by_methods.get(ours.name, {}), "name": given.name}
         for given, ours in zip(supernovae, renamed, strict=True)
     ]
 
@@ -98,21 +103,21 @@ def _with_columns(dataset: Dataset, state: State) -> list[Supernova]:
     return found
 
 
-def distances(ledger: Ledger, gate: Gate, dataset: Dataset) -> list[dict[str, Any]]:
+def distances(ledger: Ledger, view: RunView, dataset: Dataset) -> list[dict[str, Any]]:
     """Each supernova's twins and distance. The entry is logged before any is returned."""
-    supernovae = _with_columns(dataset, gate.state)
+    supernovae = _with_columns(dataset, view.state)
     for warning in dataset.warnings:
         logging.getLogger("blindtwins").warning("warning: %s", warning)
     with logging_refusals(ledger, "distance"):
-        _refuse_sealed(ledger, gate.state, supernovae)
-    found = measure(gate, supernovae, logged_code(ledger, gate.protocol))
+        _refuse_sealed(ledger, view.state, supernovae)
+    found = measure(view, supernovae, logged_code(ledger, view.protocol))
     with ledger.writing() as state:
-        if state.entries[: len(gate.state.entries)] != gate.state.entries:  # Run numbers may move.
+        if state.entries[: len(view.state.entries)] != view.state.entries:  # Run numbers may move.
             raise Refusal("the study was synced meanwhile", "give the same command again")
         details: dict[str, Any] = {
-            "run": gate.run.id,
+            "run": view.run.id,
             "names": [supernova.name for supernova in supernovae],
         }
         details["shapes"] = list(map(shape_hash, supernovae))
-        ledger.commit(state, "distance", details, protocol=gate.run.entry.protocol)
+        ledger.commit(state, "distance", details, protocol=view.run.entry.protocol)
     return found

@@ -24,9 +24,9 @@ from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
-from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
 from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
+from blindtwins.study.views.run import Rehearsal, RunView
 from blindtwins.study.views.verify import check_store
 from blindtwins.supernova import Bools
 from blindtwins.vault.keys import SecretKey
@@ -80,7 +80,7 @@ def _current_run(ledger: Ledger, chosen: Chosen, workers: Workers) -> int:
     ]
     for run in same[-1:]:
         now = inputs.here(ledger, state, run, protocol, workers)
-        waiting = Gate(ledger, state, run, workers).waiting if protocol.code else []
+        waiting = RunView(Gate(ledger, state, run), workers).waiting if protocol.code else []
         if stale := inputs.changes(inputs.of_run(run), now):
             why = f"run {run.id} is out of date ({'; '.join(stale)})"
         elif own := [name for name in waiting if "code" in protocol.methods[name]]:
@@ -109,31 +109,25 @@ def _check_result(protocol: Protocol) -> None:
         raise Refusal("the protocol's result is a ratio, which it cannot give", remedy)
 
 
-def _answered(gate: Gate, method: str, rows: Bools) -> Bools:
+def _answered(view: RunView, method: str, rows: Bools) -> Bools:
     """Which of these supernovae a method measures. One that waits is tried on normalised flux."""
-    if method not in gate.waiting:
-        return gate.outcome.answered[method][rows]
-    protocol, sample = gate.protocol, gate.outcome.sample
-    makers = shipped_methods(protocol, run_ranking(protocol, sample.names, sample.pairs))
-    members, zeros = gate.selected.members, np.zeros(len(rows))
-    found = measure_sample(
-        {method: makers[method]}, members, zeros, gate.teaches, protocol, gate.workers, rows
-    )
-    return np.isfinite(found[method].magnitude)
+    if method not in view.waiting:
+        return view.record.answered[method][rows]
+    return np.isfinite(view.fit_late(np.zeros(len(rows)), rows, method)[method].magnitude)
 
 
-def _check_measured(ledger: Ledger, gate: Gate) -> list[str]:
+def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
     """Refuse to spend the blind on a result that has nothing behind it; warn of one with little."""
-    named = result_of(ledger.log, gate.state, gate.run)
-    method, rows = named["method"], gate.members(named["sample"])
+    named = result_of(ledger.log, view.state, view.run)
+    method, rows = named["method"], view.record.members(named["sample"])
     if method == "pairs":
-        pairs = gate.outcome.sample.pairs
+        pairs = view.record.sample.pairs
         count = len(np.unique(np.array([pairs.a, pairs.b])[:, rows[pairs.a] & rows[pairs.b]]))
     else:
         needed = {method, *["salt"] * (named["statistic"] == "ratio")}
-        count = int(np.all([_answered(gate, each, rows) for each in needed], axis=0).sum())
-    what = f"the result of run {gate.run.id}, {describe(named)},"
-    if not count and not all(map(gate.state.showings.first, gate.run.names(named["sample"]))):
+        count = int(np.all([_answered(view, each, rows) for each in needed], axis=0).sum())
+    what = f"the result of run {view.run.id}, {describe(named)},"
+    if not count and not all(map(view.state.showings.first, view.run.names(named["sample"]))):
         remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
         raise Refusal(f"{what} would not be available: no supernova is measured for it", remedy)
     few = f"warning: {what} rests on {supernovae(count)}, and may not be available"
@@ -184,13 +178,13 @@ def _frozen_protocols(ledger: Ledger, state: State) -> list[Chosen]:
     return [pinned(ledger, logged_protocol(ledger, hash), "from the log") for hash in hashes]
 
 
-def _renewal(before: Sequence[Gate], now: Sequence[Gate]) -> tuple[str, list[str]]:
+def _renewal(before: Sequence[RunView], now: Sequence[RunView]) -> tuple[str, list[str]]:
     """Whether the outcome moved, and a line for each run on how."""
     found, lines = [], []
     for old, new in zip(before, now, strict=True):
         found.append(each := agreement(old, new))
         how = str(each)
-        if old.waiting and not old.is_open("training"):
+        if old.waiting and not old.gate.is_open("training"):
             how += " (its methods are not yet fitted)"
         lines.append(f"run {new.run.id} against run {old.run.id}: {how}")
     return worst(found).outcome, lines
@@ -228,21 +222,21 @@ def freeze(
         _check_result(each.protocol)
     ids = [_current_run(ledger, each, workers) for each in chosen.values()]
     seen = ledger.state()
-    gates = [Gate(ledger, seen, seen.runs[id - 1], workers) for id in ids]
+    views = [RunView(Gate(ledger, seen, seen.runs[id - 1]), workers) for id in ids]
     notes = [] if protocols else _edited(ledger, chosen.values())
-    for gate in gates:
-        rehearse(RehearsalGate(ledger, seen, gate.run, workers))
-        notes += _check_measured(ledger, gate)
+    for view in views:
+        rehearse(Rehearsal(RehearsalGate(ledger, seen, view.run), workers))
+        notes += _check_measured(ledger, view)
     details: dict[str, Any] = {"runs": ids}
     compared: list[str] = []
     if protocols is None and start.freeze:
-        before = [gates[0].of(run) for run in start.frozen_runs(start.freeze)]
-        outcome, compared = _renewal(before, gates)
+        before = [views[0].of(run) for run in start.frozen_runs(start.freeze)]
+        outcome, compared = _renewal(before, views)
         details |= {"renews": start.freeze.seq, "outcome": outcome}
 
     with ledger.writing() as state:
         own_share(ledger, state, key)  # The holder may have been replaced meanwhile.
-        runs = [gate.run for gate in gates]
+        runs = [view.run for view in views]
         renumbered = state.entries[: len(seen.entries)] != seen.entries  # By a sync.
         if renumbered or any(run.entry.data != state.data for run in runs):
             raise Refusal("the study's data changed during the freeze", "look again, then repeat")

@@ -14,10 +14,11 @@ from blindtwins.readers import Dataset, flux_unit_flags
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
 from blindtwins.study.actions.duplicates import find_copies
+from blindtwins.study.gate import opened_columns
 from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
-from blindtwins.study.views.catalogue import clear_columns, opened_columns
+from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.supernova import Bandpass, Supernova
 from blindtwins.text import designation
 from blindtwins.vault.envelope import seal

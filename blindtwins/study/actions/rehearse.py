@@ -9,48 +9,48 @@ from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.export import export_table
 from blindtwins.json_checks import canonical
 from blindtwins.study.actions import distance
-from blindtwins.study.gate import Gate
 from blindtwins.study.page.report import draw_results
 from blindtwins.study.views import derived, distances, tables
 from blindtwins.study.views.frames import methods_frame
 from blindtwins.study.views.headlines import headlines
+from blindtwins.study.views.run import RunView
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
 
 
-def _envelopes(gate: Gate) -> None:
+def _envelopes(view: RunView) -> None:
     key, binding = X25519PrivateKey.generate(), ["rehearsal"]
-    contents = pack("pairs", {"delta_m": gate.whole.pairs.delta_m})
+    contents = pack("pairs", {"delta_m": view.whole.pairs.delta_m})
     envelope = seal(contents, key.public_key().public_bytes_raw().hex(), binding)
     unpack("pairs", unseal(envelope, key, binding))
 
 
-def _results(gate: Gate) -> None:
-    paired = gate.protocol.twinness.enabled and not gate.protocol.methods
-    if not (len(gate.whole.pairs) if paired else len(gate.whole.names)):
+def _results(view: RunView) -> None:
+    paired = view.protocol.twinness.enabled and not view.protocol.methods
+    if not (len(view.whole.pairs) if paired else len(view.whole.names)):
         remedy = "loosen the cuts; `blindtwins show selection` has them"
         raise CheckFailed(f"it has no {'pairs' if paired else 'supernovae'}", remedy)
-    if not (gate.protocol.twinness.enabled or gate.protocol.methods):
+    if not (view.protocol.twinness.enabled or view.protocol.methods):
         raise CheckFailed("it has neither pairs nor methods", "switch one of them on")
-    for sample in gate.samples:
-        unpack("results", pack("results", gate.to_store(sample)))
-        json.dumps([gate.results(sample), gate.methods(sample)[0]], allow_nan=False)
-    canonical(headlines(gate))
+    for sample in view.record.samples:
+        unpack("results", pack("results", view.to_store(sample)))
+        json.dumps([view.results(sample), view.methods(sample)[0]], allow_nan=False)
+    canonical(headlines(view))
 
 
-def _tables(gate: Gate) -> None:
-    export_table(tables.pairs(gate).head(1000), "csv")
-    if gate.protocol.methods:
-        export_table(distances.distances(gate).head(1000), "csv")
-        export_table(methods_frame(derived.methods(gate, "combined")), "csv")
+def _tables(view: RunView) -> None:
+    export_table(tables.pairs(view).head(1000), "csv")
+    if view.protocol.methods:
+        export_table(distances.distances(view).head(1000), "csv")
+        export_table(methods_frame(derived.methods(view, "combined")), "csv")
 
 
-def _distance(gate: Gate) -> None:
+def _distance(view: RunView) -> None:
     """This also fits every method, on normalised flux, and keeps nothing of the fits."""
-    json.dumps(distance.measure(gate, gate.supernovae(gate.whole.names[:1])), allow_nan=False)
+    json.dumps(distance.measure(view, view.supernovae(view.whole.names[:1])), allow_nan=False)
 
 
-STEPS: dict[str, Callable[[Gate], object]] = {
+STEPS: dict[str, Callable[[RunView], object]] = {
     "opening envelopes": _envelopes,
     "results": _results,
     "tables": _tables,
@@ -60,12 +60,12 @@ STEPS: dict[str, Callable[[Gate], object]] = {
 }
 
 
-def rehearse(gate: Gate) -> None:
-    """Raise CheckFailed at the first step that fails. The gate is a RehearsalGate."""
+def rehearse(view: RunView) -> None:
+    """Raise CheckFailed at the first step that fails. The view is a Rehearsal."""
     for name, step in STEPS.items():
-        failed = f"the rehearsal of run {gate.run.id} failed at {name}"
+        failed = f"the rehearsal of run {view.run.id} failed at {name}"
         try:
-            step(gate)
+            step(view)
         except BlindtwinsError as error:
             raise CheckFailed(f"{failed}: {error.message}", error.remedy) from None
         except OSError:

@@ -1,6 +1,7 @@
 """Recomputing frozen runs from the stored spectra, with no cache and no key. Nothing is written."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -8,7 +9,7 @@ from typing import Any
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.entry import Entry
-from blindtwins.audit.state import VAULTS, Run, State, teachers
+from blindtwins.audit.state import VAULTS, Run, State, learning_set
 from blindtwins.errors import Refusal
 from blindtwins.results.residuals import Residuals
 from blindtwins.study import inputs
@@ -17,10 +18,11 @@ from blindtwins.study.fingerprints import fingerprints
 from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.protocols import logged_code
-from blindtwins.study.run_record import Computed, Outcome
+from blindtwins.study.run_record import ComputedRun, StoredRun
 from blindtwins.study.status import find_run
 from blindtwins.study.views import agreement
 from blindtwins.study.views.headlines import headlines
+from blindtwins.study.views.run import RunView
 from blindtwins.study.views.verify import check_store, verified_state
 from blindtwins.supernova import Bools
 
@@ -54,75 +56,78 @@ class Reproduction:
         return self.outcome in (agreement.IDENTICAL, agreement.ROUNDING)
 
 
-class _Recomputed(Gate):
+class _RecomputedGate(Gate):
     """A gate on the recomputed run. Only vaults that the log says are open are open in it."""
 
-    _by: Entry | None = None
+    def __init__(self, ledger: Ledger, state: State, run: Run, computed: ComputedRun) -> None:
+        super().__init__(ledger, state, run)
+        self.computed, self.record = computed, StoredRun.unpack(computed.pack()[0], run)
 
-    def hold(self, computed: Computed) -> None:
-        self.computed, self.selected = computed, computed.selected
-        self._earlier: dict[str, _Recomputed] = {}
-        self.outcome = Outcome.unpack(computed.pack()[0], self.run.supernovae)
-
-    def _opened(self, vault: str) -> dict[str, Any]:
+    def _read(self, vault: str) -> dict[str, Any]:
         return self.computed.sealed(vault)
 
-    def _stored(self, sample: str) -> None:
+    def stored(self, sample: str) -> None:
         return None
 
-    def as_when_stored(self, sample: str) -> "_Recomputed":
-        """A sample's results were worked out when it was opened, from what was open then."""
-        if (result := self.stored_result(sample)) is None:
+
+class _Recomputed(RunView):
+    """Works out each sample's results as its `opening` did, from no more than was open then."""
+
+    def __init__(self, gate: _RecomputedGate, workers: Workers, opening: Entry | None = None):
+        super().__init__(gate, workers)
+        self.computed, self.selected, self._opening = gate.computed, gate.computed.selected, opening
+        self._earlier: dict[str, RunView] = {}
+
+    def _when_stored(self, sample: str) -> RunView:
+        if self._opening or (result := self.gate.stored_result(sample)) is None:
             return self
-        key = result.entry.hash
-        if key not in self._earlier:
-            state = self.state.when_stored(result)
-            then = self._earlier[key] = _Recomputed(self._ledger, state, self.run, self.workers)
-            then.computed, then.selected, then.outcome = self.computed, self.selected, self.outcome
-            then._earlier, then._by = self._earlier, result.entry
-        return self._earlier[key]
+        if result.entry.hash not in self._earlier:
+            gate: Any = copy(self.gate)
+            gate.state = self.state.when_stored(result)
+            self._earlier[result.entry.hash] = _Recomputed(gate, self.workers, result.entry)
+        return self._earlier[result.entry.hash]
 
     def _asked(self, sample: str) -> Bools:
         # Before version 3 of the log, a fit left out only the part of a fold in the sample.
-        return self.members(sample) if self._by and self._by.version < 3 else super()._asked(sample)
+        is_old = self._opening and self._opening.version < 3
+        return self.record.members(sample) if is_old else super()._asked(sample)
 
     @cached_property
     def residuals(self) -> Residuals:
-        then = self.as_when_stored(self.widest_sample())
+        then = self._when_stored(self.gate.widest_sample())
         return super().residuals if then is self else then.residuals
 
     def _compared(self, sample: str) -> list[dict[str, Any]]:
-        return Gate._compared(self.as_when_stored(sample), sample)
+        return RunView._compared(self._when_stored(sample), sample)
 
     def require_models(self) -> None:
         """Refuse nothing: if the models here are not the run's, the comparison shows it."""
 
 
-def _further(ledger: Ledger, old: Gate, new: _Recomputed) -> Iterator[agreement.Agreement]:
+def _further(ledger: Ledger, old: RunView, new: _Recomputed) -> Iterator[agreement.Agreement]:
     """What only a recomputation can check: the drawn fingerprints, and the log's own results."""
-    outcome, state = old.outcome, old.state
-    for vault in VAULTS if outcome.fingerprints else ():
-        pairs = new.outcome.sample.pairs.keep(new.outcome.rows(vault))
-        again = fingerprints(new.computed.sealed(vault), pairs, outcome.magnitudes[vault])
-        yield from agreement.projections(
-            outcome.fingerprints[vault]["drawn"], again["drawn"], vault
-        )
+    record, state = old.record, old.state
+    for vault in VAULTS if record.fingerprints else ():
+        pairs = new.record.sample.pairs.keep(new.record.rows(vault))
+        again = fingerprints(new.computed.sealed(vault), pairs, record.magnitudes[vault])
+        yield from agreement.projections(record.fingerprints[vault]["drawn"], again["drawn"], vault)
     for hash in state.disclosed.values():
         if rows := [row for row in ledger.log.results(hash) if row["run"] == old.run.id]:
             yield from agreement.result_rows(rows, headlines(new))
 
 
 def _one(ledger: Ledger, state: State, run: Run, workers: Workers, run_code: bool) -> Reproduction:
-    old, new = Gate(ledger, state, run, workers), _Recomputed(ledger, state, run, workers)
+    old = RunView(Gate(ledger, state, run), workers)
     protocol = old.protocol
     now = inputs.here(ledger, state, run, protocol, workers)
     changes = tuple(inputs.changes(inputs.of_run(run), now))
     if protocol.code and not run_code:
         why = "it uses an analyst's code; read that in audit_log/code, then add --run-code"
         return Reproduction(run.id, NOT_CHECKED, why, changes)
-    learn_from, code = teachers(run.supernovae, run.rounds), logged_code(ledger, protocol)
+    learn_from, code = learning_set(run.supernovae, run.rounds), logged_code(ledger, protocol)
     fit = not old.waiting
-    new.hold(compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, fit=fit))
+    again = compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, fit=fit)
+    new = _Recomputed(_RecomputedGate(ledger, state, run, again), workers)
     found = agreement.worst(chain([agreement.agreement(old, new)], _further(ledger, old, new)))
     return Reproduction(run.id, found.outcome, found.where, changes)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.audit.blind import Status, standing
-from blindtwins.audit.state import Run, Sealed, State, teachers
+from blindtwins.audit.state import Run, Sealed, State, learning_set
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.provenance import code_hash, library_versions
@@ -15,8 +15,9 @@ from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
 from blindtwins.study.protocols import Chosen
-from blindtwins.study.run_record import Computed
+from blindtwins.study.run_record import ComputedRun
 from blindtwins.study.status import void_freeze
+from blindtwins.study.views.run import RunView
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.records import digest
 
@@ -108,12 +109,14 @@ def _can_fit(ledger: Ledger, state: State, protocol: Protocol) -> bool:
     frozen = [
         run for freeze in state.freezes for run in state.frozen_runs(freeze) if run.inputs == inputs
     ]
-    needed = [state.supernovae[name].envelope for name in teachers(state.supernovae, state.rounds)]
+    needed = [
+        state.supernovae[name].envelope for name in learning_set(state.supernovae, state.rounds)
+    ]
     is_open = "training" in state.unblinded and all(scale in state.opened for scale in needed)
-    return is_open and not any(Gate(ledger, state, run, SERIAL).waiting for run in frozen)
+    return is_open and not any(RunView(Gate(ledger, state, run), SERIAL).waiting for run in frozen)
 
 
-def _method_notes(state: State, computed: Computed) -> list[str]:
+def _method_notes(state: State, computed: ComputedRun) -> list[str]:
     notes = [
         f"The method {name} could not be fitted: {found.problem}."
         for name, found in computed.measured.items()
@@ -137,7 +140,10 @@ def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> Run
     start = ledger.state()
     require_split(start)
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
-    fit, learn_from = _can_fit(ledger, start, protocol), teachers(start.supernovae, start.rounds)
+    fit, learn_from = (
+        _can_fit(ledger, start, protocol),
+        learning_set(start.supernovae, start.rounds),
+    )
     computed = compute(
         ledger, start, start.supernovae, learn_from, protocol, code, workers, fit=fit
     )

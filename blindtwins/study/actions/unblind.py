@@ -21,6 +21,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.headlines import headlines
+from blindtwins.study.views.run import RunView
 from blindtwins.study.views.verify import check_store
 from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
@@ -74,12 +75,12 @@ def _results(
     records, disclosed, notes = {}, [], []
     for run in {run.id: run for run in runs if run}.values():
         try:
-            gate = Gate(ledger, state, run, workers)
-            for sample in gate.samples:
-                if gate.is_open(sample) and (run.id, sample) not in state.results:
-                    records[run.id, sample] = pack("results", gate.to_store(sample))
+            view = RunView(Gate(ledger, state, run), workers)
+            for sample in view.record.samples:
+                if view.gate.is_open(sample) and (run.id, sample) not in state.results:
+                    records[run.id, sample] = pack("results", view.to_store(sample))
             if vault == "validation" and any(run is each for each in frozen):
-                disclosed += headlines(gate)
+                disclosed += headlines(view)
         except Exception:  # The values are out by now, and one bad run must not lock the others.
             command = f"`blindtwins show results --run {run.id}`"
             notes.append(f"The results of run {run.id} could not be stored; {command} says why.")
@@ -168,8 +169,8 @@ def unblind(
         remedy = "`blindtwins sync` with that copy; if it is lost, freeze and approve again"
         raise Refusal("another copy has finished this unblinding, and used the approvals", remedy)
     for run in seen.frozen_runs(seen.freeze) if vault == "validation" else ():
-        if (gate := Gate(ledger, seen, run, workers)).waiting:
-            gate.require_models()  # Found out afterwards, it would leave the result without them.
+        if (view := RunView(Gate(ledger, seen, run), workers)).waiting:
+            view.require_models()  # Found out afterwards, it would leave the result without them.
     # Asked before the lock is taken, so that a holder who hesitates holds nobody up.
     if confirm and not confirm(_describe(ledger.log, seen, vault)):
         raise Refusal("not confirmed; nothing was opened", "answer yes, or give --yes")

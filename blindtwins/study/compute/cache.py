@@ -1,116 +1,109 @@
-"""Remembered results of the analysis's stages: one file each, named by all that it depends on.
+"""The cache: one file for each result, named by a hash of all that it depends on.
 
-The folder can be deleted at any time. It is shared between accounts, so it holds records, which
-run no code, and never pickles.
+Only what anyone may see comes here. The folder can be deleted at any time, and needs no lock:
+whoever misses a file computes it again.
 """
 
 import hashlib
+import json
 import os
+import re
 import sys
 import zlib
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from blindtwins.atomic_files import make_folder, replace_file
-from blindtwins.errors import BlindtwinsError
+from blindtwins.errors import InputError
+from blindtwins.json_checks import HASH
 from blindtwins.provenance import code_hash, library_versions
-from blindtwins.study.compute import cache_size
-from blindtwins.study.compute.cache_values import Hasher, from_record, name_of, to_record
-from blindtwins.study.compute.stage_code import Name, stage_hash
-from blindtwins.vault.envelope import seal, unseal
-from blindtwins.vault.keys import SecretKey
-from blindtwins.vault.records import digest, pack
 
-_UNUSABLE = (AttributeError, BlindtwinsError, ImportError, OSError, TypeError, ValueError)
-# Part of every key, so that releases that write files differently can share a folder.
-_FORMAT = 2
+LIMIT_VARIABLE = "BLINDTWINS_CACHE_MB"
+_LIMIT_MB = 500
 _WORD = 8
 
 
-def compress(record: bytes) -> bytes:
+def compress(content: bytes) -> bytes:
     """Deflated, with the first bytes of all numbers together, then the second, and so on.
 
     Signs and exponents then repeat, as do the zeros at the end of numbers that were rounded.
     """
-    words = np.frombuffer(record + bytes(-len(record) % _WORD), np.uint8).reshape(-1, _WORD)
+    content += b" " * (-len(content) % _WORD)
     deflate = zlib.compressobj(strategy=zlib.Z_RLE)
-    return deflate.compress(words.T.tobytes()) + deflate.flush()
+    return deflate.compress(b"".join(content[i::_WORD] for i in range(_WORD))) + deflate.flush()
 
 
-def expand(content: bytes) -> bytes:
-    """The record again, with up to seven zeros after it."""
-    planes = zlib.decompress(content, bufsize=3 * len(content))
-    return np.frombuffer(planes, np.uint8).reshape(_WORD, -1).T.tobytes()
+def expand(compressed: bytes) -> bytes:
+    """The content again, with up to seven spaces after it."""
+    planes = zlib.decompress(compressed, bufsize=3 * len(compressed))
+    content, size = bytearray(len(planes)), len(planes) // _WORD
+    for i in range(_WORD):
+        content[i::_WORD] = planes[i * size : (i + 1) * size]
+    return bytes(content)
 
 
-def _key(*parts: Any) -> str:
-    return digest(pack("call", [_FORMAT, sys.version_info[:2], *parts]))
+def key_of(*parts: Any) -> str:
+    """The name of a result that depends on these JSON values, the code and the libraries."""
+    about = [code_hash(), library_versions(), sys.version_info[:2], parts]
+    return hashlib.sha256(json.dumps(about).encode()).hexdigest()
+
+
+def limit_bytes() -> int:
+    text = os.environ.get(LIMIT_VARIABLE) or str(_LIMIT_MB)
+    if not re.fullmatch("[0-9]{1,12}", text):
+        remedy = f"give a whole number of megabytes, or unset it for {_LIMIT_MB}"
+        raise InputError(f"{LIMIT_VARIABLE} is {text!r}", remedy)
+    return int(text) * 10**6
 
 
 class Cache:
-    """One command's use of the folder.
+    """One command's use of the folder."""
 
-    A `private` result is sealed to the key that `owner` gives. That is this account's own, which is
-    kept outside the study.
-    """
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._limit, self._used = folder, limit_bytes(), set[str]()
 
-    def __init__(self, folder: Path, owner: Callable[[], SecretKey]) -> None:
-        self.folder, self._find_owner, self._limit = folder, owner, cache_size.limit_bytes()
-        self._used, self._hasher = set[str](), Hasher()
+    def get(self, key: str) -> bytes | None:
+        """What was kept under the key, if it is there and undamaged."""
+        self._used.add(key)
+        with suppress(OSError, zlib.error):
+            content = (self.folder / key).read_bytes()
+            if content[:32] == hashlib.sha256(key.encode() + content[32:]).digest():
+                with suppress(OSError):  # Another account's file may not allow it.
+                    os.utime(self.folder / key)
+                return expand(content[32:])
+        return None
 
-    @cached_property
-    def _owner(self) -> SecretKey:
-        return self._find_owner()
-
-    def keys(
-        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], private: bool = False
-    ) -> list[str]:
-        """The name of each task's result: a hash of its arguments, code and libraries."""
-        libraries = [each for each in library_versions() if not each.startswith("blindtwins ")]
-        shared = [name_of(function), libraries, private and self._owner.public.encryption_key]
-        hashed = [self._hasher(task) for task in tasks]
-        code = {used: self._code(used | {name_of(function)}) for used in {h[1] for h in hashed}}
-        return [_key(*shared, code[used], arguments) for arguments, used in hashed]
-
-    def _code(self, roots: frozenset[Name]) -> str:
-        """`stage_hash`, which is itself slow enough to remember until blindtwins changes."""
-        key = _key("stage", code_hash(), sorted(roots))
-        if not (found := self.get_many([key]).get(0)):
-            self.put(key, to_record(found := stage_hash(roots)))
-        return found
-
-    def get_many(self, keys: Sequence[str], private: bool = False) -> dict[int, Any]:
-        """The results that are there and undamaged, by the place of their key in the list."""
-        self._used.update(keys)
-        found = {}
-        for index, key in enumerate(keys):
-            with suppress(*_UNUSABLE, zlib.error):
-                content = (self.folder / key).read_bytes()
-                if private:
-                    record = unseal(content, self._owner.encryption, ["cache", key])
-                elif content[:32] == hashlib.sha256(body := content[32:]).digest():
-                    record = expand(body)
-                else:
-                    continue
-                found[index] = from_record(record)
-                os.utime(self.folder / key)  # Last, since another's file may not allow it.
-        return found
-
-    def put(self, key: str, record: bytes, private: bool = False) -> None:
-        """Remember a result's record if the disk allows; a run does not depend on it."""
-        if private:  # Not compressed, or its length would depend on its numbers.
-            content = seal(record, self._owner.public.encryption_key, ["cache", key])
-        else:
-            content = hashlib.sha256(body := compress(record)).digest() + body
+    def put(self, key: str, content: bytes) -> None:
+        """Keep it if the disk allows; nothing depends on that."""
+        body = compress(content)
         with suppress(OSError):
             make_folder(self.folder)
-            replace_file(self.folder / key, content, durable=False)
+            checksum = hashlib.sha256(key.encode() + body).digest()
+            replace_file(self.folder / key, checksum + body, durable=False)
 
     def trim(self) -> None:
-        """Keep within the limit, unless what this command has asked for is itself over it."""
-        cache_size.trim(self.folder, self._limit, self._used)
+        """Delete what was used longest ago until the rest fits, but none of this command's own."""
+        files = sorted(_files(self.folder))
+        excess = sum(size for *_, size in files) - self._limit
+        for _, name, size in files:
+            if excess > 0 and name not in self._used:
+                with suppress(OSError):
+                    (self.folder / name).unlink(missing_ok=True)
+                    excess -= size
+
+
+def _files(folder: Path) -> list[tuple[int, str, int]]:
+    """The time of last use, name and size of each result. Others may be changing the folder."""
+    found = []
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            with suppress(OSError):
+                if HASH.fullmatch(entry.name):
+                    about = entry.stat()
+                    found.append((about.st_mtime_ns, entry.name, about.st_size))
+    return found
+
+
+def size_bytes(folder: Path) -> int:
+    return sum(size for *_, size in _files(folder))

@@ -1,22 +1,21 @@
-"""Turning a stage's arguments and results into records, and hashing them."""
+"""Turning a stage's arguments and results into records, and hashing them.
+
+The cache is shared between accounts, so it holds records, which run no code, and never pickles.
+"""
 
 import importlib
 import weakref
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from blindtwins.study.compute.stage_code import Name
 from blindtwins.vault.records import digest, pack, unpack
 
-_SCIENCE = ("blindtwins.analysis.", "blindtwins.methods.")
 
-
-def name_of(thing: Any) -> Name:
-    return thing.__module__, thing.__qualname__.partition(".")[0]
+def name_of(thing: Any) -> str:
+    return f"{thing.__module__}:{thing.__qualname__}"
 
 
 def _tree(value: Any, whole: Callable[[Any], Any]) -> Any:
@@ -25,8 +24,8 @@ def _tree(value: Any, whole: Callable[[Any], Any]) -> Any:
         return {key: _tree(item, whole) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [_tree(item, whole) for item in value]
-    if isinstance(value, bytes | Path):
-        return value.hex() if isinstance(value, bytes) else str(value)
+    if isinstance(value, bytes):
+        return value.hex()
     return whole(value) if is_dataclass(value) or isinstance(value, BaseModel) else value
 
 
@@ -35,7 +34,7 @@ def _fields(value: Any, whole: Callable[[Any], Any] | None = None) -> dict[str, 
         parts = {f.name: _tree(getattr(value, f.name), whole or _fields) for f in fields(value)}
     else:
         parts = value.model_dump(mode="json")
-    return {"$type": ":".join(name_of(type(value))), **parts}
+    return {"$type": name_of(type(value)), **parts}
 
 
 def _value(tree: Any) -> Any:
@@ -47,9 +46,10 @@ def _value(tree: Any) -> Any:
     if "$type" not in items:
         return items
     module, name = items.pop("$type").split(":")
-    kind = getattr(importlib.import_module(module), name) if module.startswith(_SCIENCE) else None
+    ours = module.startswith("blindtwins.analysis.")
+    kind = getattr(importlib.import_module(module), name) if ours else None
     if not (isinstance(kind, type) and is_dataclass(kind)):
-        raise TypeError("only the dataclasses of the analysis and the methods are cached")
+        raise TypeError("only the dataclasses of the analysis are cached")
     return kind(**items)
 
 
@@ -65,20 +65,13 @@ class Hasher:
     """Hashes arguments. An object that many tasks share is hashed once, so it must not change."""
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[weakref.ref[Any], str, frozenset[Name]]] = {}
+        self._known: dict[int, tuple[weakref.ref[Any], str]] = {}
 
-    def __call__(
-        self, value: Any, as_tree: Callable[..., Any] = _tree
-    ) -> tuple[str, frozenset[Name]]:
-        """The value's hash, and the classes in it, whose methods a stage may call."""
-        classes = set[Name]()
+    def __call__(self, value: Any, as_tree: Callable[..., Any] = _tree) -> str:
+        return digest(pack("call", as_tree(value, self._whole)))
 
-        def whole(part: Any) -> dict[str, str]:
-            # An id can be that of an earlier object, which is gone.
-            if id(part) not in self._known or self._known[id(part)][0]() is not part:
-                self._known[id(part)] = weakref.ref(part), *self(part, _fields)
-            _, hash, within = self._known[id(part)]
-            classes.update(within, [name_of(type(part))])
-            return {"$hash": hash}
-
-        return digest(pack("call", as_tree(value, whole))), frozenset(classes)
+    def _whole(self, part: Any) -> dict[str, str]:
+        # An id can be that of an earlier object, which is gone.
+        if id(part) not in self._known or self._known[id(part)][0]() is not part:
+            self._known[id(part)] = weakref.ref(part), self(part, _fields)
+        return {"$hash": self._known[id(part)][1]}

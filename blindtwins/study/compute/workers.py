@@ -3,16 +3,16 @@
 import sys
 import time
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
-from blindtwins.analysis.workers import Caching, one_thread
-from blindtwins.errors import Refusal
+from blindtwins.analysis.workers import one_thread
+from blindtwins.errors import BlindtwinsError, Refusal
 from blindtwins.isolation import WorkersEnvironment, shun_matplotlibrc
 from blindtwins.provenance import code_hash
-from blindtwins.study.compute.cache import Cache
-from blindtwins.study.compute.cache_values import from_record, to_record
+from blindtwins.study.compute.cache import Cache, key_of
+from blindtwins.study.compute.cache_values import Hasher, from_record, name_of, to_record
 from blindtwins.study.compute.cluster import Cluster
 
 T = TypeVar("T")
@@ -50,6 +50,7 @@ class StudyWorkers:
 
     def __post_init__(self) -> None:
         self._cluster = Cluster(self.scheduler, self.libraries) if self.scheduler else None
+        self._hash = Hasher()
 
     def map(
         self,
@@ -57,11 +58,14 @@ class StudyWorkers:
         function: Callable[..., T],
         tasks: Sequence[Task],
         *,
-        cache: Caching = False,
+        cache: bool = False,
     ) -> list[T]:
-        memory, private = self.cache if cache else None, cache == "private"
-        keys = memory.keys(function, tasks, private) if memory else []
-        results = memory.get_many(keys, private) if memory else {}
+        memory, results = self.cache if cache else None, dict[int, T]()
+        keys = [key_of(name_of(function), self._hash(task)) for task in tasks] if memory else []
+        for index, key in enumerate(keys):
+            if memory and (found := memory.get(key)):
+                with suppress(AttributeError, BlindtwinsError, ImportError, TypeError, ValueError):
+                    results[index] = from_record(found)
         cached = len(results)
         calls = [
             (code_hash(), function, index, task)
@@ -74,7 +78,7 @@ class StudyWorkers:
                 # As the cache would give it back, since an array's layout affects later rounding.
                 results[index] = from_record(record := to_record(result)) if cache else result
                 if memory:
-                    memory.put(keys[index], record, private)
+                    memory.put(keys[index], record)
                 self._report(stage, len(results), len(tasks), cached)
         return [results[index] for index in range(len(tasks))]
 

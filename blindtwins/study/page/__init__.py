@@ -1,1 +1,1 @@
-"""Gathering the report's sections and figures from a run's gate."""
+"""Gathering the report's sections and figures from a run's view."""

@@ -23,11 +23,11 @@ from blindtwins.report.content import (
 )
 from blindtwins.results.caution import cautioned
 from blindtwins.results.error_budget import delta_m_error
-from blindtwins.study.gate import Gate
 from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
 from blindtwins.study.page.figures import Figures, delta_m_plot, result_of, split_plot
 from blindtwins.study.page.light_curve_figures import light_curve_blocks
 from blindtwins.study.views import derived
+from blindtwins.study.views.run import RunView
 from blindtwins.supernova import Floats, Supernova
 
 _SEALED = "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
@@ -41,19 +41,21 @@ def split_blocks(supernovae: Sequence[Supernova], status: str) -> list[Block]:
     return [split_plot(supernovae, status), sample_tables.balance(balance(supernovae), status)]
 
 
-def result_blocks(gates: Sequence[Gate]) -> list[Block]:
-    """Every result of the first gate's open samples, and those of the variants that follow it."""
-    gate, *variants = gates
-    if not gate.protocol.twinness.enabled:
+def result_blocks(views: Sequence[RunView]) -> list[Block]:
+    """Every result of the first view's open samples, and those of the variants that follow it."""
+    view, *variants = views
+    if not view.protocol.twinness.enabled:
         return []
-    results = [result_of(gate, sample) for sample in gate.open_samples()]
+    results = [result_of(view, sample) for sample in view.open_samples()]
     widest = results[0]
-    varied = [result_of(other, widest.sample) for other in variants if other.is_open(widest.sample)]
+    varied = [
+        result_of(other, widest.sample) for other in variants if other.gate.is_open(widest.sample)
+    ]
     blocks: list[Block] = [
         *map(result_plots.dispersion, results),
         *(result_plots.dispersion(result, widest) for result in varied),
-        delta_m_plot(gate, widest.sample),
-        result_tables.dispersion(derived.table3_of(gates), widest.values["status_note"]),
+        delta_m_plot(view, widest.sample),
+        result_tables.dispersion(derived.table3_of(views), widest.values["status_note"]),
         result_tables.significance([*results, *varied]),
         *map(result_plots.rms_nw, results),
         result_tables.forecast(widest),
@@ -93,25 +95,25 @@ def _why_not(compute: Callable[[], object]) -> str | None:
 class RunPage:
     """What the page shows of one run. What the run stored appears even if its fits do not."""
 
-    def __init__(self, gate: Gate) -> None:
-        self.gate, self.figures = gate, Figures(gate)
+    def __init__(self, view: RunView) -> None:
+        self.view, self.figures = view, Figures(view)
         self.status, self.names = self.figures.status, self.figures.names
-        self.subsets = {name: stored.subset for name, stored in gate.run.supernovae.items()}
+        self.subsets = {name: stored.subset for name, stored in view.run.supernovae.items()}
         self._no_fits = _why_not(self.figures.fitted_names)
         self.fitted = [] if self._no_fits else self.figures.fitted_names()
-        no_residuals = _why_not(lambda: gate.residuals)
-        self._no_distances = no_residuals or (None if gate.is_open("training") else _SEALED)
+        no_residuals = _why_not(lambda: view.residuals)
+        self._no_distances = no_residuals or (None if view.gate.is_open("training") else _SEALED)
         # Whether this installation has all that the run had.
-        self.is_complete = not (self._no_fits or no_residuals or _why_not(gate.require_models))
+        self.is_complete = not (self._no_fits or no_residuals or _why_not(view.require_models))
 
     @cached_property
     def _errors(self) -> Floats:
-        return delta_m_error(self.gate.whole, self.gate.protocol.dispersion)
+        return delta_m_error(self.view.whole, self.view.protocol.dispersion)
 
     def facts(self) -> dict[str, str]:
-        settings = self.gate.protocol.twinness
+        settings = self.view.protocol.twinness
         facts = {
-            "Run": str(self.gate.run.id),
+            "Run": str(self.view.run.id),
             "Mode": settings.mode,
             Words("R_V"): f"{settings.rv:g}",
             "Selected": f"{len(self.names):,}",
@@ -120,31 +122,31 @@ class RunPage:
         if not settings.enabled:
             del facts["Mode"], facts["Pairs"]
         shown = set()
-        if self.gate.protocol.methods and not self._no_distances:
-            rows, standing = self.gate.methods(sample := self.gate.widest_sample())
+        if self.view.protocol.methods and not self._no_distances:
+            rows, standing = self.view.methods(sample := self.view.gate.widest_sample())
             for row in rows:
-                if row["method"] in (chosen_method(self.gate, None), "salt") and row["rms"]:
+                if row["method"] in (chosen_method(self.view, None), "salt") and row["rms"]:
                     about = f"{sample} sample, status {standing}"
                     facts[f"RMS of {row['method']} ({about})"] = _tile(row)
                     shown.add(row["method"])
-        if self.gate.is_open("training") and settings.enabled:
-            result = result_of(self.gate, None)
+        if self.view.gate.is_open("training") and settings.enabled:
+            result = result_of(self.view, None)
             about = f"{result.sample} sample, status {result.status}"
             facts[f"Best bin ({about})"] = _tile(result.values["bins"][0])
             facts["All pairs"] = _tile(result.values, "rms_all")
             if "salt" not in shown:
-                model = self.gate.protocol.salt2.model.upper()
+                model = self.view.protocol.salt2.model.upper()
                 facts[f"{model} with Tripp's relation"] = _tile(result.values["salt2"]["tripp"])
             facts["ΔBIC"] = number(result.values["delta_bic"], ".1f")
         return facts
 
     def chapters(self) -> list[Chapter]:
-        paired = self.gate.protocol.twinness.enabled
+        paired = self.view.protocol.twinness.enabled
         chapters = [
-            Chapter("Distances", self._distances() if self.gate.protocol.methods else []),
+            Chapter("Distances", self._distances() if self.view.protocol.methods else []),
             Chapter("Dispersion", self._results() if paired else []),
             Chapter("Sample", self._sample()),
-            Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.gate)),
+            Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.view)),
             Chapter("Supernovae", self._supernovae()),
             Chapter("Pairs", self._pairs() if paired else []),
             Chapter("Checks", self._checks() if paired else []),
@@ -152,28 +154,28 @@ class RunPage:
         return [chapter for chapter in chapters if chapter.blocks]
 
     def _distances(self) -> list[Block]:
-        gate, why = self.gate, self._no_distances
+        view, why = self.view, self._no_distances
         blocks: list[Block] = (
-            [Missing("Each supernova's distance", why)] if why else distance_blocks(gate)
+            [Missing("Each supernova's distance", why)] if why else distance_blocks(view)
         )
         # It is half a page wide, and so goes beside the Hubble diagram if there is one.
         place = 1 if isinstance(blocks[0], Plot) else len(blocks)
         blocks.insert(place, self.figures.intrinsic_dispersion())
-        flags = zip(self.names, gate.outcome.population["flags"], strict=True)
+        flags = zip(self.names, view.record.population["flags"], strict=True)
         flagged = Lines("Flagged supernovae", [f"{name}: {flag}" for name, flag in flags if flag])
         return [*blocks, self.figures.embedding(), flagged]
 
     def _results(self) -> list[Block]:
-        if self.gate.is_open("training"):
+        if self.view.gate.is_open("training"):
             return result_blocks(self.figures.variants)
         return [Missing("Brightness dispersion", _SEALED)]
 
     def _sample(self) -> list[Block]:
-        outcome = self.gate.outcome
+        record = self.view.record
         return [
-            sample_tables.cuts(outcome.cuts, outcome.dropped_pairs, self.status),
-            sample_tables.exclusions(outcome.exclusions, self.status),
-            Lines("Notes", () if self._no_fits else self.gate.selected.notes),
+            sample_tables.cuts(record.cuts, record.dropped_pairs, self.status),
+            sample_tables.exclusions(record.exclusions, self.status),
+            Lines("Notes", () if self._no_fits else self.view.selected.notes),
             *split_blocks(self.figures.supernovae, self.status),
             self.figures.salt2_parameters(),
         ]
@@ -181,14 +183,14 @@ class RunPage:
     def _supernovae(self) -> list[Block]:
         figures, blocks = self.figures, list[Block]()
         if self.fitted:
-            verdicts = self.gate.selected.verdicts
+            verdicts = self.view.selected.verdicts
             failed = [name for name in verdicts if verdicts[name].rejection]
             failed += [name for name in verdicts if verdicts[name].dropped]
             flawed = set(failed)
             clean = [name for name in self.fitted if name not in flawed]
             examples = {"passes": clean, "fails": failed}
             titles = {"passes": "An example", "fails": "An example of a failure in leave-one-out"}
-            today = self.gate.standing()
+            today = self.view.gate.standing()
             blocks = [Explorer("supernovae", str(today), today.status)]
             blocks += [
                 _renamed(figures.supernova(names[0]), f"supernova-{kind}", titles[kind])
@@ -198,12 +200,12 @@ class RunPage:
         elif self._no_fits:
             blocks = [Missing("What needs the GP fits", self._no_fits)]
         subsets = [self.subsets[name] or "" for name in self.names]
-        gp = self.gate.outcome.gp
+        gp = self.view.record.gp
         table = sample_tables.supernovae(self.names, subsets, gp, figures.order, self.status)
         return [*blocks, figures.hyperparameters(), table]
 
     def _pairs(self) -> list[Block]:
-        figures, pairs = self.figures, self.gate.whole.pairs
+        figures, pairs = self.figures, self.view.whole.pairs
         if not len(pairs):
             return [figures.xi()]
         examples = [
@@ -211,12 +213,15 @@ class RunPage:
             for kind, percentile in _EXAMPLE_PAIRS.items()
             if self.fitted
         ]
-        bins = self.gate.protocol.dispersion.bins
+        bins = self.view.protocol.dispersion.bins
         return [
             figures.xi(),
             figures.matrix(),
             Explorer(
-                "pairs", self.status, self.gate.standing().status, self.gate.is_open("training")
+                "pairs",
+                self.status,
+                self.view.gate.standing().status,
+                self.view.gate.is_open("training"),
             ),
             *examples,
             sample_tables.best_pairs(self.names, pairs, self._errors, self.status),
@@ -226,22 +231,25 @@ class RunPage:
     def _checks(self) -> list[Block]:
         if self._no_fits:
             return [self.figures.colour(), Missing("Every other check", self._no_fits)]
-        table = sample_tables.checks(derived.checks(self.gate))
+        table = sample_tables.checks(derived.checks(self.view))
         return [table, self.figures.colour(), self.figures.gamma()]
 
     def index(self) -> dict[str, Any]:
         """The data that the browser needs at once."""
-        wave = self.figures.view(self.fitted[0]).wave if self.fitted else None
+        wave = self.figures.supernova_view(self.fitted[0]).wave if self.fitted else None
         training = [self.subsets[name] == "training" for name in self.names]
-        pairs, settings = self.gate.whole.pairs, self.gate.protocol.twinness
+        pairs, settings = self.view.whole.pairs, self.view.protocol.twinness
         return browser_data.index(
             self.names, training, pairs, self._errors, self.fitted, wave, settings
         )
 
     def details(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """The data that it asks for later, a piece at a time."""
-        pairs, settings = self.gate.whole.pairs, self.gate.protocol.twinness
+        pairs, settings = self.view.whole.pairs, self.view.protocol.twinness
         if len(pairs) > browser_data.PAIRS_AT_ONCE:
             yield "pairs", browser_data.pair_columns(pairs, self._errors)
         for index, name in enumerate(self.fitted):
-            yield f"supernova-{index}", browser_data.view(self.figures.view(name), settings)
+            yield (
+                f"supernova-{index}",
+                browser_data.view(self.figures.supernova_view(name), settings),
+            )

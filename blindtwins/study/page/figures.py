@@ -25,10 +25,10 @@ from blindtwins.report.content import Missing, Plot, opened
 from blindtwins.report.groups import Group, groups_by
 from blindtwins.report.result_plots import SALT2_FITS, SampleResults
 from blindtwins.report.supernova_view import SupernovaView
-from blindtwins.study.gate import Gate
 from blindtwins.study.page import light_curve_figures
 from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
+from blindtwins.study.views.run import RunView
 from blindtwins.supernova import Floats, Ints, Supernova
 
 
@@ -38,18 +38,20 @@ def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
     return sample_plots.split(values, [sn.subset or "" for sn in supernovae], status)
 
 
-def result_of(gate: Gate, sample: str | None) -> SampleResults:
+def result_of(view: RunView, sample: str | None) -> SampleResults:
     """The results of a sample, by default the widest that is open. A sealed one is a Refusal."""
-    settings = gate.protocol.twinness
-    return SampleResults(settings.mode, settings.rv, gate.results(sample or gate.widest_sample()))
+    settings = view.protocol.twinness
+    return SampleResults(
+        settings.mode, settings.rv, view.results(sample or view.gate.widest_sample())
+    )
 
 
-def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
+def delta_m_plot(view: RunView, sample: str | None) -> Plot | Missing:
     """The pairs of a sample, by default the widest that is open. A sealed one is a Refusal."""
-    found = gate.sample(sample := sample or gate.widest_sample())
+    found = view.sample(sample := sample or view.gate.widest_sample())
     twins, status = (
-        gate.protocol.dispersion.twin_percentile,
-        str(gate.standing(sample, stored=True)),
+        view.protocol.dispersion.twin_percentile,
+        str(view.gate.standing(sample, stored=True)),
     )
     return difference_plot.delta_m(found.names, found.pairs, twins, sample, status)
 
@@ -57,17 +59,17 @@ def delta_m_plot(gate: Gate, sample: str | None) -> Plot | Missing:
 class Figures:
     """There is a method for each name in `page.report.FIGURES`; its keywords are the choices."""
 
-    def __init__(self, gate: Gate) -> None:
-        self.gate, self.status = gate, str(gate.standing(stored=True))
-        self.names, self.pairs = gate.outcome.sample.names, gate.outcome.sample.pairs
-        self._twin_percentile = gate.protocol.dispersion.twin_percentile
+    def __init__(self, view: RunView) -> None:
+        self.view, self.status = view, str(view.gate.standing(stored=True))
+        self.names, self.pairs = view.record.sample.names, view.record.sample.pairs
+        self._twin_percentile = view.protocol.dispersion.twin_percentile
 
     @cached_property
     def supernovae(self) -> list[Supernova]:
         """All, before any cut. A missing x1 or c is from this run's SALT2 fit, or a variant's."""
         fits = {
             name: (float(x1), float(c))
-            for sample in (gate.outcome.sample for gate in reversed(self.variants))
+            for sample in (view.record.sample for view in reversed(self.variants))
             for name, (_, x1, c) in zip(sample.names, sample.salt2, strict=True)
             if np.isfinite(x1 + c)
         }
@@ -76,11 +78,11 @@ class Figures:
             x1, c = fits.get(sn.name, (None, None))
             return replace(sn, x1=x1 if sn.x1 is None else sn.x1, c=c if sn.c is None else sn.c)
 
-        return [filled(sn) for sn in self.gate.supernovae(self.gate.run.supernovae)]
+        return [filled(sn) for sn in self.view.supernovae(self.view.run.supernovae)]
 
     @cached_property
-    def variants(self) -> list[Gate]:
-        return derived.variants(self.gate)
+    def variants(self) -> list[RunView]:
+        return derived.variants(self.view)
 
     @cached_property
     def order(self) -> Ints:
@@ -89,7 +91,7 @@ class Figures:
     @cached_property
     def _fitted(self) -> dict[str, tuple[Any, ...]]:
         """Each supernova's spectra, GP fit and leave-one-out result."""
-        selected = self.gate.selected
+        selected = self.view.selected
         others = {name: (v.series, v.fit, v) for name, v in selected.verdicts.items()}
         members = {
             m.name: (m.series, m.fit, selected.verdicts.get(m.name))
@@ -102,10 +104,10 @@ class Figures:
         """The sample, then the others that reached leave-one-out."""
         return list(self._fitted)
 
-    def view(self, name: str) -> SupernovaView:
+    def supernova_view(self, name: str) -> SupernovaView:
         if name not in self._fitted:
             remedy = f"choose from {listed(self.fitted_names())}"
-            raise InputError(f"run {self.gate.run.id} has no GP fit of {name!r}", remedy)
+            raise InputError(f"run {self.view.run.id} has no GP fit of {name!r}", remedy)
         return SupernovaView.of(name, *self._fitted[name])
 
     def _width_and_colour(self, names: Sequence[str]) -> Floats:
@@ -117,25 +119,25 @@ class Figures:
         return split_plot(self.supernovae, self.status)
 
     def salt2_parameters(self) -> Plot | Missing:
-        late = [row["name"] for row in self.gate.outcome.exclusions if row["cut"] == "near_max"]
+        late = [row["name"] for row in self.view.record.exclusions if row["cut"] == "near_max"]
         x1, c = self._width_and_colour([*self.names, *late])
         inside = np.arange(len(x1)) < len(self.names)
         return sample_plots.salt2_parameters(x1, c, inside, self.status)
 
     def hyperparameters(self) -> Plot | Missing:
-        return sample_plots.hyperparameters(self.gate.outcome.gp, self.status)
+        return sample_plots.hyperparameters(self.view.record.gp, self.status)
 
     def supernova(self, supernova: str | None = None) -> Plot | Missing:
         if supernova is None and not self._fitted:
             return Missing("One supernova", "no supernova was fitted")
         name = self.fitted_names()[0] if supernova is None else supernova
-        return spectrum_plots.supernova(self.view(name), str(self.gate.standing()))
+        return spectrum_plots.supernova(self.supernova_view(name), str(self.view.gate.standing()))
 
     def light_curve(self, supernova: str | None = None) -> Plot | Missing:
-        return light_curve_figures.light_curve(self.gate, supernova)
+        return light_curve_figures.light_curve(self.view, supernova)
 
     def matching(self) -> Plot | Missing:
-        return light_curve_figures.matching(self.gate)
+        return light_curve_figures.matching(self.view)
 
     def xi(self) -> Plot | Missing:
         return pair_plots.xi(self.pairs, self._twin_percentile, self.status)
@@ -151,7 +153,7 @@ class Figures:
             ranks = np.flatnonzero(chosen[self.pairs.a] & chosen[self.pairs.b]).tolist()
         if not ranks:
             remedy = f"give two names from the pair table, or a rank up to {len(self.pairs) - 1}"
-            raise InputError(f"run {self.gate.run.id} has no pair {pair!r}", remedy)
+            raise InputError(f"run {self.view.run.id} has no pair {pair!r}", remedy)
         return ranks[0]
 
     def pair(self, pair: int | Sequence[str] = 0) -> Plot | Missing:
@@ -159,56 +161,59 @@ class Figures:
             return Missing("One pair", pair_plots.NO_PAIRS)
         rank, pairs = self._rank(pair), self.pairs
         return spectrum_plots.pair(
-            (self.view(self.names[pairs.a[rank]]), self.view(self.names[pairs.b[rank]])),
+            (
+                self.supernova_view(self.names[pairs.a[rank]]),
+                self.supernova_view(self.names[pairs.b[rank]]),
+            ),
             pairs.xi[rank],
             100 * rank / len(pairs),
             pairs.delta_ebv[rank],
-            self.gate.protocol.twinness,
-            str(self.gate.standing()),
+            self.view.protocol.twinness,
+            str(self.view.gate.standing()),
         )
 
     def gamma(self) -> Plot | Missing:
-        return pair_plots.gamma(derived.gamma(self.gate))
+        return pair_plots.gamma(derived.gamma(self.view))
 
     def colour(self) -> Plot | Missing:
         return pair_plots.colour(self.pairs, self._width_and_colour(self.names)[1], self.status)
 
     def dispersion(self, sample: str | None = None) -> Plot | Missing:
-        return result_plots.dispersion(result_of(self.gate, sample))
+        return result_plots.dispersion(result_of(self.view, sample))
 
     def delta_m(self, sample: str | None = None) -> Plot | Missing:
-        return delta_m_plot(self.gate, sample)
+        return delta_m_plot(self.view, sample)
 
     def salt2(self, sample: str | None = None, fit: str = "tripp") -> Plot | Missing:
         if fit not in SALT2_FITS:
             raise InputError(f"there is no fit {fit!r}", f"choose from {', '.join(SALT2_FITS)}")
-        return result_plots.salt2(result_of(self.gate, sample), fit)
+        return result_plots.salt2(result_of(self.view, sample), fit)
 
     def rms_nw(self, sample: str | None = None) -> Plot | Missing:
-        return result_plots.rms_nw(result_of(self.gate, sample))
+        return result_plots.rms_nw(result_of(self.view, sample))
 
     def intrinsic_dispersion(self) -> Plot | Missing:
-        return population_plots.intrinsic_dispersion(self.gate.outcome.population, self.status)
+        return population_plots.intrinsic_dispersion(self.view.record.population, self.status)
 
     def embedding(self, by: str | None = None) -> Plot | Missing:
-        population, twins = self.gate.outcome.population, self._twin_percentile
+        population, twins = self.view.record.population, self._twin_percentile
         return population_plots.embedding(
             population, self.names, self.pairs, twins, self.status, self._groups(by)
         )
 
     def hubble(self, sample: str | None = None, method: str | None = None) -> Plot | Missing:
-        found = distances_of(self.gate, sample)
-        return distance_plots.hubble(found, chosen_method(self.gate, method))
+        found = distances_of(self.view, sample)
+        return distance_plots.hubble(found, chosen_method(self.view, method))
 
     def methods(self, sample: str | None = None) -> Plot | Missing:
-        return distance_plots.side_by_side(distances_of(self.gate, sample))
+        return distance_plots.side_by_side(distances_of(self.view, sample))
 
     def residuals(
         self, sample: str | None = None, method: str | None = None, by: str | None = None
     ) -> Plot | Missing:
-        found = distances_of(self.gate, sample)
+        found = distances_of(self.view, sample)
         groups = self._groups(by, found.sample)
-        return distance_plots.residuals(found, chosen_method(self.gate, method), groups)
+        return distance_plots.residuals(found, chosen_method(self.view, method), groups)
 
     def _groups(self, by: str | None, sample: str = "combined") -> list[Group]:
         """A sample's supernovae by a column that was in the clear when the run was made."""
@@ -219,8 +224,8 @@ class Figures:
             remedy = (
                 f"choose from {listed(known)}" if known else "add it with `amend --clear`, then run"
             )
-            raise InputError(f"run {self.gate.run.id} has no clear column {by!r}", remedy)
-        names = compress(self.names, self.gate.members(sample))
+            raise InputError(f"run {self.view.run.id} has no clear column {by!r}", remedy)
+        names = compress(self.names, self.view.record.members(sample))
         return groups_by(by, [columns[name].get(by, "") for name in names])
 
     def named(self, name: str, choices: dict[str, Any]) -> Plot | Missing:

@@ -4,12 +4,11 @@ Imports are made where they are used, so that a reviewer's page needs no matplot
 that has not changed is quick.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.analysis.workers import Workers
 from blindtwins.audit.blind import study_standing
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.diff import code_differences
@@ -28,18 +27,17 @@ from blindtwins.report.content import (
     Table,
     Timeline,
 )
-from blindtwins.report.folder import publish
+from blindtwins.report.folder import inputs_hash, is_current, publish
 from blindtwins.report.latex import deluxetable
-from blindtwins.report.redraw import EarlierReport, inputs_hash
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.status import find_run, study_status
+from blindtwins.study.status import study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify
 from blindtwins.vault.keys import PublicKey
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from blindtwins.study.gate import Gate
+    from blindtwins.study.views.run import RunView
 
 FIGURES = (
     "split",
@@ -120,10 +118,10 @@ def _before_a_run(ledger: Ledger, state: State, audit: Report) -> Report:
     return replace(audit, chapters=[*chapters, *audit.chapters])
 
 
-def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
+def _of_run(view: "RunView", audit: Report, inputs: str) -> Report:
     from blindtwins.study.page.chapters import RunPage
 
-    page = RunPage(gate)
+    page = RunPage(view)
     report = replace(
         audit,
         status=page.status,
@@ -132,28 +130,28 @@ def _of_run(gate: "Gate", audit: Report, inputs: str) -> Report:
         index=page.index(),
         details=page.details(),
         # PDFs double the time, and are wanted once there is a paper to write.
-        formats=("png", "pdf") if gate.is_open("training") else ("png",),
+        formats=("png", "pdf") if view.gate.is_open("training") else ("png",),
         # A page made without the run's SALT model, say, must be made again once that is fetched.
         inputs=inputs if page.is_complete else "",
     )
     if page.status == "rehearsal":
         remark = "Every magnitude here is made up, except for the real results under Audit."
         return replace(report, remark=remark if audit.vaults else "", results=())
-    vaults = audit.vaults or [vault for vault in VAULTS if gate.state.is_open(gate.run, vault)]
-    return replace(report, vaults=vaults, remark=_remark(gate.state, gate.run))
+    vaults = audit.vaults or [vault for vault in VAULTS if view.state.is_open(view.run, vault)]
+    return replace(report, vaults=vaults, remark=_remark(view.state, view.run))
 
 
 def _publish(report: Report, out: Path, ledger: Ledger) -> Path:
     from blindtwins.report.page import files
 
     shared = out.resolve().is_relative_to(ledger.root.resolve()) and ledger.database.exists()
-    return publish(out, files(report, out), shared=shared)
+    return publish(out, files(report), shared=shared)
 
 
 def write_report(
     ledger: Ledger,
     out: Path,
-    workers: Workers,
+    view_of: Callable[[State], "RunView"],
     checkpoints: Sequence[Checkpoint],
     pi: PublicKey | None,
     *,
@@ -173,9 +171,9 @@ def write_report(
         raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
 
     # The last entry's hash pins the whole log, and through that every record of the store.
-    inputs = inputs_hash((state.entries[-1].hash, verdict, run, rehearsal))
-    if (earlier := EarlierReport(out)).is_current(inputs):
-        return earlier.page
+    inputs = inputs_hash(state.entries[-1].hash, verdict, run, rehearsal)
+    if is_current(out, inputs):
+        return out / "index.html"
 
     report, of_a_run = _from_log(ledger, state, verdict), run is not None or rehearsal
     if not ledger.database.exists():
@@ -183,36 +181,32 @@ def write_report(
             remedy = "leave out --run and --rehearsal, or name the whole study with -C STUDY"
             raise Refusal("the audit log alone holds no run's data", remedy)
     elif state.runs or of_a_run:
-        from blindtwins.study.gate import Gate, RehearsalGate
-
-        kind = RehearsalGate if rehearsal else Gate
-        gate = kind(ledger, state, find_run(state, run), workers, remember=True)
-        report = _of_run(gate, report, inputs)
+        report = _of_run(view_of(state), report, inputs)
     else:
         report = _before_a_run(ledger, state, report)
     return _publish(report, out, ledger)
 
 
-def figure(gate: "Gate", name: str, **choices: Any) -> "Figure":
+def figure(view: "RunView", name: str, **choices: Any) -> "Figure":
     """One of FIGURES, with its status on it; docs/report.md lists the choices that each takes."""
     from blindtwins.report.canvas import draw
     from blindtwins.study.page.figures import Figures
 
     if name not in FIGURES:
         raise InputError(f"there is no figure {name!r}", f"choose from {', '.join(FIGURES)}")
-    plot = Figures(gate).named(name, choices)
+    plot = Figures(view).named(name, choices)
     if isinstance(plot, Missing):
         raise Refusal(f"the figure {name!r} is not available: {plot.reason}")
     return draw(plot)
 
 
-def draw_results(gate: "Gate") -> None:
+def draw_results(view: "RunView") -> None:
     """For a rehearsal: make every figure and table that follows unblinding, and keep none."""
     from blindtwins.report.canvas import render
     from blindtwins.study.page.chapters import result_blocks
     from blindtwins.study.page.distance_figures import distance_blocks
 
-    for block in (*distance_blocks(gate), *result_blocks([gate])):
+    for block in (*distance_blocks(view), *result_blocks([view])):
         if isinstance(block, Plot):
             render(block, ["pdf"])
         elif isinstance(block, Table):

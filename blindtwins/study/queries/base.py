@@ -1,22 +1,23 @@
-"""What every query starts from: the ledger, the workers and the gate."""
+"""What every query starts from: the ledger, the workers and a view of a run."""
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.audit.checkpoint import Checkpoint, read_checkpoints
 from blindtwins.audit.state import State
+from blindtwins.study.compute.cache import Cache, key_of
 from blindtwins.study.ledger import Ledger
-from blindtwins.study.remembered import remembered
 from blindtwins.study.status import find_run
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from blindtwins.study.compute.workers import Progress, StudyWorkers
-    from blindtwins.study.gate import Gate
+    from blindtwins.study.views.run import RunView
 
 
 def checkpoints_in(path: str | Path | None) -> list[Checkpoint]:
@@ -33,34 +34,37 @@ class StudyReader:
     def _workers(
         self, jobs: int | None = None, scheduler: str | None = None, cache: bool = True
     ) -> StudyWorkers:
-        from blindtwins.study.compute.cache import Cache
         from blindtwins.study.compute.workers import StudyWorkers
 
-        memory = Cache(self.path / "cache", lambda: self._ledger.analyst([])) if cache else None
+        memory = Cache(self.path / "cache") if cache else None
         return StudyWorkers(memory, self._progress, jobs, scheduler)
 
-    def _gate(self, run: int | None, rehearsal: bool = False, state: State | None = None) -> Gate:
+    def _view(
+        self, run: int | None, rehearsal: bool = False, state: State | None = None
+    ) -> RunView:
         from blindtwins.study.gate import Gate, RehearsalGate
+        from blindtwins.study.views.run import Rehearsal, RunView
 
-        state, kind = state or self._ledger.state(), RehearsalGate if rehearsal else Gate
-        return kind(self._ledger, state, find_run(state, run), self._workers(), remember=True)
+        state, workers = state or self._ledger.state(), self._workers()
+        place = self._ledger, state, find_run(state, run)
+        if rehearsal:
+            return Rehearsal(RehearsalGate(*place), workers)
+        return RunView(Gate(*place), workers, workers.cache)
 
     def _derived(self, name: str, run: int | None, *choices: str | None) -> dict[str, Any]:
-        """The answer of a function in `views.derived`. One that is remembered needs no imports."""
+        """The answer of a function in `views.derived`. One in the cache needs no imports."""
         state = self._ledger.state()
+        key = key_of(state.entries[-1].hash, find_run(state, run).id, name, *choices)
+        if found := Cache(self.path / "cache").get(key):
+            return json.loads(found)
+        from blindtwins.study.views import derived
 
-        def compute() -> dict[str, Any]:
-            from blindtwins.study.views import derived
-
-            return getattr(derived, name)(self._gate(run, state=state), *choices)
-
-        label = " ".join([name, *map(str, choices)])
-        return remembered(self.path / "cache", state, find_run(state, run), label, compute)
+        return getattr(derived, name)(self._view(run, state=state), *choices)
 
     def _table(self, name: str, run: int | None) -> DataFrame:
         from blindtwins.study.views import tables
 
-        return getattr(tables, name)(self._gate(run))
+        return getattr(tables, name)(self._view(run))
 
     @property
     def path(self) -> Path:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.story import Step, story
-from blindtwins.study.compute.cache_size import size_bytes
+from blindtwins.study.compute.cache import size_bytes
 from blindtwins.study.queries.base import StudyReader, checkpoints_in
 from blindtwins.study.status import StudyStatus, study_status
 from blindtwins.study.views.verify import Verdict, verified_state, verify

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from blindtwins.study.gate import Gate
+    from blindtwins.study.views.run import RunView
 
 
-def _results(gate: Gate, sample: str) -> dict[str, Any]:
-    return {**gate.results(sample), "methods": gate.methods(sample)[0]}
+def _results(view: RunView, sample: str) -> dict[str, Any]:
+    return {**view.results(sample), "methods": view.methods(sample)[0]}
 
 
 def methods_as_rows(study: StudyReader, sample: str | None, run: int | None) -> dict[str, Any]:
@@ -83,8 +84,8 @@ class ResultQueries(StudyReader):
         >>> best = study.results("combined")["bins"][0]
         >>> headline = f"{best['rms']:.3f} ± {best['rms_err']:.3f} mag"
         """
-        gate = self._gate(run)
-        return _results(gate, sample or gate.widest_sample())
+        view = self._view(run)
+        return _results(view, sample or view.gate.widest_sample())
 
     def distances(self, run: int | None = None) -> DataFrame:
         """List each supernova's distance by each of the protocol's methods.
@@ -122,7 +123,7 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.views.distances import distances
 
-        return distances(self._gate(run))
+        return distances(self._view(run))
 
     def methods(self, sample: str | None = None, run: int | None = None) -> DataFrame:
         """Set the protocol's methods side by side, on the same supernovae.
@@ -202,8 +203,8 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.views.tables import bins
 
-        gate = self._gate(run)
-        return bins(gate.results(sample or gate.widest_sample()))
+        view = self._view(run)
+        return bins(view.results(sample or view.gate.widest_sample()))
 
     def table3(self, run: int | None = None) -> DataFrame:
         """Tabulate the dispersions of every open sample, as in the paper's Table 3.
@@ -242,7 +243,7 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.views.tables import table3
 
-        return table3(self._gate(run))
+        return table3(self._view(run))
 
     def phase_weights(self, run: int | None = None) -> dict[str, Any]:
         """Estimate how to weight phases in time-series mode, from the opened training vault.
@@ -307,9 +308,9 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.actions.rehearse import rehearse
 
-        gate = self._gate(run, rehearsal=True)
-        rehearse(gate)
-        return _results(gate, "combined")
+        view = self._view(run, rehearsal=True)
+        rehearse(view)
+        return _results(view, "combined")
 
     def figure(
         self, name: str, run: int | None = None, *, rehearsal: bool = False, **choices: Any
@@ -375,7 +376,7 @@ class ResultQueries(StudyReader):
         """
         from blindtwins.study.page.report import figure
 
-        return figure(self._gate(run, rehearsal), name, **choices)
+        return figure(self._view(run, rehearsal), name, **choices)
 
     def report(
         self,
@@ -420,6 +421,5 @@ class ResultQueries(StudyReader):
         home = self.path if self._ledger.database.exists() else Path()
         folder = home / "report" if out is None else Path(out)
         witnesses = checkpoints_in(checkpoint), read_public_key(Path(pi)) if pi else None
-        return write_report(
-            self._ledger, folder, self._workers(), *witnesses, run=run, rehearsal=rehearsal
-        )
+        view_of = partial(self._view, run, rehearsal)
+        return write_report(self._ledger, folder, view_of, *witnesses, run=run, rehearsal=rehearsal)

@@ -97,8 +97,8 @@ class TableQueries(StudyReader):
         """
         from blindtwins.study.measure import revealed
 
-        gate = self._gate(run)
-        return revealed(gate.selected.members, gate.scales(gate.outcome.sample.names))
+        view = self._view(run)
+        return revealed(view.selected.members, view.scales)
 
     def selection(self, run: int | None = None) -> DataFrame:
         """Count the supernovae and spectra left after each cut, as in the paper's Table 1.
@@ -480,4 +480,4 @@ class TableQueries(StudyReader):
         """
         from blindtwins.study.views.compare import compare
 
-        return compare(self._gate(first), self._gate(second))
+        return compare(self._view(first), self._view(second))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from blindtwins.audit.state import VAULTS
-from blindtwins.study.gate import Gate
 from blindtwins.study.views.headlines import headlines
+from blindtwins.study.views.run import RunView
 
 IDENTICAL, ROUNDING, DIFFERENT = "identical", "equal within rounding", "different"
 UNKNOWN = "unknown"
@@ -50,14 +50,14 @@ def _sets(what: str, old: Iterable[str], new: Iterable[str]) -> Agreement:
     return Agreement(DIFFERENT, f"{what}: {odd[0]}") if odd else Agreement(IDENTICAL)
 
 
-def _sample(old: Gate, new: Gate) -> Iterator[Agreement]:
-    one, two = old.outcome, new.outcome
+def _sample(old: RunView, new: RunView) -> Iterator[Agreement]:
+    one, two = old.record, new.record
     names = one.sample.names
     yield _sets("the sample", names, two.sample.names)
     cuts = ([f"{row['name']} at the cut {row['cut']}" for row in o.exclusions] for o in (one, two))
     yield _sets("the exclusions", *cuts)
     for sample in ("training", "new"):
-        yield numbers("the subset", names, (old.members(sample), new.members(sample)))
+        yield numbers("the subset", names, (old.record.members(sample), new.record.members(sample)))
     keys = {key for row in (*one.gp, *two.gp) for key in row}  # One with no GP has few of them.
     fits = ([[row.get(key, np.nan) for key in keys] for row in each.gp] for each in (one, two))
     yield numbers("the GP fit", names, fits)
@@ -68,10 +68,10 @@ def _sample(old: Gate, new: Gate) -> Iterator[Agreement]:
         yield numbers(f"the {key}", names, (values, getattr(two.catalogue, key)))
 
 
-def _brightness(old: Gate, new: Gate) -> Iterator[Agreement]:
+def _brightness(old: RunView, new: RunView) -> Iterator[Agreement]:
     """Runs are of normalised flux, and so can agree in everything while their scales do not."""
-    names = old.outcome.sample.names
-    before, after = old.scales(names), new.scales(names)
+    names = old.record.sample.names
+    before, after = old.gate.scales(names), new.gate.scales(names)
     known = np.isfinite(before + after)
     yield numbers(
         "the brightness", names, (np.where(known, before - after, 0), np.zeros(len(names)))
@@ -80,7 +80,7 @@ def _brightness(old: Gate, new: Gate) -> Iterator[Agreement]:
         one, two = old.run.supernovae[name], new.run.supernovae[name]
         if one.envelope != two.envelope and not is_known:
             yield Agreement(UNKNOWN, f"{name} was replaced, and a sealed brightness may differ")
-        elif one != two and old.waiting and not old.is_stored("combined"):
+        elif one != two and old.waiting and not old.gate.stored_result("combined"):
             yield Agreement(UNKNOWN, f"{name} was changed, and the methods may use what changed")
 
 
@@ -97,8 +97,8 @@ class _PairNames(Sequence[str]):
         return " and ".join(self.names[i] for i in divmod(self.keys[index], len(self.names)))
 
 
-def _pairs(old: Gate, new: Gate) -> Iterator[Agreement]:
-    names, tables = old.outcome.sample.names, [gate.whole.pairs for gate in (old, new)]
+def _pairs(old: RunView, new: RunView) -> Iterator[Agreement]:
+    names, tables = old.record.sample.names, [view.whole.pairs for view in (old, new)]
     keys = [pairs.a * len(names) + pairs.b for pairs in tables]
     yield _sets("the pairs", _PairNames(names, np.setxor1d(keys[0], keys[1])[:1]), ())
     one, two = (pairs.keep(np.argsort(key)) for pairs, key in zip(tables, keys, strict=True))
@@ -118,8 +118,8 @@ def projections(old: Mapping[str, Any], new: Mapping[str, Any], vault: str) -> I
         yield numbers(f"the {vault} vault's {what}", (), (old[name] - new[name], 0 * old[name]))
 
 
-def _sealed(old: Gate, new: Gate, so_far: str) -> Iterator[Agreement]:
-    one, two = old.outcome, new.outcome
+def _sealed(old: RunView, new: RunView, so_far: str) -> Iterator[Agreement]:
+    one, two = old.record, new.record
     for vault in VAULTS:
         if one.fingerprints and two.fingerprints:
             yield from projections(
@@ -149,10 +149,14 @@ def result_rows(
         )
 
 
-def _results(old: Gate, new: Gate) -> Iterator[Agreement]:
-    sample = old.widest_sample()
-    if old.is_open(sample) and new.is_open(sample) and (old.is_stored(sample) or not old.waiting):
-        rows, names = old.members(sample), old.outcome.sample.names
+def _results(old: RunView, new: RunView) -> Iterator[Agreement]:
+    sample = old.gate.widest_sample()
+    if (
+        old.gate.is_open(sample)
+        and new.gate.is_open(sample)
+        and (old.gate.stored_result(sample) or not old.waiting)
+    ):
+        rows, names = old.record.members(sample), old.record.sample.names
         for method, values in old.residuals.values.items():
             again = np.where(rows, new.residuals.values[method], np.nan)
             yield numbers(f"{method}'s residual", names, (values, again))
@@ -169,7 +173,7 @@ def worst(findings: Iterable[Agreement]) -> Agreement:
     return least
 
 
-def agreement(old: Gate, new: Gate) -> Agreement:
+def agreement(old: RunView, new: RunView) -> Agreement:
     """Compare two runs of one protocol, stage by stage, as far as they can be seen."""
     clear = worst(found for part in (_sample, _pairs) for found in part(old, new))
     if clear.outcome == DIFFERENT:

@@ -1,15 +1,14 @@
 """The catalogue: each supernova's clear values, and the sealed ones that the log says are open."""
 
 from contextlib import suppress
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.audit.blind import study_standing
 from blindtwins.audit.state import State
+from blindtwins.study.gate import opened_columns
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import load_supernovae, require_supernovae
 from blindtwins.supernova import Supernova
-from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,27 +31,6 @@ def clear_columns(state: State) -> list[str]:
         if entry.event == "amend":
             names += [c["column"] for row in entry.details["supernovae"] for c in row["changes"]]
     return [name for name in dict.fromkeys(names) if name not in (*_NUMBERS, "survey")]
-
-
-def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
-    """The sealed cells that have a value, for each supernova that has none still sealed.
-
-    An amended cell replaces the ingested one, and a later ingest discards all the earlier cells.
-    """
-    layers: dict[str, list[str]] = {}
-    for envelope, sealed in state.envelopes.items():
-        if sealed.purpose == "scale":
-            layers[sealed.label] = [envelope]
-        elif sealed.purpose == "columns":
-            layers[sealed.label].append(envelope)
-    layers = {name: own for name, own in layers.items() if all(e in state.opened for e in own)}
-    records = ledger.store.read([state.opened[e] for own in layers.values() for e in own])
-    found = {}
-    for name, envelopes in layers.items():
-        first, *later = islice(records, len(envelopes))
-        cells = [unpack_scale(first).columns, *map(unpack_columns, later)]
-        found[name] = {key: text for layer in cells for key, text in layer.items() if text}
-    return found
 
 
 def _column(cells: list[str]) -> list[Any]:

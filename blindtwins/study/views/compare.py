@@ -8,25 +8,25 @@ import pandas as pd
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import delta_m_shift
 from blindtwins.provenance import code_hash
-from blindtwins.study.gate import Gate
 from blindtwins.study.views import tables
+from blindtwins.study.views.run import RunView
 
 _MOVERS = 10
 _CAUTION = ("blind", "training", "post-unblinding")
 
 
-def _absent(present: Gate, other: Gate) -> list[dict[str, str]]:
+def _absent(present: RunView, other: RunView) -> list[dict[str, str]]:
     """The supernovae in one sample and not in the other, with the reason why not."""
     reasons = {
-        row["name"]: row["reason"] for row in other.outcome.exclusions if row["phase"] is None
+        row["name"]: row["reason"] for row in other.record.exclusions if row["phase"] is None
     }
-    names = sorted(set(present.outcome.sample.names) - set(other.outcome.sample.names))
+    names = sorted(set(present.record.sample.names) - set(other.record.sample.names))
     return [{"name": name, "reason": reasons.get(name, "not yet ingested")} for name in names]
 
 
-def _ranks(first: Gate, second: Gate) -> dict[str, Any]:
+def _ranks(first: RunView, second: RunView) -> dict[str, Any]:
     columns = ["sn_a", "sn_b", "percentile"]
-    one, two = (tables.pairs(gate)[columns] for gate in (first, second))
+    one, two = (tables.pairs(view)[columns] for view in (first, second))
     both = pd.merge(one, two, on=columns[:2], suffixes=("_before", "_after"))
     counts = {"pairs_before": len(one), "pairs_after": len(two), "pairs_in_both": len(both)}
     if len(both) < 2:
@@ -45,7 +45,7 @@ def _ranks(first: Gate, second: Gate) -> dict[str, Any]:
     }
 
 
-def _shift(first: Gate, second: Gate) -> float | None:
+def _shift(first: RunView, second: RunView) -> float | None:
     """The RMS change of ΔM. The pairs are fitted again, since the stored ones are sealed."""
     if any(
         (g.run.entry.code, g.run.entry.data) != (code_hash(), first.run.entry.data)
@@ -55,36 +55,36 @@ def _shift(first: Gate, second: Gate) -> float | None:
     one, two = (
         pipeline.pair(g.selected.members, g.protocol, g.workers)[0] for g in (first, second)
     )
-    return delta_m_shift(first.outcome.sample.names, one, second.outcome.sample.names, two)["rms"]
+    return delta_m_shift(first.record.sample.names, one, second.record.sample.names, two)["rms"]
 
 
-def _methods(first: Gate, second: Gate) -> list[dict[str, Any]]:
+def _methods(first: RunView, second: RunView) -> list[dict[str, Any]]:
     """Each method's RMS in both runs, and how far its residuals moved, as far as they are open."""
     rows = []
     for method in dict.fromkeys([*first.protocol.methods, *second.protocol.methods]):
         before, after = (
-            pd.Series(g.residuals.values.get(method, np.nan), g.outcome.sample.names, float)
+            pd.Series(g.residuals.values.get(method, np.nan), g.record.sample.names, float)
             for g in (first, second)
         )
         both = pd.DataFrame({"rms_before": before, "rms_after": after, "shift": after - before})
         both = both.dropna()
         rms = {key: float(np.sqrt(np.mean(both[key] ** 2))) if len(both) else None for key in both}
-        runs = [gate.run.id for gate in (first, second) if method in gate.protocol.methods]
+        runs = [view.run.id for view in (first, second) if method in view.protocol.methods]
         rows.append({"method": method, "runs": runs, "n_supernovae": len(both), **rms})
     return rows
 
 
-def compare(first: Gate, second: Gate) -> dict[str, Any]:
+def compare(first: RunView, second: RunView) -> dict[str, Any]:
     """The protocol difference, who entered and left the sample, and how the ranks moved."""
     old, new = first.run.entry, second.run.entry
     standings = (
-        gate.residuals_standing() if gate.protocol.methods else gate.standing(stored=True)
-        for gate in (first, second)
+        view.residuals_standing() if view.protocol.methods else view.gate.standing(stored=True)
+        for view in (first, second)
     )
     return {
         **max(standings, key=lambda standing: _CAUTION.index(standing.status)).fields(),
         "runs": [first.run.id, second.run.id],
-        "protocol_changes": first.protocol_changes(second),
+        "protocol_changes": first.gate.ledger.log.changes(old.protocol, new.protocol),
         "data_changed": old.data != new.data,
         "code_changed": old.code != new.code,
         "entered": _absent(second, first),

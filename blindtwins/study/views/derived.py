@@ -7,15 +7,17 @@ from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import blind_checks
 from blindtwins.analysis.gamma import scan_gamma
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.audit.state import Run
 from blindtwins.results.method_table import COLUMNS, why_not
 from blindtwins.results.phase_weights import estimate_phase_weights
 from blindtwins.results.sample import SAMPLES
 from blindtwins.results.table3 import table3
-from blindtwins.study.gate import Gate
+from blindtwins.study.protocols import logged_protocol
+from blindtwins.study.views.run import RunView
 
 
-def _paired(gate: Gate) -> Sequence[PreparedSupernova]:
-    return gate.selected.members if gate.protocol.twinness.enabled else ()
+def _paired(view: RunView) -> Sequence[PreparedSupernova]:
+    return view.selected.members if view.protocol.twinness.enabled else ()
 
 
 def _without(found: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -25,82 +27,87 @@ def _without(found: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {**found, **dict.fromkeys(keys), "not_available": reasons}
 
 
-def _gamma(gate: Gate) -> dict[str, Any]:
-    if gate.protocol.twinness.code:
-        return _without(scan_gamma((), gate.protocol), "best_gamma")
-    return scan_gamma(_paired(gate), gate.protocol, gate.workers)
+def _gamma(view: RunView) -> dict[str, Any]:
+    if view.protocol.twinness.code:
+        return _without(scan_gamma((), view.protocol), "best_gamma")
+    return scan_gamma(_paired(view), view.protocol, view.workers)
 
 
-def _checks(gate: Gate) -> dict[str, Any]:
-    members = _paired(gate)
-    pairs, _ = pipeline.pair(members, gate.protocol, gate.workers)
-    found = blind_checks(members, pairs, gate.protocol, gate.workers)
-    return _without(found, "phase_offsets", "occupancy") if gate.protocol.twinness.code else found
+def _checks(view: RunView) -> dict[str, Any]:
+    members = _paired(view)
+    pairs, _ = pipeline.pair(members, view.protocol, view.workers)
+    found = blind_checks(members, pairs, view.protocol, view.workers)
+    return _without(found, "phase_offsets", "occupancy") if view.protocol.twinness.code else found
 
 
-def _phase_weights(gate: Gate) -> dict[str, Any]:
-    members = [member for member in _paired(gate) if member.subset == "training"]
-    scales = gate.scales([member.name for member in members])
-    weights = estimate_phase_weights(members, scales, gate.protocol, gate.workers)
-    return _without(weights, "variances", "protocol") if gate.protocol.twinness.code else weights
+def _phase_weights(view: RunView) -> dict[str, Any]:
+    members = [member for member in _paired(view) if member.subset == "training"]
+    scales = view.gate.scales([member.name for member in members])
+    weights = estimate_phase_weights(members, scales, view.protocol, view.workers)
+    return _without(weights, "variances", "protocol") if view.protocol.twinness.code else weights
 
 
 def _derived(
-    gate: Gate, name: str, compute: Callable[[Gate], dict[str, Any]], sample: str = "combined"
+    view: RunView, name: str, compute: Callable[[RunView], dict[str, Any]], sample: str = "combined"
 ) -> dict[str, Any]:
     """`name` is that of the calling function, under which `Study` too looks for the answer."""
-    about = {**gate.standing(sample).fields(), "run": gate.run.id}
-    return gate.remembered(name, lambda: about | compute(gate))
+    about = {**view.gate.standing(sample).fields(), "run": view.run.id}
+    return view.remembered(lambda: about | compute(view), name)
 
 
-def gamma(gate: Gate) -> dict[str, Any]:
+def gamma(view: RunView) -> dict[str, Any]:
     """The γ scan on the training supernovae. It needs nothing opened."""
-    return _derived(gate, "gamma", _gamma)
+    return _derived(view, "gamma", _gamma)
 
 
-def checks(gate: Gate) -> dict[str, Any]:
+def checks(view: RunView) -> dict[str, Any]:
     """The consistency checks in which the sealed scales cancel."""
-    return _derived(gate, "checks", _checks)
+    return _derived(view, "checks", _checks)
 
 
-def phase_weights(gate: Gate) -> dict[str, Any]:
+def phase_weights(view: RunView) -> dict[str, Any]:
     """Time-series weights, from the training vault and never from validation."""
-    gate.require_open("training")
-    return _derived(gate, "phase_weights", _phase_weights, "training")
+    view.gate.require_open("training")
+    return _derived(view, "phase_weights", _phase_weights, "training")
 
 
-def methods(gate: Gate, sample: str | None) -> dict[str, Any]:
+def methods(view: RunView, sample: str | None) -> dict[str, Any]:
     """The methods side by side, by default in the widest sample that is open."""
-    gate.require_methods()
-    found, standing = gate.methods(sample := sample or gate.widest_sample())
-    rows = [{key: row.get(key) for key in COLUMNS} | {"note": why_not(row)} for row in found]
-    return {**standing.fields(), "sample": sample, "rows": rows}
+    view.require_methods()
+
+    def compute() -> dict[str, Any]:
+        found, standing = view.methods(chosen := sample or view.gate.widest_sample())
+        rows = [{key: row.get(key) for key in COLUMNS} | {"note": why_not(row)} for row in found]
+        return {**standing.fields(), "sample": chosen, "rows": rows}
+
+    return view.remembered(compute, "methods", sample)
 
 
-def variants(gate: Gate) -> list[Gate]:
+def variants(view: RunView) -> list[RunView]:
     """The run, and one for each other mode and R_V whose protocol and data are otherwise the same.
 
     Where there are several, a frozen run is preferred, and then the latest.
     """
 
-    def rest(other: Gate) -> dict[str, Any]:
-        return other.protocol.model_dump(exclude={"twinness": {"mode", "rv"}})
+    def parts(run: Run) -> tuple[tuple[str, float], dict[str, Any]]:
+        values = logged_protocol(view.gate.ledger, run.entry.protocol).model_dump()
+        return (values["twinness"].pop("mode"), values["twinness"].pop("rv")), values
 
-    frozen = gate.state.frozen_runs(gate.state.blind_freeze or gate.state.freeze)
-    found = {}
-    for run in (*gate.state.runs, *frozen, gate.run):
-        if run.entry.data == gate.run.entry.data and rest(other := gate.of(run)) == rest(gate):
-            found[other.protocol.twinness.mode, other.protocol.twinness.rv] = other
-    return [gate, *(other for other in found.values() if other is not gate)]
+    frozen = view.state.frozen_runs(view.state.blind_freeze or view.state.freeze)
+    found, (_, ours) = {}, parts(view.run)
+    for run in (*view.state.runs, *frozen, view.run):
+        if run.entry.data == view.run.entry.data and (theirs := parts(run))[1] == ours:
+            found[theirs[0]] = run
+    return [view, *(view.of(run) for run in found.values() if run is not view.run)]
 
 
-def table3_of(gates: Sequence[Gate]) -> list[dict[str, Any]]:
+def table3_of(views: Sequence[RunView]) -> list[dict[str, Any]]:
     """The paper's table of dispersions, for these runs and the samples that are open."""
-    gates[0].require_open("training")
+    views[0].gate.require_open("training")
     results: dict[tuple[str, float, str], dict[str, Any]] = {
-        (gate.protocol.twinness.mode, gate.protocol.twinness.rv, sample): gate.results(sample)
-        for gate in gates
+        (view.protocol.twinness.mode, view.protocol.twinness.rv, sample): view.results(sample)
+        for view in views
         for sample in SAMPLES
-        if gate.is_open(sample)
+        if view.gate.is_open(sample)
     }
     return table3(results)

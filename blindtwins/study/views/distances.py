@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from blindtwins.study.gate import Gate
 from blindtwins.study.views.frames import labelled
+from blindtwins.study.views.run import RunView
 
 
-def distances(gate: Gate) -> pd.DataFrame:
+def distances(view: RunView) -> pd.DataFrame:
     """A row for each supernova and method. Magnitudes are NaN while they are sealed."""
-    gate.require_methods()
-    outcome, residuals = gate.outcome, gate.residuals
-    catalogue, names = outcome.catalogue, outcome.sample.names
+    view.require_methods()
+    record, residuals = view.record, view.residuals
+    catalogue, names = record.catalogue, record.sample.names
     frames = [
         pd.DataFrame(
             {
                 "name": list(names),
-                "subset": [gate.run.supernovae[name].subset for name in names],
+                "subset": [view.run.supernovae[name].subset for name in names],
                 "method": method,
                 "residual": values,
                 "residual_err": np.hypot(
@@ -25,15 +25,19 @@ def distances(gate: Gate) -> pd.DataFrame:
                 "z_cmb": catalogue.z_cmb,
                 "distance_modulus": catalogue.modulus + values,
                 "distance_modulus_err": residuals.errors[method] + 0 * catalogue.modulus,
-                "flag": outcome.population["flags"],
+                "flag": record.population["flags"],
             }
         )
         for method, values in residuals.values.items()
     ]
     table = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    table = labelled(table, standing := gate.residuals_standing())
-    if "new" in gate.samples:  # A later round can be blind on its own supernovae alone.
-        new = np.repeat(gate.members("new"), len(frames))
-        own = gate.methods("new")[1] if gate.is_open("new") else gate.standing("new", stored=True)
+    table = labelled(table, standing := view.residuals_standing())
+    if "new" in view.record.samples:  # A later round can be blind on its own supernovae alone.
+        new = np.repeat(view.record.members("new"), len(frames))
+        own = (
+            view.methods("new")[1]
+            if view.gate.is_open("new")
+            else view.gate.standing("new", stored=True)
+        )
         table["status"] = np.where(new, own.status, standing.status)
     return table

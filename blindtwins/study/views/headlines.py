@@ -3,18 +3,18 @@
 from typing import Any
 
 from blindtwins.results.sample import SAMPLES
-from blindtwins.study.gate import Gate
+from blindtwins.study.views.run import RunView
 
 
-def headlines(gate: Gate) -> list[dict[str, Any]]:
+def headlines(view: RunView) -> list[dict[str, Any]]:
     """A row for each such number in each open sample, as the log discloses them."""
     rows = []
-    for sample in filter(gate.is_open, (*SAMPLES, "new")):
-        found = [("pairs", "rms", gate.results(sample)["bins"][0])] * gate.protocol.twinness.enabled
-        for row in gate.methods(sample)[0]:
+    for sample in filter(view.gate.is_open, (*SAMPLES, "new")):
+        found = [("pairs", "rms", view.results(sample)["bins"][0])] * view.protocol.twinness.enabled
+        for row in view.methods(sample)[0]:
             found += [(row["method"], statistic, row) for statistic in ("rms", "ratio")]
         rows += [
-            {"run": gate.run.id, "sample": sample, "method": method, "statistic": statistic}
+            {"run": view.run.id, "sample": sample, "method": method, "statistic": statistic}
             | {"value": row[statistic], "error": row[f"{statistic}_err"]}
             | {"n_supernovae": row["n_supernovae"]}
             for method, statistic, row in found

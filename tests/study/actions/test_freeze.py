@@ -129,7 +129,7 @@ def test_stored_results_keep_their_numbers_and_status_when_the_code_changes(
     samples = ("training", "validation", "combined")
     before = [study.results(sample) for sample in samples]
     assert [results["status"] for results in before] == ["training", "blind", "blind"]
-    monkeypatch.setattr("blindtwins.study.gate.summarise", lambda *_: {"rms_all": 0.0})
+    monkeypatch.setattr("blindtwins.study.views.run.summarise", lambda *_: {"rms_all": 0.0})
     with other_code(tmp_path):
         assert [study.results(sample) for sample in samples] == before
         assert study.checks()["status"] == "post-unblinding"

@@ -138,10 +138,10 @@ def test_honest_fingerprints_on_doctored_magnitudes_are_caught_on_opening(site_a
 def test_a_poisoned_cache_is_caught(site_at, monkeypatch):
     site, put = site_at("split"), Cache.put
 
-    def poisoning(cache, key, record, private=False):
+    def poisoning(cache, key, record):
         if isinstance(result := from_record(record), TimeSeries):
             record = to_record(replace(result, variance=result.variance * 1.5))
-        put(cache, key, record, private)
+        put(cache, key, record)
 
     with monkeypatch.context() as patch:
         patch.setattr(Cache, "put", poisoning)

@@ -8,18 +8,11 @@ import pytest
 
 from blindtwins import Study
 from blindtwins.study.compute import cache
-from blindtwins.study.compute.cache_size import size_bytes
-from blindtwins.study.compute.cache_values import to_record
+from blindtwins.study.compute.cache import size_bytes
+from blindtwins.study.compute.cache_values import from_record, to_record
 from blindtwins.study.compute.workers import StudyWorkers
-from blindtwins.vault.keys import SecretKey
 from tests.analysis.gp import made
 from tests.studies import quick_protocol, small_survey
-
-OWNER = SecretKey.generate("Analyst")
-
-
-def memory(folder, owner=OWNER):
-    return cache.Cache(folder, lambda: owner)
 
 
 class Work(dict):
@@ -56,21 +49,11 @@ def test_a_change_of_grid_refits_everything(site_at):
     assert work["prepare"] == work["GP"] == 16
 
 
-def test_an_upgrade_refits_only_if_a_stages_code_changed(site_at, monkeypatch):
+@pytest.mark.parametrize("part", ["code_hash", "library_versions"])
+def test_an_upgrade_of_blindtwins_or_a_numerical_library_refits(site_at, monkeypatch, part):
     site = site_at("run")
-    monkeypatch.setattr(cache, "code_hash", lambda: "next release")
-    assert run(site)[1]["GP"] == 0
-    monkeypatch.setattr(cache, "code_hash", lambda: "the one after")
-    monkeypatch.setattr(cache, "stage_hash", lambda roots: "other")
+    monkeypatch.setattr(cache, part, lambda: "the next release")
     assert run(site)[1]["GP"] == 16
-
-
-@pytest.mark.parametrize(("library", "refits"), [("blindtwins", 0), ("scipy", 16)])
-def test_only_another_numerical_library_refits(site_at, monkeypatch, library, refits):
-    site, versions = site_at("run"), cache.library_versions()
-    newer = [f"{library} 99" if each.split()[0] == library else each for each in versions]
-    monkeypatch.setattr(cache, "library_versions", lambda: newer)
-    assert run(site)[1]["GP"] == refits
 
 
 def fits_in(work):
@@ -118,28 +101,15 @@ class Peak:
 """
 
 
-def methods_in(work):
-    return {stage: n for stage, n in work.items() if stage.startswith(("method", "trial")) and n}
-
-
-def test_editing_a_method_refits_no_other(site_at):
-    site = site_at("training")
-    methods = {"twins": {}, "own": {"code": "own.py:Peak"}, "kept": {"code": "kept.py:Peak"}}
-    protocol = quick_protocol(methods=methods, dispersion={"min_twins": 1, "twin_percentile": 70})
-    (site.study.path / "own.py").write_text(OWN.replace("ERROR", "0.1"))
-    (site.study.path / "kept.py").write_text(OWN.replace("ERROR", "size") + "from part import size")
-    (site.study.path / "part.py").write_text("size = 0.1")
-    assert run(site, protocol)[1]["method twins"] == 9
-
-    (site.study.path / "own.py").write_text(OWN.replace("ERROR", "0.2"))
-    edited, work = run(site, protocol)
-    assert (fits_in(work), methods_in(work)) == ({}, {"trial of own": 1, "method own": 1})
+def test_editing_a_method_refits_no_supernova(site_at):
+    site, protocol = site_at("training"), quick_protocol(methods={"own": {"code": "own.py:Peak"}})
+    for error in ("0.1", "0.2"):
+        (site.study.path / "own.py").write_text(OWN.replace("ERROR", error))
+        edited, work = run(site, protocol)
+    assert (fits_in(work), work["method own"]) == ({}, 1)
     # The sealed magnitudes too are those of a fresh run, to the last bit.
     fresh, _ = run(site, protocol, cache=False)
     assert f"The sample and the pairs are exactly those of run {edited.id}." in fresh.notes
-
-    (site.study.path / "part.py").write_text("size = 0.3")
-    assert methods_in(run(site, protocol)[1]) == {"trial of kept": 1, "method kept": 1}
 
 
 def test_a_method_that_reads_a_file_is_not_remembered(site_at):
@@ -155,16 +125,10 @@ def test_a_method_that_reads_a_file_is_not_remembered(site_at):
         assert site.study.distances()["residual_err"].min() == pytest.approx(error, abs=0.01)
 
 
-def test_a_private_result_opens_only_for_its_owner_and_under_its_own_name(tmp_path):
-    values, theirs = np.array([19.25, 0.125]), SecretKey.generate("Another analyst")
-    memory(tmp_path).put("key", to_record(values), private=True)
+def test_a_result_is_found_only_under_its_own_name(tmp_path):
+    cache.Cache(tmp_path).put("key", b"8 bytes.")
     shutil.copy(tmp_path / "key", tmp_path / "moved")
-    assert values[:1].tobytes() not in (tmp_path / "key").read_bytes()
-    found = memory(tmp_path).get_many(["key", "moved"], private=True)
-    assert list(found) == [0] and found[0].tolist() == values.tolist()
-    assert memory(tmp_path, theirs).get_many(["key"], private=True) == {}
-    names = [memory(tmp_path, key).keys(noise, [(1,)], private=True) for key in (OWNER, theirs)]
-    assert names[0] != names[1]
+    assert [cache.Cache(tmp_path).get(key) for key in ("key", "moved")] == [b"8 bytes.", None]
 
 
 def test_a_full_cache_keeps_what_a_later_stage_will_ask_for(site_at, monkeypatch):
@@ -229,9 +193,9 @@ def test_a_run_does_not_need_a_cache_that_it_can_write(site_at):
 
 def test_a_fit_takes_under_half_the_room_of_its_numbers(tmp_path):
     fit = made.fit(made.observe(), made.RATIO)
-    memory(tmp_path).put("key", to_record(fit))
+    cache.Cache(tmp_path).put("key", to_record(fit))
     assert (tmp_path / "key").stat().st_size < fit.mean.coefficients.nbytes  # One table of two.
-    again = memory(tmp_path).get_many(["key"])[0]
+    again = from_record(cache.Cache(tmp_path).get("key"))
     np.testing.assert_array_equal(again.predict(made.PHASES), fit.predict(made.PHASES))
 
 
@@ -248,7 +212,7 @@ def test_a_full_cache_loses_what_was_used_longest_ago(tmp_path, monkeypatch):
         """Ask for these results, an hour after the last command. How many were computed?"""
         for path in tmp_path.iterdir():
             os.utime(path, (path.stat().st_mtime - 3600,) * 2)
-        workers = StudyWorkers(memory(tmp_path), work := Work(), jobs=1)
+        workers = StudyWorkers(cache.Cache(tmp_path), work := Work(), jobs=1)
         workers.map("noise", noise, [(seed,) for seed in seeds], cache=True)
         workers.cache.trim()
         return work["noise"]
@@ -266,11 +230,11 @@ def test_files_that_another_account_owns_are_read_and_left(tmp_path, monkeypatch
         raise PermissionError
 
     monkeypatch.setenv("BLINDTWINS_CACHE_MB", "0")
-    memory(tmp_path).put("a" * 64, to_record(1.5))
+    cache.Cache(tmp_path).put("a" * 64, to_record(1.5))
     monkeypatch.setattr(os, "utime", refuse)
     monkeypatch.setattr(os, "unlink", refuse)
-    memory(tmp_path).trim()
-    assert memory(tmp_path).get_many(["a" * 64]) == {0: 1.5}
+    cache.Cache(tmp_path).trim()
+    assert from_record(cache.Cache(tmp_path).get("a" * 64)) == 1.5
 
 
 def test_a_bad_limit_is_bad_input(site_at, monkeypatch):
@@ -288,6 +252,9 @@ def test_status_gives_the_size(site_at):
 
 
 def test_a_planted_file_cannot_name_other_code(tmp_path):
-    memory(tmp_path).put("key", to_record({"$type": "subprocess:Popen", "args": "true"}))
-    memory(tmp_path).put("plain", to_record({"args": "true"}))
-    assert memory(tmp_path).get_many(["key", "plain"]) == {1: {"args": "true"}}
+    workers = StudyWorkers(cache.Cache(tmp_path), jobs=1)
+    workers.map("text", str, [(1,)], cache=True)
+    (key,) = (path.name for path in tmp_path.iterdir())
+    for planted, found in (({"$type": "subprocess:Popen"}, "1"), ({}, {"args": "true"})):
+        workers.cache.put(key, to_record(planted | {"args": "true"}))
+        assert workers.map("text", str, [(1,)], cache=True) == [found]

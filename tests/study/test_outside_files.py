@@ -1,5 +1,6 @@
-"""A method's remembered answers are used only while nothing that it depends on has changed."""
+"""An analyst's method may depend on anything, so each run calls it afresh."""
 
+import linecache
 import sys
 
 import numpy as np
@@ -29,8 +30,9 @@ class Peak:
         ("", "float(open({file!r}).read()[8:])"),
         ("import runpy", "runpy.run_path({file!r})['ERROR']"),
         ("import lab_tools", "lab_tools.ERROR"),
+        ("import linecache", "float(linecache.getline({file!r}, 1)[8:])"),
     ],
-    ids=["as data", "as a script", "as a module"],
+    ids=["as data", "as a script", "as a module", "through a library's cache"],
 )
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_an_edit_to_a_file_outside_the_study_is_seen(
@@ -45,19 +47,13 @@ def test_an_edit_to_a_file_outside_the_study_is_seen(
     site = write(site_at("training"), PEAK, code)
     for value in (0.2, 0.35):
         file.write_text(f"ERROR = {value}\n")
+        linecache.checkcache()
+        linecache.getline(str(file), 1)
         run(site)
         sys.modules.pop("lab_tools", None)
         errors = site.study.distances()["residual_err"].dropna()
         assert len(errors)
         np.testing.assert_allclose(errors, value, rtol=0.25)
-
-
-def test_a_method_that_uses_only_libraries_is_not_called_again(site_at, capsys):
-    imports = "import scipy.special\nimport blindtwins.methods"
-    site = write(site_at("training"), PEAK, METHOD.format(imports=imports, error="print(42) or 1"))
-    for called in (True, False):
-        run(site)
-        assert ("42\n" in capsys.readouterr().err) == called
 
 
 def test_a_missing_library_shows_none_of_our_loader(site_at):

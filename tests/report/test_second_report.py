@@ -3,13 +3,9 @@
 import pytest
 
 from blindtwins.errors import CheckFailed, InputError, Refusal
-from blindtwins.protocol.twinness import Twinness
-from blindtwins.report import spectrum_plots
 from blindtwins.report.folder import MANIFEST
-from blindtwins.report.redraw import inputs_hash
-from blindtwins.study.gate import Gate
 from blindtwins.study.page import report
-from tests.report.made import view
+from blindtwins.study.views.run import RunView
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -28,20 +24,13 @@ def remade(monkeypatch):
     return remade
 
 
-def test_a_figures_hash_follows_the_values_of_its_settings_alone():
-    def hashed(settings):
-        return inputs_hash(spectrum_plots.pair((view(), view()), 0.3, 5, 0, settings, "blind"))
-
-    assert hashed(Twinness()) == hashed(Twinness(rv=3.1)) != hashed(Twinness(rv=2.8))
-
-
 def test_a_page_is_kept_until_the_log_the_options_or_the_code_change(site_at, remade, monkeypatch):
     site = site_at("run")
     study = site.study
     assert [remade(study), remade(study)] == [True, False]
     study.unblind("training", site.key, reason="To look")
     assert [remade(study), remade(study)] == [True, False]
-    monkeypatch.setattr("blindtwins.report.redraw.code_hash", lambda: "0" * 64)
+    monkeypatch.setattr("blindtwins.report.folder.code_hash", lambda: "0" * 64)
     assert remade(study)
     (checkpoint := site.folder / "checkpoint.txt").write_text(site("audit", "checkpoint").out)
     assert remade(study, checkpoint=checkpoint)
@@ -66,11 +55,11 @@ def test_a_kept_page_is_first_checked_like_a_new_one(site_at, remade):
 
 
 def test_a_page_made_without_the_runs_models_is_not_kept(site_at, remade, monkeypatch):
-    def refuse(gate):
+    def refuse(view):
         raise Refusal("this installation has other SALT files")
 
     study = site_at("run").study
     with monkeypatch.context() as patch:
-        patch.setattr(Gate, "require_models", refuse)
+        patch.setattr(RunView, "require_models", refuse)
         study.report()
     assert remade(study)

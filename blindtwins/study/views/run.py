@@ -1,0 +1,224 @@
+"""A run's fits, residuals and statistics, worked out from what its gate lets through."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blindtwins.analysis.workers import Workers
+from blindtwins.audit.blind import Standing
+from blindtwins.audit.state import VAULTS, Run
+from blindtwins.errors import Refusal
+from blindtwins.methods.folds import Measured, assign_folds
+from blindtwins.results.method_table import compare_methods
+from blindtwins.results.rehearsal import make_up, make_up_residuals
+from blindtwins.results.residuals import Residuals
+from blindtwins.results.sample import Sample
+from blindtwins.results.summary import summarise
+from blindtwins.study.compute.cache import Cache, key_of
+from blindtwins.study.gate import Gate
+from blindtwins.study.load import load_supernovae, select
+from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
+from blindtwins.study.protocols import logged_protocol
+from blindtwins.supernova import Bools, Floats, Supernova
+
+if TYPE_CHECKING:
+    from blindtwins.analysis.selection import Selected
+
+_REMAKE = "make a new run, or install the code and models that made it"
+
+
+class RunView:
+    """One run, as far as its gate lets it be seen.
+
+    With a `cache`, it keeps slow answers there. A view whose answers are logged has none.
+    """
+
+    def __init__(self, gate: Gate, workers: Workers, cache: Cache | None = None) -> None:
+        self.gate, self.workers, self._cache = gate, workers, cache
+        self.state, self.run, self.record = gate.state, gate.run, gate.record
+        self.protocol = logged_protocol(gate.ledger, gate.run.entry.protocol)
+        self._summaries: dict[str, dict[str, Any]] = {}
+
+    def of(self, run: Run) -> "RunView":
+        """The same kind of view of another run."""
+        gate = type(self.gate)(self.gate.ledger, self.state, run)
+        return self if run is self.run else type(self)(gate, self.workers, self._cache)
+
+    def remembered(
+        self, compute: Callable[[], dict[str, Any]], *name: str | None
+    ) -> dict[str, Any]:
+        """What `compute` gives, which must be JSON that anyone may see, until the log grows."""
+        if self._cache is None:
+            return compute()
+        key = key_of(self.state.entries[-1].hash, self.run.id, *name)
+        if (found := self._cache.get(key)) is None:
+            self._cache.put(key, found := json.dumps(compute()).encode())
+        return json.loads(found)
+
+    @cached_property
+    def selected(self) -> "Selected":
+        """The run's spectra and GP fits, which are not stored: from the cache, or fitted again."""
+        ledger, stored = self.gate.ledger, self.run.supernovae
+        selected = select(ledger, self.state, stored, self.protocol, self.workers)
+        # An analyst's cut never runs here: its answers are kept.
+        out = {row["name"] for row in self.record.exclusions if row["cut"] == "code"}
+        members = tuple(member for member in selected.members if member.name not in out)
+        if tuple(member.name for member in members) != self.record.sample.names:
+            message = f"this installation selects another sample than run {self.run.id} did"
+            raise Refusal(message, _REMAKE)
+        return replace(selected, members=members)
+
+    def supernovae(self, names: Iterable[str]) -> list[Supernova]:
+        """These of the run's supernovae, normalised, in order of name."""
+        return load_supernovae(
+            self.gate.ledger, {name: self.run.supernovae[name] for name in names}
+        )
+
+    def open_samples(self) -> list[str]:
+        """The widest first."""
+        order = ("combined", "new", "validation", "training")
+        return [each for each in order if each in self.record.samples and self.gate.is_open(each)]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
+        return self.gate.scales(self.record.sample.names)
+
+    @cached_property
+    def whole(self) -> Sample:
+        """Every supernova and pair of the run, with NaN for each magnitude that is sealed."""
+        sample = self.record.sample
+        delta_m = sample.pairs.delta_m.copy()
+        for vault in VAULTS:
+            if opened := self.gate.magnitudes(vault):
+                delta_m[self.record.rows(vault)] = opened["delta_m"]
+        return replace(sample, pairs=replace(sample.pairs, delta_m=delta_m)).shifted(self.scales)
+
+    def sample(self, sample: str) -> Sample:
+        """A sample with its magnitudes, or a refusal."""
+        self.gate.require_open(sample)
+        return self.whole.keep(self.record.members(sample))
+
+    def require_methods(self) -> None:
+        if not self.protocol.methods:
+            remedy = "add a table such as [methods.spectral] to it, and run again"
+            raise Refusal(f"the protocol of run {self.run.id} has no methods", remedy)
+
+    @property
+    def waiting(self) -> list[str]:
+        """The methods that the run could not fit, since training was sealed when it was made."""
+        return [name for name in self.protocol.methods if name not in self.record.measured]
+
+    def require_models(self) -> None:
+        """Refuse unless this installation can fit the waiting methods as the run would have."""
+        details, here = self.run.entry.details, self.selected
+        if (here.template_hash, here.salt2_hash) != (details["template"], details["salt2"]):
+            other = "this installation has other SALT or template files"
+            raise Refusal(f"{other} than run {self.run.id} had", _REMAKE)
+
+    def fit_late(self, scales: Floats, rows: Bools, only: str = "") -> dict[str, Measured]:
+        """Fit the shipped methods that waited, or `only` one, and measure these supernovae."""
+        self.require_models()
+        protocol, record = self.protocol, self.record
+        ranking = run_ranking(protocol, record.sample.names, record.sample.pairs)
+        makers = {k: v for k, v in shipped_methods(protocol, ranking).items() if only in ("", k)}
+        members = self.selected.members
+        return measure_sample(
+            makers, members, scales, record.learnt_from, protocol, self.workers, rows
+        )
+
+    def _asked(self, sample: str) -> Bools:
+        """Whom to measure. A fit leaves out a whole fold, whichever of it the sample has."""
+        return self.record.members(sample) | self.record.learnt_from
+
+    def _measured(self, sample: str) -> dict[str, Measured]:
+        """Each method's magnitudes, on normalised flux, for the supernovae of an open sample."""
+        record, rows = self.record, self.record.members(sample)
+        found = dict(record.measured)
+        for vault in VAULTS[: 1 if sample == "training" else 2]:
+            for name, values in (self.gate.magnitudes(vault) or {}).get("methods", {}).items():
+                found[name] = found[name].with_rows(record.members(vault), values)
+        why = "it is an analyst's code, run while training was sealed"
+        found |= dict.fromkeys(self.waiting, Measured.nothing(len(rows), why))
+        if any("code" not in self.protocol.methods[name] for name in self.waiting):
+            for name, answer in self.fit_late(self.scales, asked := self._asked(sample)).items():
+                values = np.array([answer.magnitude, answer.error])[:, rows[asked]]
+                found[name] = Measured.nothing(len(rows), answer.problem).with_rows(rows, values)
+        return {name: found[name] for name in self.protocol.methods}
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """Every supernova's residual by every method, with NaN for each that is sealed."""
+        sample = self.gate.widest_sample()
+        if not (self.protocol.methods and self.gate.is_open(sample)):
+            sealed = dict.fromkeys(self.protocol.methods, np.full(len(self.scales), np.nan))
+            return Residuals(sealed, sealed, {})
+        if stored := self.gate.stored(sample):
+            return Residuals(**stored[0]["residuals"]).spread_over(self.record.members(sample))
+        return Residuals.from_json(self.remembered(lambda: self._residuals(sample), "residuals"))
+
+    def _residuals(self, sample: str) -> dict[str, Any]:
+        record, measured = self.record, self._measured(sample)
+        folds = assign_folds(record.sample.names, record.learnt_from, self.protocol.dispersion.seed)
+        values = {name: found.residuals(self.scales, folds) for name, found in measured.items()}
+        return Residuals(
+            values,
+            {name: found.error + 0 * values[name] for name, found in measured.items()},
+            {name: found.problem for name, found in measured.items() if found.problem},
+        ).to_json()
+
+    def residuals_standing(self) -> Standing:
+        gate, sample = self.gate, self.gate.widest_sample()
+        if stored := gate.stored(sample):
+            return stored[1]
+        return gate.standing(sample, stored=not (self.waiting and gate.is_open(sample)))
+
+    def _summary(self, sample: str) -> dict[str, Any]:
+        if sample not in self._summaries:
+            self._summaries[sample] = summarise(self.sample(sample), self.protocol.dispersion)
+        return self._summaries[sample]
+
+    def _compared(self, sample: str) -> list[dict[str, Any]]:
+        rows = self.record.members(sample)
+        return compare_methods(self.residuals.keep(rows), self.record.catalogue.keep(rows))
+
+    def to_store(self, sample: str) -> dict[str, Any]:
+        """All the results of an open sample, computed now."""
+        results = self._summary(sample)
+        if not self.protocol.methods:
+            return results
+        residuals = vars(self.residuals.keep(self.record.members(sample)))
+        return {**results, "methods": self._compared(sample), "residuals": residuals}
+
+    def results(self, sample: str) -> dict[str, Any]:
+        """The pairs' statistics with their status: those stored at unblinding, if there are any."""
+        self.gate.require_open(sample)
+        stored = self.gate.stored(sample)
+        summary, standing = stored or (self._summary(sample), self.gate.standing(sample))
+        about = {"run": self.run.id, "sample": sample, "protocol": self.run.entry.protocol}
+        pairs = {key: summary[key] for key in summary if key not in ("methods", "residuals")}
+        return {**standing.fields(), **about, **pairs}
+
+    def methods(self, sample: str) -> tuple[list[dict[str, Any]], Standing]:
+        """The methods' statistics, likewise."""
+        self.gate.require_open(sample)
+        if stored := self.gate.stored(sample):
+            return stored[0].get("methods", []), stored[1]
+        return self._compared(sample), self.gate.standing(sample)
+
+
+class Rehearsal(RunView):
+    """The same run with made-up magnitudes. It takes a RehearsalGate, and no cache."""
+
+    @cached_property
+    def whole(self) -> Sample:
+        return make_up(self.record.sample, self.protocol.dispersion.seed)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        methods, seed = list(self.protocol.methods), self.protocol.dispersion.seed
+        return make_up_residuals(methods, self.record.catalogue, seed)
