@@ -15,10 +15,11 @@ import numpy as np
 from astropy.cosmology import FlatLambdaCDM
 from joblib import Parallel, delayed
 
-from blindtwins.analysis.pipeline import pair, select
+from blindtwins.analysis.pipeline import calibrate, pair, select
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.distance import measure_distance
+from blindtwins.results.new_supernovae import without_sample_cuts
 from blindtwins.results.sample import Sample
 from blindtwins.results.summary import summarise
 from blindtwins.simulate import SurveyParameters, simulate_survey
@@ -113,7 +114,8 @@ def distances(analysed, seed, parameters, mode, count):
     reference = analysed.members, analysed.magnitudes, analysed.samples[mode], protocol(mode)
     rows = np.full((count, 4), np.nan)
     for i, supernova in enumerate(survey.supernovae):
-        found = measure_distance(supernova, *reference)
+        new = calibrate([supernova], without_sample_cuts(reference[-1]))
+        found = measure_distance(new, supernova.name, *reference)
         if found.problem is None:
             true = survey.truth["distance_modulus"][i] - COMMON_MODULUS
             rows[i] = found.mu - true, found.mu_err, found.residual, found.residual_err

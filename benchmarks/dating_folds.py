@@ -7,10 +7,10 @@ Every setting of the dating is to be chosen with this, and none with the test su
 
 import numpy as np
 from features import alone, slit, summarise
-from learn_features import snemo
 
 from blindtwins.analysis.features.dating import date_spectra
-from blindtwins.analysis.features.learning import learn_features
+from tools.feature_learning import learn_features
+from tools.learn_features import snemo
 
 FOLDS = 5
 

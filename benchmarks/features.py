@@ -9,14 +9,14 @@ relation. Both are repeated as if through a slit, over 3500–7400 Å with host 
 from dataclasses import replace
 
 import numpy as np
-from learn_features import snemo
 
 from blindtwins import Spectrum, load_protocol
 from blindtwins.analysis.features.brightness import brightness_offset
 from blindtwins.analysis.features.dating import date_spectra
-from blindtwins.analysis.features.learning import is_usual
 from blindtwins.analysis.features.model import load_features
 from blindtwins.simulate.light_curves import host_spectrum, through_slit
+from tools.feature_learning import is_usual
+from tools.learn_features import snemo
 
 MODEL = load_features(load_protocol("survey").dating.learnt)
 HOST, BEND = 0.5, 0.3

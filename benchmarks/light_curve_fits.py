@@ -14,10 +14,10 @@ import sncosmo
 from astropy.table import Table
 
 from blindtwins import LightCurves, read_supernovae
-from blindtwins.ab_system import ab_zero_flux
 from blindtwins.analysis.light_curves.fit import fit_light_curve
 from blindtwins.analysis.prepare import COMMON_REDSHIFT, distance_modulus
 from blindtwins.analysis.salt2.files import load_source, model_hash
+from blindtwins.astronomy.ab_system import ab_zero_flux
 
 OMEGA_M = 0.28
 

@@ -5,18 +5,18 @@ arrays, `blindtwins.methods` gives distances, and `blindtwins.simulate` makes su
 an `__all__` of these four are internal.
 """
 
-from blindtwins import isolation
+from blindtwins.process import isolation
 
 isolation.guard_the_command()
 with isolation.SafeImports():
     from typing import TYPE_CHECKING
 
     from blindtwins.errors import BlindtwinsError, CheckFailed, InputError, Problem, Refusal
-    from blindtwins.lazy import on_first_use
+    from blindtwins.process.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from blindtwins.astronomy.supernova import Bandpass, Photometry, Spectrum, Supernova
     from blindtwins.audit.story import Step
-    from blindtwins.export import export_table
     from blindtwins.protocol.dispersion import Dispersion
     from blindtwins.protocol.gp import GP, LeaveOneOut
     from blindtwins.protocol.light_curves import Dating, LightCurves
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from blindtwins.study.keys.quorum import Decision
     from blindtwins.study.status import StudyStatus
     from blindtwins.study.views.verify import Verdict
-    from blindtwins.supernova import Bandpass, Photometry, Spectrum, Supernova
+    from blindtwins.wording.export import export_table
 
 __all__ = [
     "GP",
@@ -89,7 +89,7 @@ __getattr__ = on_first_use(
     __name__,
     {
         "audit.story": "Step",
-        "export": "export_table",
+        "wording.export": "export_table",
         "protocol.dispersion": "Dispersion",
         "protocol.gp": "GP LeaveOneOut",
         "protocol.light_curves": "Dating LightCurves",
@@ -112,7 +112,7 @@ __getattr__ = on_first_use(
         "study.keys.quorum": "Decision",
         "study.status": "StudyStatus",
         "study.views.verify": "Verdict",
-        "supernova": "Bandpass Photometry Spectrum Supernova",
+        "astronomy.supernova": "Bandpass Photometry Spectrum Supernova",
     },
 )
 

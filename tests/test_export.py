@@ -8,7 +8,7 @@ import pytest
 from astropy.table import Table
 
 from blindtwins import InputError, export_table
-from blindtwins.export import aligned
+from blindtwins.wording.export import aligned
 
 TABLE = pd.DataFrame(
     {"name": ["a,b", 'SN "x"'], "xi": [0.1 + 0.2, -1e-20], "n": [1, 2], "delta_m": [np.nan, -0.5]}

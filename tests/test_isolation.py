@@ -15,7 +15,7 @@ BAIT = ["random", "json", "dataclasses", "numpy", "joblib", "numexpr", "yaml", "
 SCRIPT = """
 import blindtwins
 study = blindtwins.Study()
-with blindtwins.isolation.SafeImports():
+with blindtwins.process.isolation.SafeImports():
     from blindtwins.study.compute import workers
 workers._WORTH_SHARING_SECONDS = 0
 assert study.reproduce(1, jobs=2)[0].holds

@@ -3,7 +3,7 @@
 import pytest
 import rfc8785
 
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 
 EVERY_CHARACTER = "".join(map(chr, [*range(0xD800), *range(0xE000, 0x10100)]))
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import pytest
 
-from blindtwins import Refusal, locks
-from blindtwins.atomic_files import replace_file
-from blindtwins.lock_owner import Owner
-from blindtwins.locks import locked
+from blindtwins import Refusal
+from blindtwins.files import locks
+from blindtwins.files.atomic import replace_file
+from blindtwins.files.lock_owner import Owner
+from blindtwins.files.locks import locked
 from tests.file_systems import Paused, bounded, idle, on_host, suspend  # noqa: F401
 from tests.study.mishaps import kill, start
 

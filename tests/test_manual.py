@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.studies import command
+from tools import manual
 
 REPO = Path(__file__).parents[1]
 PAGES = sorted(
@@ -97,8 +98,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_tables_of_protocol_keys_are_current():
-    line = [sys.executable, "-m", "blindtwins.protocol.write"]
-    tables = subprocess.run(line, capture_output=True, text=True, check=True).stdout
-    assert "`gamma`" in tables
-    assert (REPO / "docs" / "protocol.md").read_text().endswith(tables)
+def test_the_generated_tables_are_current():
+    texts = [page.read_text() for page in manual.PAGES]
+    assert all(f"<!-- {name} -->" in "".join(texts) for name in manual.tables())
+    assert texts == list(map(manual.refreshed, texts)), "run python -m tools.manual"

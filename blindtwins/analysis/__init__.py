@@ -5,7 +5,7 @@ The names here work on plain arrays, with no study.
 
 from typing import TYPE_CHECKING
 
-from blindtwins.lazy import on_first_use
+from blindtwins.process.lazy import on_first_use
 
 if TYPE_CHECKING:
     from blindtwins.analysis.gp import FitError, GPFit, Template, fit_gp, load_template

@@ -9,12 +9,12 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Photometry, Supernova
 from blindtwins.errors import InputError
-from blindtwins.phrases import listed
 from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Photometry, Supernova
+from blindtwins.wording.phrases import listed
 
 
 def distance_redshift(supernova: Supernova, protocol: Protocol) -> tuple[float | None, float]:

@@ -17,8 +17,8 @@ from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.unavailable import Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Floats, Ints
 
 OFFSETS_DAYS = (0.4, 1.0)
 # The offsets fit every pair five times over, so a large sample is thinned to this many supernovae.

@@ -22,8 +22,8 @@ from blindtwins.analysis.gp.surface import spline_basis
 from blindtwins.analysis.gp.trials import Predicted, interior_nights
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.gp import GP, LeaveOneOut
-from blindtwins.supernova import Floats
 
 _SMOOTH_DAYS = 10.0
 

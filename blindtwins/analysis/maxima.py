@@ -8,8 +8,8 @@ from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.selection import Tally
 from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Supernova
 
 
 def observed(supernova: Supernova) -> Supernova:
@@ -72,7 +72,7 @@ def find_maxima(
 def _why(model: str | None, protocol: Protocol) -> str:
     title = protocol.salt2.model.upper()
     if model is not None:
-        return f"{title} could not fit one: give t0 in the catalogue"
+        return f"{title} could not fit one: give t0 in the catalogue, or at least three nights"
     if protocol.salt2.enabled:
         remedy = MODELS[protocol.salt2.model].how_to_get
         return f"the {title} model that would fit one is not installed: {remedy}"

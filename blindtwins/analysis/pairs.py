@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
-from blindtwins.supernova import Bools, Floats, Ints
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

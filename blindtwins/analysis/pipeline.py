@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from blindtwins.analysis.adjust import adjusted
 from blindtwins.analysis.gp import GPFit, Template, load_template
 from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
+from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.stages import fit_light_curves, match_to_light_curves
 from blindtwins.analysis.maxima import find_maxima, fit_synthetic_photometry, observed, why_no_model
 from blindtwins.analysis.pairs import Pairs
@@ -33,43 +34,67 @@ from blindtwins.analysis.sncosmo_models import MODELS
 from blindtwins.analysis.twinness.direction import Metric
 from blindtwins.analysis.twinness.pairing import compare_all, join_directions
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Floats, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Supernova
 
 
-def select(
-    supernovae: Sequence[Supernova],
-    protocol: Protocol,
-    workers: Workers = SERIAL,
-    *,
-    learnt: bytes | None = None,
-    before_fits: Callable[[int], None] | None = None,
-) -> Selected:
-    """Prepare and fit the supernovae, and apply the cuts in order.
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibrated:
+    """Supernovae that have a date of maximum, and spectra in the common frame: `tally.series`.
 
-    `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
-    `before_fits` is told the most supernovae that can still pass, and may refuse to go on.
+    `salt` has the SALT fits that dated them, and `photometric` those of them that are to
+    photometry. `corrections` is as in `Selected`.
     """
-    tally = Tally(
-        {sn.name: adjusted(sn, protocol) for sn in sorted(supernovae, key=lambda sn: sn.name)}
-    )
+
+    tally: Tally
+    salt: dict[str, salt2.Salt2Fit | None]
+    photometric: dict[str, LightCurveFit]
+    dated_by_features: list[str]
+    corrections: dict[str, Floats]
+
+
+def calibrate(
+    supernovae: Sequence[Supernova], protocol: Protocol, workers: Workers = SERIAL
+) -> Calibrated:
+    """The first steps of `select`: all that a supernova needs to be compared with others."""
+    ordered = sorted(supernovae, key=lambda sn: sn.name)
+    tally, model = Tally({sn.name: adjusted(sn, protocol) for sn in ordered}), salt_model(protocol)
     if len(tally.supernovae) < len(supernovae):
         raise InputError("two supernovae have the same name", "give each a name of its own")
-    shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
-    [template] = workers.map("template", load_template, [shared], cache=True)
-    model = salt_model(protocol)
-
     cut_named(tally, protocol.selection)
     cut_columns(tally, protocol.selection)
     cut_redshift(tally, protocol.selection)
     photometric = fit_light_curves(tally, model, why_no_model(protocol), protocol, workers)
     if not (protocol.selection.require_spectra or protocol.twinness.enabled):
         tally.spared = set(photometric)
-    light_curves, by_features = find_maxima(tally, model, protocol, workers)
-    light_curves |= {name: fit.salt for name, fit in photometric.items()}
+    salt, by_features = find_maxima(tally, model, protocol, workers)
+    salt |= {name: fit.salt for name, fit in photometric.items()}
     _prepare(tally, protocol, workers)
     corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
+    return Calibrated(tally, salt, photometric, by_features, corrections)
+
+
+def select(
+    supernovae: Sequence[Supernova] | Calibrated,
+    protocol: Protocol,
+    workers: Workers = SERIAL,
+    *,
+    learnt: bytes | None = None,
+    before_fits: Callable[[int], None] | None = None,
+    every_gp: bool = True,
+) -> Selected:
+    """Prepare and fit the supernovae, and apply the cuts in order.
+
+    `learnt` is what the interpolator has learnt from training supernovae, if it uses that.
+    `before_fits` is told the most supernovae that can still pass, and may refuse to go on.
+    Without `every_gp`, a supernova that can pass with no spectra gets no Gaussian process.
+    """
+    shared = (protocol.gp, bin_centres(protocol.prepare), learnt)
+    [template] = workers.map("template", load_template, [shared], cache=True)
+    if not isinstance(start := supernovae, Calibrated):
+        start = calibrate(start, protocol, workers)
+    tally, light_curves, model = start.tally, dict(start.salt), salt_model(protocol)
     # Before the cuts on sampling, so that a change to those need not wait for sncosmo to load.
     unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
     light_curves |= fit_synthetic_photometry(unfitted, model, protocol, workers)
@@ -80,7 +105,7 @@ def select(
         before_fits(
             sum(not (needed and far_from_phase(s, 0, window)) for s in tally.series.values())
         )
-    fits, verdicts = _interpolate(tally, template, cadence, protocol, workers)
+    fits, verdicts = _interpolate(tally, template, cadence, protocol, workers, every_gp)
     # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
@@ -94,7 +119,7 @@ def select(
     tally.cut("near_max", requirement, reasons if needed else None)
     cut_shape(tally, members, protocol.selection)
     members = [member for member in members if member.name in tally.supernovae]
-    members = _redate(members, set(by_features), template, protocol, workers)
+    members = _redate(members, set(start.dated_by_features), template, protocol, workers)
     return Selected(
         cuts=tuple(tally.cuts),
         exclusions=tuple(tally.exclusions),
@@ -103,8 +128,8 @@ def select(
         salt2_hash=model,
         notes=_notes(tally, members, model, protocol),
         verdicts=verdicts,
-        light_curves=photometric,
-        corrections=corrections,
+        light_curves=start.photometric,
+        corrections=start.corrections,
     )
 
 
@@ -138,14 +163,19 @@ def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
 
 
 def _interpolate(
-    tally: Tally, template: Template, cadence: Cadence, protocol: Protocol, workers: Workers
+    tally: Tally,
+    template: Template,
+    cadence: Cadence,
+    protocol: Protocol,
+    workers: Workers,
+    every_gp: bool,
 ) -> tuple[dict[str, GPFit], dict[str, LeaveOneOutResult]]:
     """Fit the Gaussian processes, and apply leave-one-out if the protocol asks for it."""
     window = protocol.selection.near_max_window
     wanted = [
         n
         for n, s in tally.series.items()
-        if n not in tally.spared or not far_from_phase(s, 0, window)
+        if n not in tally.spared or (every_gp and not far_from_phase(s, 0, window))
     ]
     tasks = [(tally.series[name], protocol.gp, template) for name in wanted]
     results = workers.map("GP", per_supernova.try_fit, tasks, cache=True)
@@ -238,7 +268,9 @@ def _offsets(
         for name, fit in fits.items()
     ]
     found = workers.map("features", per_supernova.try_offset, tasks, cache=True)
-    return silent | {name: {learnt: offset} for name, offset in zip(fits, found, strict=True)}
+    return silent | {
+        name: {learnt: offset or (0.0, 0.0)} for name, offset in zip(fits, found, strict=True)
+    }
 
 
 def _redate(

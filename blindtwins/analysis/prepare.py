@@ -4,10 +4,10 @@ import numpy as np
 
 from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS, Prepare
-from blindtwins.supernova import Floats, Spectrum, Supernova
 
 # Any distance would do. One inside a nearby sample leaves normalised flux near 1.
 COMMON_REDSHIFT = 0.05

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from blindtwins.analysis.gp.result import GPFit
 from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.series import TimeSeries, as_floats
-from blindtwins.supernova import Floats, Subset
+from blindtwins.astronomy.supernova import Floats, Subset
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from blindtwins.supernova import Floats, Ints
+from blindtwins.astronomy.supernova import Floats, Ints
 
 # One absent row doubles the step between pixels; rounding and joined arms change it by less.
 GAP_STEPS = 1.75

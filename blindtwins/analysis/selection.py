@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Bools, Floats, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import Selection
-from blindtwins.supernova import Bools, Floats, Supernova
 
 if TYPE_CHECKING:
     from blindtwins.analysis.leave_one_out import LeaveOneOutResult

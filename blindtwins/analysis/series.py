@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.errors import ArrayError
-from blindtwins.supernova import Bools, Floats
 
 # How far a wavelength may lie from an even grid: a share of a bin, and a rounding to whole Å.
 _OFF_GRID_BINS, _ROUNDING_ANGSTROM = 0.1, 1.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.supernova import Bools, Floats, Subset, Supernova, known_mass
+from blindtwins.astronomy.supernova import Bools, Floats, Subset, Supernova, known_mass
 
 QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
 

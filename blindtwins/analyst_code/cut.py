@@ -7,9 +7,9 @@ from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analyst_code.loader import load, running
 from blindtwins.analyst_code.sources import Code
 from blindtwins.analyst_code.trials import trial
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
-from blindtwins.supernova import Floats
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 _LONGEST = 500
 _LAST_DIGITS = re.compile(r"(\.\d{6})\d+")

@@ -14,7 +14,7 @@ from typing import Any
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analyst_code.sources import Code, module_file, parse, search_folders
 from blindtwins.errors import InputError
-from blindtwins.text import decode
+from blindtwins.wording.text import decode
 
 
 class CodeError(InputError):

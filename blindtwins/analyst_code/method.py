@@ -12,11 +12,11 @@ from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analyst_code.loader import CodeError, load, running
 from blindtwins.analyst_code.sources import Code
 from blindtwins.analyst_code.trials import differs, refuse_any, require_repeatable, trial
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
 from blindtwins.methods.folds import learns
 from blindtwins.methods.named import construct
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Floats
 
 
 class _Guarded:

@@ -13,9 +13,9 @@ from blindtwins.analysis.workers import SERIAL
 from blindtwins.analyst_code.loader import load, running
 from blindtwins.analyst_code.sources import Code
 from blindtwins.analyst_code.trials import differs, trial
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Floats
 
 # Each supernova is tried against this many others.
 _PARTNERS = 4

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Self
 
 from blindtwins.errors import InputError
-from blindtwins.text import MAX_TYPED_BYTES, decode
+from blindtwins.wording.text import MAX_TYPED_BYTES, decode
 
 
 def search_folders(importer: str, level: int) -> list[PurePosixPath]:

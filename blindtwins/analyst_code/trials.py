@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.errors import Refusal
-from blindtwins.supernova import Bools, Floats
 
 T = TypeVar("T")
 

@@ -16,7 +16,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.showings import Showing
 from blindtwins.audit.state import Run, State
-from blindtwins.phrases import supernovae
+from blindtwins.wording.phrases import supernovae
 
 Status: TypeAlias = Literal["blind", "training", "post-unblinding", "rehearsal"]
 

@@ -8,7 +8,7 @@ from typing import Self
 from blindtwins.audit.entry import BadEntry
 from blindtwins.audit.state import State
 from blindtwins.errors import InputError, NewerFormat
-from blindtwins.text import read_typed
+from blindtwins.wording.text import read_typed
 
 _MARK = "blindtwins-checkpoint"
 # The mark, but not as the name of an attached file such as blindtwins-checkpoint.txt.

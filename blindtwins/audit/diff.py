@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import unified_diff
 from typing import Any
 
-from blindtwins.text import decode
+from blindtwins.wording.text import decode
 
 # The version follows from the settings, and code is compared file by file.
 _APART = ("version", "code")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from blindtwins.audit.entry import COUNT, SAMPLE
-from blindtwins.json_checks import fits
+from blindtwins.files.json_checks import fits
 
 _NUMBER = (float, None)
 _ROW = {"run": COUNT, "sample": SAMPLE, "method": str, "statistic": ("rms", "ratio")}

@@ -9,7 +9,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from blindtwins.errors import CheckFailed, NewerFormat
-from blindtwins.json_checks import HASH, canonical, fits, is_newer, parse_object
+from blindtwins.files.json_checks import HASH, canonical, fits, is_newer, parse_object
 
 VERSION = 3
 _DOMAIN = b"blindtwins log entry\n"

@@ -20,7 +20,7 @@ from blindtwins.audit.state import (
     data_hash,
     unseen,
 )
-from blindtwins.text import designation
+from blindtwins.wording.text import designation
 
 HOLDER_EVENTS = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
 

@@ -11,7 +11,6 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from blindtwins.atomic_files import changed_meanwhile, make_folder, replace_file
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.diff import differences
@@ -19,8 +18,9 @@ from blindtwins.audit.disclosure import is_disclosure
 from blindtwins.audit.entry import DEFAULTS, BadEntry, Entry, sign
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
-from blindtwins.json_checks import HASH, fits, parse_object
-from blindtwins.provenance import code_hash
+from blindtwins.files.atomic import changed_meanwhile, make_folder, replace_file
+from blindtwins.files.json_checks import HASH, fits, parse_object
+from blindtwins.process.provenance import code_hash
 
 KINDS = {"protocols": ".json", "code": ".py", "results": ".json", "carried": ".json"}
 _PROTOCOL_DEPTH = 8

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from blindtwins.audit.entry import Entry
-from blindtwins.text import designation
+from blindtwins.wording.text import designation
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.showings import Showing, Showings
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 
 Vault: TypeAlias = Literal["training", "validation"]
 VAULTS: tuple[Vault, ...] = ("training", "validation")

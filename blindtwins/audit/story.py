@@ -9,8 +9,8 @@ from blindtwins.audit.disclosure import describe, named_result
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Run, State
-from blindtwins.phrases import counted, listed, sample_size, supernovae
-from blindtwins.text import printable
+from blindtwins.wording.phrases import counted, listed, sample_size, supernovae
+from blindtwins.wording.text import printable
 
 _PLAIN_NAME = re.compile(r"\w[\w .'@-]{0,39}")
 

@@ -19,7 +19,7 @@ from blindtwins.audit.story import (
     wanted,
     with_key,
 )
-from blindtwins.phrases import counted, listed, supernovae
+from blindtwins.wording.phrases import counted, listed, supernovae
 
 
 def _item(text: str) -> str:

@@ -21,9 +21,9 @@ from blindtwins.cli.printing import (
 )
 from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
-from blindtwins.isolation import allow_analysts_modules
-from blindtwins.phrases import counted, magnitudes_label
+from blindtwins.process.isolation import allow_analysts_modules
 from blindtwins.study.queries.results import methods_as_rows
+from blindtwins.wording.phrases import counted, magnitudes_label
 
 app = typer.Typer()
 

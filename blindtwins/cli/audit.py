@@ -6,7 +6,7 @@ import typer
 
 from blindtwins.cli.options import CheckpointOption, JobsOption, PiOption, open_study
 from blindtwins.cli.terminal import show, tell
-from blindtwins.isolation import allow_analysts_modules
+from blindtwins.process.isolation import allow_analysts_modules
 
 app = typer.Typer(help="Read and verify the audit log.", no_args_is_help=True)
 

@@ -10,8 +10,8 @@ import typer
 from blindtwins.cli.options import open_study, progress
 from blindtwins.cli.printing import print_table
 from blindtwins.cli.terminal import tell
-from blindtwins.phrases import listed, supernovae
 from blindtwins.study.api import Study
+from blindtwins.wording.phrases import listed, supernovae
 
 app = typer.Typer()
 

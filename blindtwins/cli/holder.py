@@ -18,8 +18,8 @@ from blindtwins.cli.options import (
     open_study,
 )
 from blindtwins.cli.terminal import ask_new_passphrase, ask_passphrase, confirm, show, tell
-from blindtwins.phrases import counted
 from blindtwins.study.keys import keygen as key_files
+from blindtwins.wording.phrases import counted
 
 if TYPE_CHECKING:
     from blindtwins.study.keys.quorum import Decision

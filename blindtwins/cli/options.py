@@ -44,7 +44,7 @@ CheckpointOption: TypeAlias = Annotated[
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from blindtwins.provenance import code_hash, library_versions
+        from blindtwins.process.provenance import code_hash, library_versions
 
         show(f"{library_versions()[0]}, code {code_hash()}")
         raise typer.Exit

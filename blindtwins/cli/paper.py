@@ -8,12 +8,12 @@ from typing import Any
 from blindtwins.cli.printing import print_table
 from blindtwins.cli.scratch import claim_folder, make_study
 from blindtwins.cli.terminal import ProgressDisplay, tell
-from blindtwins.export import export_table
 from blindtwins.protocol.load import load_protocol
 from blindtwins.protocol.twinness import MODES
 from blindtwins.readers import read_dataset
 from blindtwins.results.sample import SAMPLES
 from blindtwins.study.api import Study
+from blindtwins.wording.export import export_table
 
 _TABLES = ("selection", "exclusions", "gp", "salt2", "pairs", "occupancy")
 

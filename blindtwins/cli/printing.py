@@ -9,8 +9,8 @@ from blindtwins.audit.blind import Standing
 from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
-from blindtwins.export import aligned, cell, export_table
-from blindtwins.phrases import magnitudes_label, sample_size
+from blindtwins.wording.export import aligned, cell, export_table
+from blindtwins.wording.phrases import magnitudes_label, sample_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -3,8 +3,8 @@
 from itertools import count
 from pathlib import Path
 
-from blindtwins.atomic_files import require_empty
 from blindtwins.cli.terminal import ProgressDisplay
+from blindtwins.files.atomic import require_empty
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.api import Study
 from blindtwins.study.keys.keygen import keygen

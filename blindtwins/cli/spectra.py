@@ -8,8 +8,8 @@ import typer
 from blindtwins.cli.options import Format, FormatOption, ReasonOption, RunOption, open_study
 from blindtwins.cli.printing import print_rows, print_table
 from blindtwins.cli.terminal import show, tell
-from blindtwins.isolation import allow_analysts_modules
-from blindtwins.phrases import counted, listed, supernovae
+from blindtwins.process.isolation import allow_analysts_modules
+from blindtwins.wording.phrases import counted, listed, supernovae
 
 app = typer.Typer()
 
@@ -182,12 +182,14 @@ def distance(
         problem = [f"no distance: {row['problem']}"] if isinstance(row["problem"], str) else []
         lines = filter(None, (*problem, f"twins: {twins}", *row["notes"], row.get("flag")))
         show(*(f"{row['name']}: {line}" for line in lines))
-    if methods:
-        show("", "By each method, fitted on training:")
+    if others := [method for method in methods if method != "twins"]:
+        show("", "That is the distance from the twins. By the other methods, fitted on training:")
         print_rows(
             [
                 {"name": row["name"], "method": m, **{part: row[f"{m}_{part}"] for part in parts}}
                 for row in rows
-                for m in methods
+                for m in others
             ]
         )
+        quoted = found.attrs["quote"] if found.attrs["quote"] in others else "the twins"
+        show(f"Quote the distance by {quoted}, which the protocol's [result] names.")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from blindtwins.errors import InputError
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 
 def show(*lines: str) -> None:

@@ -5,11 +5,12 @@ A study runs those that its protocol names. The names here work on plain data, w
 
 from typing import TYPE_CHECKING
 
-from blindtwins.lazy import on_first_use
+from blindtwins.process.lazy import on_first_use
 
 if TYPE_CHECKING:
     from blindtwins.analysis.prepared import PreparedSupernova
     from blindtwins.analysis.salt2 import Salt2Fit
+    from blindtwins.methods.corrected_salt import CorrectedSalt
     from blindtwins.methods.embedding import Embedding
     from blindtwins.methods.interface import Method
     from blindtwins.methods.plain import prepare_supernovae, residuals
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from blindtwins.methods.twins import Twins
 
 __all__ = [
+    "CorrectedSalt",
     "Embedding",
     "Method",
     "PreparedSupernova",
@@ -34,6 +36,7 @@ __getattr__ = on_first_use(
     {
         ".analysis.prepared": "PreparedSupernova",
         ".analysis.salt2": "Salt2Fit",
+        "corrected_salt": "CorrectedSalt",
         "embedding": "Embedding",
         "interface": "Method",
         "plain": "prepare_supernovae residuals",

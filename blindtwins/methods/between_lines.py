@@ -18,9 +18,9 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import ArrayError
 from blindtwins.methods.regression import FEWEST
-from blindtwins.supernova import Floats
 
 # m and A could fit two bins exactly, where η would then fall to zero and take all the weight.
 DISPERSION_FLOOR = 0.02

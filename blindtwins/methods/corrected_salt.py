@@ -14,9 +14,11 @@ import numpy as np
 from blindtwins.analysis.features.brightness import brightness_offset
 from blindtwins.analysis.features.model import load_features
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.interface import velocities
 from blindtwins.methods.salt import Salt
-from blindtwins.supernova import Floats
+from blindtwins.protocol.methods import SpectralSettings
+from blindtwins.protocol.section import checked
 
 # The prior on λ, and its upper limit. λ is 1 for spectra like those that the model learnt from.
 _TRUST, _TRUST_SPREAD, _MOST_TRUST = 0.7, 0.3, 1.4
@@ -28,9 +30,18 @@ _OUTLIER_SIGMA = 3.0
 
 
 class CorrectedSalt:
-    """What `Spectral` is when it is given a `learnt` model."""
+    """`Salt`, corrected from the lines of whatever spectra there are. They need no calibration.
+
+    A protocol asks for it with ``learnt`` under ``[methods.spectral]``, as `survey` does.
+
+    Parameters
+    ----------
+    learnt : str
+        The SHA-256 of a shipped model of spectral features.
+    """
 
     def __init__(self, learnt: str) -> None:
+        checked(SpectralSettings, learnt=learnt)
         self._learnt, self._salt = learnt, Salt()
         self._centre = self._trust = 0.0
 
@@ -51,6 +62,8 @@ class CorrectedSalt:
         offset, explained = self._offsets(supernovae)
         left = np.maximum(1 - self._trust**2 * explained / error**2, _LEAST_LEFT)
         return residual - self._trust * (offset - self._centre * explained), error * np.sqrt(left)
+
+    fit.__doc__, magnitudes.__doc__ = Salt.fit.__doc__, Salt.magnitudes.__doc__
 
     def _offsets(self, supernovae: Sequence[PreparedSupernova]) -> Floats:
         """δ and v, (2, supernovae). A run has worked them out already, once for all its folds."""

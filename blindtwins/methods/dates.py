@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.interface import Method
-from blindtwins.supernova import Floats
 
 
 def with_date_errors(method: Method, supernovae: Sequence[PreparedSupernova]) -> Floats:

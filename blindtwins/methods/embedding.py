@@ -9,12 +9,12 @@ import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.between_lines import BetweenLines, Reading, measured_noise
 from blindtwins.methods.interface import RegressionMethod, velocities
 from blindtwins.methods.regression import FEWEST, Inputs
 from blindtwins.protocol.methods import EmbeddingSettings
 from blindtwins.protocol.section import checked
-from blindtwins.supernova import Floats
 
 _USUAL = EmbeddingSettings()
 # A supernova is well measured if its noise variance is under this share of the intrinsic one.

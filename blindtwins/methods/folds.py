@@ -14,9 +14,9 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 from blindtwins.methods.dates import with_date_errors
 from blindtwins.methods.interface import Method
-from blindtwins.supernova import Bools, Floats, Ints
 
 FOLDS = 10
 OUTSIDE = -1

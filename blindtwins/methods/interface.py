@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
 from blindtwins.methods.regression import Inputs, Regression
-from blindtwins.supernova import Floats
 
 
 class Method(Protocol):

@@ -4,10 +4,27 @@ import inspect
 from dataclasses import dataclass
 from typing import Any
 
-from blindtwins import methods
+from blindtwins.methods.corrected_salt import CorrectedSalt
+from blindtwins.methods.embedding import Embedding
 from blindtwins.methods.interface import Method
-from blindtwins.methods.twins import RankedTwins, Ranking
+from blindtwins.methods.salt import Salt
+from blindtwins.methods.spectral import Spectral
+from blindtwins.methods.twins import RankedTwins, Ranking, Twins
 from blindtwins.protocol.schema import Protocol
+
+_CLASSES = {"salt": Salt, "twins": Twins, "embedding": Embedding, "spectral": Spectral}
+
+
+def corrects_salt(name: str, protocol: Protocol) -> bool:
+    """Whether a table stands for `CorrectedSalt`. Protocols call it `spectral`, with `learnt`."""
+    return name == "spectral" and bool(protocol.methods[name].get("learnt"))
+
+
+def uses_gp(protocol: Protocol) -> bool:
+    """Whether any of its cuts, pairs or methods may ask for a Gaussian process."""
+    cuts = protocol.selection
+    of_salt = all(name == "salt" or corrects_salt(name, protocol) for name in protocol.methods)
+    return bool(protocol.twinness.enabled or cuts.leave_one_out or cuts.code or not of_salt)
 
 
 def construct(kind: Any, name: str, protocol: Protocol) -> Any:
@@ -33,4 +50,6 @@ class Shipped:
     def __call__(self) -> Method:
         if self.ranking and self.name == "twins":
             return RankedTwins(self.protocol, self.ranking)
-        return construct(getattr(methods, self.name.capitalize()), self.name, self.protocol)
+        if corrects_salt(self.name, self.protocol):
+            return CorrectedSalt(self.protocol.methods[self.name]["learnt"])
+        return construct(_CLASSES[self.name], self.name, self.protocol)

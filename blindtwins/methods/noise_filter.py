@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.between_lines import Reading
-from blindtwins.supernova import Floats
 
 # At least this share of each bin's variance is left outside the modes.
 _REST_SHARE = 0.1

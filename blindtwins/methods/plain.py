@@ -9,12 +9,12 @@ import numpy as np
 
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.errors import InputError, Refusal, require_types
 from blindtwins.methods.folds import assign_folds, learns, measure
 from blindtwins.methods.interface import Method, velocities
 from blindtwins.protocol.load import load_protocol
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Supernova
 
 if TYPE_CHECKING:
     from pandas import DataFrame

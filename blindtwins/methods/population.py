@@ -8,13 +8,13 @@ import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.between_lines import measured_noise
 from blindtwins.methods.embedding import Map
 from blindtwins.methods.interface import interpolated
 from blindtwins.methods.noise_filter import NoiseFilter
 from blindtwins.protocol.methods import EmbeddingSettings, SpectralSettings
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Floats
 
 UNLIKE = "its spectrum is unlike any in training"
 REDDER = "it is far redder than any in training"

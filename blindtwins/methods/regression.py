@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from blindtwins.analysis.gp.result import FitError
-from blindtwins.supernova import Bools, Floats, Ints
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 
 FEWEST = 4
 # The process is exact up to this many supernovae. Of a larger sample, this many are its inducing

@@ -1,6 +1,7 @@
-"""Our best standardisation, from the whole spectrum at maximum or from a survey's spectra."""
+"""Our best standardisation, from the whole spectrum at maximum."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.methods.between_lines import BetweenLines
@@ -10,7 +11,6 @@ from blindtwins.methods.noise_filter import NoiseFilter
 from blindtwins.methods.regression import Inputs
 from blindtwins.protocol.methods import SpectralSettings
 from blindtwins.protocol.section import checked
-from blindtwins.supernova import Floats
 
 _USUAL = SpectralSettings()
 
@@ -22,8 +22,7 @@ class Spectral(RegressionMethod):
     brightness and dust are fitted out and noise is filtered out. A bin counts for more where
     supernovae usually agree.
 
-    That needs calibrated spectra. With `learnt`, as in the `survey` protocol, the method is instead
-    `Salt` corrected from the lines of whatever spectra there are.
+    That needs calibrated spectra; `CorrectedSalt` is for those that are not.
 
     Parameters
     ----------
@@ -34,8 +33,12 @@ class Spectral(RegressionMethod):
     tails : float
         Degrees of freedom of the Student's t noise; fewer give outliers less weight.
     learnt : str, optional
-        The SHA-256 of a shipped model of spectral features. The other values are then not used.
+        An older way of writing ``CorrectedSalt(learnt)``, which is what it gives.
     """
+
+    def __new__(cls, *given: Any, **named: Any) -> Any:
+        learnt = given[3] if len(given) > 3 else named.get("learnt")
+        return CorrectedSalt(learnt) if learnt else super().__new__(cls)
 
     def __init__(
         self,
@@ -46,18 +49,6 @@ class Spectral(RegressionMethod):
     ) -> None:
         self._settings = checked(SpectralSettings, rv=rv, modes=modes, tails=tails, learnt=learnt)
         self._tails = tails
-        self._corrected = CorrectedSalt(learnt) if learnt else None
-
-    def fit(self, training: Sequence[PreparedSupernova]) -> None:
-        fit = self._corrected.fit if self._corrected else super().fit
-        fit(training)
-
-    def magnitudes(self, supernovae: Sequence[PreparedSupernova]) -> tuple[Floats, Floats]:
-        measure = self._corrected.magnitudes if self._corrected else super().magnitudes
-        return measure(supernovae)
-
-    fit.__doc__ = RegressionMethod.fit.__doc__
-    magnitudes.__doc__ = RegressionMethod.magnitudes.__doc__
 
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
         self._lines = BetweenLines.learn(training, self._settings.rv)

@@ -8,10 +8,10 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.twinness.pairing import both_ways
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.methods.interface import not_fitted, velocities
 from blindtwins.methods.regression import FEWEST
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Floats
 
 _PAPER = Protocol()
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from blindtwins.nights import NIGHT_DAYS
+from blindtwins.astronomy.nights import NIGHT_DAYS
 from blindtwins.protocol.section import ModelHash, Section
 
 

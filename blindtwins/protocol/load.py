@@ -12,11 +12,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from blindtwins.errors import InputError, NewerFormat, Problem
-from blindtwins.json_checks import is_newer
+from blindtwins.files.json_checks import is_newer
+from blindtwins.process.provenance import PACKAGE
 from blindtwins.protocol import methods
 from blindtwins.protocol.schema import VERSION, Protocol
-from blindtwins.provenance import PACKAGE
-from blindtwins.text import read_typed
+from blindtwins.wording.text import read_typed
 
 # In a wheel the folder is inside the package; in a checkout it is beside it.
 SHIPPED = (

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.light_curves import Dating, LightCurves

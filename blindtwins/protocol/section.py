@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 
 from blindtwins.errors import InputError
-from blindtwins.json_checks import HASH, canonical
+from blindtwins.files.json_checks import HASH, canonical
 
 _RAISES = """
 Raises

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from blindtwins.phrases import listed, supernovae
 from blindtwins.readers.datasets.detect import source_place
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
@@ -17,7 +16,8 @@ from blindtwins.readers.tables.columns import SETTINGS
 from blindtwins.readers.tables.names import nearest_name
 from blindtwins.readers.tables.placeholders import without_placeholders
 from blindtwins.readers.tables.table import ParsedTable, from_object
-from blindtwins.text import designation
+from blindtwins.wording.phrases import listed, supernovae
+from blindtwins.wording.text import designation
 
 
 @dataclass(frozen=True, repr=False)

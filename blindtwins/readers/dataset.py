@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from blindtwins.supernova import Supernova
+from blindtwins.astronomy.supernova import Supernova
 
 
 class IngestStep(StrEnum):

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from blindtwins.errors import InputError, Problem
-from blindtwins.phrases import listed
-from blindtwins.text import printable
+from blindtwins.wording.phrases import listed
+from blindtwins.wording.text import printable
 
 CORRECT_THE_LINE = "correct the line, or get a fresh copy of a damaged file"
 

@@ -15,7 +15,7 @@ from blindtwins.readers import limits
 from blindtwins.readers.datasets.folder import snemo_list
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.files import gunzipped
-from blindtwins.text import decode
+from blindtwins.wording.text import decode
 
 # Over HTTPS, /ftp/ is the archive's pub/cats/.
 CDS_URL = "https://cdsarc.cds.unistra.fr/ftp/J/ApJ/869/167/"

@@ -28,23 +28,3 @@ def size(n_bytes: int) -> str:
 def unpacked(packed_bytes: int, most: int) -> int:
     """How many bytes a compressed file may grow to."""
     return min(most, max(EXPANSION_FREE_BYTES, EXPANSION * packed_bytes))
-
-
-def stated() -> dict[str, str]:
-    """The limits in words, for the manual."""
-    return {
-        "One file, after unpacking": size(FILE_BYTES),
-        "`META.pkl`": size(PICKLE_BYTES),
-        "One value in `META.pkl`": f"{SEALED_CHARACTERS:,} characters",
-        "A workbook, after unpacking": size(WORKBOOK_BYTES),
-        "An archive, after unpacking": size(ARCHIVE_BYTES),
-        "Growth on unpacking": f"{EXPANSION} times, once past {size(EXPANSION_FREE_BYTES)}",
-        "Files in a folder or an archive": f"{FILES:,}",
-        "A path in an archive": f"{PATH_CHARACTERS:,} characters and {PATH_DEPTH} levels",
-        "A line of text": f"{LINE_CHARACTERS:,} characters",
-        "Lines above a table": f"{HEADER_LINES:,}",
-        "Columns in a table": f"{COLUMNS:,}",
-        "Pixels in a spectrum": f"{PIXELS:,}",
-        "A supernova's name": f"{NAME_CHARACTERS} characters",
-        "One downloaded file": size(DOWNLOAD_BYTES),
-    }

@@ -1,4 +1,4 @@
-"""Read a data set or one spectrum: find the raw data, settle what it means, and make flux."""
+"""Read a data set or one spectrum: find the raw data, work out what it means, and make flux."""
 
 import warnings
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from difflib import get_close_matches
 from typing import Any
 
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.errors import InputError
 from blindtwins.readers.assembly.assemble import assemble
 from blindtwins.readers.assembly.to_flux import observer_frame_spectrum
@@ -14,10 +15,9 @@ from blindtwins.readers.datasets.detect import find_dataset, find_spectra, sourc
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES
-from blindtwins.readers.settle.precedence import option_settings
-from blindtwins.readers.settle.spectrum import settle_conventions
+from blindtwins.readers.reconcile.precedence import option_settings
+from blindtwins.readers.reconcile.spectrum import reconcile_conventions
 from blindtwins.readers.tables.metadata import metadata_from_values
-from blindtwins.supernova import Spectrum, Supernova
 
 
 def read_dataset(source: Any, options: ReadOptions | None = None, whole: bool = False) -> Dataset:
@@ -165,7 +165,7 @@ def read_spectrum(
         (raw,) = spectra
         metadata = raw.metadata | metadata_from_values(place, mjd=mjd, z_helio=z_helio)
         z = metadata["z_helio"].value() if "z_helio" in metadata else None
-        conventions = settle_conventions(raw, None, settings, diagnostics)
+        conventions = reconcile_conventions(raw, None, settings, diagnostics)
         spectrum = observer_frame_spectrum(raw, conventions, z, diagnostics)
         if time := metadata.get("mjd") or metadata.get("phase"):
             spectrum = replace(spectrum, mjd=time.value())

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.report.supernova_view import SupernovaView
-from blindtwins.supernova import Floats
 
 # The best pairs are in the page itself; the rest are fetched by the first search or sort.
 PAIRS_AT_ONCE = 20_000

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import Plot, status_and_note, typeset
-from blindtwins.text import printable
+from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, SKY, ORANGE, VERMILION, GREY = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#777777"

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, mathtext, panels
 from blindtwins.report.content import Missing, Plot, measured
 from blindtwins.report.groups import Group
 from blindtwins.results.caution import cautioned
 from blindtwins.results.method_table import STEP_LOGMASS, shared_by, why_not
 from blindtwins.results.residuals import Catalogue, Residuals
-from blindtwins.supernova import Bools, Floats
 
 _AGAINST = {
     "z_cmb": "Redshift",

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from blindtwins.atomic_files import inherit_access
 from blindtwins.errors import InputError
-from blindtwins.locks import locked
-from blindtwins.phrases import listed
-from blindtwins.provenance import code_hash, library_versions, version_of
+from blindtwins.files.atomic import inherit_access
+from blindtwins.files.locks import locked
+from blindtwins.process.provenance import code_hash, library_versions, version_of
+from blindtwins.wording.phrases import listed
 
 ASSETS = Path(__file__).parent / "assets"
 # The hash and path of each file that a report wrote.

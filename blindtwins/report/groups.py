@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools
 from blindtwins.report.canvas import GREY, literal
-from blindtwins.supernova import Bools
 
 _MARKERS = "os^vDP<>"
 

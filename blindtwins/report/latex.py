@@ -3,9 +3,9 @@
 import re
 import unicodedata
 
-from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
-from blindtwins.text import printable
+from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.text import printable
 
 _MATH = {
     **{"α": "alpha", "β": "beta", "γ": "gamma", "θ": "theta", "κ": "kappa", "λ": "lambda"},

@@ -12,9 +12,9 @@ from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.matching import salt_spectra
 from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Floats, Photometry
 from blindtwins.report.canvas import BLUE, GREY, ORANGE, VERMILION, literal, panels
 from blindtwins.report.content import Missing, Plot, number
-from blindtwins.supernova import Floats, Photometry
 
 NO_PHOTOMETRY = "no supernova of the sample has photometry"
 _SHOWN_PHASES = np.linspace(-20, 50, 141)

@@ -10,11 +10,11 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
-from blindtwins.phrases import magnitudes_label
 from blindtwins.report.content import Plot, Report, Table, Words, status_and_note, typeset
 from blindtwins.report.folder import ASSETS
 from blindtwins.report.latex import deluxetable
-from blindtwins.text import printable
+from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.text import printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
 INLINE_BYTES = 12_000_000

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.audit.blind import Standing
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, panels
 from blindtwins.report.content import Missing, Plot
 from blindtwins.results.ranks import n_below
-from blindtwins.supernova import Floats, Ints
 
 NO_PAIRS = "there are no pairs"
 SCATTERED_PAIRS = 20_000

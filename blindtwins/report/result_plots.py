@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.audit.blind import Standing
 from blindtwins.report.canvas import (
     BLUE,
@@ -22,7 +23,6 @@ from blindtwins.report.canvas import (
 from blindtwins.report.content import Missing, Plot, joint_status, measured, number
 from blindtwins.results.caution import FEW, caution, cautioned
 from blindtwins.results.trend import sigmoid
-from blindtwins.supernova import Floats
 
 SALT2_FITS = {
     "tripp": "SALT2 on photometry",

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.report.canvas import BLUE, ORANGE, mathtext, panels
 from blindtwins.report.content import Missing, Plot
-from blindtwins.supernova import Bools, Floats
 
 QUANTITIES = {
     "x1": "Light-curve width x_1",

@@ -7,11 +7,11 @@ import numpy as np
 
 from blindtwins.analysis.checks import occupancy as count_pairs
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.audit.blind import Standing
 from blindtwins.report.content import Missing, Number, Table, Words, count, number
 from blindtwins.report.pair_plots import NO_PAIRS
 from blindtwins.report.sample_plots import QUANTITIES, hyperparameter_labels
-from blindtwins.supernova import Floats, Ints
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]]
 

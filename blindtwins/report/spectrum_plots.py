@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.report.canvas import (
     BLUE,
@@ -19,7 +20,6 @@ from blindtwins.report.canvas import (
 )
 from blindtwins.report.content import Plot, number
 from blindtwins.report.supernova_view import SupernovaView, overlay
-from blindtwins.supernova import Floats
 
 # Each spectrum is divided by its own mean, and is then about 2.5 high.
 _SPACING = 1.6

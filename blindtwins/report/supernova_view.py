@@ -9,9 +9,9 @@ from blindtwins.analysis.gp import GPFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.selection import SLACK_DAYS
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Bools, Floats
 
 _CURVE_POINTS = 80
 

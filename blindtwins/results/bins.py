@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Unavailable, finite_or
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.error_budget import estimate
 from blindtwins.results.ranks import bin_edges, bin_means
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import Scatter
 from blindtwins.results.trend import fit_trend, follow_points
-from blindtwins.supernova import Floats
 
 EMPTY_BIN = "the bin has no pairs"
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from blindtwins.phrases import counted, supernovae
+from blindtwins.wording.phrases import counted, supernovae
 
 # The RMS of fewer independent values is uncertain by over 22 %, and its error is far from Gaussian.
 FEW = 10

@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.analysis.adjust import adjusted
 from blindtwins.analysis.checks import global_fit
-from blindtwins.analysis.light_curves.fit import fit_light_curve
-from blindtwins.analysis.light_curves.matching import match_spectra
-from blindtwins.analysis.maxima import why_no_model
-from blindtwins.analysis.per_supernova import try_dating, try_salt2
-from blindtwins.analysis.pipeline import salt_model
+from blindtwins.analysis.pipeline import Calibrated
 from blindtwins.analysis.prepare import (
     COMMON_REDSHIFT,
     PrepareError,
     frame,
-    prepare,
     velocity_variance,
 )
 from blindtwins.analysis.prepared import PreparedSupernova
@@ -25,10 +19,10 @@ from blindtwins.analysis.selection import SLACK_DAYS, redshift
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import Metric, compared
 from blindtwins.analysis.twinness.pairing import match
+from blindtwins.astronomy.supernova import Floats, Supernova
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.sample import Sample
 from blindtwins.results.twin_calibration import calibrate
-from blindtwins.supernova import Floats, Supernova
 
 
 @dataclass(frozen=True)
@@ -71,29 +65,34 @@ class Distance:
 
 
 def measure_distance(
-    supernova: Supernova,
+    new: Calibrated,
+    name: str,
     members: Sequence[PreparedSupernova],
     magnitudes: Floats,
     sample: Sample,
     protocol: Protocol,
     metric: Metric | None = None,
 ) -> Distance:
-    """The distance of a supernova with raw flux. The sample's cuts do not apply to it.
+    """The distance of one of the `new` supernovae, which have raw flux.
 
     `magnitudes[i]` added to member i's normalised magnitude gives the true one, and `sample` has
     the members' opened pairs. With N twins j, and σ the scatter from `calibrate`,
 
         σ_μ² = σ² (1 + 1/N) + Σ σ²_Δv,j / N²
     """
-    settings, supernova = protocol.dispersion, adjusted(supernova, protocol)
-    z_cmb = _finite_redshift(supernova)
-    found = Distance(supernova.name, z_cmb, notes=_notes(supernova, members))
+    settings, found = protocol.dispersion, Distance(name)
+    if (supernova := new.tally.supernovae.get(name)) is None:
+        reasons = (
+            out.reason for out in new.tally.exclusions if (out.name, out.phase) == (name, None)
+        )
+        return replace(found, problem=next(reasons))
+    found = replace(
+        found, z_cmb=(z_cmb := redshift(supernova)), notes=_notes(new, supernova, members)
+    )
     if not protocol.twinness.enabled:
         return replace(found, problem="the protocol switches pairs off")
     try:
-        supernova, series, notes = _prepared(supernova, protocol)
-        found = replace(found, notes=(*found.notes, *notes))
-        series, own_magnitude = _usable_spectra(series, protocol)
+        series, own_magnitude = _usable_spectra(new.tally.series[name], protocol)
     except PrepareError as error:
         return replace(found, problem=error.message)
     coverage = float(np.isfinite(series.flux).mean())
@@ -155,56 +154,28 @@ def measure_distance(
     )
 
 
-def _finite_redshift(supernova: Supernova) -> float | None:
-    z = redshift(supernova)
-    return float(z) if z is not None and np.isfinite(z) else None
-
-
-def _notes(supernova: Supernova, members: Sequence[PreparedSupernova]) -> tuple[str, ...]:
+def _notes(
+    new: Calibrated, supernova: Supernova, members: Sequence[PreparedSupernova]
+) -> tuple[str, ...]:
     notes = []
     if any(member.name == supernova.name for member in members):
         notes.append("the sample has a supernova of this name, which is not used as a twin")
     sample_has_z = any(member.z_cmb is not None for member in members)
-    if _finite_redshift(supernova) is None:
+    if redshift(supernova) is None:
         notes.append("it has no redshift: taken as in the rest frame and in the sample's units")
     elif not sample_has_z:
         notes.append(
             "the sample has no redshifts, so the zero point is arbitrary: use only differences "
             "between new supernovae"
         )
+    if supernova.name in new.photometric:
+        notes.append("its spectra were matched to its photometry")
+    elif supernova.name in new.dated_by_features:
+        date = f"MJD {supernova.t0:.1f} ± {supernova.t0_err:.1f}"
+        notes.append(f"its date of maximum is from its spectra: {date}")
+    elif supernova.name in new.salt:
+        notes.append("its date of maximum is from a SALT2 fit")
     return tuple(notes)
-
-
-def _prepared(supernova: Supernova, protocol: Protocol) -> tuple[Supernova, TimeSeries, list[str]]:
-    """The supernova with its date of maximum, its calibrated spectra, and notes on both."""
-    if not (points := supernova.photometry):
-        supernova, notes = _dated(supernova, protocol) if supernova.t0 is None else (supernova, [])
-        return supernova, prepare(supernova, protocol.prepare), notes
-    if (model := salt_model(protocol)) is None:
-        raise PrepareError(f"its light curve has no fit, since {why_no_model(protocol)}")
-    omega_m, law = protocol.prepare.omega_m, protocol.prepare.mw_dust_law
-    fit = fit_light_curve(supernova, points, protocol.light_curves, omega_m, model, law)
-    matched = match_spectra(supernova, points, fit, protocol.prepare, model)
-    series = matched.series.keep(matched.correction <= protocol.light_curves.correction_max)
-    dated = replace(supernova, t0=fit.salt.t0, t0_err=fit.salt.t0_err)
-    return dated, series, ["its spectra were matched to its photometry"]
-
-
-def _dated(supernova: Supernova, protocol: Protocol) -> tuple[Supernova, list[str]]:
-    model, dating = salt_model(protocol), protocol.dating
-    fit = try_salt2(supernova, protocol.prepare, model) if model else None
-    if fit is None:
-        date = try_dating(supernova, protocol.prepare, dating.learnt) if dating.learnt else None
-        if date and date[1] <= dating.error_max * (1 + (supernova.z_helio or 0.0)):
-            note = f"its date of maximum is from its spectra: MJD {date[0]:.1f} ± {date[1]:.1f}"
-            return replace(supernova, t0=date[0], t0_err=date[1]), [note]
-        raise PrepareError(
-            "it has no date of maximum: give t0, or at least three nights for SALT2 to fit"
-            if model
-            else "it has no date of maximum, and SALT2 is off or not installed: give t0"
-        )
-    note = "its date of maximum is from a SALT2 fit"
-    return replace(supernova, t0=fit.t0, t0_err=fit.t0_err), [note]
 
 
 def _usable_spectra(series: TimeSeries, protocol: Protocol) -> tuple[TimeSeries, float]:

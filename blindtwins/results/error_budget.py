@@ -3,9 +3,9 @@
 import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.sample import Sample
-from blindtwins.supernova import Floats
 
 
 def delta_m_error(sample: Sample, settings: Dispersion) -> Floats:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.results.error_budget import estimate
 from blindtwins.results.outliers import robust_sigma
 from blindtwins.results.residuals import Catalogue, Residuals
-from blindtwins.supernova import Bools, Floats
 
 BASELINE = "salt"
 STEP_LOGMASS = 10.0

@@ -7,9 +7,9 @@ import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.twinness.fit import Singles
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.ranks import bin_edges, bin_means
-from blindtwins.supernova import Floats, Ints
 
 # The rows of the data's pairs, from the mock's best twins to its worst, and their ΔM.
 Mock: TypeAlias = tuple[Ints | slice, Floats]

@@ -9,16 +9,17 @@ from blindtwins.analysis.prepare import COMMON_REDSHIFT, distance_modulus
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import Selected
 from blindtwins.methods.folds import OUTSIDE, Maker, assign_folds, measure
+from blindtwins.methods.named import uses_gp
 from blindtwins.methods.population import Population, embedding_settings
 from blindtwins.protocol.schema import Protocol
 
-_PARTS = ("mu", "mu_err", "residual", "residual_err")
+PARTS = ("mu", "mu_err", "residual", "residual_err")
 
 
 def without_sample_cuts(protocol: Protocol) -> Protocol:
     """The protocol with only the cuts that a method cannot do without."""
     loose: dict[str, Any] = {
-        "z_min": 0.0,
+        "z_min": -np.inf,
         "z_max": np.inf,
         "min_coverage": min(
             protocol.dispersion.distance_min_coverage, protocol.selection.min_coverage
@@ -45,7 +46,7 @@ def measure_new(
     protocol: Protocol,
 ) -> dict[str, dict[str, Any]]:
     """For each name, `METHOD_mu` and the like, and a `flag`. All flux is true flux."""
-    blank = {f"{method}_{part}": None for method in protocol.methods for part in _PARTS}
+    blank = {f"{method}_{part}": None for method in protocol.methods for part in PARTS}
     rows: dict[str, dict[str, Any]] = {
         out.name: {**blank, "flag": f"the methods cannot use it: {out.reason}"}
         for out in new.exclusions
@@ -64,7 +65,8 @@ def measure_new(
         name: np.nanmean(answer.magnitude) if np.isfinite(answer.magnitude).any() else np.nan
         for name, answer in measure(unfitted, training, drawn, ()).items()
     }
-    flags = Population.of(members, training, embedding_settings(protocol)).flags
+    compared = training if uses_gp(protocol) else ()
+    flags = Population.of(members, compared, embedding_settings(protocol)).flags
     omega_m = protocol.prepare.omega_m
     common = distance_modulus(COMMON_REDSHIFT, COMMON_REDSHIFT, omega_m)
     for i, member in enumerate(members):
@@ -74,6 +76,6 @@ def measure_new(
             if np.isfinite(residual := float(answer.magnitude[i] - zero.get(method, 0.0))):
                 error = float(answer.error[i])
                 values = expected + residual, error, residual, np.hypot(error, member.velocity_err)
-                row |= {f"{method}_{k}": float(v) for k, v in zip(_PARTS, values, strict=True)}
+                row |= {f"{method}_{k}": float(v) for k, v in zip(PARTS, values, strict=True)}
         rows[member.name] = row
     return rows

@@ -4,8 +4,8 @@ import numpy as np
 
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.pairs import Pairs
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.results.caution import FEW
-from blindtwins.supernova import Floats, Ints
 
 SIGMAS = 3
 # So that rounding makes no outliers where all magnitudes agree.

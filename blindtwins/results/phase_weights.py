@@ -11,9 +11,9 @@ from blindtwins.analysis.selection import far_from_phase
 from blindtwins.analysis.twinness.pairing import average, compare_all
 from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import ALPHA_MAX, ALPHA_MIN
-from blindtwins.supernova import Floats
 
 PHASES = (-5.0, 0.0, 5.0, 10.0, 15.0, 20.0, 25.0)
 TWINS_SHARE = 0.1

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from blindtwins.supernova import Floats, Ints
+from blindtwins.astronomy.supernova import Floats, Ints
 
 
 def divide(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:

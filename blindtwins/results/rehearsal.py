@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.results.sample import Sample
-from blindtwins.supernova import Floats
 
 # Round numbers of a plausible size, in mag, so that rehearsed figures look like real ones.
 _SHARED, _OWN, _PAIR, _SALT2 = 0.12, 0.06, 0.02, 0.07

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from blindtwins.supernova import Bools, Floats
+from blindtwins.astronomy.supernova import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

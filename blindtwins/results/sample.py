@@ -7,8 +7,8 @@ import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import velocity_variance
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.protocol.dispersion import Dispersion
-from blindtwins.supernova import Bools, Floats
 
 SAMPLES = ("training", "validation", "combined")
 

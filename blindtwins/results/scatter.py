@@ -7,10 +7,10 @@ import numpy as np
 from blindtwins.analysis.checks import global_fit
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.unavailable import Number, Unavailable, finite_or
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.mocks import draw_mocks
 from blindtwins.results.ranks import Cutoffs, bin_edges, binned_rms, divide, weighted_rms
-from blindtwins.supernova import Floats, Ints
 
 # Far below any measurement, and far above rounding.
 _NO_SCATTER_MAG = 1e-9

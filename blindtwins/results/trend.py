@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # Per percentile. Beyond these the curve no longer changes: it is a line, or a step in bin one.
 _K_RANGE = (1e-3, 1.0)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Unavailable, finite_or
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.bins import describe_bins
 from blindtwins.results.error_budget import estimate
 from blindtwins.results.ranks import bin_edges, binned_rms
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import measure_scatter
-from blindtwins.supernova import Floats
 
 _FITTED = 3  # M, α and β
 

@@ -14,9 +14,9 @@ import numpy as np
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.direction import Metric, Observed, Predictor, compare
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.ranks import divide
-from blindtwins.supernova import Floats
 
 # Wider than a spectral feature, in ln λ.
 _CONTINUUM_WIDTH = 0.05

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable, finite_or
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.results.error_budget import estimate
 from blindtwins.results.ranks import Cutoffs, n_below
 from blindtwins.results.sample import Sample
 from blindtwins.results.scatter import Scatter
-from blindtwins.supernova import Floats, Ints
 
 # σ_φ / σ for N twins: as the paper prints and uses it, and as propagating errors gives it.
 FACTORS: dict[str, Callable[[float], float]] = {

@@ -7,8 +7,8 @@ from typing import Self
 import extinction
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.protocol.sample import LIGHT_KMS
-from blindtwins.supernova import Floats
 
 TRAITS = ("width", "velocity", "calcium", "iron")
 

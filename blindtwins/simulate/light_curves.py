@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from blindtwins.ab_system import ab_zero_flux
+from blindtwins.astronomy.ab_system import ab_zero_flux
+from blindtwins.astronomy.supernova import Bandpass, Floats, Photometry, Spectrum, Supernova
 from blindtwins.simulate.parameters import SurveyParameters
-from blindtwins.supernova import Bandpass, Floats, Photometry, Spectrum, Supernova
 
 # The flux that reaches the telescope, (dates, wavelengths), from MJDs and observed Å.
 Seen = Callable[[Floats, Floats], Floats]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.simulate.explosion import TRAITS, Explosion, brightness, draw_traits, peak_continuum
@@ -14,7 +15,6 @@ from blindtwins.simulate.light_curves import with_light_curves
 from blindtwins.simulate.parameters import SurveyParameters
 from blindtwins.simulate.schedule import draw_phases
 from blindtwins.simulate.survey import Survey
-from blindtwins.supernova import Floats, Spectrum, Supernova
 
 ABSOLUTE_B = -19.3
 _HUBBLE, _OMEGA_M = 70.0, 0.28

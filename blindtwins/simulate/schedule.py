@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.simulate.parameters import SurveyParameters
-from blindtwins.supernova import Floats
 
 _SLOW_AFTER_PHASE = 25.0
 _CLOSURE_DAYS = (6.0, 14.0)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova
 from blindtwins.errors import InputError
-from blindtwins.supernova import Floats, Photometry, Spectrum, Supernova
 
 _COLUMNS = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
 _ZP = 27.5

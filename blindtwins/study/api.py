@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from blindtwins.errors import InputError
-from blindtwins.isolation import SafeImports, shun_matplotlibrc
+from blindtwins.process.isolation import SafeImports, shun_matplotlibrc
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.queries.base import checkpoints_in
 from blindtwins.study.queries.record import RecordQueries
@@ -719,7 +719,8 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         """Measure the distances of new supernovae from their twins, and by the protocol's methods.
 
         The new supernovae are not added to the study, but their names are logged. Each needs
-        calibrated flux and a date of maximum; one spectrum near maximum is enough.
+        calibrated flux and a date of maximum; one spectrum near maximum is enough. Quote the
+        distance by the method that the protocol's ``[result]`` names, which is ``attrs["quote"]``.
 
         Parameters
         ----------
@@ -750,7 +751,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             - `notes`: a list of cautions, such as an arbitrary zero point.
             - `spectral_mu`, `spectral_mu_err`, `spectral_residual`, `spectral_residual_err`: the
               same four numbers by the method `spectral`, fitted on training. Each method of the
-              run's protocol has four such columns.
+              run's protocol has four such columns. Those of `twins` repeat the first four.
             - `flag`: if the protocol has methods, any caution such as that the supernova is
               unlike any in training, or why the methods cannot use it.
             - `sample`: "training" or "combined", whichever supplied the twins.
@@ -770,4 +771,6 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         view = self._view(run)
         view.gate.require_open(sample := view.gate.widest_sample())
         found = distances(self._ledger, view, read_with(source, reading, whole=True))
-        return labelled(found, view.gate.standing(sample))
+        table = labelled(found, view.gate.standing(sample))
+        table.attrs["quote"] = view.protocol.result.method
+        return table

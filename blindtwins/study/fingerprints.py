@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.pairs import Pairs
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _PROJECTIONS = 4
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.audit.blind import Standing, members, standing
 from blindtwins.audit.state import VAULTS, Run, State, Stored, StoredResult
 from blindtwins.errors import CheckFailed, InputError, Refusal
-from blindtwins.provenance import code_hash
+from blindtwins.process.provenance import code_hash
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.run_record import StoredRun
-from blindtwins.supernova import Floats
 from blindtwins.vault.records import unpack
 from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
 

@@ -10,8 +10,8 @@ from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.workers import Workers
 from blindtwins.audit.state import Run, State
 from blindtwins.audit.story import short
+from blindtwins.process.provenance import code_hash, library_versions
 from blindtwins.protocol.schema import Protocol
-from blindtwins.provenance import code_hash, library_versions
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import learnt_model
 

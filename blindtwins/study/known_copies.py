@@ -15,10 +15,10 @@ from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
-from blindtwins.atomic_files import replace_file
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import VAULTS, State
-from blindtwins.json_checks import parse_object
+from blindtwins.files.atomic import replace_file
+from blindtwins.files.json_checks import parse_object
 
 _VERSION = 2
 

@@ -12,13 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from blindtwins.atomic_files import remove_drafts
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import KINDS, AuditLog
 from blindtwins.audit.state import State
 from blindtwins.errors import BlindtwinsError, CheckFailed, InputError
-from blindtwins.locks import locked
+from blindtwins.files.atomic import remove_drafts
+from blindtwins.files.locks import locked
 from blindtwins.study.keys.keygen import analyst_key
 from blindtwins.study.known_copies import KnownCopy
 from blindtwins.vault.database import lock_of, recover

@@ -1,16 +1,15 @@
 """Loading what anyone may read: normalised supernovae, and their fits."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.audit.state import State, Stored
 from blindtwins.errors import Refusal
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
-from blindtwins.supernova import Supernova
 from blindtwins.vault.supernova_records import unpack_bandpass, unpack_supernova
 
 if TYPE_CHECKING:
@@ -52,12 +51,12 @@ def select(
     stored: dict[str, Stored],
     protocol: Protocol,
     workers: Workers,
-    before_fits: Callable[[int], None] | None = None,
+    **options: Any,
 ) -> "Selected":
-    """The sample and its GP fits, for these supernovae of the study."""
+    """The sample and its GP fits, for these supernovae of the study. See `pipeline.select`."""
     from blindtwins.analysis import adjust, pipeline
 
     model, supernovae = learnt_model(ledger, state, protocol), load_supernovae(ledger, stored)
     adjust.check_bands(supernovae, protocol.light_curves)
-    selected = pipeline.select(supernovae, protocol, workers, learnt=model, before_fits=before_fits)
+    selected = pipeline.select(supernovae, protocol, workers, learnt=model, **options)
     return replace(selected, members=tuple(replace(m, normalised=True) for m in selected.members))

@@ -9,11 +9,11 @@ import numpy as np
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.methods.folds import Maker, Measured, assign_folds, measure
 from blindtwins.methods.named import Shipped
 from blindtwins.methods.twins import Ranking
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Bools, Floats
 
 Members: TypeAlias = Sequence[PreparedSupernova]
 

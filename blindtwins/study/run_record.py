@@ -11,13 +11,13 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import distance_modulus
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.selection import Selected
+from blindtwins.astronomy.supernova import Bools, Floats, known_mass
 from blindtwins.audit.state import VAULTS, Run, learning_set
 from blindtwins.methods.folds import Measured
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.residuals import Catalogue
 from blindtwins.results.sample import SAMPLES, Sample
 from blindtwins.study.fingerprints import fingerprints
-from blindtwins.supernova import Bools, Floats, known_mass
 from blindtwins.vault.records import digest, pack, unpack
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _salt2(fits: Sequence[Any]) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, 3)
 
 
-def _gp_row(member: PreparedSupernova) -> dict[str, Any]:
+def gp_row(member: PreparedSupernova) -> dict[str, Any]:
     return {"n_spectra": len(member.series.phase), **member.fit.hyperparameters()}
 
 
@@ -77,7 +77,7 @@ class ComputedRun:
             "cuts": [asdict(cut) for cut in selected.cuts],
             "exclusions": [asdict(exclusion) for exclusion in selected.exclusions],
             "dropped_pairs": self.dropped_pairs,
-            "gp": [_gp_row(member) for member in members],
+            "gp": [gp_row(member) for member in members],
             "names": [member.name for member in members],
             "z_cmb": np.array([member.z_cmb for member in members], dtype=float),
             "salt2": _salt2([member.salt2 for member in members]),

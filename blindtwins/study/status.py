@@ -6,7 +6,7 @@ from blindtwins.audit.blind import Status, study_standing
 from blindtwins.audit.state import VAULTS, Run, State
 from blindtwins.audit.story import short, wanted
 from blindtwins.errors import InputError, Refusal
-from blindtwins.provenance import code_hash
+from blindtwins.process.provenance import code_hash
 
 
 @dataclass(frozen=True)

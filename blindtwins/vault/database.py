@@ -18,8 +18,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from blindtwins.atomic_files import inherit_access, replace_file, sync_folder
-from blindtwins.locks import Claim, Notice, locked, owner_of
+from blindtwins.files.atomic import inherit_access, replace_file, sync_folder
+from blindtwins.files.locks import Claim, Notice, locked, owner_of
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives import hpke
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 
 from blindtwins.errors import CheckFailed, InputError, NewerFormat
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 
 _MAGIC = b"BTENV"
 VERSION = 1

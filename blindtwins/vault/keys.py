@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
 from blindtwins.errors import InputError, NewerFormat, Refusal
-from blindtwins.json_checks import HASH, canonical, fits, is_newer, parse_object
-from blindtwins.text import read_typed
+from blindtwins.files.json_checks import HASH, canonical, fits, is_newer, parse_object
+from blindtwins.wording.text import read_typed
 
 # A function is asked only if the key turns out to need a passphrase.
 Passphrase: TypeAlias = str | Callable[[], str] | None

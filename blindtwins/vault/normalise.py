@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from blindtwins.supernova import Floats, Photometry, Spectrum, Supernova
+from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova
 
 _ERROR_STEPS_PER_OCTAVE = 16
 _FLUX_STEPS_PER_SIGMA = 16

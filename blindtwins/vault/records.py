@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.errors import CheckFailed, NewerFormat
-from blindtwins.json_checks import is_newer, parse_object
+from blindtwins.files.json_checks import is_newer, parse_object
 
 VERSION = 1
 _TYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}

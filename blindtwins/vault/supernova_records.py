@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindtwins.supernova import Bandpass, Photometry, Spectrum, Subset, Supernova
+from blindtwins.astronomy.supernova import Bandpass, Photometry, Spectrum, Subset, Supernova
 from blindtwins.vault.records import digest, pack, unpack
 
 _CELL_BYTES = 64

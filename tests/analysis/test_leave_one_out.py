@@ -10,7 +10,7 @@ from blindtwins.analysis.gp.trials import interior_nights
 from blindtwins.analysis.leave_one_out import leave_one_out, wiggle
 from blindtwins.analysis.pipeline import select
 from blindtwins.analysis.prepare import prepare
-from blindtwins.nights import count_nights
+from blindtwins.astronomy.nights import count_nights
 from blindtwins.protocol.gp import LeaveOneOut
 from blindtwins.protocol.load import load_protocol
 from blindtwins.readers import read_dataset

@@ -13,11 +13,11 @@ from astropy.cosmology import FlatLambdaCDM
 
 from blindtwins.analysis.pipeline import pair, select
 from blindtwins.analysis.prepare import prepare
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.protocol.sample import Selection
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.twinness import Twinness
 from blindtwins.readers import read_dataset
-from blindtwins.supernova import Spectrum, Supernova
 from tests.analysis.toys import ExactFit, toy
 from tests.reference import REFERENCE
 

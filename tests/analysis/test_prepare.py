@@ -7,8 +7,8 @@ from astropy.cosmology import FlatLambdaCDM
 from pydantic import ValidationError
 
 from blindtwins.analysis.prepare import PrepareError, bin_centres, distance_factor, prepare
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Spectrum, Supernova
 
 WAVE = np.arange(3000.0, 11000.0, 3.0)
 ONES = np.ones(len(WAVE))

@@ -11,10 +11,10 @@ from blindtwins.analysis import gp, leave_one_out, per_supernova, salt2
 from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pipeline import pair, select
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
 from blindtwins.readers import read_dataset
-from blindtwins.supernova import Spectrum, Supernova
 
 WAVE = np.arange(3200.0, 9800.0, 20.0)
 PHASES = (-4, 0, 4, 9, 15)

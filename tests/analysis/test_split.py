@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from blindtwins.analysis.split import balance, balanced_subsets
-from blindtwins.supernova import Supernova
+from blindtwins.astronomy.supernova import Supernova
 
 QUANTITIES = ("x1", "c", "z_cmb", "host_logmass")
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from blindtwins import InputError, Refusal, lock_owner
+from blindtwins import InputError, Refusal
 from blindtwins.analysis import FitError
 from blindtwins.analyst_code.sources import Code
+from blindtwins.files import lock_owner
 from blindtwins.methods.embedding import isomap
 from blindtwins.protocol.methods import EmbeddingSettings
 from blindtwins.results.method_table import compare_methods

@@ -19,7 +19,8 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from blindtwins import BlindtwinsError, CheckFailed, Refusal, Study, keygen, provenance
+from blindtwins import BlindtwinsError, CheckFailed, Refusal, Study, keygen
+from blindtwins.process import provenance
 from blindtwins.study.actions import freeze
 from tests.audit.verifiers import by_standalone
 from tests.histories.model import Model, read_log

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from astropy.cosmology import FlatLambdaCDM
 
-from blindtwins.analysis.pipeline import pair, select
+from blindtwins.analysis.pipeline import calibrate, pair, select
 from blindtwins.protocol.schema import Protocol
-from blindtwins.results.distance import measure_distance
+from blindtwins.results import distance
+from blindtwins.results.new_supernovae import without_sample_cuts
 from blindtwins.results.sample import Sample
 from blindtwins.simulate import SurveyParameters, simulate_survey
 from blindtwins.vault.normalise import normalise
@@ -40,6 +41,11 @@ def protocol(mode="near-max", **dispersion):
             "dispersion": {"twin_percentile": 100.0, "velocity_kms": 0.0, **dispersion},
         }
     )
+
+
+def measure_distance(supernova, members, magnitudes, sample, settings):
+    new = calibrate([supernova], without_sample_cuts(settings))
+    return distance.measure_distance(new, supernova.name, members, magnitudes, sample, settings)
 
 
 def opened(n, parameters):

@@ -13,7 +13,7 @@ from itertools import count
 
 import pytest
 
-from blindtwins import provenance
+from blindtwins.process import provenance
 from blindtwins.report import canvas
 from blindtwins.study.known_copies import KnownCopy
 from blindtwins.study.ledger import Ledger

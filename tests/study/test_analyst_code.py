@@ -105,7 +105,7 @@ def test_the_cut_and_the_metric_do_what_they_say(site_at):
     assert not both["xi_y"].is_monotonic_increasing
 
     from blindtwins.analysis import fit_twinness
-    from blindtwins.dust import extinction_mag
+    from blindtwins.astronomy.dust import extinction_mag
 
     def one_way(a, b):
         i, wave = np.abs(a.series.phase).argmin(), a.series.wave

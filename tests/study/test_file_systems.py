@@ -8,7 +8,8 @@ from contextlib import closing
 
 import pytest
 
-from blindtwins import Refusal, Study, locks
+from blindtwins import Refusal, Study
+from blindtwins.files import locks
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault import database
 from blindtwins.vault.store import RECORDS, digest

@@ -6,7 +6,7 @@ import pytest
 
 from blindtwins import InputError, Refusal
 from blindtwins.analysis import pipeline
-from blindtwins.provenance import PACKAGE
+from blindtwins.process.provenance import PACKAGE
 from tests.studies import quick_protocol, small_survey
 from tests.study.mishaps import quick, sql, state_of  # noqa: F401
 

@@ -5,7 +5,7 @@ import numpy as np
 from blindtwins.analysis.features.model import PHASES, FeatureModel, node_weights, on_model_grid
 from blindtwins.analysis.features.reading import read, trusted
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _TRIALS = np.linspace(PHASES[0], PHASES[-1], 61)
 # The spread of x1 and c, which are not known.

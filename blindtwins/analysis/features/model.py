@@ -18,17 +18,16 @@ import numpy as np
 from blindtwins.analysis.gp.model_file import pin_of
 from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
-from blindtwins.supernova import Floats
 
 # Pairs of the paper's bins, without those at the two ends.
 EDGES = np.geomspace(3300.0, 8600.0, 145)[1:-1]
 WAVE = np.sqrt(EDGES[:-1] * EDGES[1:])
 PHASES = np.arange(-15.0, 35.1, 2.5)
 
-_FORMAT = "blindtwins-features-2"
 # Values are stored as whole numbers of this.
-_UNIT = 1e-3
+UNIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,15 +57,10 @@ class FeatureModel:
         """(phases, 3, bins), interpolated."""
         return np.tensordot(node_weights(phase), self.trends, 1)
 
-    def pack(self, source: str) -> bytes:
-        arrays = {key: np.rint(x / _UNIT).astype(int).tolist() for key, x in vars(self).items()}
-        contents = {"format": _FORMAT, "source": source, **arrays}
-        return json.dumps(contents, separators=(",", ":")).encode()
-
     @classmethod
     def unpack(cls, content: bytes) -> Self:
         stored = json.loads(content)
-        return cls(**{key: _UNIT * np.array(stored[key]) for key in cls.__dataclass_fields__})
+        return cls(**{key: UNIT * np.array(stored[key]) for key in cls.__dataclass_fields__})
 
 
 def node_weights(phase: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from blindtwins.analysis.features.model import WAVE
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _FEWEST_BINS = 15
 

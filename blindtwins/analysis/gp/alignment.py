@@ -15,7 +15,7 @@ import numpy as np
 from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.gp.template import Template
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # Supernovae differ from the template by this share of their flux, where `scatter` is zero ...
 TYPICAL_SCATTER = 0.1

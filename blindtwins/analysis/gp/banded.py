@@ -18,7 +18,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
 
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # The variance of a point that was not observed: its weight is zero to double precision.
 UNOBSERVED = 1e30

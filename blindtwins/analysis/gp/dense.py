@@ -6,7 +6,7 @@ import numpy as np
 
 from blindtwins.analysis.gp.banded import UNOBSERVED
 from blindtwins.analysis.gp.paper import PaperFit, PaperKernel, bell, folded
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # GPy adds this to the diagonal.
 _GPY_JITTER = 1e-8

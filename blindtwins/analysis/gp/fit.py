@@ -13,9 +13,9 @@ from blindtwins.analysis.gp.ratio import RatioKernel
 from blindtwins.analysis.gp.result import FitError, GPFit
 from blindtwins.analysis.gp.template import Template, load_template
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import ArrayError, require_types
 from blindtwins.protocol.gp import GP
-from blindtwins.supernova import Floats
 
 # Gains in log likelihood too small to go on for. A step of 1σ in the hyperparameters gains 0.5.
 _FIT_TOLERANCE = 1e-3

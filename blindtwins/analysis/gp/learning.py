@@ -17,9 +17,9 @@ from blindtwins.analysis.gp.result import FitError
 from blindtwins.analysis.gp.surface import Surface, spline_basis
 from blindtwins.analysis.gp.template import Template, load_template
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import Refusal
 from blindtwins.protocol.gp import GP
-from blindtwins.supernova import Floats
 
 # With fewer, the mean would be little more than a copy of their spectra.
 _MIN_SUPERNOVAE = 10

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blindtwins.analysis.gp.banded import UNOBSERVED, Banded, invert, multiply
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _COMPLEX_STEP = 1e-20
 # Single precision has seven digits, and a factor with this contrast loses four of them.

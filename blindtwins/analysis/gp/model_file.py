@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from blindtwins.analysis.gp.surface import Surface
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.protocol.section import Section
-from blindtwins.supernova import Floats
 
 # The ratio kernel's hyperparameters: a typical value and a spread in ln θ, before any learning.
 UNLEARNT_PRIOR = {

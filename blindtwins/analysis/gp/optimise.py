@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from blindtwins.analysis.gp.likelihood import Kernel, Posterior
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _MAX_STEPS = 60
 _MAX_HALVINGS = 8

@@ -19,7 +19,7 @@ from blindtwins.analysis.gp.result import FitError, GPFit
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.analysis.gp.template import Template
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # In units of the RMS flux. It is far below any real error, and keeps noiseless input solvable.
 _ERROR_FLOOR = 1e-4

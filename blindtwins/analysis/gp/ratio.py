@@ -26,7 +26,7 @@ from blindtwins.analysis.gp.result import GPFit
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.analysis.gp.template import Template
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _COSINES = 4
 _BROAD_DAYS = 12.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import BlindtwinsError
-from blindtwins.supernova import Floats
 
 
 class FitError(BlindtwinsError):

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 
 def spline_basis(phase: Floats, first: float, last: float, size: int) -> Floats:

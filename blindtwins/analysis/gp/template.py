@@ -9,11 +9,11 @@ from blindtwins.analysis.gp.model_file import UNLEARNT_PRIOR, read_learnt
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.analysis.series import as_floats, check_grid
 from blindtwins.analysis.sncosmo_models import MODELS, subsampled_hsiao
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import InputError, Refusal, require_types
 from blindtwins.protocol.gp import GP
 from blindtwins.protocol.sample import LIGHT_KMS
-from blindtwins.supernova import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

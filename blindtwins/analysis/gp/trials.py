@@ -8,9 +8,9 @@ from blindtwins.analysis.gp.fit import refit
 from blindtwins.analysis.gp.surface import to_single
 from blindtwins.analysis.gp.template import Template
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.nights import starts_night
+from blindtwins.astronomy.nights import starts_night
+from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.protocol.gp import GP
-from blindtwins.supernova import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,9 +15,9 @@ from blindtwins.analysis.salt2.fit import (
     solve,
 )
 from blindtwins.analysis.salt2.tables import peak_b, set_parameters
-from blindtwins.nights import count_nights
+from blindtwins.astronomy.nights import count_nights
+from blindtwins.astronomy.supernova import Bools, Floats, Ints, Photometry, Supernova
 from blindtwins.protocol.light_curves import LightCurves
-from blindtwins.supernova import Bools, Floats, Ints, Photometry, Supernova
 
 _FEWEST_POINTS = 5
 _MOST_ROUNDS, _WHOLE_STEPS = 12, 3

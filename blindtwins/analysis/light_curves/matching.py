@@ -13,8 +13,8 @@ from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.model import Observer, photon_shares
 from blindtwins.analysis.prepare import bin_edges, frame, prepare
 from blindtwins.analysis.series import TimeSeries
+from blindtwins.astronomy.supernova import Bools, Floats, Photometry, Supernova
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Bools, Floats, Photometry, Supernova
 
 # ln g: its size, and the length in ln λ over which it bends.
 _BEND, _BEND_LENGTH = 0.5, 0.35

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from blindtwins.analysis.light_curves.fit import LightCurveFit
-from blindtwins.phrases import listed, supernovae
-from blindtwins.supernova import Supernova
+from blindtwins.astronomy.supernova import Supernova
+from blindtwins.wording.phrases import listed, supernovae
 
 # Twice the error that the data and the model allow for.
 _MISFIT_MAX = 4.0

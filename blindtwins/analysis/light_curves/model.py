@@ -8,8 +8,8 @@ import numpy as np
 
 from blindtwins.analysis.salt2.files import load_source
 from blindtwins.analysis.salt2.tables import InBands, Tabulated
-from blindtwins.dust import extinction_mag
-from blindtwins.supernova import Bandpass, Bools, Floats
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Bandpass, Bools, Floats
 
 _STEP_ANGSTROM = 10.0
 # A band is fitted only if this share of it lies within the model's wavelengths.

@@ -13,9 +13,9 @@ from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.selection import Tally
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Floats, Supernova
 from blindtwins.protocol.light_curves import LightCurves
 from blindtwins.protocol.schema import Protocol
-from blindtwins.supernova import Floats, Supernova
 
 
 def _bare(supernova: Supernova) -> Supernova:

@@ -16,9 +16,9 @@ from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.analysis.salt2.files import load_source
 from blindtwins.analysis.salt2.tables import InBands, PeakB, Tabulated, peak_b, set_parameters
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.nights import count_nights
+from blindtwins.astronomy.nights import count_nights
+from blindtwins.astronomy.supernova import Bools, Floats, Ints, Supernova
 from blindtwins.protocol.sample import Prepare
-from blindtwins.supernova import Bools, Floats, Ints, Supernova
 
 BANDS = np.array([(4102.0, 5100.0), (5200.0, 6289.0), (6289.0, 7607.0)])  # B, V, R; rest-frame Å
 PHASES = (-15.0, 45.0)

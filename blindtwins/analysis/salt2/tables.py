@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.salt2.files import load_source
-from blindtwins.supernova import Floats, Ints
+from blindtwins.astronomy.supernova import Floats, Ints
 
 # x0 = 1 peaks near 4e-13, so this x0 makes an amplitude of order one fit flux of order one.
 _AMPLITUDE = 1e12

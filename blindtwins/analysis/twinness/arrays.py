@@ -14,8 +14,8 @@ from blindtwins.analysis.twinness.fit import (
     in_units,
     peak_flux,
 )
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import InputError
-from blindtwins.supernova import Floats
 
 
 class TwinFit(NamedTuple):

@@ -23,9 +23,9 @@ from blindtwins.analysis.twinness.fit import (
     peak_flux,
 )
 from blindtwins.analysis.twinness.weights import phase_weights
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Bools, Floats, Ints
 
 # A pair that fails differently in its two directions is counted under the lower code.
 OUT_OF_PHASE, FEW_BINS, NO_MINIMUM, NO_METRIC = -3.0, -2.0, -1.0, -0.5

@@ -15,8 +15,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from blindtwins.dust import extinction_mag
-from blindtwins.supernova import Bools, Floats, Ints
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 
 Singles: TypeAlias = NDArray[np.float32]
 

@@ -11,9 +11,9 @@ from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.twinness.arrays import TwinFit
 from blindtwins.analysis.twinness.direction import DROPPED, Metric, Observed, Predictor, compare
 from blindtwins.analysis.workers import SERIAL, Workers
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.errors import InputError, require_types
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Floats, Ints
 
 # A task is a few seconds of work at most, and its arguments a few tens of megabytes.
 TASK_SUPERNOVAE = {"near-max": 1024, "time-series": 128}

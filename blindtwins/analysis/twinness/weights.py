@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from blindtwins.nights import starts_night
+from blindtwins.astronomy.nights import starts_night
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 from blindtwins.protocol.twinness import Twinness
-from blindtwins.supernova import Bools, Floats, Ints
 
 
 def phase_weights(phase: Floats, pair: Ints, settings: Twinness) -> Floats:

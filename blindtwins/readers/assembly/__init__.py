@@ -1,1 +1,1 @@
-"""From raw spectra and settled values to flux per Å, supernovae and a checked data set."""
+"""From raw spectra and reconciled values to flux per Å, supernovae and a checked data set."""

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import replace
 from typing import Any
 
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.readers.assembly.flux_checks import inconsistency
 from blindtwins.readers.assembly.photometry import build_photometry
 from blindtwins.readers.assembly.supernova import build_supernova
@@ -13,13 +14,12 @@ from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum
-from blindtwins.readers.settle.grouping import Grouping
-from blindtwins.readers.settle.spectrum import settle_conventions
-from blindtwins.readers.settle.supernova import settle_supernova
+from blindtwins.readers.reconcile.grouping import Grouping
+from blindtwins.readers.reconcile.spectrum import reconcile_conventions
+from blindtwins.readers.reconcile.supernova import reconcile_supernova
 from blindtwins.readers.tables.brightness import CHECKED_COLUMNS, misfit_warning, misfits
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.supernova import Supernova
-from blindtwins.text import designation
+from blindtwins.wording.text import designation
 
 _CALIBRATE = "calibrate the spectra against photometry, in one unit, or leave them out"
 _NO_PHOTOMETRY = "supernovae with no photometry take their brightness from their spectra"
@@ -38,25 +38,25 @@ def assemble(
         if not grouping.add(raw):
             # It cannot be used, but any problem with its pixels should come in the same pass.
             with diagnostics.collecting():
-                to_flux(raw, settle_conventions(raw, None, options, diagnostics), diagnostics)
+                to_flux(raw, reconcile_conventions(raw, None, options, diagnostics), diagnostics)
     supernovae, places, sealed, steps = [], {}, {}, {}
     for group in grouping.finish():
-        settled = settle_supernova(group, options, bool(spectra), diagnostics)
+        reconciled = reconcile_supernova(group, options, bool(spectra), diagnostics)
         photometry = None
         with diagnostics.collecting():
             photometry = build_photometry(group.photometry, contents.bandpasses, diagnostics)
             if contents.photometry and not photometry:
                 diagnostics.warn(_NO_PHOTOMETRY if group.spectra else _NO_DATA, group.name)
-        if built := build_supernova(settled, photometry, diagnostics):
+        if built := build_supernova(reconciled, photometry, diagnostics):
             supernova, origins, steps[group.name] = built
             supernovae.append(supernova)
-            places[supernova.name] = settled.place
+            places[supernova.name] = reconciled.place
             if not group.photometry:
                 remedy = GIVE_BANDPASSES if contents.photometry_unused else _CALIBRATE
                 _check_calibration(supernova, origins, trust_calibration, remedy, diagnostics)
             # Its survey is clear if it has photometry, and is otherwise sealed with the rest.
             clear = "survey" if supernova.survey else None
-            if columns := {k: v for k, v in settled.sealed.items() if k.casefold() != clear}:
+            if columns := {k: v for k, v in reconciled.sealed.items() if k.casefold() != clear}:
                 sealed[supernova.name] = columns
     made = set(map(designation, places))
     for name in (name for name in contents.empty if designation(name) not in made):

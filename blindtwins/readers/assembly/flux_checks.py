@@ -9,8 +9,8 @@ from statistics import median_low
 
 import numpy as np
 
-from blindtwins.nights import count_nights
-from blindtwins.supernova import Floats, Spectrum, Supernova
+from blindtwins.astronomy.nights import count_nights
+from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova
 
 # Rest-frame Å. Spectra are compared where they overlap in this range.
 _BAND = (4000.0, 7000.0)

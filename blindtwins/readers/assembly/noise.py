@@ -5,7 +5,7 @@ Only ratios are compared, so that a factor on the flux and its errors changes no
 
 import numpy as np
 
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 _WINDOW = 101
 _LEAST_PIXELS = 30

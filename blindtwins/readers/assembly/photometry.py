@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bandpass, Photometry
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.bandpasses import GIVE_BANDPASSES, Bandpasses
 from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.tables.values import is_number
-from blindtwins.supernova import Bandpass, Photometry
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 
 def build_photometry(

@@ -1,4 +1,4 @@
-"""Make a supernova from its settled values: flux, dates and Milky Way dust."""
+"""Make a supernova from its reconciled values: flux, dates and Milky Way dust."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.dust import extinction_mag
+from blindtwins.astronomy.dust import extinction_mag
+from blindtwins.astronomy.supernova import Photometry, Spectrum, Supernova
 from blindtwins.readers.assembly.to_flux import observer_frame_spectrum
 from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics, Place
-from blindtwins.readers.settle.spectrum import SettledSpectrum
-from blindtwins.readers.settle.supernova import IN_CATALOGUE, SettledSupernova
-from blindtwins.supernova import Photometry, Spectrum, Supernova
+from blindtwins.readers.reconcile.spectrum import ReconciledSpectrum
+from blindtwins.readers.reconcile.supernova import IN_CATALOGUE, ReconciledSupernova
 
 _KEPT = ("t0_err", "x1", "c", "host_logmass", "subset", "z_hd", "vpec", "vpec_err")
 
 
 def build_supernova(
-    settled: SettledSupernova, photometry: Photometry | None, diagnostics: Diagnostics
+    reconciled: ReconciledSupernova, photometry: Photometry | None, diagnostics: Diagnostics
 ) -> tuple[Supernova, list[Place], list[IngestStep]] | None:
     """The supernova, where each spectrum came from, and the steps taken; None if it fails.
 
     Every spectrum is looked at whatever else is wrong, so that all problems come in one pass.
     """
-    values, z_helio = settled.values, settled.z_helio
+    values, z_helio = reconciled.values, reconciled.z_helio
     usable = []
-    for origin in settled.spectra:
+    for origin in reconciled.spectra:
         time = None
         # A user cannot easily remove one spectrum from an SNANA file, and with photometry the
         # supernova does not need it. So a bad one gets only a warning.
@@ -54,21 +54,25 @@ def build_supernova(
     )
     steps = [step for name, step in computed.items() if name not in values]
     # Spectra take their colours from any photometry, so it alone decides.
-    dust_free = settled.dereddened if photometry else all(removed for _, _, removed, _ in usable)
+    dust_free = reconciled.dereddened if photometry else all(removed for _, _, removed, _ in usable)
     if dust_free:
         what = "Milky Way dust was already removed, and is not removed again"
-        diagnostics.assume(what, settled.name)
+        diagnostics.assume(what, reconciled.name)
         steps.append(IngestStep.DUST_REMOVED)
-    mwebv = 0.0 if dust_free else _mwebv(settled.name, values, diagnostics)
+    mwebv = 0.0 if dust_free else _mwebv(reconciled.name, values, diagnostics)
     if not usable:
         t0 = values.get("t0")
-        return Supernova(settled.name, (), z_helio, settled.z_cmb, mwebv, t0, **kept), [], steps
+        return (
+            Supernova(reconciled.name, (), z_helio, reconciled.z_cmb, mwebv, t0, **kept),
+            [],
+            steps,
+        )
     origins, spectra, dereddened, times = zip(*usable, strict=True)
     with diagnostics.collecting():
-        t0, dates = _dates(settled, times, values.get("t0"), diagnostics)
+        t0, dates = _dates(reconciled, times, values.get("t0"), diagnostics)
         if photometry and t0 == 0:
-            cause = f"{settled.name} has no t0 to relate its spectra's phases to its photometry"
-            raise settled.place.error(cause, f"give each spectrum's mjd, or t0 {IN_CATALOGUE}")
+            cause = f"{reconciled.name} has no t0 to relate its spectra's phases to its photometry"
+            raise reconciled.place.error(cause, f"give each spectrum's mjd, or t0 {IN_CATALOGUE}")
         if not dust_free:
             spectra = _put_dust_back(mwebv, origins, spectra, dereddened, diagnostics)
             if any(o.header_mwebv.get() is None for o in compress(origins, dereddened)):
@@ -77,13 +81,13 @@ def build_supernova(
             steps += _uses_of_redshift(origins, times, "t0" in values)
         order = np.argsort(dates, kind="stable")
         dated = tuple(replace(spectra[i], mjd=dates[i]) for i in order)
-        supernova = Supernova(settled.name, dated, z_helio, settled.z_cmb, mwebv, t0, **kept)
+        supernova = Supernova(reconciled.name, dated, z_helio, reconciled.z_cmb, mwebv, t0, **kept)
         return supernova, [origins[i].raw.place for i in order], steps
     return None
 
 
 def _uses_of_redshift(
-    origins: Sequence[SettledSpectrum], times: Sequence[tuple[Any, Any]], has_t0: bool
+    origins: Sequence[ReconciledSpectrum], times: Sequence[tuple[Any, Any]], has_t0: bool
 ) -> list[IngestStep]:
     """The steps in which z_helio changed wavelengths or dates."""
     moved = [o.conventions for o in origins if o.conventions.frame.get() not in (None, "observer")]
@@ -106,7 +110,7 @@ def _without_stray_t0(values: dict[str, Any], photometry: Photometry) -> dict[st
 
 
 def _dates(
-    settled: SettledSupernova,
+    reconciled: ReconciledSupernova,
     times: Sequence[tuple[Any, Any]],
     t0: float | None,
     diagnostics: Diagnostics,
@@ -115,35 +119,35 @@ def _dates(
 
     These are MJDs. With no redshift, or with only phases, they are days from a t0 of 0.
     """
-    z_helio = settled.z_helio
+    z_helio = reconciled.z_helio
     dilation = 1 + (z_helio or 0.0)
     both = [mjd - phase * dilation for mjd, phase in times if None not in (mjd, phase)]
     if t0 is None and both:
         t0 = float(np.median(both))
         diagnostics.assume(
-            "t0 was worked out from the dates and phases of the spectra", settled.name
+            "t0 was worked out from the dates and phases of the spectra", reconciled.name
         )
     elif t0 is None and all(mjd is None for mjd, _ in times):
         t0 = 0.0
     if t0 is None:
         if z_helio is None or any(mjd is None for mjd, _ in times):
-            cause = f"{settled.name} has no t0 to relate its dates to phases"
-            raise settled.place.error(cause, f"give t0 {IN_CATALOGUE}")
+            cause = f"{reconciled.name} has no t0 to relate its dates to phases"
+            raise reconciled.place.error(cause, f"give t0 {IN_CATALOGUE}")
         dates = [mjd for mjd, _ in times]
     elif z_helio is None:
         t0, dates = 0.0, [mjd - t0 if phase is None else phase for mjd, phase in times]
     else:
         if all(mjd is None for mjd, _ in times) and 8 < abs(t0) < 50:
-            cause = f"t0 of {settled.name} is no date, and could be a magnitude"
-            raise settled.place.error(cause, "check that the columns line up; give an MJD, or 0")
+            cause = f"t0 of {reconciled.name} is no date, and could be a magnitude"
+            raise reconciled.place.error(cause, "check that the columns line up; give an MJD, or 0")
         dates = [t0 + phase * dilation if mjd is None else mjd for mjd, phase in times]
     if np.ptp(dates if t0 is None else [t0, *dates]) > 3650:
-        raise settled.place.error(
-            f"t0 and the dates of {settled.name} are more than ten years apart",
+        raise reconciled.place.error(
+            f"t0 and the dates of {reconciled.name} are more than ten years apart",
             "give them all as MJD, full JD or ISO dates",
         )
     if t0 is not None and min(abs(date - t0) for date in dates) > 100:
-        diagnostics.warn("no spectrum is within 100 days of t0", settled.name)
+        diagnostics.warn("no spectrum is within 100 days of t0", reconciled.name)
     return t0, dates
 
 
@@ -155,7 +159,7 @@ def _mwebv(name: str, values: dict[str, Any], diagnostics: Diagnostics) -> float
 
 def _put_dust_back(
     mwebv: float,
-    origins: Sequence[SettledSpectrum],
+    origins: Sequence[ReconciledSpectrum],
     spectra: tuple[Spectrum, ...],
     dereddened: Sequence[bool],
     diagnostics: Diagnostics,

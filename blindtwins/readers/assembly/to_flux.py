@@ -8,14 +8,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools, Floats, Spectrum
 from blindtwins.readers import limits
 from blindtwins.readers.assembly.noise import mismatch, scatter
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.spectrum import RawSpectrum
-from blindtwins.readers.settle.spectrum import Conventions
+from blindtwins.readers.reconcile.spectrum import Conventions
 from blindtwins.readers.tables import units
 from blindtwins.readers.tables.values import Unreadable
-from blindtwins.supernova import Bools, Floats, Spectrum
 
 _POWERS = {"error": 1.0, "variance": 2.0, "ivar": -2.0}
 # The fewest pixels from which errors are estimated.

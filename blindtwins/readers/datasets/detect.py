@@ -22,18 +22,6 @@ from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
 from blindtwins.readers.tables.table import from_object
 
-DATASET_FORMATS = {
-    "native": "A folder with the tables `supernovae`, and `spectra` or `photometry` or both",
-    "snana": "SNANA text files, or its HEAD, PHOT and SPEC FITS files",
-    "light curves": "Other tables of photometry, with any spectra",
-    "long table": "One table with a row for each pixel, and columns for the name and the time",
-    "spectra": "One file, or a folder of files, each giving its supernova and its time",
-    "snemo": "The SNEMO release, whole or in part, with or without `list.dat`",
-    "snfactory": "An internal release of SNfactory: a folder with `META.pkl`",
-    "wiserep": "A download from WISeREP: text spectra, and `wiserep_spectra.csv`",
-    "python": "`Supernova` objects",
-}
-
 
 def source_place(source: Any) -> Place:
     """How messages name a source: by its path, or by its type."""

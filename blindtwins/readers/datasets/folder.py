@@ -15,7 +15,7 @@ from blindtwins.readers.io.files import Files
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.light_curves import is_photometry
-from blindtwins.text import decode
+from blindtwins.wording.text import decode
 
 _RELEASE_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
 # Words in the names or headings of lists, logs and filter curves.

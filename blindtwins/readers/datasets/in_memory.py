@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Photometry, Supernova
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.text import given_labels
 from blindtwins.readers.raw.bandpasses import checked_bandpass
@@ -16,8 +17,7 @@ from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, is_
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_object, named_arrays
-from blindtwins.supernova import Photometry, Supernova
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 _NOT_IN_CATALOGUE = ("spectra", "photometry", "columns")
 

@@ -10,7 +10,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spe
 from blindtwins.readers.tables.columns import holds_spectra
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.text import name_key, printable
+from blindtwins.wording.text import name_key, printable
 
 
 def named_table(files: Files, stem: str) -> str | None:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.formats.snana_ignore import Ignored
 from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.unused import says_nothing
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, numbers
-from blindtwins.supernova import Bools
 
 
 def without_rejected(

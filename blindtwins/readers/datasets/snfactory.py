@@ -12,7 +12,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum, split_spectra
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.values import is_blank
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 KEYS = {
     "target.name": "name",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.errors import InputError
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
@@ -22,7 +23,6 @@ from blindtwins.readers.tables.columns import (
     recognise,
 )
 from blindtwins.readers.tables.table import ParsedTable, cell_text, from_arrays
-from blindtwins.supernova import Floats
 
 # How astropy says what an UNCERT extension holds.
 _UNCERTAINTIES = {"VarianceUncertainty": "variance", "InverseVariance": "ivar"}

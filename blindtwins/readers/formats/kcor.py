@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bandpass
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.fits import opened
-from blindtwins.supernova import Bandpass
 
 _NO_SURVEY = {"", "UNKNOWN", "NULL", "NONE"}
 

@@ -15,24 +15,6 @@ from blindtwins.readers.formats.snana import is_snana, parse_snana
 from blindtwins.readers.formats.text import parse_table
 from blindtwins.readers.tables.table import ParsedTable
 
-FILE_FORMATS = {
-    "Text, CSV": "Wavelength, flux and perhaps errors, with or without headings; "
-    "any `# key: value` lines above them",
-    "CfA, Berkeley `.flm`": "The same, with the name and UT date in the file's name, "
-    "as in `sn2007co-20070618.35-fast.flm`",
-    "CSP": "Text with a `JDate_of_observation` header; its wavelengths are in the rest frame",
-    "SNEMO": "Text with `#@Key value` headers; `Train_` and `Test_` give the subset",
-    "ECSV": "Units come from its columns, and other values from its metadata",
-    "Excel `.xlsx`": "The only sheet with a table, or the one named like the file",
-    "FITS image": "A linear or logarithmic axis; errors in an extension named like a column, "
-    "or in an IRAF `sigma` band",
-    "FITS table": "A row for each pixel, or one row of vectors",
-    "SNANA text": "Every `SPECTRUM_ID` block but the host's, and the `OBS` rows",
-    "SNooPy text": "A name, redshift and position, then dates and magnitudes under each `filter`",
-    "ATLAS, ZTF forced photometry": "As the services send it. No baseline is subtracted",
-    "FITRES": "A catalogue; several may be joined end to end, even with different columns",
-    "Machine-readable table": "A journal's table, with its byte-by-byte description above the rows",
-}
 SUFFIXES = (
     ".dat",
     ".txt",

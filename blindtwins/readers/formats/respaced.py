@@ -2,7 +2,7 @@
 
 import re
 
-from blindtwins.text import decode
+from blindtwins.wording.text import decode
 
 _ONE_CELL = re.compile(r'("[^"]*")?')
 _KEY_IN_A_CELL = re.compile(

@@ -17,7 +17,7 @@ from blindtwins.errors import InputError
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.io.files import too_large
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 _REMEDY = "save it again with only dicts, lists, strings, numbers and numpy values"
 _MEMO_SLACK = 1_000_000

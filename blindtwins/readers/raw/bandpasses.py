@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from blindtwins.ab_system import ab_zero_flux
+from blindtwins.astronomy.ab_system import ab_zero_flux
+from blindtwins.astronomy.supernova import Bandpass
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.kcor import is_kcor, parse_kcor
 from blindtwins.readers.formats.parse import parse
@@ -18,7 +19,6 @@ from blindtwins.readers.tables import units, values
 from blindtwins.readers.tables.columns import recognise
 from blindtwins.readers.tables.light_curves import CURVE, find_columns, numbers
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.supernova import Bandpass
 
 GIVE_BANDPASSES = "give a kcor file or a table of transmission curves with --bandpasses"
 # Where a band's mean wavelength may lie.

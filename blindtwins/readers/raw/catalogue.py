@@ -12,7 +12,7 @@ from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import SETTINGS, SUPERNOVA, keep_known, squash
 from blindtwins.readers.tables.metadata import TOWARDS_US, Metadata
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.text import designation, name_key
+from blindtwins.wording.text import designation, name_key
 
 _REDSHIFTS = ("z_helio", "z_cmb")
 

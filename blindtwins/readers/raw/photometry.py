@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Bools, Floats, Ints
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.raw.catalogue import RawCatalogue
 from blindtwins.readers.raw.spectrum import shared_values
@@ -23,8 +24,7 @@ from blindtwins.readers.tables.light_curves import (
 )
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.supernova import Bools, Floats, Ints
-from blindtwins.text import name_key
+from blindtwins.wording.text import name_key
 
 # Catalogues write such magnitudes as 99 and −9 for a point that was not detected.
 _MAGNITUDES = (-5.0, 50.0)

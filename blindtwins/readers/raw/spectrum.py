@@ -1,4 +1,4 @@
-"""A spectrum as its file has it, before units, frame and dust are settled."""
+"""A spectrum as its file has it, before units, frame and dust are reconciled."""
 
 import re
 from collections import defaultdict
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.readers.diagnostics import Diagnostics, Place
 from blindtwins.readers.formats.parse import parse
 from blindtwins.readers.tables.columns import (
@@ -23,8 +24,7 @@ from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.readers.tables.metadata import Metadata, metadata_from_values
 from blindtwins.readers.tables.table import ParsedTable
 from blindtwins.readers.tables.units import POWER
-from blindtwins.supernova import Floats, Ints
-from blindtwins.text import name_key
+from blindtwins.wording.text import name_key
 
 # Such as sn2007co-20070618.35-fast.flm.
 _DATED_NAME = re.compile(r"(.+?)[-_]((?:19|20)\d\d[01]\d[0-3]\d(?:\.\d+)?)(?:[-_.].*)?")

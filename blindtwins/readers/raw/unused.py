@@ -10,7 +10,7 @@ import numpy as np
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 # What such a heading suggests, and the remedy.
 _KINDS = {

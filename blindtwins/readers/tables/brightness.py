@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterable, Mapping
 from statistics import median
 
 from blindtwins.errors import InputError, Refusal
-from blindtwins.phrases import listed
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import SUPERNOVA, recognise, squash
-from blindtwins.text import printable
+from blindtwins.wording.phrases import listed
+from blindtwins.wording.text import printable
 
 # The clear columns whose allowed ranges would let a magnitude or a flux through.
 CHECKED_COLUMNS = ("x1", "c", "t0_err", "host_logmass", "vpec", "vpec_err")

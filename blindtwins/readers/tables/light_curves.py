@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.columns import WAVELENGTHS, KnownColumn, recognise, squash
 from blindtwins.readers.tables.table import ParsedTable
-from blindtwins.supernova import Floats, Ints
 
 _BAND = KnownColumn("Name of the bandpass", "bandpass filter flt passband filter_name")
 PHOTOMETRY = {

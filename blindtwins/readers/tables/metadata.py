@@ -20,7 +20,7 @@ from blindtwins.readers.tables.columns import (
 )
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.values import Unreadable
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 RANGES = {
     "z_helio": (-0.01, 3.0),

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Place
-from blindtwins.text import designation
+from blindtwins.wording.text import designation
 
 _INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 

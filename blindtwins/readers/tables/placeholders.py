@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from blindtwins.astronomy.supernova import LIGHTEST_HOST
 from blindtwins.readers.diagnostics import Diagnostics
-from blindtwins.supernova import LIGHTEST_HOST
 
 
 def without_placeholders(

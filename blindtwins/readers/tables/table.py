@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.errors import Problem
 from blindtwins.readers import limits
 from blindtwins.readers.diagnostics import Diagnostics, Place
@@ -21,8 +22,7 @@ from blindtwins.readers.tables.columns import (
     without_stray_pixels,
 )
 from blindtwins.readers.tables.metadata import Metadata, MetadataItem, metadata_from_items
-from blindtwins.supernova import Floats, Ints
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 _KEY = re.compile(r"[A-Za-z][\w()-]*|[A-Za-z ]+")
 

@@ -6,9 +6,9 @@ import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
+from blindtwins.astronomy.supernova import Floats
 from blindtwins.readers.tables.columns import squash
 from blindtwins.readers.tables.values import Unreadable
-from blindtwins.supernova import Floats
 
 _C_ANGSTROM_PER_S = 2.99792458e18
 # A power of ten, such as 1e-15, 10^-15 or 10**(-15).

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.audit.state import Sealed, State, data_hash
 from blindtwins.readers.corrections import Correction, read_corrections
 from blindtwins.readers.dataset import IngestStep
@@ -19,7 +20,6 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_supernovae
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns, clear_values
-from blindtwins.supernova import Supernova
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.records import digest
 from blindtwins.vault.supernova_records import (

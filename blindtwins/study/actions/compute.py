@@ -58,6 +58,7 @@ def compute(
     workers: Workers,
     *,
     fit: bool,
+    every_gp: bool,
 ) -> ComputedRun:
     """Methods learn from the `learning_set`. Without `fit`, those that would are left to wait."""
     with only_pinned_files(code):
@@ -66,7 +67,10 @@ def compute(
         # An analyst's cut comes after the fits, and may leave far fewer to pair.
         paired = protocol.twinness.enabled
         early = require_room_for_pairs if paired and not protocol.selection.code else None
-        selected = _own_cut(select(ledger, state, stored, protocol, workers, early), protocol, code)
+        found = select(
+            ledger, state, stored, protocol, workers, before_fits=early, every_gp=every_gp
+        )
+        selected = _own_cut(found, protocol, code)
         if paired:
             require_room_for_pairs(len(selected.members))
         members, names = selected.members, [member.name for member in selected.members]
@@ -83,7 +87,7 @@ def compute(
         shipped = shipped_methods(protocol, run_ranking(protocol, names, pairs)) if fit else {}
         methods: dict[str, Maker] = {**shipped, **own}
         measured = measure_sample(methods, members, scales, learnt_from, protocol, workers)
-    training = [member for member in members if member.name in learning_set]
+    training = [member for member in members if member.name in learning_set and every_gp]
     task = members, training, embedding_settings(protocol)
     (population,) = workers.map("population", Population.of, [task])
     return replace(computed, measured=measured, population=population)

@@ -8,11 +8,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.readers.corrections import Correction
 from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics
-from blindtwins.readers.settle.supernova import check_one_redshift, cmb_factor
-from blindtwins.supernova import Supernova
+from blindtwins.readers.reconcile.supernova import check_one_redshift, cmb_factor
 
 _REPLACE = "correct it in the raw files, and use `ingest --replace`"
 _DERIVED = {"z_cmb": IngestStep.Z_CMB, "z_helio": IngestStep.Z_HELIO, "t0": IngestStep.T0}

@@ -8,9 +8,9 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from blindtwins.atomic_files import make_folder, replace_file, require_empty, sync_folder
 from blindtwins.audit.state import State, study_id
 from blindtwins.errors import InputError
+from blindtwins.files.atomic import make_folder, replace_file, require_empty, sync_folder
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.write import to_toml
 from blindtwins.study.ledger import Ledger

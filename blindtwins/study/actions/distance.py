@@ -3,31 +3,33 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
-from blindtwins.analysis import pipeline
+from blindtwins.analysis.pipeline import Calibrated, calibrate, select
 from blindtwins.analysis.twinness.direction import Metric
-from blindtwins.analysis.twinness.pairing import both_ways
 from blindtwins.analyst_code.sources import Code
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
-from blindtwins.phrases import listed
+from blindtwins.methods.named import uses_gp
 from blindtwins.readers import Dataset
 from blindtwins.readers.tables.columns import squash
 from blindtwins.results.distance import measure_distance
+from blindtwins.results.new_supernovae import PARTS, measure_new, without_sample_cuts
 from blindtwins.study.actions.compute import own_methods, own_metric
 from blindtwins.study.actions.duplicates import find_copies
 from blindtwins.study.keys.quorum import logging_refusals
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import learnt_model
-from blindtwins.study.measure import Members, open_training, shipped_methods
+from blindtwins.study.measure import open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.study.views.run import RunView
-from blindtwins.supernova import Floats, Supernova
-from blindtwins.text import designation
 from blindtwins.vault.normalise import shape_hash
 from blindtwins.vault.supernova_records import unpack_supernova
+from blindtwins.wording.phrases import listed
+from blindtwins.wording.text import designation
 
 
 def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]) -> None:
@@ -43,37 +45,24 @@ def _refuse_sealed(ledger: Ledger, state: State, supernovae: Sequence[Supernova]
         raise Refusal(message, "leave them out until their vault is open")
 
 
-def _by_twins(view: RunView, supernova: Supernova, metric: Metric | None) -> dict[str, Any]:
+def _by_twins(view: RunView, new: Calibrated, name: str, metric: Metric | None) -> dict[str, Any]:
     """Against the widest open sample, less any member of the same name."""
     sample = view.sample(which := view.gate.widest_sample())
-    names = set(sample.names)
-    members = [member for member in view.selected.members if member.name in names]
-    scales = view.gate.scales(sample.names)
-    distance = measure_distance(supernova, members, scales, sample, view.protocol, metric)
-    return {**distance.to_dict(), "sample": which}
+    rows = view.record.members(which)
+    members = list(compress(view.selected.members, rows))
+    found = measure_distance(new, name, members, view.scales[rows], sample, view.protocol, metric)
+    return {**found.to_dict(), "sample": which}
 
 
-def _by_methods(
-    view: RunView, supernovae: Sequence[Supernova], code: Code | None, metric: Metric | None
-) -> dict[str, dict[str, Any]]:
-    from blindtwins.results.new_supernovae import measure_new, without_sample_cuts
-
-    def ranking(first: Members, second: Members) -> Floats:
-        return both_ways(first, second, protocol.twinness, metric)[..., 0]
-
+def _by_methods(view: RunView, new: Calibrated, code: Code | None) -> dict[str, dict[str, Any]]:
     view.require_models()
-    protocol, scales = view.protocol, view.scales
-    methods = shipped_methods(protocol, ranking if metric else None)
-    methods |= own_methods(protocol, code) if code else {}
+    protocol = view.protocol
+    methods = shipped_methods(protocol, None) | (own_methods(protocol, code) if code else {})
+    methods.pop("twins", None)
     learnt = learnt_model(view.gate.ledger, view.state, protocol)
-    # With no cache: this flux is raw.
-    new = pipeline.select(supernovae, without_sample_cuts(protocol), learnt=learnt)
-    return measure_new(
-        new,
-        open_training(view.selected.members, scales, view.record.learnt_from),
-        methods,
-        protocol,
-    )
+    selected = select(new, without_sample_cuts(protocol), learnt=learnt, every_gp=uses_gp(protocol))
+    training = open_training(view.selected.members, view.scales, view.record.learnt_from)
+    return measure_new(selected, training, methods, protocol)
 
 
 def measure(
@@ -86,11 +75,14 @@ def measure(
     spelling = {designation(name): name for name in view.record.sample.names}
     renamed = [replace(sn, name=spelling.get(designation(sn.name), sn.name)) for sn in supernovae]
     metric = own_metric(view.protocol, code) if code else None
-    by_methods = _by_methods(view, renamed, code, metric) if view.protocol.methods else {}
-    return [
-        {**_by_twins(view, ours, metric), **by_methods.get(ours.name, {}), "name": given.name}
-        for given, ours in zip(supernovae, renamed, strict=True)
-    ]
+    new = calibrate(renamed, without_sample_cuts(view.protocol))  # With no cache: this flux is raw.
+    rows = [_by_twins(view, new, supernova.name, metric) for supernova in renamed]
+    by_methods = _by_methods(view, new, code) if view.protocol.methods else {}
+    for row, given in zip(rows, supernovae, strict=True):
+        row |= by_methods.get(row["name"], {}) | {"name": given.name}
+        if "twins" in view.protocol.methods:  # A supernova has one distance from its twins.
+            row |= {f"twins_{part}": row[part] for part in PARTS}
+    return rows
 
 
 def _with_columns(dataset: Dataset, state: State) -> list[Supernova]:

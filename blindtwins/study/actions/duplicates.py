@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from blindtwins.supernova import Floats, Photometry, Spectrum, Supernova
+from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova
 from blindtwins.vault.normalise import flux_step
 
 _LEAST_PIXELS, _LEAST_POINTS = 20, 10

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Bools
 from blindtwins.audit.blind import Status, standing
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.disclosure import describe
 from blindtwins.audit.state import Run, State
 from blindtwins.audit.story import committed_result, outlook, result_of, short
 from blindtwins.errors import Refusal
-from blindtwins.phrases import listed, supernovae
+from blindtwins.methods.regression import FEWEST as FEWEST_TO_FIT
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.method_table import FEWEST
 from blindtwins.study import inputs
@@ -28,8 +29,8 @@ from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
 from blindtwins.study.views.run import Rehearsal, RunView
 from blindtwins.study.views.verify import check_store
-from blindtwins.supernova import Bools
 from blindtwins.vault.keys import SecretKey
+from blindtwins.wording.phrases import listed, supernovae
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,9 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
         needed = {method, *["salt"] * (named["statistic"] == "ratio")}
         count = int(np.all([_answered(view, each, rows) for each in needed], axis=0).sum())
     what = f"the result of run {view.run.id}, {describe(named)},"
-    if not count and not all(map(view.state.showings.first, view.run.names(named["sample"]))):
+    at_stake = not all(map(view.state.showings.first, view.run.names(named["sample"])))
+    # A study that is too small for any method to be fitted is a trial, and only gets the warning.
+    if not count and at_stake and view.record.learnt_from.sum() >= FEWEST_TO_FIT:
         remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
         raise Refusal(f"{what} would not be available: no supernova is measured for it", remedy)
     few = f"warning: {what} rests on {supernovae(count)}, and may not be available"

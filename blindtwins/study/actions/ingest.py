@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from dataclasses import replace as with_changes
 from typing import Any
 
+from blindtwins.astronomy.supernova import Bandpass, Supernova
 from blindtwins.audit.state import Sealed, State, Stored, data_hash
 from blindtwins.errors import InputError, Refusal
-from blindtwins.phrases import listed
 from blindtwins.readers import Dataset, flux_unit_flags
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
@@ -19,8 +19,6 @@ from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns
-from blindtwins.supernova import Bandpass, Supernova
-from blindtwins.text import designation
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.normalise import normalise, shape_hash
 from blindtwins.vault.records import digest
@@ -32,6 +30,8 @@ from blindtwins.vault.supernova_records import (
     unpack_scale,
     unpack_supernova,
 )
+from blindtwins.wording.phrases import listed
+from blindtwins.wording.text import designation
 
 
 @dataclass(frozen=True)

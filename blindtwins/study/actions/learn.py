@@ -9,7 +9,7 @@ from blindtwins.vault.records import digest
 
 def learn(ledger: Ledger, view: RunView) -> str:
     """Store and log a model from the run's training supernovae; return the hash that pins it."""
-    training = [member for member in view.selected.members if member.subset == "training"]
+    training = [member for member in view.interpolated.members if member.subset == "training"]
     series = [member.series for member in training if len(member.fit.phase)]
     if not series:
         raise Refusal(f"run {view.run.id} has no training supernovae", "loosen its cuts")

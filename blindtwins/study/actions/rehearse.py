@@ -3,26 +3,16 @@
 import json
 from collections.abc import Callable
 
-from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-
 from blindtwins.errors import BlindtwinsError, CheckFailed
-from blindtwins.export import export_table
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 from blindtwins.study.actions import distance
 from blindtwins.study.page.report import draw_results
 from blindtwins.study.views import derived, distances, tables
 from blindtwins.study.views.frames import methods_frame
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.run import RunView
-from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.records import pack, unpack
-
-
-def _envelopes(view: RunView) -> None:
-    key, binding = X25519PrivateKey.generate(), ["rehearsal"]
-    contents = pack("pairs", {"delta_m": view.whole.pairs.delta_m})
-    envelope = seal(contents, key.public_key().public_bytes_raw().hex(), binding)
-    unpack("pairs", unseal(envelope, key, binding))
+from blindtwins.wording.export import export_table
 
 
 def _results(view: RunView) -> None:
@@ -51,7 +41,6 @@ def _distance(view: RunView) -> None:
 
 
 STEPS: dict[str, Callable[[RunView], object]] = {
-    "opening envelopes": _envelopes,
     "results": _results,
     "tables": _tables,
     "figures": draw_results,

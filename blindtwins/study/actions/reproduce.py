@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Bools
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.state import VAULTS, Run, State, learning_set
 from blindtwins.errors import Refusal
@@ -24,7 +25,6 @@ from blindtwins.study.views import agreement
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.run import RunView
 from blindtwins.study.views.verify import check_store, verified_state
-from blindtwins.supernova import Bools
 
 NOT_CHECKED = "not checked"
 
@@ -125,8 +125,8 @@ def _one(ledger: Ledger, state: State, run: Run, workers: Workers, run_code: boo
         why = "it uses an analyst's code; read that in audit_log/code, then add --run-code"
         return Reproduction(run.id, NOT_CHECKED, why, changes)
     learn_from, code = learning_set(run.supernovae, run.rounds), logged_code(ledger, protocol)
-    fit = not old.waiting
-    again = compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, fit=fit)
+    needs = {"fit": not old.waiting, "every_gp": old.has_every_gp}
+    again = compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, **needs)
     new = _Recomputed(_RecomputedGate(ledger, state, run, again), workers)
     found = agreement.worst(chain([agreement.agreement(old, new)], _further(ledger, old, new)))
     return Reproduction(run.id, found.outcome, found.where, changes)

@@ -7,8 +7,9 @@ from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.audit.blind import Status, standing
 from blindtwins.audit.state import Run, Sealed, State, learning_set
 from blindtwins.errors import Refusal
+from blindtwins.methods.named import uses_gp
+from blindtwins.process.provenance import code_hash, library_versions
 from blindtwins.protocol.schema import Protocol
-from blindtwins.provenance import code_hash, library_versions
 from blindtwins.study.actions.compute import compute
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.quorum import checked_reason
@@ -140,12 +141,10 @@ def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> Run
     start = ledger.state()
     require_split(start)
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
-    fit, learn_from = (
-        _can_fit(ledger, start, protocol),
-        learning_set(start.supernovae, start.rounds),
-    )
+    needs = {"fit": _can_fit(ledger, start, protocol), "every_gp": uses_gp(protocol)}
+    learn_from = learning_set(start.supernovae, start.rounds)
     computed = compute(
-        ledger, start, start.supernovae, learn_from, protocol, code, workers, fit=fit
+        ledger, start, start.supernovae, learn_from, protocol, code, workers, **needs
     )
     selected, (record, magnitudes) = computed.selected, computed.pack()
     sizes = {"n_supernovae": len(selected.members), "n_pairs": len(computed.pairs)}

@@ -15,9 +15,9 @@ from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.entry import DECISIVE, Entry
 from blindtwins.audit.state import State
 from blindtwins.errors import InputError, Refusal
-from blindtwins.phrases import counted, listed
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.views.verify import check_records, check_store, named_records
+from blindtwins.wording.phrases import counted, listed
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from blindtwins.audit.log import AuditLog
 from blindtwins.audit.state import VAULTS, Sealed, State
 from blindtwins.audit.story import committed_result, outlook, short
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.json_checks import canonical
-from blindtwins.phrases import counted, listed
+from blindtwins.files.json_checks import canonical
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import Decision, checked_reason, gather, own_share
@@ -27,6 +26,7 @@ from blindtwins.vault.envelope import unseal
 from blindtwins.vault.keys import SecretKey
 from blindtwins.vault.records import digest, pack
 from blindtwins.vault.supernova_records import unpack_scale
+from blindtwins.wording.phrases import counted, listed
 
 _DISCLOSES = "holds the frozen results: whoever gets that folder can read them."
 

@@ -14,10 +14,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from blindtwins.atomic_files import make_folder, replace_file
 from blindtwins.errors import InputError
-from blindtwins.json_checks import HASH
-from blindtwins.provenance import code_hash, library_versions
+from blindtwins.files.atomic import make_folder, replace_file
+from blindtwins.files.json_checks import HASH
+from blindtwins.process.provenance import code_hash, library_versions
 
 LIMIT_VARIABLE = "BLINDTWINS_CACHE_MB"
 _LIMIT_MB = 500

@@ -7,6 +7,7 @@ import importlib
 import weakref
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -15,6 +16,8 @@ from blindtwins.vault.records import digest, pack, unpack
 
 
 def name_of(thing: Any) -> str:
+    """That of a class or a function, or of the function that a `partial` attempts."""
+    thing = thing.args[-1] if isinstance(thing, partial) else thing
     return f"{thing.__module__}:{thing.__qualname__}"
 
 

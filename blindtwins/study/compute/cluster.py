@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.provenance import code_hash, library_versions, version_of
+from blindtwins.process.provenance import code_hash, library_versions, version_of
 
 _CONNECT_SECONDS = 20
 _PATIENCE_SECONDS = 2.0

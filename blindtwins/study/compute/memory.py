@@ -8,7 +8,7 @@ from blindtwins.errors import Refusal
 
 # Held at once while pairs are ranked: both directions of each, their mean and its sorted copy.
 BYTES_PER_PAIR = 190
-# The cipher takes under 2³¹ bytes, and a rehearsal seals 8 for every pair in one envelope.
+# The cipher takes under 2³¹ bytes, and nearly every pair may put 8 in one envelope.
 MOST_PAIRED = 23_000
 _GROUPS, _OWN_GROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 

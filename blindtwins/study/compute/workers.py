@@ -9,8 +9,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from blindtwins.analysis.workers import one_thread
 from blindtwins.errors import BlindtwinsError, Refusal
-from blindtwins.isolation import WorkersEnvironment, shun_matplotlibrc
-from blindtwins.provenance import code_hash
+from blindtwins.process.isolation import WorkersEnvironment, shun_matplotlibrc
+from blindtwins.process.provenance import code_hash
 from blindtwins.study.compute.cache import Cache, key_of
 from blindtwins.study.compute.cache_values import Hasher, from_record, name_of, to_record
 from blindtwins.study.compute.cluster import Cluster

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from blindtwins.atomic_files import create_file
 from blindtwins.errors import InputError, Refusal
-from blindtwins.lock_owner import account_name
-from blindtwins.text import printable
+from blindtwins.files.atomic import create_file
+from blindtwins.files.lock_owner import account_name
 from blindtwins.vault.keys import Passphrase, SecretKey, read_secret_key
+from blindtwins.wording.text import printable
 
 MAX_NAME = 100
 

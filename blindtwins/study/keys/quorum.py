@@ -16,13 +16,13 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.state import Holder, State
 from blindtwins.errors import BlindtwinsError, InputError, Refusal
-from blindtwins.json_checks import canonical
+from blindtwins.files.json_checks import canonical
 from blindtwins.study.ledger import Ledger
-from blindtwins.text import printable
 from blindtwins.vault import shares
 from blindtwins.vault.envelope import seal, unseal
 from blindtwins.vault.keys import SecretKey
 from blindtwins.vault.records import digest
+from blindtwins.wording.text import printable
 
 MAX_REASON = 10_000
 _BRIEF = 1_000

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from blindtwins.analysis.split import balance
+from blindtwins.astronomy.supernova import Floats, Supernova
 from blindtwins.errors import BlindtwinsError, CheckFailed
 from blindtwins.report import browser_data, result_plots, result_tables, sample_tables
 from blindtwins.report.content import (
@@ -28,7 +29,6 @@ from blindtwins.study.page.figures import Figures, delta_m_plot, result_of, spli
 from blindtwins.study.page.light_curve_figures import light_curve_blocks
 from blindtwins.study.views import derived
 from blindtwins.study.views.run import RunView
-from blindtwins.supernova import Floats, Supernova
 
 _SEALED = "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
 # The percentiles at which the paper shows a good and a bad pair.
@@ -99,8 +99,8 @@ class RunPage:
         self.view, self.figures = view, Figures(view)
         self.status, self.names = self.figures.status, self.figures.names
         self.subsets = {name: stored.subset for name, stored in view.run.supernovae.items()}
-        self._no_fits = _why_not(self.figures.fitted_names)
-        self.fitted = [] if self._no_fits else self.figures.fitted_names()
+        self._no_fits = _why_not(lambda: view.selected)
+        self.fitted = [] if self._no_fits or not view.has_every_gp else self.figures.fitted_names()
         no_residuals = _why_not(lambda: view.residuals)
         self._no_distances = no_residuals or (None if view.gate.is_open("training") else _SEALED)
         # Whether this installation has all that the run had.
@@ -147,7 +147,7 @@ class RunPage:
             Chapter("Dispersion", self._results() if paired else []),
             Chapter("Sample", self._sample()),
             Chapter("Light curves", [] if self._no_fits else light_curve_blocks(self.view)),
-            Chapter("Supernovae", self._supernovae()),
+            Chapter("Supernovae", self._supernovae() if self.view.has_every_gp else []),
             Chapter("Pairs", self._pairs() if paired else []),
             Chapter("Checks", self._checks() if paired else []),
         ]
@@ -158,12 +158,14 @@ class RunPage:
         blocks: list[Block] = (
             [Missing("Each supernova's distance", why)] if why else distance_blocks(view)
         )
-        # It is half a page wide, and so goes beside the Hubble diagram if there is one.
-        place = 1 if isinstance(blocks[0], Plot) else len(blocks)
-        blocks.insert(place, self.figures.intrinsic_dispersion())
         flags = zip(self.names, view.record.population["flags"], strict=True)
         flagged = Lines("Flagged supernovae", [f"{name}: {flag}" for name, flag in flags if flag])
-        return [*blocks, self.figures.embedding(), flagged]
+        if view.has_every_gp:
+            # It is half a page wide, and so goes beside the Hubble diagram if there is one.
+            place = 1 if isinstance(blocks[0], Plot) else len(blocks)
+            blocks.insert(place, self.figures.intrinsic_dispersion())
+            blocks.append(self.figures.embedding())
+        return [*blocks, flagged]
 
     def _results(self) -> list[Block]:
         if self.view.gate.is_open("training"):

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.split import known_values
+from blindtwins.astronomy.supernova import Floats, Ints, Supernova
 from blindtwins.errors import InputError
-from blindtwins.phrases import listed
 from blindtwins.report import (
     difference_plot,
     distance_plots,
@@ -29,7 +29,7 @@ from blindtwins.study.page import light_curve_figures
 from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
 from blindtwins.study.views.run import RunView
-from blindtwins.supernova import Floats, Ints, Supernova
+from blindtwins.wording.phrases import listed
 
 
 def split_plot(supernovae: Sequence[Supernova], status: str) -> Plot | Missing:
@@ -91,7 +91,7 @@ class Figures:
     @cached_property
     def _fitted(self) -> dict[str, tuple[Any, ...]]:
         """Each supernova's spectra, GP fit and leave-one-out result."""
-        selected = self.view.selected
+        selected = self.view.interpolated
         others = {name: (v.series, v.fit, v) for name, v in selected.verdicts.items()}
         members = {
             m.name: (m.series, m.fit, selected.verdicts.get(m.name))
@@ -125,7 +125,7 @@ class Figures:
         return sample_plots.salt2_parameters(x1, c, inside, self.status)
 
     def hyperparameters(self) -> Plot | Missing:
-        return sample_plots.hyperparameters(self.view.record.gp, self.status)
+        return sample_plots.hyperparameters(self.view.gp, self.status)
 
     def supernova(self, supernova: str | None = None) -> Plot | Missing:
         if supernova is None and not self._fitted:
@@ -193,10 +193,10 @@ class Figures:
         return result_plots.rms_nw(result_of(self.view, sample))
 
     def intrinsic_dispersion(self) -> Plot | Missing:
-        return population_plots.intrinsic_dispersion(self.view.record.population, self.status)
+        return population_plots.intrinsic_dispersion(self.view.population, self.status)
 
     def embedding(self, by: str | None = None) -> Plot | Missing:
-        population, twins = self.view.record.population, self._twin_percentile
+        population, twins = self.view.population, self._twin_percentile
         return population_plots.embedding(
             population, self.names, self.pairs, twins, self.status, self._groups(by)
         )

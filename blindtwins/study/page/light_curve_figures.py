@@ -9,10 +9,10 @@ from blindtwins.analysis.light_curves.matching import match_spectra
 from blindtwins.analysis.light_curves.model import Observer
 from blindtwins.analysis.prepare import frame, prepare
 from blindtwins.errors import InputError
-from blindtwins.phrases import listed
 from blindtwins.report import light_curve_plots
 from blindtwins.report.content import Block, Missing, Plot
 from blindtwins.study.views.run import RunView
+from blindtwins.wording.phrases import listed
 
 
 def _by_correction(view: RunView) -> list[str]:

@@ -69,7 +69,7 @@ class ResultQueries(StudyReader):
               `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the sample.
             - `run`, `sample`, `protocol`: the run's number, the sample, and the protocol's hash.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`, `status_note`: how blind it is; see `StudyStatus`.
             - `not_available`: why each None is None, under a dotted key such as "bins.rms_no_pv".
 
         Raises
@@ -268,7 +268,7 @@ class ResultQueries(StudyReader):
             - `alpha`: the α, per day, for which exp(−α |Δphase|) best fits the correlations.
             - `n_supernovae`: the number of training supernovae.
             - `run`: the run's number.
-            - `status`: "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`, `status_note`: how blind it is; see `StudyStatus`.
             - `not_available`: for each value that is None, the reason, under the value's key.
 
         Raises

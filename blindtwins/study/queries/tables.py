@@ -98,7 +98,7 @@ class TableQueries(StudyReader):
         from blindtwins.study.measure import revealed
 
         view = self._view(run)
-        return revealed(view.selected.members, view.scales)
+        return revealed(view.interpolated.members, view.scales)
 
     def selection(self, run: int | None = None) -> DataFrame:
         """Count the supernovae and spectra left after each cut, as in the paper's Table 1.
@@ -377,13 +377,11 @@ class TableQueries(StudyReader):
             - `scan`: a list with a dict for each γ. It has `gamma`; `ks` and `p_value`, from a
               Kolmogorov–Smirnov test of the best pairs' signal-to-noise against all pairs'; and
               the two medians, `median_snr_best` and `median_snr_all`.
-            - `methods`: a dict for each of the protocol's methods, with the columns of
-              `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the training sample.
             - `n_best_pairs`: how many pairs count as the best: at most a quarter of them.
             - `note`: a caution if that is fewer than the protocol asks for, or else empty.
             - `run`: the run's number.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`, `status_note`: how blind it is; see `StudyStatus`.
             - `not_available`: for each value that is None, the reason, under the value's key.
 
         Raises
@@ -418,11 +416,9 @@ class TableQueries(StudyReader):
             - `colour`: ΔE(B−V) against the difference in SALT2 colour, as the correlation
               `pearson`, the `slope`, the `rms_difference` in mag, and `n_pairs`.
             - `occupancy`: lists of the `n_pairs` and `n_supernovae` in each twinness bin.
-            - `methods`: a dict for each of the protocol's methods, with the columns of
-              `Study.methods`.
             - `n_supernovae`, `n_pairs`: the size of the sample.
             - `run`: the run's number.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`, `status_note`: how blind it is; see `StudyStatus`.
             - `not_available`: for each value that is None, the reason, under the value's key.
 
         Raises
@@ -459,7 +455,7 @@ class TableQueries(StudyReader):
             - `methods`: for each `method`, the `runs` that have it, and for the `n_supernovae` that
               are open and measured in both, its `rms_before`, `rms_after` and the RMS `shift` of
               their residuals, mag.
-            - `status`: the less blind of the two runs' statuses; see `StudyStatus`.
+            - `status`, `status_note`: those of the less blind run; see `StudyStatus`.
 
             If at least two pairs are in both runs, there are also:
 

@@ -58,7 +58,8 @@ def _sample(old: RunView, new: RunView) -> Iterator[Agreement]:
     yield _sets("the exclusions", *cuts)
     for sample in ("training", "new"):
         yield numbers("the subset", names, (old.record.members(sample), new.record.members(sample)))
-    keys = {key for row in (*one.gp, *two.gp) for key in row}  # One with no GP has few of them.
+    # One with no GP has few of them, and a run that needs none fits none.
+    keys = set.intersection(*({key for row in each.gp for key in row} for each in (one, two)))
     fits = ([[row.get(key, np.nan) for key in keys] for row in each.gp] for each in (one, two))
     yield numbers("the GP fit", names, fits)
     yield numbers("the redshift", names, (one.sample.z_cmb, two.sample.z_cmb))

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from blindtwins.astronomy.supernova import Supernova
 from blindtwins.audit.blind import study_standing
 from blindtwins.audit.state import State
 from blindtwins.study.gate import opened_columns
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import load_supernovae, require_supernovae
-from blindtwins.supernova import Supernova
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,7 +7,7 @@ import pandas as pd
 
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import delta_m_shift
-from blindtwins.provenance import code_hash
+from blindtwins.process.provenance import code_hash
 from blindtwins.study.views import tables
 from blindtwins.study.views.run import RunView
 

@@ -4,15 +4,18 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import Bools, Floats, Supernova
 from blindtwins.audit.blind import Standing
 from blindtwins.audit.state import VAULTS, Run
 from blindtwins.errors import Refusal
 from blindtwins.methods.folds import Measured, assign_folds
+from blindtwins.methods.named import uses_gp
 from blindtwins.results.method_table import compare_methods
 from blindtwins.results.rehearsal import make_up, make_up_residuals
 from blindtwins.results.residuals import Residuals
@@ -23,7 +26,7 @@ from blindtwins.study.gate import Gate
 from blindtwins.study.load import load_supernovae, select
 from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
 from blindtwins.study.protocols import logged_protocol
-from blindtwins.supernova import Bools, Floats, Supernova
+from blindtwins.study.run_record import gp_row
 
 if TYPE_CHECKING:
     from blindtwins.analysis.selection import Selected
@@ -59,11 +62,39 @@ class RunView:
             self._cache.put(key, found := json.dumps(compute()).encode())
         return json.loads(found)
 
+    @property
+    def has_every_gp(self) -> bool:
+        """Whether the run fitted each GP that it could. Before version 3 of the log, all did."""
+        return uses_gp(self.protocol) or self.run.entry.version < 3
+
     @cached_property
     def selected(self) -> "Selected":
-        """The run's spectra and GP fits, which are not stored: from the cache, or fitted again."""
-        ledger, stored = self.gate.ledger, self.run.supernovae
-        selected = select(ledger, self.state, stored, self.protocol, self.workers)
+        """The run's spectra and fits, which are not stored: from the cache, or fitted again."""
+        return self._select(self.has_every_gp)
+
+    @cached_property
+    def interpolated(self) -> "Selected":
+        """The same, with the GPs that the run had no use for."""
+        return self.selected if self.has_every_gp else self._select(every_gp=True)
+
+    @cached_property
+    def gp(self) -> list[dict[str, Any]]:
+        return self.record.gp if self.has_every_gp else list(map(gp_row, self.interpolated.members))
+
+    @cached_property
+    def population(self) -> dict[str, Any]:
+        """The embedding and the dispersion of spectra, which likewise are made when asked for."""
+        if self.has_every_gp or not self.protocol.methods:
+            return self.record.population
+        from blindtwins.methods.population import Population, embedding_settings
+
+        members = self.interpolated.members
+        training = list(compress(members, self.record.learnt_from))
+        return vars(Population.of(members, training, embedding_settings(self.protocol)))
+
+    def _select(self, every_gp: bool) -> "Selected":
+        place = self.gate.ledger, self.state, self.run.supernovae
+        selected = select(*place, self.protocol, self.workers, every_gp=every_gp)
         # An analyst's cut never runs here: its answers are kept.
         out = {row["name"] for row in self.record.exclusions if row["cut"] == "code"}
         members = tuple(member for member in selected.members if member.name not in out)

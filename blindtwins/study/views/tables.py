@@ -42,7 +42,7 @@ def _members(view: RunView, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
 def gp(view: RunView) -> pd.DataFrame:
     """Each supernova's hyperparameters; amplitudes are in normalised flux."""
-    return _members(view, view.record.gp)
+    return _members(view, view.gp)
 
 
 def salt2(view: RunView) -> pd.DataFrame:

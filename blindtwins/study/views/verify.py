@@ -9,9 +9,9 @@ from blindtwins.audit.state import State
 from blindtwins.audit.story import quoted, short
 from blindtwins.audit.verdict import summary
 from blindtwins.errors import CheckFailed
-from blindtwins.phrases import counted
 from blindtwins.study.ledger import Ledger
 from blindtwins.vault.keys import PublicKey
+from blindtwins.wording.phrases import counted
 
 _MEND = "tell the PI; `blindtwins sync` with a sound copy mends it, or else restore a backup"
 

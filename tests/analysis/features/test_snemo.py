@@ -9,12 +9,12 @@ import pytest
 from blindtwins import Prepare, Refusal, Spectrum, load_protocol, read_supernovae
 from blindtwins.analysis.features.brightness import brightness_offset
 from blindtwins.analysis.features.dating import _regressed, date_spectra
-from blindtwins.analysis.features.learning import learn_features
 from blindtwins.analysis.features.model import FeatureModel, load_features, on_model_grid
 from blindtwins.analysis.prepare import prepare
 from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.simulate import SurveyParameters, simulate_survey
 from blindtwins.simulate.light_curves import host_spectrum, through_slit
+from tools.feature_learning import learn_features, pack
 
 MODEL = load_features(load_protocol("survey").dating.learnt)
 
@@ -86,7 +86,7 @@ def simulated():
         )
     ]
     model = FeatureModel.unpack(
-        learn_features([*zip(series, fits, strict=True)][:50]).pack("a simulation")
+        pack(learn_features([*zip(series, fits, strict=True)][:50]), "a simulation")
     )
     return model, series[50:], truth[50:]
 

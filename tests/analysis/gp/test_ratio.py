@@ -7,10 +7,10 @@ import pytest
 from blindtwins.analysis.gp.likelihood import Posterior
 from blindtwins.analysis.gp.ratio import RatioKernel
 from blindtwins.analysis.pipeline import pair, select
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.protocol.sample import Selection
 from blindtwins.protocol.schema import Protocol
 from blindtwins.simulate.explosion import Explosion
-from blindtwins.supernova import Spectrum, Supernova
 from tests.analysis.gp.made import RATIO, UNLEARNT, WAVE, fit, observe, ragged, template, times
 
 

@@ -14,9 +14,9 @@ from blindtwins.analysis.salt2 import (
     model_hash,
     spectral_tables,
 )
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.protocol.sample import Prepare
 from blindtwins.readers import read_dataset
-from blindtwins.supernova import Spectrum, Supernova
 
 PAPER = Prepare()
 PHASES = (-8, -5, -1, 2, 6, 11, 17, 24, 33)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from blindtwins.astronomy.supernova import Spectrum, Supernova
 from blindtwins.readers import flux_unit_flags, read_dataset
-from blindtwins.supernova import Spectrum, Supernova
 from tests.readers.samples import contents, edit, pixels, refusal, rows, write_native, write_release
 
 DAYS = (-9, -6, -2, 1, 5, 9, 14, 19, 24)

@@ -11,7 +11,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from blindtwins import Supernova
-from blindtwins.ab_system import ab_zero_flux
+from blindtwins.astronomy.ab_system import ab_zero_flux
 from blindtwins.readers import ReadOptions, read_dataset
 from tests.readers.samples import edit, refusal, rows, write_ab_kcor, write_fits
 from tests.studies import photometric_survey

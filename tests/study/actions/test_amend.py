@@ -7,7 +7,7 @@ import pytest
 
 from blindtwins import InputError, Refusal, Study
 from blindtwins.readers import read_dataset
-from blindtwins.readers.settle.supernova import cmb_factor
+from blindtwins.readers.reconcile.supernova import cmb_factor
 from blindtwins.readers.tables.brightness import take_clear
 from tests.readers.samples import pixels, rows
 from tests.studies import brightened, quick_protocol, small_survey

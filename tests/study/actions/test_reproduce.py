@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from blindtwins import CheckFailed, Refusal, Study, provenance
+from blindtwins import CheckFailed, Refusal, Study
 from blindtwins.analysis import TimeSeries, pipeline
+from blindtwins.process import provenance
 from blindtwins.study import inputs, run_record
 from blindtwins.study.actions import run as running
 from blindtwins.study.actions import unblind

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 import pytest
 from distributed import Client, LocalCluster
 
-from blindtwins import BlindtwinsError, Refusal, Study, provenance
+from blindtwins import BlindtwinsError, Refusal, Study
+from blindtwins.process import provenance
 from blindtwins.study.compute import cluster as module
 from blindtwins.study.compute.workers import StudyWorkers
 from tests.study.compute.test_cache import run

@@ -25,9 +25,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from blindtwins.atomic_files import draft_for, inherit_access, remove_drafts
 from blindtwins.errors import BlindtwinsError, Refusal
-from blindtwins.lock_owner import Owner
+from blindtwins.files.atomic import draft_for, inherit_access, remove_drafts
+from blindtwins.files.lock_owner import Owner
 
 HEARTBEAT_SECONDS = 2.0
 # Measured on the waiter's own clock, so the hosts' clocks need not agree.

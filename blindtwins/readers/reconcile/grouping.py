@@ -8,7 +8,7 @@ from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.photometry import RawPhotometry
 from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.names import nearest_name
-from blindtwins.text import name_key
+from blindtwins.wording.text import name_key
 
 # Looking for the nearest name takes a pass over the whole catalogue.
 _MOST_HINTS = 30

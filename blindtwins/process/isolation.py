@@ -9,7 +9,7 @@ This module is imported before the path is safe, so it imports only what Python 
 import os
 import sys
 
-_INSTALLED = (os.path.dirname(os.__file__), os.path.dirname(os.path.dirname(__file__)))
+_INSTALLED = (os.path.dirname(os.__file__), os.path.join(os.path.dirname(__file__), "..", ".."))
 _LIBRARIES = ("site-packages", "dist-packages", "lib-dynload")
 _dropped: list[str] = []
 

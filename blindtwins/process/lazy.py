@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from blindtwins.isolation import SafeImports
+from blindtwins.process.isolation import SafeImports
 
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:

@@ -8,14 +8,14 @@ from blindtwins.errors import InputError, Problem
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.catalogue import CatalogueEntry
 from blindtwins.readers.raw.spectrum import RawSpectrum
-from blindtwins.readers.settle.precedence import check_no_doubt, setting
+from blindtwins.readers.reconcile.precedence import check_no_doubt, setting
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.units import FluxUnit
 
 T = TypeVar("T")
 
 
-class Answer(Generic[T]):
+class ValueOrError(Generic[T]):
     """A value that is worked out now, or the problem with it, which is raised only on use.
 
     So a bad value that is never needed does no harm, and a file with damaged rows is reported for
@@ -30,7 +30,7 @@ class Answer(Generic[T]):
             self._problems = error.problems
 
     def get(self) -> T:
-        """The value. Raises `InputError` if it could not be settled."""
+        """The value. Raises `InputError` if it could not be worked out."""
         if self._problems:
             raise InputError.of(self._problems)
         return self._value
@@ -44,52 +44,54 @@ class Conventions:
     `header_z` is the redshift in the spectrum's own header.
     """
 
-    columns: Answer[None]
-    wave_unit: Answer[float | None]
-    flux_unit: Answer[FluxUnit | None]
-    frame: Answer[str | None]
-    header_z: Answer[float | None]
+    columns: ValueOrError[None]
+    wave_unit: ValueOrError[float | None]
+    flux_unit: ValueOrError[FluxUnit | None]
+    frame: ValueOrError[str | None]
+    header_z: ValueOrError[float | None]
 
 
 @dataclass(frozen=True, repr=False)
-class SettledSpectrum:
+class ReconciledSpectrum:
     """A raw spectrum with its answers. `time` is (MJD, phase), of which one may be None."""
 
     raw: RawSpectrum
     conventions: Conventions
-    time: Answer[tuple[float | None, float | None]]
-    dereddened: Answer[bool]
-    header_mwebv: Answer[float | None]
+    time: ValueOrError[tuple[float | None, float | None]]
+    dereddened: ValueOrError[bool]
+    header_mwebv: ValueOrError[float | None]
 
 
-def settle_conventions(
+def reconcile_conventions(
     raw: RawSpectrum, entry: CatalogueEntry | None, options: Metadata, diagnostics: Diagnostics
 ) -> Conventions:
     """The units and the frame of a spectrum."""
     return Conventions(
-        columns=Answer(lambda: check_no_doubt("columns", raw)),
-        wave_unit=Answer(lambda: setting("wave_unit", raw, entry, options, diagnostics)),
-        flux_unit=Answer(lambda: setting("flux_unit", raw, entry, options, diagnostics)),
-        frame=Answer(lambda: setting("frame", raw, entry, options, diagnostics)),
+        columns=ValueOrError(lambda: check_no_doubt("columns", raw)),
+        wave_unit=ValueOrError(lambda: setting("wave_unit", raw, entry, options, diagnostics)),
+        flux_unit=ValueOrError(lambda: setting("flux_unit", raw, entry, options, diagnostics)),
+        frame=ValueOrError(lambda: setting("frame", raw, entry, options, diagnostics)),
         header_z=_from_header("z_helio", raw),
     )
 
 
-def settle_spectrum(
+def reconcile_spectrum(
     raw: RawSpectrum, entry: CatalogueEntry | None, options: Metadata, diagnostics: Diagnostics
-) -> SettledSpectrum:
+) -> ReconciledSpectrum:
     """The conventions, time and dust of a spectrum that belongs to a supernova."""
-    return SettledSpectrum(
+    return ReconciledSpectrum(
         raw,
-        settle_conventions(raw, entry, options, diagnostics),
-        time=Answer(lambda: _time(raw, diagnostics)),
-        dereddened=Answer(lambda: setting("dust", raw, entry, options, diagnostics) == "removed"),
+        reconcile_conventions(raw, entry, options, diagnostics),
+        time=ValueOrError(lambda: _time(raw, diagnostics)),
+        dereddened=ValueOrError(
+            lambda: setting("dust", raw, entry, options, diagnostics) == "removed"
+        ),
         header_mwebv=_from_header("mwebv", raw),
     )
 
 
-def _from_header(name: str, raw: RawSpectrum) -> Answer[float | None]:
-    return Answer(lambda: raw.header[name].value() if name in raw.header else None)
+def _from_header(name: str, raw: RawSpectrum) -> ValueOrError[float | None]:
+    return ValueOrError(lambda: raw.header[name].value() if name in raw.header else None)
 
 
 def _time(raw: RawSpectrum, diagnostics: Diagnostics) -> tuple[float | None, float | None]:

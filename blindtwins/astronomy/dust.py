@@ -3,7 +3,7 @@
 import extinction
 import numpy as np
 
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 MILKY_WAY_RV = 3.1
 _LAWS = {"ccm89": extinction.ccm89, "f99": extinction.fitzpatrick99}

@@ -9,10 +9,10 @@ import numpy as np
 
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.readers.diagnostics import Diagnostics, Place
-from blindtwins.readers.settle.contradictions import report_contradictions
-from blindtwins.readers.settle.grouping import RawSupernova
-from blindtwins.readers.settle.precedence import photometry_is_dereddened, supernova_values
-from blindtwins.readers.settle.spectrum import SettledSpectrum, settle_spectrum
+from blindtwins.readers.reconcile.contradictions import report_contradictions
+from blindtwins.readers.reconcile.grouping import RawSupernova
+from blindtwins.readers.reconcile.precedence import photometry_is_dereddened, supernova_values
+from blindtwins.readers.reconcile.spectrum import ReconciledSpectrum, reconcile_spectrum
 from blindtwins.readers.tables.metadata import Metadata
 from blindtwins.readers.tables.placeholders import without_placeholders
 
@@ -23,7 +23,7 @@ _DIPOLE_RA, _DIPOLE_DEC = np.radians([167.942, -6.944])
 
 
 @dataclass(frozen=True, repr=False)
-class SettledSupernova:
+class ReconciledSupernova:
     """All that is known of a supernova, short of its flux.
 
     `values` has t0, mwebv and so on by column name. It is None if one of them was refused. The
@@ -33,7 +33,7 @@ class SettledSupernova:
 
     name: str
     place: Place
-    spectra: Sequence[SettledSpectrum]
+    spectra: Sequence[ReconciledSpectrum]
     values: dict[str, Any] | None
     z_helio: float | None
     z_cmb: float | None
@@ -41,11 +41,11 @@ class SettledSupernova:
     dereddened: bool
 
 
-def settle_supernova(
+def reconcile_supernova(
     group: RawSupernova, options: Metadata, has_spectra: bool, diagnostics: Diagnostics
-) -> SettledSupernova:
+) -> ReconciledSupernova:
     """Choose every value of a supernova. Later steps see neither headers nor options."""
-    spectra = [settle_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
+    spectra = [reconcile_spectrum(raw, group.entry, options, diagnostics) for raw in group.spectra]
     values = z_helio = z_cmb = None
     dereddened, general = False, options | (group.entry.metadata if group.entry else {})
     with diagnostics.collecting():
@@ -61,7 +61,7 @@ def settle_supernova(
             check_one_redshift(group.name, redshifts, group.place, diagnostics)
             values = given
             report_contradictions(group, given | {"z_helio": z_helio or 0.0}, diagnostics)
-    return SettledSupernova(
+    return ReconciledSupernova(
         group.name, group.place, spectra, values, z_helio, z_cmb, _sealed(group), dereddened
     )
 
@@ -69,7 +69,7 @@ def settle_supernova(
 def _redshifts(
     group: RawSupernova,
     values: dict[str, Any],
-    spectra: Sequence[SettledSpectrum],
+    spectra: Sequence[ReconciledSpectrum],
     diagnostics: Diagnostics,
 ) -> tuple[float | None, float | None]:
     z_helio, z_cmb = values.get("z_helio"), values.get("z_cmb")
@@ -126,7 +126,7 @@ def check_one_redshift(
 def _check_at_rest(
     group: RawSupernova,
     values: dict[str, Any],
-    spectra: Sequence[SettledSpectrum],
+    spectra: Sequence[ReconciledSpectrum],
     diagnostics: Diagnostics,
 ) -> None:
     """Refuse a supernova with no redshift, unless its spectra seem to be in the rest frame."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blindtwins.supernova import Floats
+from blindtwins.astronomy.supernova import Floats
 
 # 3631 Jy times the speed of light in Å/s. Over λ², it is a flux in erg/s/cm²/Å.
 _AB_ZERO = 3631e-23 * 2.99792458e18

@@ -7,10 +7,10 @@ from typing import Any
 from blindtwins.errors import InputError
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.raw.spectrum import RawSpectrum
-from blindtwins.readers.settle.grouping import RawSupernova
-from blindtwins.readers.settle.precedence import separation
+from blindtwins.readers.reconcile.grouping import RawSupernova
+from blindtwins.readers.reconcile.precedence import separation
 from blindtwins.readers.tables.metadata import Metadata
-from blindtwins.text import designation
+from blindtwins.wording.text import designation
 
 # How far two honest sources may differ: other dust maps, other fits, local or universal dates.
 _SLACK = {"z_helio": 0.002, "z_cmb": 0.004, "t0": 5.0, "mwebv": 0.05, "ra": 1.0, "dec": 1.0}
@@ -27,7 +27,7 @@ def _value(said: Metadata, name: str) -> Any:
 def report_contradictions(
     group: RawSupernova, values: Mapping[str, Any], diagnostics: Diagnostics
 ) -> None:
-    """Compare each spectrum's header and file name with the `values` that were settled on."""
+    """Compare each spectrum's header and file name with the `values` that were chosen."""
     redshifts = {raw.place.file: z for raw in group.spectra if (z := _value(raw.header, "z_helio"))}
     if redshifts and max(redshifts.values()) - min(redshifts.values()) > _SLACK["z_helio"]:
         files = " and ".join(pick(redshifts, key=redshifts.__getitem__) for pick in (min, max))

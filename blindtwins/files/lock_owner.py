@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 
 def account_name() -> str:

@@ -1,6 +1,6 @@
 """Learn the shipped model of spectral features, from SNEMO's training supernovae alone.
 
-    python benchmarks/learn_features.py blindtwins/analysis/features/snemo-1.json
+    python -m tools.learn_features blindtwins/analysis/features/snemo-1.json
 
 It prints the hash that pins the file. SALT3 must be installed.
 """
@@ -9,13 +9,12 @@ import sys
 import warnings
 from pathlib import Path
 
-from public_data import require
-
+from benchmarks.public_data import require
 from blindtwins import Prepare, read_supernovae
-from blindtwins.analysis.features.learning import learn_features
 from blindtwins.analysis.gp.model_file import pin_of
 from blindtwins.analysis.prepare import prepare
 from blindtwins.analysis.salt2 import fit_salt2, model_hash
+from tools.feature_learning import learn_features, pack
 
 SOURCE = (
     "Learnt from the training supernovae of the Nearby Supernova Factory's SNEMO release "
@@ -32,6 +31,6 @@ def snemo(subset):
 
 
 if __name__ == "__main__":
-    content = learn_features(snemo("training")).pack(SOURCE)
+    content = pack(learn_features(snemo("training")), SOURCE)
     Path(sys.argv[1]).write_bytes(content)
     print(pin_of(content))

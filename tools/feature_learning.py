@@ -1,5 +1,6 @@
 """Learn the model of spectral features from spectrophotometry with SALT fits."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self, TypeAlias
@@ -8,6 +9,7 @@ import numpy as np
 
 from blindtwins.analysis.features.model import (
     PHASES,
+    UNIT,
     WAVE,
     FeatureModel,
     node_weights,
@@ -15,7 +17,7 @@ from blindtwins.analysis.features.model import (
 )
 from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.supernova import Floats, Ints
+from blindtwins.astronomy.supernova import Floats, Ints
 
 _MODES = 12
 # The widths in days of the windows in phase from which the trends and the modes are learnt.
@@ -168,3 +170,10 @@ def _components(
     modes = (directions * np.sqrt(power)).T * spread
     left = share @ ((departure - scores @ modes) ** 2 - noise)
     return modes, scores, power, np.maximum(left, 0)
+
+
+def pack(model: FeatureModel, source: str) -> bytes:
+    """The file that `FeatureModel.unpack` reads."""
+    arrays = {key: np.rint(x / UNIT).astype(int).tolist() for key, x in vars(model).items()}
+    contents = {"format": "blindtwins-features-2", "source": source, **arrays}
+    return json.dumps(contents, separators=(",", ":")).encode()

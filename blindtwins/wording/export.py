@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from blindtwins.errors import InputError
-from blindtwins.text import printable
+from blindtwins.wording.text import printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

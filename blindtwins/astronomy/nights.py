@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blindtwins.supernova import Bools, Floats
+from blindtwins.astronomy.supernova import Bools, Floats
 
 NIGHT_DAYS = 0.5
 

@@ -1,0 +1,1 @@
+"""What astronomers agree on: a supernova as observed, dust laws, nights and AB magnitudes."""

@@ -1,0 +1,1 @@
+"""Writing files safely: all or nothing, under a lock, and as JSON with one canonical form."""

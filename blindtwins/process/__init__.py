@@ -1,0 +1,1 @@
+"""This process: which code it runs, and where and when it may import it."""

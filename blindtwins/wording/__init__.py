@@ -1,0 +1,1 @@
+"""Text for people and from them: decoding, names, common phrases, and tables as text."""

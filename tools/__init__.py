@@ -1,0 +1,1 @@
+"""Code that makes parts of the package and its manual. The product never calls it."""

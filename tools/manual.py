@@ -1,0 +1,132 @@
+"""The manual's tables that follow from the code. `python -m tools.manual` refreshes them."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from blindtwins import Protocol, load_protocol
+from blindtwins.protocol import methods
+from blindtwins.protocol.section import Section
+from blindtwins.protocol.write import toml_value
+from blindtwins.readers import limits
+from blindtwins.readers.datasets import snfactory
+from blindtwins.readers.formats import header
+from blindtwins.readers.formats import parse as formats
+from blindtwins.readers.io import archives
+from blindtwins.readers.options import ReadOptions
+from blindtwins.readers.tables import columns, light_curves
+from blindtwins.readers.tables.metadata import RANGES
+
+PAGES = sorted((Path(__file__).parents[1] / "docs").rglob("*.md"))
+_PROTOCOLS = ("paper", "default", "distances", "survey", "slit")
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _code(words: Iterable[str]) -> str:
+    return ", ".join(f"`{word}`" for word in words)
+
+
+def _columns(known: dict[str, columns.KnownColumn]) -> str:
+    rows = []
+    for name, column in known.items():
+        span = ", {:,g} to {:,g}".format(*RANGES[name]).replace("-", "−") if name in RANGES else ""
+        rows.append((f"`{name}`", column.meaning + span, _code(column.aliases.split())))
+    return _table(("Column", "Meaning", "Also called"), rows)
+
+
+def _limits() -> dict[str, str]:
+    """The limits in words, for the manual."""
+    return {
+        "One file, after unpacking": limits.size(limits.FILE_BYTES),
+        "`META.pkl`": limits.size(limits.PICKLE_BYTES),
+        "One value in `META.pkl`": f"{limits.SEALED_CHARACTERS:,} characters",
+        "A workbook, after unpacking": limits.size(limits.WORKBOOK_BYTES),
+        "An archive, after unpacking": limits.size(limits.ARCHIVE_BYTES),
+        "Growth on unpacking": f"{limits.EXPANSION} times, once past "
+        + limits.size(limits.EXPANSION_FREE_BYTES),
+        "Files in a folder or an archive": f"{limits.FILES:,}",
+        "A path in an archive": f"{limits.PATH_CHARACTERS:,} characters and "
+        f"{limits.PATH_DEPTH} levels",
+        "A line of text": f"{limits.LINE_CHARACTERS:,} characters",
+        "Lines above a table": f"{limits.HEADER_LINES:,}",
+        "Columns in a table": f"{limits.COLUMNS:,}",
+        "Pixels in a spectrum": f"{limits.PIXELS:,}",
+        "A supernova's name": f"{limits.NAME_CHARACTERS} characters",
+        "One downloaded file": limits.size(limits.DOWNLOAD_BYTES),
+    }
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "not set"
+    text = toml_value(value)
+    return f"`{text}`" if len(text) <= 20 else f"`{text[:20]}…`"
+
+
+def _keys(columns: Mapping[str, Protocol]) -> str:
+    """The manual's tables of keys. A cell is empty where it would repeat the one before."""
+    tables: dict[str, tuple[type[Section], list[Mapping[str, Any]]]] = {
+        table: (type(section), [dict(getattr(p, table)) for p in columns.values()])
+        for table, section in Protocol()
+        if isinstance(section, Section)
+    }
+    for name, kind in methods.SHIPPED.items():
+        if kind.model_fields:
+            tables[f"methods.{name}"] = kind, [p.methods.get(name, {}) for p in columns.values()]
+    lines = []
+    for table, (kind, settings) in tables.items():
+        lines += [f"### `[{table}]`", "", f"| Key | {' | '.join(columns)} | Meaning |"]
+        lines.append("|---" * (len(columns) + 2) + "|")
+        for key, field in kind.model_fields.items():
+            values = [each.get(key) for each in settings]
+            cells = [_cell(values[0]), *("" if a == b else _cell(b) for a, b in pairwise(values))]
+            choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            either = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
+            lines.append(f"| `{key}` | {' | '.join(cells)} | {field.description}{either} |")
+        lines.append("")
+    return "\n".join(lines).rstrip()
+
+
+@cache
+def tables() -> dict[str, str]:
+    """Each generated part of the page, by the name in its marker."""
+    keywords = ((f"`{name}`", _code(words)) for name, words in header.KEYWORDS.items())
+    keys = ((f"`{name}`", f"`{key}`") for key, name in snfactory.KEYS.items())
+    options = ((f"`{option.name}`", option.metadata["help"]) for option in fields(ReadOptions))
+    return {
+        "keys": _keys({name: load_protocol(name) for name in _PROTOCOLS}),
+        "suffixes": f"Archives: {_code(archives.SUFFIXES)}.\n\n"
+        f"Files that are read from a folder, gzipped or not: {_code(formats.SUFFIXES)}.",
+        "supernova": _columns(columns.SUPERNOVA),
+        "spectrum": _columns(columns.SPECTRUM),
+        "pixel": _columns(columns.PIXEL),
+        "photometry": _columns(light_curves.PHOTOMETRY),
+        "curve": _columns(light_curves.CURVE),
+        "fits": _table(("Column", "FITS keywords"), keywords),
+        "snfactory": _table(("Column", "Key in `META.pkl`"), keys),
+        "options": _table(("Option", "Meaning"), options),
+        "limits": _table(("What", "At most"), _limits().items()),
+    }
+
+
+def refreshed(page: str) -> str:
+    """The page, with each part between `<!-- NAME -->` and `<!-- end -->` generated again."""
+    parts = tables()
+    return re.sub(
+        r"(?s)<!-- (\w+) -->\n.*?<!-- end -->",
+        lambda match: f"<!-- {match[1]} -->\n{parts[match[1]]}\n<!-- end -->",
+        page,
+    )
+
+
+if __name__ == "__main__":
+    for path in PAGES:
+        path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")
