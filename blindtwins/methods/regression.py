@@ -98,12 +98,13 @@ def _optimise(inputs: Inputs, weight: Floats, typical: Floats) -> Floats:
 
     terms = inputs.linear - inputs.linear.mean(axis=0)
     linear = _SLOPE_WIDTH**2 * (1 + terms @ terms.T)
-    apart = np.sqrt(3) * cdist(inputs.features, inputs.features)
+    has_process = bool(inputs.features.shape[1])
+    apart = np.sqrt(3) * cdist(inputs.features, inputs.features) if has_process else np.zeros(1)
 
     def cost(step: Floats) -> tuple[float, Floats]:
         sigma, kappa, amplitude, length = typical * np.exp(step)
         r = apart / length
-        fall = amplitude**2 * np.exp(-r) * bool(inputs.features.shape[1])
+        fall = amplitude**2 * np.exp(-r) * has_process
         parts = sigma**2 / weight, (kappa * inputs.quality) ** 2 / weight
         process, noise = (1 + r) * fall, sum(parts) + inputs.velocity**2 / weight
         factor = cho_factor(linear + process + np.diag(noise))
@@ -122,7 +123,8 @@ def _optimise(inputs: Inputs, weight: Floats, typical: Floats) -> Floats:
 def _stretch(residual: Floats, variance: Floats, velocity: Floats) -> float:
     """The factor on the errors that gives these residuals pulls of RMS 1."""
     factors = np.geomspace(0.5, 10, 600)
-    pulls = [np.mean(residual**2 / (factor**2 * variance + velocity**2)) for factor in factors]
+    squares, floor = residual**2, velocity**2
+    pulls = [np.mean(squares / (factor**2 * variance + floor)) for factor in factors]
     return float(np.interp(-1, -np.array(pulls), factors))
 
 

@@ -49,9 +49,10 @@ def test_a_restored_backup_forgets_no_opening_of_a_later_release(world, name, ex
     lose_a_second_round(world)
     world.acknowledge("A")
     warnings = world.ingest("A", name).warnings
-    assert any("seen in a copy that was lost" in each for each in warnings) == (name == "r2")
-    assert world.freeze("A", "tuned").status == expected
+    frozen = world.freeze("A", "tuned")
     world.unblind("A", "validation")
+    assert any("seen in a copy that was lost" in each for each in warnings) == (name == "r2")
+    assert frozen.status == expected
     assert status(world, "A") == expected
     assert world.study("A").results("validation", 1)["status"] == "blind"
 

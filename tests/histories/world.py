@@ -40,7 +40,7 @@ _CLAIM = re.compile(r"run (\d+)\b.* on the (\w+) sample is .* \[blind\]")
 
 @cache
 def release(name):
-    return small_survey(10 if name == "r1" else 6, RELEASES.index(name) + 1, f"{name}-").supernovae
+    return small_survey(14 if name == "r1" else 6, RELEASES.index(name) + 1, f"{name}-").supernovae
 
 
 @cache

@@ -4,6 +4,7 @@ For given x1 and c, every band's light curve is one matrix product, and is inter
 with the cubic that sncosmo uses.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -85,7 +86,7 @@ class InBands:
 
     def curves(self, x1: float, c: float) -> Floats:
         """Each band's light curve at the tabulated phases, (phases, bands)."""
-        seen = self._seen(np.exp(c * self.salt.colour))
+        seen = self._reddened(c)
         return seen[0] + x1 * seen[1]
 
     @cached_property
@@ -93,6 +94,11 @@ class InBands:
         """The wavelengths that some band passes."""
         passed = np.abs(self.response).sum(axis=1) > 0
         return slice(passed.argmax(), len(passed) - passed[::-1].argmax())
+
+    @cached_property
+    def _reddened(self) -> Callable[[float], Floats]:
+        """M0 and M1 through the bands for a c. A fit asks for each c two or three times."""
+        return lru_cache(maxsize=2)(lambda c: self._seen(np.exp(c * self.salt.colour)))
 
     def _seen(self, factor: Floats) -> Floats:
         """M0 and M1 times a factor at each wavelength, through the bands: (2, phases, bands)."""
@@ -108,11 +114,9 @@ class InBands:
         """The derivatives of `predict` by its parameters, (days, 4)."""
         log_amplitude, x1, c, peak = parameters
         rows, powers = self.salt.neighbours(days - peak)
-        reddening = np.exp(c * self.salt.colour)
-        (m0, m1), (m0_by_c, m1_by_c) = (
-            self._seen(factor)[:, rows, band[:, None]]
-            for factor in (reddening, reddening * self.salt.colour)
-        )
+        by_c = self._seen(np.exp(c * self.salt.colour) * self.salt.colour)
+        m0, m1 = self._reddened(c)[:, rows, band[:, None]]
+        m0_by_c, m1_by_c = by_c[:, rows, band[:, None]]
         curve, weights = m0 + x1 * m1, powers @ _CUBIC
         terms = np.array([curve, m1, m0_by_c + x1 * m1_by_c]) * weights
         by_peak = -curve * (powers @ _CUBIC_SLOPE)
