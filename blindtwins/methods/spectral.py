@@ -36,8 +36,13 @@ class Spectral(RegressionMethod):
         An older way of writing ``CorrectedSalt(learnt)``, which is what it gives.
     """
 
-    def __new__(cls, *given: Any, **named: Any) -> Any:
-        learnt = given[3] if len(given) > 3 else named.get("learnt")
+    def __new__(
+        cls,
+        rv: float = _USUAL.rv,
+        modes: int = _USUAL.modes,
+        tails: float = _USUAL.tails,
+        learnt: str | None = None,
+    ) -> Any:
         return CorrectedSalt(learnt) if learnt else super().__new__(cls)
 
     def __init__(

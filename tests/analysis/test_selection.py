@@ -1,5 +1,6 @@
 """The cuts and their record, with stand-ins for the slow fits."""
 
+import functools
 import pickle
 from collections import Counter
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blindtwins.analysis import gp, leave_one_out, per_supernova, salt2
+from blindtwins.analysis import leave_one_out, per_supernova, salt2
 from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult
 from blindtwins.analysis.pipeline import pair, select
@@ -37,18 +38,24 @@ def reasons(selected):
     return {(x.name, x.cut): x.reason for x in selected.exclusions if x.phase is None}
 
 
+def stand_in(monkeypatch, stage, function):
+    """Give a stage other work, and keep its handling of failures."""
+    real = getattr(per_supernova, stage)
+    monkeypatch.setattr(per_supernova, stage, functools.partial(real.func, real.args[0], function))
+
+
 @pytest.fixture(autouse=True)
 def _stand_ins(monkeypatch):
-    monkeypatch.setattr(gp, "fit_gp", lambda series, *_: NoFit(series.phase, {}, 0))
-    monkeypatch.setattr(per_supernova, "predict_nights", lambda *_: ())
+    stand_in(monkeypatch, "try_fit", lambda series, *_: NoFit(series.phase, {}, 0))
+    stand_in(monkeypatch, "try_nights", lambda *_: ())
     monkeypatch.setattr(leave_one_out, "wiggle", lambda fit: 0.0)
 
 
 @pytest.fixture
 def _with_salt2(monkeypatch):
     monkeypatch.setattr(salt2, "model_hash", lambda name: "abc")
-    monkeypatch.setattr(salt2, "fit_salt2", lambda sn, *_: None if sn.name == "odd" else SALT2)
-    monkeypatch.setattr(salt2, "fit_salt2_spectra", lambda _, start, *tables: replace(start, c=0.3))
+    stand_in(monkeypatch, "try_salt2", lambda sn, *_: None if sn.name == "odd" else SALT2)
+    stand_in(monkeypatch, "try_salt2_spectra", lambda _, start, *tables: replace(start, c=0.3))
     monkeypatch.setattr(salt2, "spectral_tables", lambda model, wave: (None, None))
 
 
@@ -179,27 +186,23 @@ def test_leave_one_out_verdicts_are_carried_out(monkeypatch):
     assert list(selected.verdicts) == ["a", "b"]
 
 
-def failing_once(monkeypatch, module, name, error):
-    works, errors = getattr(module, name), [error]
+def failing_once(monkeypatch, stage, error):
+    works, errors = getattr(per_supernova, stage).args[-1], [error]
 
     def function(*arguments):
         if errors:
             raise errors.pop()
         return works(*arguments)
 
-    monkeypatch.setattr(module, name, function)
+    stand_in(monkeypatch, stage, function)
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "cut"),
-    [
-        (per_supernova, "prepare", "prepare"),
-        (gp, "fit_gp", "gp"),
-        (per_supernova, "predict_nights", "leave_one_out"),
-    ],
+    ("stage", "cut"),
+    [("try_prepare", "prepare"), ("try_fit", "gp"), ("try_nights", "leave_one_out")],
 )
-def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module, name, cut):
-    failing_once(monkeypatch, module, name, ValueError("flux 3.2e-15 is out of bounds"))
+def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, stage, cut):
+    failing_once(monkeypatch, stage, ValueError("flux 3.2e-15 is out of bounds"))
     selected = select([supernova("a"), supernova("b")], Protocol())
     assert [member.name for member in selected.members] == ["b"]
     reason = reasons(selected)["a", cut]
@@ -209,7 +212,7 @@ def test_a_failure_costs_one_supernova_and_quotes_no_number(monkeypatch, module,
 
 @pytest.mark.parametrize("fault", [ImportError, MemoryError])
 def test_a_fault_of_the_machine_is_not_blamed_on_a_supernova(monkeypatch, fault):
-    failing_once(monkeypatch, gp, "fit_gp", fault())
+    failing_once(monkeypatch, "try_fit", fault())
     with pytest.raises(fault):
         select([supernova("a")], Protocol())
 
@@ -236,7 +239,7 @@ class Remembering:
 
     def map(self, stage, function, tasks, *, cache=False):
         assert cache
-        keys = [pickle.dumps((function.__name__, task)) for task in tasks]
+        keys = [pickle.dumps((stage, task)) for task in tasks]
         for key, task in zip(keys, tasks, strict=True):
             if key not in self.memory:
                 self.memory[key] = function(*task)

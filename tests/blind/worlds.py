@@ -26,6 +26,7 @@ from blindtwins import Study, keygen
 from blindtwins.analysis import gp, pipeline
 from blindtwins.protocol.write import to_toml
 from blindtwins.report import canvas
+from blindtwins.study.compute.cache import expand
 from blindtwins.study.run_record import ComputedRun
 from blindtwins.vault import envelope
 from blindtwins.vault.records import pack, unpack
@@ -186,6 +187,8 @@ class World:
             for path in (Path(folder, file) for file in files):
                 if (data := path.read_bytes()) != self.files.get(path):
                     self.seen[f"after {when}: {path}"] = self.files[path] = data
+                    if path.parent.name == "cache":  # So that numbers in it can be read.
+                        self.seen[f"after {when}: {path}"] = expand(data[32:]).rstrip(b" ")
 
     def ingest(self):
         self.must("ingest", "raw/survey", "--dry-run")

@@ -147,7 +147,7 @@ def test_the_browser_draws_the_same_overlay_as_the_figure(page, hostile, mode):
         const drawn = overlay(await load(`supernova-${a}`), await load(`supernova-${b}`), 0.15);
         return drawn.model.map(row => [...row].map(value => isNaN(value) ? null : value));"""
     drawn = np.array(page.browser.execute_script(script, a, b, mode), dtype=float)
-    both = (figures.view(figures.names[i]) for i in (a, b))
+    both = (figures.supernova_view(figures.names[i]) for i in (a, b))
     assert_allclose(drawn, overlay(*both, 0.15, Twinness(mode=mode))[2], atol=0.01)
 
 
@@ -160,9 +160,7 @@ def test_two_million_pairs_open_without_being_loaded_and_still_sort(browser, tmp
     details = [("pairs", browser_data.pair_columns(pairs, pairs.fit_err))]
     details += [(f"supernova-{i}", drawn) for i in (0, pairs.a[0], pairs.b[0])]
     section = Chapter("All", [Explorer(name, "blind", "blind") for name in ("supernovae", "pairs")])
-    path = publish(
-        tmp_path, files(Report("Large", "blind", {}, [section], index, details), tmp_path)
-    )
+    path = publish(tmp_path, files(Report("Large", "blind", {}, [section], index, details)))
     assert path.stat().st_size < 1_000_000
 
     def named(rows):

@@ -23,6 +23,9 @@ def written(page):
     return {path.name: re.search(r"status: ([^)]+)", path.read_text())[1] for path in paths}
 
 
+HALF_OPEN = "blind: 8 of its 16 supernovae were open at the freeze"
+
+
 def status(page):
     return re.search(r"<title>.*\(status: (.*)\)</title>", page.read_text())[1]
 
@@ -73,9 +76,9 @@ def test_each_result_has_its_own_status_once_validation_is_open(site_at):
     study.run(quick_protocol(twinness={"rv": 2.8}), jobs=1)
     page = study.report(run=frozen)
     files = written(page)
-    assert status(page) == files["dispersion-combined.pdf"] == "blind"
+    assert status(page) == files["dispersion-combined.pdf"] == HALF_OPEN
     assert files["dispersion-training.pdf"] == "training"
-    assert files["dispersion-combined-near-max-rv2.8.pdf"] == "post-unblinding, blind"
+    assert files["dispersion-combined-near-max-rv2.8.pdf"] == f"post-unblinding, {HALF_OPEN}"
     assert f"{study.results(run=frozen)['bins'][0]['rms']:.3f} ±" in page.read_text()
 
     page = study.report()
@@ -87,7 +90,7 @@ def test_after_an_upgrade_only_what_was_stored_is_still_blind(site_at, monkeypat
     study = site_at("validation").study
     monkeypatch.setattr("blindtwins.study.gate.code_hash", lambda: "0" * 64)
     files = written(study.report())
-    assert files["dispersion-combined.pdf"] == files["best_pairs.tex"] == "blind"
+    assert files["dispersion-combined.pdf"] == files["best_pairs.tex"] == HALF_OPEN
     assert files["pair-good.pdf"] == files["checks.tex"] == "post-unblinding"
 
 
@@ -178,9 +181,9 @@ def test_a_rehearsal_fails_on_a_figure_that_cannot_be_drawn(site_at, monkeypatch
         site_at("run").study.rehearse()
 
 
-def test_a_methods_name_gets_no_subscript_in_a_tile(tmp_path):
+def test_a_methods_name_gets_no_subscript_in_a_tile():
     report = Report("Study", "blind", {Words("R_V"): "3.1", "RMS of flux_ratio": "0.1"}, [])
-    page = dict(page_files(report, tmp_path))["index.html"].decode()
+    page = dict(page_files(report))["index.html"].decode()
     assert re.findall("<dt>(.*?)</dt>", page) == ["R<sub>V</sub>", "RMS of flux_ratio"]
 
 
@@ -201,7 +204,10 @@ def test_pages_say_whether_they_hold_magnitudes(site_at, tmp_path):
     study.freeze(site.key)
     study.unblind("validation", site.key, reason="Final")
     page = study.report()
-    assert (status(page), banner(page)) == ("blind", "UNBLINDED: this page holds unblinded results")
+    assert (status(page), banner(page)) == (
+        HALF_OPEN,
+        "UNBLINDED: this page holds unblinded results",
+    )
     assert re.search('Every pair</h3>.*class="holds">UNBLINDED', page.read_text())
     assert '<p class="result">Result, run 1: ' in page.read_text()
     marked = {p.stem for p in page.parent.glob("[ft]*/*") if "UNBLINDED" in p.read_text()}
