@@ -1,8 +1,8 @@
 """Run the twin Type Ia supernova analysis blind.
 
 `Study` does all that the command line does. `blindtwins.analysis` fits GPs and twinness on plain
-arrays, `blindtwins.methods` gives distances, and `blindtwins.simulate` makes surveys. Names outside
-an `__all__` of these four are internal.
+arrays, `blindtwins.methods` gives distances, `blindtwins.cosmology` fits them, and
+`blindtwins.simulate` makes surveys. Names outside an `__all__` of these five are internal.
 """
 
 from blindtwins.process import isolation
@@ -15,8 +15,9 @@ with isolation.SafeImports():
     from blindtwins.process.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from blindtwins.astronomy.supernova import Bandpass, Photometry, Spectrum, Supernova
+    from blindtwins.astronomy.supernova import Bandpass, Photometry, Spectrum, Supernova, TableFit
     from blindtwins.audit.story import Step
+    from blindtwins.protocol.cosmology import Cosmology, Criteria
     from blindtwins.protocol.dispersion import Dispersion
     from blindtwins.protocol.gp import GP, LeaveOneOut
     from blindtwins.protocol.light_curves import Dating, LightCurves
@@ -47,6 +48,8 @@ __all__ = [
     "Bandpass",
     "BlindtwinsError",
     "CheckFailed",
+    "Cosmology",
+    "Criteria",
     "Dating",
     "Decision",
     "Dispersion",
@@ -72,6 +75,7 @@ __all__ = [
     "StudyStatus",
     "Supernova",
     "Synced",
+    "TableFit",
     "Twinness",
     "Verdict",
     "__version__",
@@ -90,6 +94,7 @@ __getattr__ = on_first_use(
     {
         "audit.story": "Step",
         "wording.export": "export_table",
+        "protocol.cosmology": "Cosmology Criteria",
         "protocol.dispersion": "Dispersion",
         "protocol.gp": "GP LeaveOneOut",
         "protocol.light_curves": "Dating LightCurves",
@@ -112,7 +117,7 @@ __getattr__ = on_first_use(
         "study.keys.quorum": "Decision",
         "study.status": "StudyStatus",
         "study.views.verify": "Verdict",
-        "astronomy.supernova": "Bandpass Photometry Spectrum Supernova",
+        "astronomy.supernova": "Bandpass Photometry Spectrum Supernova TableFit",
     },
 )
 

@@ -17,19 +17,19 @@ from blindtwins.protocol.schema import Protocol
 from blindtwins.wording.phrases import listed
 
 
+def hubble_redshift(supernova: Supernova) -> float | None:
+    """Its `z_hd`, or else the z of 1 + z = (1 + z_cmb) / (1 + vpec / c)."""
+    if (z := supernova.z_cmb) is not None and supernova.vpec:
+        z = (1 + z) / (1 + supernova.vpec / LIGHT_KMS) - 1
+    return None if z is None else supernova.z_hd or z
+
+
 def distance_redshift(supernova: Supernova, protocol: Protocol) -> tuple[float | None, float]:
-    """The redshift that sets its distance, and the error of its peculiar velocity in km/s.
-
-    If the protocol uses the data's velocities, that redshift is `z_hd`, or else
-
-        1 + z = (1 + z_cmb) / (1 + vpec / c)
-    """
+    """The redshift that sets its distance, and the error of its peculiar velocity in km/s."""
     z, kms = supernova.z_cmb, protocol.dispersion.velocity_kms
     if z is None or not protocol.prepare.peculiar_velocities:
         return z, kms
-    if supernova.vpec:
-        z = (1 + z) / (1 + supernova.vpec / LIGHT_KMS) - 1
-    return supernova.z_hd or z, supernova.vpec_err or kms
+    return hubble_redshift(supernova), supernova.vpec_err or kms
 
 
 def adjusted(supernova: Supernova, protocol: Protocol) -> Supernova:

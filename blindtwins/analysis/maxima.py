@@ -14,7 +14,7 @@ from blindtwins.protocol.schema import Protocol
 
 def observed(supernova: Supernova) -> Supernova:
     """Without the labels that no fit reads, so that splitting a study refits nothing."""
-    return replace(supernova, subset=None, host_logmass=None, vpec_err=None, columns={})
+    return replace(supernova, subset=None, host_logmass=None, vpec_err=None, columns={}, fit=None)
 
 
 def why_no_model(protocol: Protocol) -> str:
@@ -42,7 +42,7 @@ def find_maxima(
 
     Returns the SALT fits, and the names of the supernovae that were dated by their features.
     """
-    undated = [sn for sn in tally.supernovae.values() if sn.t0 is None]
+    undated = [sn for n, sn in tally.supernovae.items() if sn.t0 is None and n not in tally.series]
     fits = fit_synthetic_photometry(undated, model, protocol, workers)
     dates = {name: (fit.t0, fit.t0_err) for name, fit in fits.items() if fit}
     left = [supernova for supernova in undated if supernova.name not in dates]

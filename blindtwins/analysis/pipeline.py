@@ -13,6 +13,7 @@ from blindtwins.analysis.gp.result import NoFit
 from blindtwins.analysis.leave_one_out import LeaveOneOutResult, leave_one_out
 from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.stages import fit_light_curves, match_to_light_curves
+from blindtwins.analysis.light_curves.tabled import table_fits, take_table_fits
 from blindtwins.analysis.maxima import find_maxima, fit_synthetic_photometry, observed, why_no_model
 from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepare import bin_centres, velocity_variance
@@ -59,17 +60,19 @@ def calibrate(
 ) -> Calibrated:
     """The first steps of `select`: all that a supernova needs to be compared with others."""
     ordered = sorted(supernovae, key=lambda sn: sn.name)
-    tally, model = Tally({sn.name: adjusted(sn, protocol) for sn in ordered}), salt_model(protocol)
+    tally = Tally({sn.name: adjusted(sn, protocol) for sn in ordered})
+    model = salt_model(protocol, tally.has_flux)
     if len(tally.supernovae) < len(supernovae):
         raise InputError("two supernovae have the same name", "give each a name of its own")
     cut_named(tally, protocol.selection)
     cut_columns(tally, protocol.selection)
     cut_redshift(tally, protocol.selection)
     photometric = fit_light_curves(tally, model, why_no_model(protocol), protocol, workers)
+    tabled = take_table_fits(tally, photometric, protocol)
     if not (protocol.selection.require_spectra or protocol.twinness.enabled):
-        tally.spared = set(photometric)
+        tally.spared = {*photometric, *tabled}
     salt, by_features = find_maxima(tally, model, protocol, workers)
-    salt |= {name: fit.salt for name, fit in photometric.items()}
+    salt |= {name: fit.salt for name, fit in photometric.items()} | tabled
     _prepare(tally, protocol, workers)
     corrections = match_to_light_curves(tally, photometric, model, protocol, workers)
     return Calibrated(tally, salt, photometric, by_features, corrections)
@@ -94,7 +97,8 @@ def select(
     [template] = workers.map("template", load_template, [shared], cache=True)
     if not isinstance(start := supernovae, Calibrated):
         start = calibrate(start, protocol, workers)
-    tally, light_curves, model = start.tally, dict(start.salt), salt_model(protocol)
+    tally, light_curves = start.tally, dict(start.salt)
+    model = salt_model(protocol, tally.has_flux)
     # Before the cuts on sampling, so that a change to those need not wait for sncosmo to load.
     unfitted = [sn for name, sn in tally.supernovae.items() if name not in light_curves]
     light_curves |= fit_synthetic_photometry(unfitted, model, protocol, workers)
@@ -107,6 +111,8 @@ def select(
         )
     fits, verdicts = _interpolate(tally, template, cadence, protocol, workers, every_gp)
     # Fitted before the last cut, so that a change of mode or window finds every fit in the cache.
+    unfitted = [sn for name, sn in tally.supernovae.items() if not light_curves[name]]
+    light_curves |= table_fits(unfitted, protocol.prepare.omega_m)
     members = _members(tally, fits, light_curves, model, protocol, workers)
 
     reasons = {
@@ -121,7 +127,7 @@ def select(
     members = [member for member in members if member.name in tally.supernovae]
     members = _redate(members, set(start.dated_by_features), template, protocol, workers)
     return Selected(
-        cuts=tuple(tally.cuts),
+        cuts=tally.rows(),
         exclusions=tuple(tally.exclusions),
         members=tuple(members),
         template_hash=template.hash,
@@ -144,13 +150,15 @@ def pair(
     return join_directions(compare_all(paired, protocol.twinness, workers, metric=metric))
 
 
-def salt_model(protocol: Protocol) -> str | None:
-    """The hash of the protocol's SALT model, or None if that is off or not installed."""
-    return salt2.model_hash(protocol.salt2.model) if protocol.salt2.enabled else None
+def salt_model(protocol: Protocol, has_flux: bool) -> str | None:
+    """The hash of the protocol's SALT model; None if it is off, absent, or has nothing to fit."""
+    return salt2.model_hash(protocol.salt2.model) if protocol.salt2.enabled and has_flux else None
 
 
 def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
-    calibrated = {name: sn for name, sn in tally.supernovae.items() if not sn.photometry}
+    calibrated = {
+        name: sn for name, sn in tally.supernovae.items() if sn.spectra and not sn.photometry
+    }
     tasks = [(observed(supernova), protocol.prepare) for supernova in calibrated.values()]
     results = workers.map("prepare", per_supernova.try_prepare, tasks, cache=True)
     failures = {}
@@ -234,6 +242,8 @@ def _members(
             velocity_err=float(np.sqrt(np.nan_to_num(velocity))),
             t0_err=supernova.t0_err,
             offsets=offsets.get(name, {}),
+            survey=supernova.survey,
+            mwebv=supernova.mwebv,
         )
 
     return [member(name, supernova) for name, supernova in tally.supernovae.items()]
@@ -246,7 +256,7 @@ def _fit_whole_spectra(
     protocol: Protocol,
     workers: Workers,
 ) -> dict[str, salt2.Salt2Fit | None]:
-    if not (names := [name for name in starts if name not in tally.spared]):
+    if not (names := [name for name in starts if model and name not in tally.spared]):
         return {}
     task = model, bin_centres(protocol.prepare)
     [tables] = workers.map("SALT2 tables", salt2.spectral_tables, [task], cache=True)
@@ -307,7 +317,7 @@ def _notes(
     notes, title = [*tally.notes], protocol.salt2.model.upper()
     if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
         notes.append("The data have no redshifts, so the redshift cut was not applied.")
-    if model is None and protocol.salt2.enabled:
+    if model is None and protocol.salt2.enabled and tally.has_flux:
         notes.append(
             f"{title} was not fitted. To get the model, {MODELS[protocol.salt2.model].how_to_get}."
         )
@@ -315,6 +325,8 @@ def _notes(
         notes.append(f"{title} could not fit {failed} of the {len(members)} selected supernovae.")
     if dated := sum(bool(member.redated) for member in members):
         notes.append(f"{dated} of the selected supernovae were dated by their spectra's features.")
+    if not (tally.has_flux or tally.spared):
+        notes.append('This protocol needs spectra. For a table of fits, extend "cosmology".')
     if len(members) < 2 and protocol.twinness.enabled:
         notes.append("Fewer than two supernovae pass the cuts, so there are no pairs.")
     return tuple(notes)

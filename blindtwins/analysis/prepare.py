@@ -5,14 +5,12 @@ import numpy as np
 from blindtwins.analysis.rebin import rebin
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.astronomy.dust import extinction_mag
-from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova
+from blindtwins.astronomy.supernova import HUBBLE, Floats, Spectrum, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS, Prepare
 
 # Any distance would do. One inside a nearby sample leaves normalised flux near 1.
 COMMON_REDSHIFT = 0.05
-# Supernovae give only ratios of distances, so this is a convention, in km/s/Mpc.
-HUBBLE = 70.0
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 

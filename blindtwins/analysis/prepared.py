@@ -49,7 +49,7 @@ class PreparedSupernova:
         supernova with no spectrum near maximum has none: ``fit.phase`` is empty and predictions
         are NaN.
     salt2 : Salt2Fit or None
-        The SALT fit to its light curve.
+        The SALT fit to its light curve: the run's own, or else one that came in a table.
     salt2_spectral : Salt2Fit or None
         The SALT fit to its whole spectra.
     z_helio : float or None
@@ -71,6 +71,10 @@ class PreparedSupernova:
     columns : mapping of str to str
         The further catalogue columns that are in the clear, such as ``columns["subtype"]``. Each
         is text, and is empty where this supernova has no value.
+    survey : str or None
+        The survey that observed it.
+    mwebv : float
+        The Milky Way E(B−V) in front of it, mag.
     """
 
     name: str
@@ -91,6 +95,8 @@ class PreparedSupernova:
     redated: "tuple[PreparedSupernova, ...]" = ()
     offsets: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
+    survey: str | None = None
+    mwebv: float = 0.0
 
     def __repr__(self) -> str:
         flux = "normalised" if self.normalised else "true"

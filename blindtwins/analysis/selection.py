@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blindtwins.analysis.series import TimeSeries
-from blindtwins.astronomy.supernova import Bools, Floats, Supernova
+from blindtwins.astronomy.supernova import Bools, Floats, Supernova, has_flux
+from blindtwins.astronomy.surveys import survey_name
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import Selection
 
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 
 # Keeps a phase that is at a limit from falling on the wrong side of it by rounding.
 SLACK_DAYS = 1e-9
+_ON_FLUX = (
+    *("maximum", "prepare", "phase", "coverage", "signal", "first_phase", "gap", "spectra", "gp"),
+    *("leave_one_out", "near_max"),
+)
 
 
 @dataclass(frozen=True)
@@ -123,6 +128,7 @@ class Tally:
     def __init__(self, supernovae: Mapping[str, Supernova]) -> None:
         self.supernovae = dict(supernovae)
         self.columns = sorted({key for sn in supernovae.values() for key in sn.columns})
+        self.has_flux = not supernovae or any(map(has_flux, supernovae.values()))
         self.series: dict[str, TimeSeries] = {}
         self.spared: set[str] = set()
         self.cuts: list[Cut] = []
@@ -142,6 +148,13 @@ class Tally:
             for name, supernova in self.supernovae.items()
         )
         self.cuts.append(Cut(cut, requirement, reasons is not None, len(self.supernovae), spectra))
+
+    def rows(self) -> tuple[Cut, ...]:
+        """The table. With no flux, the cuts on flux are listed only if they excluded anyone."""
+        used = {exclusion.cut for exclusion in self.exclusions}
+        return tuple(
+            c for c in self.cuts if self.has_flux or c.name in used or c.name not in _ON_FLUX
+        )
 
     def cut_series(
         self, cut: str, requirement: str, test: Callable[[TimeSeries], str | None]
@@ -210,13 +223,16 @@ def cut_columns(tally: Tally, settings: Selection) -> None:
     """Apply the cuts on clear catalogue columns. Letter case does not count in their values."""
     for key, cuts in (("keep", settings.keep), ("drop", settings.drop)):
         for column, listed in sorted(cuts.items()):
-            if column not in tally.columns:
+            cells = {name: sn.columns.get(column, "") for name, sn in tally.supernovae.items()}
+            wanted = {value.casefold() for value in listed}
+            if column == "survey" and column not in tally.columns:
+                cells = {name: survey_name(sn.survey) for name, sn in tally.supernovae.items()}
+                wanted = {survey_name(value).casefold() for value in listed}
+            elif column not in tally.columns:
                 raise InputError(
                     f"selection.{key} names {column}, and no supernova has that in the clear",
                     "`blindtwins show catalogue` has the columns; `amend --clear` adds one",
                 )
-            wanted = {value.casefold() for value in listed}
-            cells = {name: sn.columns.get(column, "") for name, sn in tally.supernovae.items()}
             reasons = {
                 name: f"its {column} is {cell or 'not known'}"
                 for name, cell in cells.items()

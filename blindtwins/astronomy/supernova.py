@@ -12,7 +12,11 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Subset: TypeAlias = Literal["training", "validation"]
 
-LIGHTEST_HOST = 6.0
+LIGHTEST_HOST, STEP_LOGMASS = 6.0, 10.0
+# Supernovae give only ratios of distances, so this is a convention, in km/s/Mpc.
+HUBBLE = 70.0
+# What the log calls the format of a data set that has fits and no flux.
+TABLE_OF_FITS = "table of fits"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +91,37 @@ class Photometry:
     bandpasses: tuple[Bandpass, ...]
 
 
+@dataclass(frozen=True, repr=False)
+class TableFit:
+    """A SALT fit that was made elsewhere, and came in a table. Its repr shows no values.
+
+    The fit's x1 and c are the supernova's own. If it has neither, `mb` is taken to be standardised
+    already, as a distance modulus is, and `mb_err` to be its whole statistical error.
+
+    Parameters
+    ----------
+    mb, mb_err : float
+        The peak B magnitude in the rest frame, and its 1σ error.
+    x1_err, c_err : float, default 0
+        The 1σ errors of x1 and c.
+    cov_mb_x1, cov_mb_c, cov_x1_c : float, default 0
+        The covariances.
+    row, n_rows : int, default 0
+        Its row in the table, counted from 0, and how many rows that had. A covariance made
+        elsewhere is matched to supernovae by these.
+    """
+
+    mb: float
+    mb_err: float
+    x1_err: float = 0.0
+    c_err: float = 0.0
+    cov_mb_x1: float = 0.0
+    cov_mb_c: float = 0.0
+    cov_x1_c: float = 0.0
+    row: int = 0
+    n_rows: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Supernova:
     """One supernova's data, and the catalogue values that do not give its brightness away.
@@ -99,7 +134,7 @@ class Supernova:
     name : str
         Its name, unique in the study.
     spectra : tuple of Spectrum
-        Its spectra, in order of time. With `photometry`, there may be none.
+        Its spectra, in order of time. With `photometry` or a `fit`, there may be none.
     z_helio : float, optional
         The heliocentric redshift, which sets rest-frame wavelengths and phases.
     z_cmb : float, optional
@@ -131,6 +166,8 @@ class Supernova:
     vpec, vpec_err : float, optional
         That velocity along the line of sight, positive away from us, and its 1σ error, km/s. A run
         uses these three only if its protocol has `prepare.peculiar_velocities`.
+    fit : TableFit, optional
+        A fit to its light curve. `salt` uses it wherever a run has made no fit of its own.
     """
 
     name: str
@@ -150,6 +187,12 @@ class Supernova:
     z_hd: float | None = None
     vpec: float | None = None
     vpec_err: float | None = None
+    fit: TableFit | None = field(default=None, repr=False)
+
+
+def has_flux(supernova: Supernova) -> bool:
+    """Whether it is more than a row of a table."""
+    return bool(supernova.spectra or supernova.photometry)
 
 
 def known_mass(host_logmass: ArrayLike) -> Floats:

@@ -5,20 +5,26 @@ that supernova's brightness: an opening, `distance`, or a loss that a key holder
 any copy. Where the order cannot be known, it is not blind. So the run must be in the freeze that
 stood at the earliest moment at which the supernova may have been shown.
 
-A result is `blind` if that holds for each of its validation supernovae. Training is there to be
-looked at, so its supernovae do not change the status, but they are counted beside it.
+A scatter is `blind` if that holds for each of its validation supernovae. Training is there to be
+looked at, so its supernovae do not change the status, but they are counted beside it. The veil
+shows the scatter, and so counts as a showing.
+
+A cosmology is `blind` if it holds for every supernova of its sample, since half of them give the
+answer away. For it the veil is no showing, unless a veiled supernova's true value came out too.
 """
 
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.showings import Showing
 from blindtwins.audit.state import Run, State
 from blindtwins.wording.phrases import supernovae
 
-Status: TypeAlias = Literal["blind", "training", "post-unblinding", "rehearsal"]
+Status: TypeAlias = Literal["blind", "training", "veiled", "post-unblinding", "rehearsal"]
+Subject: TypeAlias = Literal["result", "scatter", "cosmology"]
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,32 @@ class Standing:
         return cls(fields["status"], fields.get("status_note", ""))
 
 
-def standing(state: State, run: Run, sample: str = "combined", code: str | None = None) -> Standing:
-    """The standing of a run's result on a sample. `code` is what derived it, if not the run."""
+def standing(
+    state: State,
+    run: Run,
+    sample: str = "combined",
+    code: str | None = None,
+    of: Subject = "result",
+) -> Standing:
+    """The standing of a run's scatter or cosmology on a sample, or of the result that it names.
+
+    `code` is what derived it, if not the run.
+    """
+    return Standing("veiled") if state.is_veiled else eventual(state, run, sample, code, of)
+
+
+def eventual(
+    state: State,
+    run: Run,
+    sample: str = "combined",
+    code: str | None = None,
+    of: Subject = "result",
+) -> Standing:
+    """The same, without the veil that may still lie over its numbers."""
+    if of == "result" and (named := run.entry.details["cosmology"]):
+        of, sample = "cosmology", "new" if named == "validation" else named
+    if of == "cosmology" and sample != "training":
+        return _of_cosmology(state, run, sample, code)
     judged = _held_back(state, run, "combined" if sample == "training" else sample)
     if late := seen_first(state, run, judged, code):
         return Standing("post-unblinding", _cause(state, run, sample, code, late, len(judged)))
@@ -60,12 +90,33 @@ def standing(state: State, run: Run, sample: str = "combined", code: str | None 
     return Standing("blind", "; ".join(notes))
 
 
+def _of_cosmology(state: State, run: Run, sample: str, code: str | None) -> Standing:
+    names, showings = members(run, sample) or run.names(sample), state.showings
+    if late := seen_first(state, run, names, code, veils=False):
+        count = f"{late.total():,} of its {supernovae(len(names))}"
+        return Standing("post-unblinding", f"{count} had been seen before it was frozen")
+    for veil in (v for v in showings.veils if any(showings.shows(v, name) for name in names)):
+        under = [name for name in run.supernovae if showings.shows(veil, name)]
+        if seen_first(state, run, under, code, veils=False):
+            return Standing(
+                "post-unblinding", "true values had lifted the veil before it was frozen"
+            )
+    is_seen = partial(showings.first, veils=False)
+    if any(map(is_seen, _held_back(state, run, sample))):
+        early = seen_first(state, run, run.names("combined") - names, code, veils=False)
+        return Standing("blind", "other supernovae were open at the freeze" if early else "")
+    later_round = sample == "new" and state.rounds
+    return Standing(
+        "training" if any(map(is_seen, run.supernovae)) and not later_round else "blind"
+    )
+
+
 def study_standing(state: State) -> Standing:
     """That of the latest run, or of one that could be made now."""
     if state.latest_run:
         return standing(state, state.latest_run)
-    if state.rounds:
-        return Standing("post-unblinding")
+    if state.is_veiled or state.rounds:
+        return Standing("veiled" if state.is_veiled else "post-unblinding")
     return Standing("training" if state.showings.all else "blind")
 
 
@@ -75,10 +126,10 @@ def members(run: Run, sample: str) -> set[str]:
 
 
 def seen_first(
-    state: State, run: Run, names: Collection[str], code: str | None = None
+    state: State, run: Run, names: Collection[str], code: str | None = None, veils: bool = True
 ) -> Counter[Showing]:
     """The showings that came before the run was frozen, and how many of these each showed first."""
-    shown = Counter(filter(None, map(state.showings.first, names)))
+    shown = Counter(filter(None, (state.showings.first(name, veils=veils) for name in names)))
     same_code = code in (None, run.entry.code)
     frozen = [s for s in shown if same_code and state.is_frozen(run, state.freeze_at(s.after))]
     return Counter({showing: count for showing, count in shown.items() if showing not in frozen})
@@ -100,7 +151,9 @@ def _cause(
 ) -> str:
     """Why a result is not blind, unless it is plainly because this log had opened its vault."""
     parts = []
-    if all(showing.entry.event != "unblind" for showing in late):
+    if any(showing.entry.event == "veil" for showing in late):
+        parts.append("the veil had shown its scatter before it was frozen")
+    elif all(showing.entry.event != "unblind" for showing in late):
         first, count = min(late, key=lambda showing: showing.after), late.total()
         how = f"{_were(count)} measured by `distance`"
         how = how if first.entry.event == "distance" else "may have been seen in a lost copy"

@@ -1,14 +1,17 @@
 """What differs between two resolved protocols."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from difflib import unified_diff
+from posixpath import dirname
 from typing import Any
 
+from blindtwins.audit.disclosure import table_of
 from blindtwins.wording.text import decode
 
-# The version follows from the settings, and code is compared file by file.
-_APART = ("version", "code")
+# The version follows from the settings, and code and data are compared file by file.
+_APART = ("version", "code", "files")
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -34,10 +37,18 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
         for key in sorted(before.keys() | after.keys())
         if key not in before or key not in after or before[key] != after[key]
     ]
-    was, now = old.get("code", {}), new.get("code", {})
+    code, files = (_edits(table_of(old, key), table_of(new, key)) for key in _APART[1:])
+    folders = Counter((dirname(path), edit) for path, edit in files)
+    # A simulation may be many files, which are then told as one.
+    files = [(p, e) for p, e in files if folders[dirname(p), e] == 1 or not dirname(p)]
+    files += [(p, f"{n} files {e}") for (p, e), n in folders.items() if n > 1 and p]
+    return settings + [f"{path}: {edit}" for path, edit in (*code, *files)]
+
+
+def _edits(was: Mapping[str, Any], now: Mapping[str, Any]) -> list[tuple[str, str]]:
     edits = dict.fromkeys(was, "no longer used") | dict.fromkeys(now, "added")
     edits |= dict.fromkeys(was.keys() & now.keys(), "edited")
-    return settings + [f"{p}: {edits[p]}" for p in sorted(edits) if was.get(p) != now.get(p)]
+    return [(path, edits[path]) for path in sorted(edits) if was.get(path) != now.get(path)]
 
 
 def code_differences(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> list[str]:

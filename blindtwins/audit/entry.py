@@ -84,12 +84,18 @@ _VERSION_2 = {
     "carry": {"entries": [HASH]},
     "acknowledge": {"checkpoint": str, "opened": [_VAULT], "reason": str},
 }
-_SHOWN = {"how": (*_VAULT, "distance"), "after": COUNT, "names": [str], "others": (False, True)}
+HOW = (*_VAULT, "distance", "veil")
+_SHOWN = {"how": HOW, "after": COUNT, "names": [str], "others": (False, True)}
+_VEIL = {"action": "veil"}
+_CRITERIA = [{"criterion": str, "value": str, "limit": str, "passed": (False, True)}]
 DETAILS = {
     **_VERSION_2,
     "ingest": {**_VERSION_2["ingest"], "shapes": [HASH]},
-    "run": {**_VERSION_2["run"], "left_out": [str]},
-    "freeze": {**_VERSION_2["freeze"], "outcome": (*_OUTCOMES, "unknown")},
+    "run": {**_VERSION_2["run"], "left_out": [str], "files": [HASH], "cosmology": (*SAMPLE, None)},
+    "freeze": {**_VERSION_2["freeze"], "outcome": (*_OUTCOMES, "unknown"), "criteria": _CRITERIA},
+    "approve": {**_VERSION_2["approve"], "request": (_UNBLIND, _REPLACE, _VEIL), "despite": str},
+    "veil": {"request": _VEIL, "reason": str, "envelope": HASH, "secret": HASH},
+    "unblind": {**_VERSION_2["unblind"], "criteria": _CRITERIA, "despite": str},
     "distance": {**_VERSION_2["distance"], "shapes": [HASH]},
     "acknowledge": {**_VERSION_2["acknowledge"], "shown": [_SHOWN]},
 }
@@ -97,8 +103,10 @@ _BY_VERSION = {1: _VERSION_1, 2: _VERSION_2, VERSION: DETAILS}
 # What the fields that later versions added are taken to be, where an entry or its writer has none.
 DEFAULTS: dict[str, dict[str, Any]] = {
     "ingest": {"reason": "", "clear_columns": [], "shapes": []},
-    "run": {"note": "", "left_out": []},
-    "freeze": {"renews": None, "outcome": None},
+    "run": {"note": "", "left_out": [], "files": [], "cosmology": None},
+    "freeze": {"renews": None, "outcome": None, "criteria": []},
+    "approve": {"despite": ""},
+    "unblind": {"criteria": [], "despite": ""},
     "open": {"disclosed": None},
     "distance": {"shapes": []},
 }
@@ -109,6 +117,7 @@ DECISIVE = (
     "amend",
     "split",
     "freeze",
+    "veil",
     "unblind",
     "open",
     "replace",

@@ -22,7 +22,7 @@ from blindtwins.audit.state import (
 )
 from blindtwins.wording.text import designation
 
-HOLDER_EVENTS = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
+HOLDER_EVENTS = ("freeze", "approve", "veil", "unblind", "open", "replace", "acknowledge")
 
 
 def require(condition: object, entry: Entry, cause: str) -> None:
@@ -94,7 +94,8 @@ def _mark_opened(state: State, entry: Entry, allowed: Iterable[str]) -> None:
     for row in entry.details["opened"]:
         require(row["envelope"] in sealed, entry, "it opens an envelope that it may not")
         sealed.remove(row["envelope"])
-        state.opened.setdefault(row["envelope"], row["record"])
+        is_veiled = state.is_veiled and state.envelopes[row["envelope"]].purpose == "scale"
+        (state.veiled if is_veiled else state.opened).setdefault(row["envelope"], row["record"])
 
 
 def add_run(state: State, entry: Entry, snapshot: Snapshot, *, carried: bool = False) -> Run:
@@ -142,9 +143,14 @@ def _check_request(state: State, entry: Entry) -> dict[str, Any]:
     if request["action"] == "replace":
         require(state.holder(request["old"]), entry, "it replaces someone who holds no key")
         return request
-    require(request == state.request(request["vault"]), entry, "it is not for the latest freeze")
+    vault = request.get("vault", "veil")
+    require(request == state.request(vault), entry, "it is not for the latest freeze")
     require(not state.unassigned(), entry, "it unblinds before the split")
-    if request["vault"] == "validation":
+    if vault == "veil":
+        require(not state.is_veil_barred, entry, "it veils what may have been seen")
+    if vault == "training":
+        require(not state.is_training_barred, entry, "it opens training under a veil")
+    if vault == "validation":
         standing = state.freeze and not state.voided_by(entry.code)
         require(standing, entry, "it is for validation, and no freeze stands")
     return request
@@ -188,9 +194,33 @@ def _acknowledge(state: State, entry: Entry) -> None:
     state.approvals = []
 
 
+def _veil(state: State, entry: Entry) -> None:
+    _require_quorum(state, entry)
+    envelope, sealed = entry.details["envelope"], Sealed("veil", "", entry.details["secret"])
+    if state.veil:
+        require(state.envelopes.get(envelope) == sealed, entry, "it draws a second veil")
+    else:
+        require(envelope not in state.envelopes, entry, "it reuses an envelope")
+    state.veil, state.is_veiled, state.envelopes[envelope] = state.veil or entry, True, sealed
+    for name, stored in state.supernovae.items():
+        state.veiled_as.setdefault(name, state.envelopes[stored.envelope].record)
+    _show(state, Showing(entry, "veil", entry.seq - 1, designations(state.supernovae)))
+
+
+def _check_criteria(state: State, entry: Entry) -> None:
+    rows, frozen = entry.details["criteria"], state.all_freezes[-1].details["criteria"]
+    limits = [[(row["criterion"], row["limit"]) for row in each] for each in (rows, frozen)]
+    require(limits[0] == limits[1], entry, "its criteria are not the frozen ones")
+    agreed = all(each.details["despite"] for each in (entry, *state.backing[entry.hash]))
+    held = all(row["passed"] for row in rows)
+    require(held or agreed, entry, "a criterion fails, and not every holder overrode that")
+
+
 def _unblind(state: State, entry: Entry) -> None:
     _require_quorum(state, entry)
     vault = entry.details["request"]["vault"]
+    if vault == "validation" and state.awaits_criteria:
+        _check_criteria(state, entry)
     state.unblinded.setdefault("training", entry)
     state.unblinded.setdefault(vault, entry)
     _show(state, Showing(entry, vault, entry.seq - 1, designations(state.names_in(vault))))
@@ -198,24 +228,30 @@ def _unblind(state: State, entry: Entry) -> None:
 
 def _open(state: State, entry: Entry) -> None:
     before = state.entries[-1]
-    announced = before.event == "unblind" and before.key == entry.key
+    announced = before.event in ("unblind", "veil") and before.key == entry.key
     require(announced, entry, "it does not follow its signer's unblind entry")
-    vault = before.details["request"]["vault"]
+    vault = before.details["request"].get("vault", "veil")
+    state.is_veiled = vault == "veil"
     _mark_opened(state, entry, state.sealed_in(vault))
     accounted = sorted(entry.details["unreadable"]) == sorted(state.sealed_in(vault))
     require(accounted, entry, "it does not account for each envelope of the vault")
+    if state.veil and (secret := state.lifted_secret):
+        require(secret == state.veil.details["secret"], entry, "its secret is not the veil's")
     _require_runs(state, entry, (row["run"] for row in entry.details["results"]))
     for row in entry.details["results"]:
         needed = ["training"] if row["sample"] == "training" else VAULTS
         visible = all(state.is_open(state.runs[row["run"] - 1], each) for each in needed)
-        require(visible, entry, "it stores a result that is sealed")
+        require(visible and not state.is_veiled, entry, "it stores a result that is sealed")
         result = StoredResult(row["record"], entry, len(state.opened))
         state.results.setdefault((row["run"], row["sample"]), result)
     if disclosed := entry.details["disclosed"]:
         require(vault == "validation", entry, "it discloses results that are sealed")
         state.disclosed.setdefault(before.details["request"]["freeze"], disclosed)
-    spent = ("training", vault)
-    state.approvals = [e for e in state.approvals if e.details["request"].get("vault") not in spent]
+    kept = ("replace", "validation") if vault == "training" else ("replace",)
+    wanted = (
+        e.details["request"].get("vault", e.details["request"]["action"]) for e in state.approvals
+    )
+    state.approvals = [e for e, what in zip(state.approvals, wanted, strict=True) if what in kept]
 
 
 def _replace(state: State, entry: Entry) -> None:
@@ -233,7 +269,8 @@ def _distance(state: State, entry: Entry) -> None:
     _require_runs(state, entry, [entry.details["run"]])
     run = state.runs[entry.details["run"] - 1]
     require(run.entry.protocol == entry.protocol, entry, "its protocol is not that of its run")
-    require(state.is_open(run, "training"), entry, "it measures distances against a sealed run")
+    is_open = state.is_open(run, "training") and not state.is_veiled
+    require(is_open, entry, "it measures distances against a sealed run")
     measured(state, entry, entry.seq - 1)
 
 
@@ -252,6 +289,7 @@ EVENTS: dict[str, Callable[[State, Entry], None]] = {
     "run": _run,
     "freeze": _freeze,
     "approve": approve,
+    "veil": _veil,
     "unblind": _unblind,
     "open": _open,
     "replace": _replace,

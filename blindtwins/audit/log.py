@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from blindtwins.audit import rules
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.diff import differences
-from blindtwins.audit.disclosure import is_disclosure
+from blindtwins.audit.disclosure import contradiction, is_disclosure
 from blindtwins.audit.entry import DEFAULTS, BadEntry, Entry, sign
 from blindtwins.audit.state import State
 from blindtwins.errors import Refusal
@@ -22,7 +22,13 @@ from blindtwins.files.atomic import changed_meanwhile, make_folder, replace_file
 from blindtwins.files.json_checks import HASH, fits, parse_object
 from blindtwins.process.provenance import code_hash
 
-KINDS = {"protocols": ".json", "code": ".py", "results": ".json", "carried": ".json"}
+KINDS = {
+    "protocols": ".json",
+    "code": ".py",
+    "results": ".json",
+    "carried": ".json",
+    "veil": ".json",
+}
 _PROTOCOL_DEPTH = 8
 
 
@@ -83,6 +89,8 @@ class AuditLog:
                 entry = rules.apply(state, line, partial(self._read, "carried"))
                 for hash in (*entry.details.get("entries", ()), entry.hash):
                     self._check_files(state.known[hash].entry, entry.seq, sound)
+                if entry.event == "open" and (secret := state.lifted_secret):
+                    self._require("veil", secret, entry.seq, "veil")
         except BadEntry as error:
             for checkpoint, witness in witnesses if state.entries else ():
                 if checkpoint.seq < error.seq or checkpoint.study != state.study:
@@ -115,14 +123,16 @@ class AuditLog:
             content = self._require("results", disclosed, seq, "results")
             if not is_disclosure(parse_object(content)):
                 raise BadEntry.at(seq, f"its results file {disclosed}.json holds no results")
-        if entry.protocol in sound:
+        if entry.protocol in sound and entry.event not in ("run", "freeze"):
             return
         values = parse_object(self._require("protocols", entry.protocol, seq, "protocol"))
         code = (values or {}).get("code", {})
         pins = isinstance(code, dict) and fits(list(code.values()), [HASH])
         if values is None or not (pins and _nested_within(values, _PROTOCOL_DEPTH)):
             raise BadEntry.at(seq, f"its protocol file {entry.protocol}.json holds no protocol")
-        for hash in code.values():
+        if entry.version >= 3 and (part := contradiction(entry, values)):
+            raise BadEntry.at(seq, f"its {part} is not that of its protocol")
+        for hash in code.values() if entry.protocol not in sound else ():
             self._require("code", hash, seq, "code")
         sound.add(entry.protocol)
 
@@ -147,6 +157,10 @@ class AuditLog:
 
     def results(self, hash: str) -> list[dict[str, Any]]:
         return json.loads(self.file("results", hash).read_bytes())["results"]
+
+    def secret(self, hash: str) -> dict[str, Any]:
+        """The veil's secret, once it has been opened."""
+        return parse_object(self.file("veil", hash).read_bytes()) or {}
 
     def read_unchanged(self, state: State) -> bytes:
         """The log's bytes. Refuse unless they still end with the state's last entry."""

@@ -3,8 +3,8 @@
 1. It is well formed, canonical and signed by the key it names (`entry.parse`).
 2. Its number is its line's, and it holds the hash of the line before.
 3. The first entry, and no other, is `init`.
-4. Only a current key holder freezes, approves, unblinds, opens, replaces or acknowledges, and
-   nobody else signs under a holder's name.
+4. Only a current key holder freezes, approves, veils, unblinds, opens, replaces or acknowledges,
+   and nobody else signs under a holder's name.
 5. Its event is allowed in the state so far (`events`, and `carry` for carried entries).
 6. Its data hash is that of the supernovae and the split that the log has recorded, and its protocol
    hash is that of the last change of protocol or, for `freeze` and `distance`, of its run.
@@ -53,7 +53,9 @@ def apply(state: State, line: bytes, carried: Callable[[str], bytes | None]) -> 
     logged = entry.protocol == state.protocol or entry.event in ("freeze", "distance")
     require(logged, entry, "its change of protocol was not logged")
     if entry.event in DECISIVE:
-        snapshot = Snapshot(state.supernovae, state.data, state.holders, state.rounds)
+        snapshot = Snapshot(
+            state.supernovae, state.data, state.holders, state.rounds, state.is_veiled
+        )
     else:
         snapshot = state.snapshot
     state.known[entry.hash] = KnownEntry(entry, entry.seq, entry.seq - 1, snapshot, state.protocol)

@@ -10,11 +10,11 @@ from blindtwins.wording.text import designation
 
 @dataclass(frozen=True, eq=False)
 class Showing:
-    """An opening or a `distance`, in this log or in a lost part that `entry` acknowledges.
+    """An opening, a veil or a `distance`, in this log or in a lost part that `entry` acknowledges.
 
-    `how` is "training", "validation" or "distance". It is known to have come `after` that line of
-    this log, and may have come at any time since. It showed the supernovae with these `names` or,
-    with `others`, possibly any but those. A name is a designation, or the hash of a shape.
+    `how` is "training", "validation", "distance" or "veil". It is known to have come `after` that
+    line of this log, and may have come at any time since. It showed the supernovae with these
+    `names` or, with `others`, possibly any but those. A name is a designation, or a shape's hash.
     """
 
     entry: Entry
@@ -22,6 +22,11 @@ class Showing:
     after: int
     names: frozenset[str]
     others: bool = False
+
+    @property
+    def is_veil(self) -> bool:
+        """Whether it showed the scatter, and not the cosmology."""
+        return self.how == "veil"
 
 
 _designation = cache(designation)
@@ -37,25 +42,30 @@ class Showings:
 
     all: list[Showing] = field(default_factory=list)
     shapes: dict[str, list[str]] = field(default_factory=dict)
-    _earliest: dict[str, Showing] = field(default_factory=dict)
+    _earliest: dict[tuple[str, bool], Showing] = field(default_factory=dict)
     _of_others: list[Showing] = field(default_factory=list)
+
+    @property
+    def veils(self) -> list[Showing]:
+        return [showing for showing in self.all if showing.is_veil]
 
     def add(self, showing: Showing) -> None:
         self.all.append(showing)
         if showing.others:
             self._of_others.append(showing)
             return
-        for name in showing.names:
-            if name not in self._earliest or showing.after < self._earliest[name].after:
-                self._earliest[name] = showing
+        for key in ((name, showing.is_veil) for name in showing.names):
+            if key not in self._earliest or showing.after < self._earliest[key].after:
+                self._earliest[key] = showing
 
-    def first(self, name: str, *shapes: str) -> Showing | None:
+    def first(self, name: str, *shapes: str, veils: bool = True) -> Showing | None:
         """The showing of this supernova that may have come earliest, if it has had any."""
         if not self.all:
             return None
-        known = _designation(name)
-        found = [self._earliest.get(each) for each in (known, *shapes, *self.shapes.get(known, ()))]
-        found += [showing for showing in self._of_others if known not in showing.names]
+        known, kinds = _designation(name), (False, True) if veils else (False,)
+        names = (known, *shapes, *self.shapes.get(known, ()))
+        found = [self._earliest.get((each, kind)) for kind in kinds for each in names]
+        found += [s for s in self._of_others if known not in s.names and s.is_veil in kinds]
         return min(filter(None, found), key=lambda showing: showing.after, default=None)
 
     def shows(self, showing: Showing, name: str) -> bool:

@@ -35,9 +35,9 @@ class Stored:
 
 @dataclass(frozen=True)
 class Sealed:
-    """What an envelope is bound to: a supernova's name or a run's vault, and their record."""
+    """What an envelope is bound to: a supernova's name, a run's vault or nothing, and a record."""
 
-    purpose: Literal["scale", "columns", "pairs"]
+    purpose: Literal["scale", "columns", "pairs", "veil"]
     label: str
     record: str
 
@@ -108,6 +108,7 @@ class Snapshot:
     data: str
     holders: list[Holder]
     rounds: tuple[Round, ...]
+    is_veiled: bool
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,13 @@ class State:
     envelopes: dict[str, Sealed] = field(default_factory=dict)
     # From an envelope's hash to that of the record with its contents.
     opened: dict[str, str] = field(default_factory=dict)
+    # The first `veil` entry, and whether the scales that can be read are still the veiled ones.
+    veil: Entry | None = None
+    is_veiled: bool = False
+    # From a scale's envelope to the record of its veiled value.
+    veiled: dict[str, str] = field(default_factory=dict)
+    # From a name to the record whose redshift sets its shift. It never has a second shift.
+    veiled_as: dict[str, str] = field(default_factory=dict)
     # By run and sample.
     results: dict[tuple[int, str], StoredResult] = field(default_factory=dict)
     showings: Showings = field(default_factory=Showings)
@@ -219,8 +227,10 @@ class State:
         return [name for name, sn in self.supernovae.items() if sn.subset is None]
 
     def names_in(self, vault: str) -> list[str]:
-        """The supernovae that opening this vault shows. Validation shows all."""
-        return [name for name, sn in self.supernovae.items() if vault in ("validation", sn.subset)]
+        """The supernovae that opening this vault shows. Validation and the veil show all."""
+        return [
+            n for n, sn in self.supernovae.items() if vault in ("validation", "veil", sn.subset)
+        ]
 
     def unknown_showing(self, vault: str, after: int = 0) -> dict[str, Any]:
         """What a lost copy may have shown, if all that is known is that it opened this vault."""
@@ -254,7 +264,9 @@ class State:
         return [name for name in changed if changed[name]]
 
     def request(self, vault: str) -> dict[str, Any]:
-        """What a holder approves in order to open a vault now."""
+        """What a holder approves in order to open a vault now, or to draw the "veil"."""
+        if vault == "veil":
+            return {"action": "veil"}
         return {"action": "unblind", "vault": vault, "freeze": self.freeze and self.freeze.seq}
 
     def approvers(self, request: dict[str, Any]) -> dict[str, Entry]:
@@ -270,9 +282,13 @@ class State:
         """The envelopes that unblinding this vault would open. Validation opens both."""
 
         def is_training(sealed: Sealed) -> bool:
-            pairs = sealed.purpose == "pairs"
-            return (sealed.label if pairs else self.supernovae[sealed.label].subset) == "training"
+            named = sealed.purpose in ("scale", "columns")
+            return (self.supernovae[sealed.label].subset if named else sealed.label) == "training"
 
+        if vault == "veil":  # A sealed column may hold a true magnitude, and has no veiled form.
+            out = self.opened.keys() | self.veiled.keys()
+            shown = (e for e, s in self.envelopes.items() if s.purpose in ("scale", "pairs"))
+            return [envelope for envelope in shown if envelope not in out]
         return [
             envelope
             for envelope, sealed in self.envelopes.items()
@@ -280,9 +296,9 @@ class State:
         ]
 
     def scales_are_open(self, supernovae: dict[str, Stored], vault: str) -> bool:
-        """Whether every scale that the vault's pairs need is open."""
-        return vault in self.unblinded and all(
-            sn.envelope in self.opened
+        """Whether every scale that the vault's pairs need is open or, under the veil, veiled."""
+        return (self.is_veiled or vault in self.unblinded) and all(
+            sn.envelope in (self.veiled if self.is_veiled else self.opened)
             for sn in supernovae.values()
             if vault == "validation" or sn.subset == "training"
         )
@@ -290,6 +306,26 @@ class State:
     def is_open(self, run: Run, vault: str) -> bool:
         """Whether the run's ΔM in this vault may be shown."""
         return run.envelopes[vault] in self.opened and self.scales_are_open(run.supernovae, vault)
+
+    @property
+    def lifted_secret(self) -> str | None:
+        """The hash of the veil's secret, once that is open."""
+        return self.opened.get(self.veil.details["envelope"]) if self.veil else None
+
+    @property
+    def is_training_barred(self) -> bool:
+        """Whether true scales of training would lift a veil, here or in a lost copy."""
+        return self.is_veiled or bool(self.showings.veils and not self.rounds)
+
+    @property
+    def is_veil_barred(self) -> bool:
+        """Whether any supernova's true value may be out, or its value under another veil."""
+        return any(not (showing.is_veil and self.veil) for showing in self.showings.all)
+
+    @property
+    def awaits_criteria(self) -> bool:
+        """Whether opening validation would begin a round, so that the criteria must hold."""
+        return not self.rounds or bool(unseen(self.supernovae, self.rounds))
 
     @property
     def blind_freeze(self) -> Entry | None:
@@ -323,13 +359,13 @@ class State:
 
     @property
     def interrupted(self) -> str | None:
-        """The vault of an unblinding that was logged and has not been carried out."""
+        """The vault of an unblinding, or the "veil", that was logged and not carried out."""
         waiting = vault = None
         for entry in self.entries:
-            if entry.event == "unblind":
-                vault = entry.details["request"]["vault"]
+            if entry.event in ("unblind", "veil"):
+                vault = entry.details["request"].get("vault", "veil")
                 waiting = "validation" if waiting == "validation" else vault
-            elif entry.event == "open" and vault == waiting:
+            elif entry.event == "open" and vault in (waiting, "validation"):
                 waiting = None
         return waiting
 

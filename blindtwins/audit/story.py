@@ -1,10 +1,13 @@
 """The log in plain words, entry by entry."""
 
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from blindtwins.audit.blind import members, seen_first, standing
+from blindtwins.audit.blind import eventual, members, seen_first
+from blindtwins.audit.criteria import told
 from blindtwins.audit.disclosure import describe, named_result
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
@@ -27,8 +30,8 @@ class Step:
     time : str
         When it was signed, by the signer's clock, in UTC: "2015-12-10T09:30:00Z".
     event : str
-        "init", "ingest", "split", "learn", "protocol", "run", "freeze", "approve", "unblind",
-        "open", "replace", "refusal", "distance", "amend", "acknowledge" or "carry".
+        "init", "ingest", "split", "learn", "protocol", "run", "freeze", "approve", "veil",
+        "unblind", "open", "replace", "refusal", "distance", "amend", "acknowledge" or "carry".
     who : str
         Who signed it.
     what : str
@@ -79,6 +82,8 @@ def wanted(request: dict[str, Any], state: State) -> str:
             for holder in entry.details.get("holders", ())
         }
         return f"replacing {quoted(names[request['old']])} by {with_key(request['new'])}"
+    if request["action"] == "veil":
+        return "opening every scale under a veil"
     freeze = f" under the freeze of entry {request['freeze']}" if request["freeze"] else ""
     return f"opening the {request['vault']} vault{freeze}"
 
@@ -96,14 +101,23 @@ def committed_result(log: AuditLog, state: State, run: Run) -> str:
 def outlook(log: AuditLog, state: State, run: Run) -> str:
     """What a key holder must know of how blind that number can be, or "" if it is wholly so."""
     sample = result_of(log, state, run)["sample"]
-    if (found := standing(state, run, sample)).status == "post-unblinding":
+    if (found := eventual(state, run, sample)).status == "post-unblinding":
         why = found.note or "validation was opened before it was frozen"
         return f"The result of run {run.id} is post-unblinding: {why}."
-    names = members(run, sample)
-    if count := seen_first(state, run, names).total():
+    names, veils = members(run, sample), not run.entry.details["cosmology"]
+    if count := seen_first(state, run, names, veils=veils).total():
         counts = f"{count:,} of its {supernovae(len(names))}"
         return f"The result of run {run.id} is not blind on {counts}, already open."
     return ""
+
+
+def secret_told(secret: Mapping[str, Any]) -> str:
+    """The veil's secret, once it is open."""
+    with suppress(LookupError, TypeError, ValueError):
+        drawn = "Ωm = {omega_m:.4f}, w₀ = {w:.4f}, wₐ = {wa:.4f}".format_map(secret)
+        fiducial = f"Ωm = {secret['fiducial']:g}, w = -1"
+        return f"The veil was {drawn} in place of {fiducial}, plus {secret['offset']:+.4f} mag."
+    return "The veil's secret is not one that blindtwins drew."
 
 
 def renewal(freeze: Entry) -> str:
@@ -113,7 +127,7 @@ def renewal(freeze: Entry) -> str:
 
 def not_blind(state: State, run: Run) -> str:
     """Why a run gives no blind result, or "" if it does or still can."""
-    found, opened = standing(state, run, "new"), state.round_of(run)
+    found, opened = eventual(state, run, "new"), state.round_of(run)
     if found.status != "post-unblinding":
         return ""
     if opened is None or found.note:
@@ -132,7 +146,7 @@ def lost_showings(state: State, entry: Entry) -> list[str]:
         return lines
     for each in (each for each in state.showings.all if each.entry is entry):
         count = sum(state.showings.shows(each, name) for name in state.supernovae)
-        what = "`distance`" if each.how == "distance" else f"opening {each.how}"
+        what = {"distance": "`distance`", "veil": "a veil"}.get(each.how, f"opening {each.how}")
         shown = "may have shown" if each.others else "showed"
         when = f"at some time after entry {each.after}" if each.after else "at an unknown time"
         lines.append(f"there, {what} {shown} {count:,} of the study's supernovae, {when}")
@@ -215,7 +229,9 @@ class _Teller:
     def run(self, entry: Entry) -> list[str]:
         run, details = self.runs[entry.hash], entry.details
         size = sample_size(details["n_supernovae"], details["n_pairs"])
-        mark = f" [{standing}]" if (standing := not_blind(self.state, run)) else ""
+        is_veiled = self.state.known[entry.hash].snapshot.is_veiled
+        why = "under the veil" if is_veiled else not_blind(self.state, run)
+        mark = f" [{why}]" if why else ""
         hashes = "protocol {}, data {}, code {}".format(*map(short, run.inputs))
         note = [f"note: {details['note']}"] if details["note"] else []
         return [f"made run {run.id}: {size}{mark}", *note, hashes]
@@ -223,7 +239,9 @@ class _Teller:
     def freeze(self, entry: Entry) -> list[str]:
         snapshot, mark = self.state.known[entry.hash].snapshot, ""
         primary = self.state.frozen_runs(entry)[0]
-        if snapshot.rounds:
+        if snapshot.is_veiled:
+            mark = " [under the veil]"
+        elif snapshot.rounds:
             mark = " [after validation was opened]"
             shown = map(self.state.showings.first, primary.names("validation"))
             if new := sum(each is None or each.after >= entry.seq for each in shown):
@@ -234,6 +252,7 @@ class _Teller:
             line = frozen_line(index, run.entry.protocol, run.id)
             lines.append(f"{line} ({changes})" if changes else line)
         lines.append(f"the result is to be {committed_result(self.log, self.state, primary)}")
+        lines += told(entry.details["criteria"])
         if entry.details["renews"]:
             lines.append(renewal(entry))
         last = self.last_freeze or self.state.entries[0]
@@ -248,6 +267,8 @@ class _Teller:
     def _decided(self, verb: str, entry: Entry) -> list[str]:
         request = wanted(entry.details["request"], self.state)
         lines = [f"{verb} {request}", f"reason: {entry.details['reason']}"]
+        lines += told(entry.details.get("criteria", ()))
+        lines += [f"despite the criteria: {why}" for why in [entry.details.get("despite")] if why]
         return lines + [
             f"approved by {quoted(approval.signer)} in entry {self.state.seq(approval)}"
             for approval in self.state.backing.get(entry.hash, ())
@@ -255,6 +276,10 @@ class _Teller:
 
     def approve(self, entry: Entry) -> list[str]:
         return self._decided("approved", entry)
+
+    def veil(self, entry: Entry) -> list[str]:
+        secret = f"the secret is sealed, and has the hash {short(entry.details['secret'])}"
+        return [*self._decided("veiled,", entry), secret]
 
     def unblind(self, entry: Entry) -> list[str]:
         return self._decided("unblinded,", entry)
@@ -265,6 +290,8 @@ class _Teller:
     def open(self, entry: Entry) -> list[str]:
         opened, results = (len(entry.details[key]) for key in ("opened", "results"))
         lines = [f"opened {counted(opened, 'envelope')}, stored {counted(results, 'result')}"]
+        if self.state.known[entry.hash].snapshot.is_veiled:
+            lines = [f"opened {counted(opened, 'envelope')}, with every scale veiled"]
         if entry.details["disclosed"]:
             lines.append("disclosed the frozen runs' results in this log")
         return lines + [

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from blindtwins.audit.blind import standing
+from blindtwins.audit.criteria import relaxed
 from blindtwins.audit.disclosure import describe, value_of
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.log import AuditLog
@@ -15,6 +16,7 @@ from blindtwins.audit.story import (
     quoted,
     renewal,
     result_of,
+    secret_told,
     short,
     wanted,
     with_key,
@@ -45,10 +47,11 @@ def _tried(state: State) -> Iterator[str]:
     A carried run counts from when it was carried in, and a lost opening from when the copies
     parted: nothing proves that the run was made sooner, or the opening later.
     """
-    starts = {"while fully blind": 0}
-    training = min((each.after for each in state.showings.all), default=None)
-    if training is not None and all(training < each.showing.after for each in state.rounds):
-        starts["with training open"] = training
+    starts = {"while sealed" if state.showings.veils else "while fully blind": 0}
+    for when, is_veil in (("while veiled", True), ("with training open", False)):
+        first = min((s.after for s in state.showings.all if s.is_veil == is_veil), default=None)
+        if first is not None and all(first < each.showing.after for each in state.rounds):
+            starts[when] = max(first, *starts.values())
     for number, each in enumerate(state.rounds, start=1):
         when = "after validation was opened" if number == 1 else f"after round {number} was opened"
         starts[when] = max(each.showing.after, *starts.values())
@@ -76,6 +79,8 @@ def _deed(state: State, entry: Entry) -> str:
         return f"approved {wanted(entry.details['request'], state)},"
     if entry.event == "replace":
         return f"changed the key holders, {wanted(entry.details['request'], state)},"
+    if entry.event == "veil":
+        return "drew the veil" if entry is state.veil else "veiled what had been added"
     if entry.event == "unblind":
         vault = entry.details["request"]["vault"]
         first = [each for each in VAULTS if state.unblinded.get(each) is entry]
@@ -87,7 +92,23 @@ def _deed(state: State, entry: Entry) -> str:
     return ""
 
 
-def _decisions(state: State) -> Iterator[str]:
+def _criteria(log: AuditLog, state: State, opening: Entry) -> Iterator[str]:
+    """Which held when validation was opened, which were overridden, and which relaxed before."""
+    rows = opening.details["criteria"]
+    if held := [
+        f"{r['criterion']} = {r['value']} (limit {r['limit']})" for r in rows if r["passed"]
+    ]:
+        yield f"Criteria that held: {'; '.join(held)}."
+    for row in (row for row in rows if not row["passed"]):
+        how = f"failed at {row['value']}" if row["value"] else "could not be worked out"
+        yield f"Overridden: {row['criterion']} (limit {row['limit']}) {how}."
+    for each in (opening, *state.backing[opening.hash]) if len(held) < len(rows) else ():
+        yield f"{quoted(each.signer)} opened despite that: {each.details['despite']}"
+    for freeze in (each.freeze for each in state.rounds if each.opening is opening):
+        yield from (f"Relaxed: {line}." for line in relaxed(log, state, freeze)) if freeze else ()
+
+
+def _decisions(log: AuditLog, state: State) -> Iterator[str]:
     for entry, following in pairwise([*state.history, None]):
         if entry is None or not (deed := _deed(state, entry)):
             continue
@@ -102,10 +123,12 @@ def _decisions(state: State) -> Iterator[str]:
                 f"Approved by {quoted(other.signer)} on {other.time} (entry {state.seq(other)})"
             )
             yield _item(f"{approved}. Reason: {other.details['reason']}")
+        if entry.event == "unblind":
+            yield from map(_item, _criteria(log, state, entry))
         if entry.event == "approve":
             waiting = entry in state.approvals
             yield _item("It waits for others." if waiting else "It lapsed without being used.")
-        if entry.event == "unblind" and (following is None or following.event != "open"):
+        if entry.event in ("unblind", "veil") and (following is None or following.event != "open"):
             yield _item("It was interrupted. Take it that the values were seen.")
 
 
@@ -163,6 +186,11 @@ def _changed(when: str, changes: Iterable[str]) -> list[str]:
 
 def _afterwards(log: AuditLog, state: State) -> Iterator[str]:
     ends = [*(each.opening.seq for each in state.rounds), len(state.entries)]
+    if state.veil:
+        when = "under the veil" if state.rounds else "since the veil was drawn"
+        yield from _changed(when, _changes_after(log, state, state.veil, ends[0], None))
+    if secret := state.lifted_secret:
+        yield inert(secret_told(log.secret(secret)))
     if (training := state.unblinded.get("training")) is None:
         yield "The training vault has not been opened."
     elif training.seq < ends[0]:
@@ -197,7 +225,9 @@ def _statuses(state: State, opened: Round | None) -> Iterator[str]:
         primary = f"The primary result is run {first}, frozen in entry {freeze.seq}"
         yield f"Blind: {_numbered(blind, 'run', 'runs') if blind else 'no run'}. {primary}."
     for why, runs in standings.items():
-        if why == "post-unblinding":
+        if why.startswith("post-unblinding") and state.is_veiled:
+            why = f"will be {why}"
+        elif why == "post-unblinding":
             why = "not in that freeze, and so post-unblinding"
         yield f"{why[0].upper()}{why[1:]}: {_numbered(runs, 'run', 'runs')}."
 
@@ -240,7 +270,7 @@ def summary(log: AuditLog, state: State) -> list[str]:
     return [
         inert(_holders(state)),
         *_tried(state),
-        *_decisions(state),
+        *_decisions(log, state),
         *_oddities(state),
         *_afterwards(log, state),
         *_rounds(log, state),

@@ -11,6 +11,7 @@ import typer
 from blindtwins.cli import terminal
 from blindtwins.cli.options import Format, FormatOption, JobsOption, RunOption, open_study
 from blindtwins.cli.printing import (
+    print_fit,
     print_methods,
     print_results,
     print_rows,
@@ -42,11 +43,14 @@ class What(StrEnum):
     occupancy = "occupancy"
     gamma = "gamma"
     checks = "checks"
+    criteria = "criteria"
     distances = "distances"
     methods = "methods"
     results = "results"
     table3 = "table3"
     weights = "weights"
+    cosmology = "cosmology"
+    budget = "budget"
 
 
 class WhichSample(StrEnum):
@@ -112,26 +116,28 @@ def status(
 @app.command()
 def show(
     context: typer.Context,
-    what: Annotated[What, typer.Argument(help="The last four need an open vault.")],
+    what: Annotated[What, typer.Argument(help="The last six need an open vault, or the veil.")],
     format: FormatOption = Format.table,
     run: RunOption = None,
     sample: Annotated[
         WhichSample | None,
-        typer.Option(help="For methods and results; the widest that is open by default."),
+        typer.Option(help="For methods, results, cosmology and budget."),
     ] = None,
 ) -> None:
     """Print a table or the results of a run."""
-    if sample and what not in (What.methods, What.results):
+    if sample and what not in (What.methods, What.results, What.cosmology, What.budget):
         raise InputError(
-            "--sample goes only with `show methods` and `show results`", "leave it out"
+            "--sample goes only with methods, results, cosmology and budget", "leave it out"
         )
     study = open_study(context)
     match what:
         case What.results:
             print_results(study.results(sample and sample.value, run), format)
+        case What.cosmology | What.budget:
+            print_fit(getattr(study, what.value)(sample and sample.value, run), format)
         case What.methods if format is Format.table:
             found = methods_as_rows(study, sample and sample.value, run)
-            about = f"{found['sample'].title()} sample ({magnitudes_label('', True)})"
+            about = f"{found['sample'].title()} sample ({magnitudes_label(found['status'], True)})"
             print_status(found)
             terminal.show(about)
             print_methods(found["rows"])
@@ -150,6 +156,19 @@ def show(
             print_values(getattr(study, what.value)(run), format)
         case _:
             print_table(getattr(study, what.value)(run), format)
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    run: RunOption = None,
+    sample: Annotated[WhichSample | None, typer.Option(help="The result's, by default.")] = None,
+) -> None:
+    """Write the Hubble diagram and its covariance for Cobaya and CosmoSIS."""
+    status = open_study(context).export(folder, sample and sample.value, run)
+    terminal.show(f"status: {status}")
+    tell(f"Wrote {magnitudes_label(status, True)} to {folder}. Give Cobaya its supernovae.dataset.")
 
 
 @app.command()

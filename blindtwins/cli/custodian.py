@@ -10,6 +10,7 @@ import typer
 from blindtwins.cli.options import open_study, progress
 from blindtwins.cli.printing import print_table
 from blindtwins.cli.terminal import tell
+from blindtwins.errors import InputError
 from blindtwins.study.api import Study
 from blindtwins.wording.phrases import listed, supernovae
 
@@ -30,7 +31,8 @@ def init(
     protocol: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="default, distances, paper, slit, survey, or a TOML file."
+            metavar="NAME",
+            help="default, paper, distances, slit, survey, cosmology, or a TOML file.",
         ),
     ] = "default",
     holder: Annotated[
@@ -106,14 +108,27 @@ def simulate(
     light_curves: Annotated[
         bool, typer.Option("--light-curves", help="Photometry and one slit spectrum, to z = 0.5.")
     ] = False,
+    fits: Annotated[
+        bool, typer.Option("--fits", help="A table of light-curve fits, with magnitude limits.")
+    ] = False,
+    omega_m: Annotated[
+        float | None, typer.Option(help="With --fits: the true Ωm; 0.3 if not given.")
+    ] = None,
 ) -> None:
-    """Write a simulated survey in the native format."""
-    from blindtwins.simulate import SurveyParameters, simulate_survey
+    """Write a simulated survey: spectra, light curves, or a table of their fits."""
+    from blindtwins.simulate import SurveyParameters, simulate_fits, simulate_survey
+    from blindtwins.simulate.fits import write_fitres
 
+    if (fits and light_curves) or (omega_m is not None and not fits):
+        raise InputError("--fits goes with --omega-m, and not with --light-curves", "leave one out")
+    if fits:
+        truth = 0.3 if omega_m is None else omega_m
+        file = write_fitres(simulate_fits(size, seed=seed, omega_m=truth, prefix=prefix), folder)
+        return tell(f"Wrote {supernovae(size)} to {file}.")
     parameters = SurveyParameters(prefix=prefix)
     if light_curves:
         parameters = replace(
             parameters, light_curves=True, single_spectrum=True, redshift=(0.02, 0.5)
         )
     simulate_survey(size, seed=seed, parameters=parameters).write(folder)
-    tell(f"Wrote {supernovae(size)} to {folder}.")
+    return tell(f"Wrote {supernovae(size)} to {folder}.")

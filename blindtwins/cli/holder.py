@@ -29,6 +29,7 @@ key = typer.Typer(
     help="Check a key, change its passphrase, or replace a holder.", no_args_is_help=True
 )
 
+_Yes = Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")]
 _NoPassphrase = Annotated[bool, typer.Option("--no-passphrase", help="Leave the key unprotected.")]
 
 
@@ -40,6 +41,7 @@ class Vault(StrEnum):
 class Opened(StrEnum):
     training = "training"
     validation = "validation"
+    veil = "veil"
     nothing = "nothing"
 
 
@@ -102,13 +104,32 @@ def freeze(
 
 
 @app.command()
+def veil(
+    context: typer.Context,
+    key: KeysOption,
+    reason: ReasonOption,
+    yes: _Yes = False,
+    checkpoint: CheckpointOption = None,
+) -> None:
+    """Log, then open every supernova with a secret cosmology added; or approve that."""
+    study, ask = open_study(context), None if yes else confirm
+    decision = study.veil(
+        key, reason=reason, passphrase=ask_passphrase, checkpoint=checkpoint, confirm=ask
+    )
+    _announce(decision, "The study is veiled. Residuals are real, and Ωm and w are not.")
+
+
+@app.command()
 def unblind(
     context: typer.Context,
     vault: Annotated[Vault, typer.Argument(help="Validation needs a freeze, and opens both.")],
     key: KeysOption,
     reason: ReasonOption,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
+    yes: _Yes = False,
     checkpoint: CheckpointOption = None,
+    despite: Annotated[
+        str, typer.Option(metavar="REASON", help="Why to open though a criterion does not hold.")
+    ] = "",
 ) -> None:
     """Log, then open a vault; or approve that, where several holders are needed."""
     decision = open_study(context).unblind(
@@ -118,6 +139,7 @@ def unblind(
         passphrase=ask_passphrase,
         checkpoint=checkpoint,
         confirm=None if yes else confirm,
+        despite=despite,
     )
     _announce(decision, f"The {vault.value} vault is open: see `blindtwins show results`.")
 

@@ -132,6 +132,15 @@ def print_methods(rows: Sequence[Mapping[str, Any]]) -> None:
         show(f"{'All' if len(names) == len(rows) > 1 else ', '.join(names)}: {note}")
 
 
+def print_fit(table: "DataFrame", format: Format) -> None:
+    """A table from `Study.cosmology` or `Study.budget`."""
+    print_table(table, format, hide=["sample", "selection"])
+    about = "{n_supernovae:,} supernovae; χ² = {chi2:.2f} for {dof:,} degrees of freedom."
+    lines = [about.format_map(table.attrs), *table.attrs["cautions"]]
+    lines[0] = "".join(f"{name.title()} sample of " for name in set(table["sample"])) + lines[0]
+    (show if format is Format.table else tell)(*lines)
+
+
 def print_results(results: Mapping[str, Any], format: Format = Format.table) -> None:
     """JSON has everything, CSV and ECSV the bins, and a table the bins and the headlines."""
     if format is Format.json:
@@ -151,6 +160,14 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
 
         show("", "Each supernova's distance, by method:")
         print_methods([{**row, "note": why_not(row)} for row in results["methods"]])
+    if fit := results.get("cosmology"):
+        show("", f"The cosmology, whose status is {Standing.of(fit)}")
+        print_rows(
+            [
+                {"parameter": k, "value": v, "error": fit["error"][k]}
+                for k, v in fit["value"].items()
+            ]
+        )
     return None
 
 

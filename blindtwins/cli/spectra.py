@@ -93,12 +93,16 @@ def ingest(
         show(f"Skipped:  {supernovae(len(skipped))} already in the study: {listed(skipped)}")
     if not found.n_supernovae:
         return _tell_outcome(dry_run, False)
-    spectra = counted(found.n_spectra, "spectrum", "spectra")
-    curves = f" and {counted(found.n_light_curves, 'light curve')}" if found.bands else ""
+    data = {
+        "spectral shapes": counted(found.n_spectra, "spectrum", "spectra"),
+        "light-curve shapes": counted(found.n_light_curves, "light curve"),
+        "the errors of the fits": counted(found.n_fits, "light-curve fit"),
+    }
+    shapes = [kind for kind, count in data.items() if not count.startswith("0 ")]
+    held = " and ".join(data[kind] for kind in shapes)
     resealed = supernovae(len(found.resealed))
-    shapes = ["spectral shapes", *["light-curve shapes"] * bool(found.bands)]
     show(
-        f"Found:    {supernovae(found.n_supernovae)} with {spectra}{curves} ({found.format})",
+        f"Found:    {supernovae(found.n_supernovae)} with {held} ({found.format})",
         *([f"Bands:    {', '.join(found.bands)}"] if found.bands else []),
         *([f"Replaces: {listed(found.replaced)}"] if found.replaced else []),
         *(

@@ -27,6 +27,11 @@ def uses_gp(protocol: Protocol) -> bool:
     return bool(protocol.twinness.enabled or cuts.leave_one_out or cuts.code or not of_salt)
 
 
+def uses_own_method(protocol: Protocol) -> bool:
+    """Whether its cosmology rests on an analyst's method."""
+    return bool(protocol.cosmology and "code" in protocol.methods[protocol.cosmology.method])
+
+
 def construct(kind: Any, name: str, protocol: Protocol) -> Any:
     """The table's keys are the arguments. A class that asks for `protocol` gets that too."""
     arguments = {key: value for key, value in protocol.methods[name].items() if key != "code"}

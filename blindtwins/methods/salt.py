@@ -17,20 +17,23 @@ class Salt(RegressionMethod):
     """Tripp's relation, m + α x1 − β c − M, on each supernova's SALT2 or SALT3 fit.
 
     The protocol's ``salt2.model`` says which. A supernova with no fit, or whose fit ran away, is
-    declined, so that a failure of the fitter does not count as scatter.
+    declined, so that a failure of the fitter does not count as scatter. Fits that came in a table
+    get a zero point of their own, and are declined if training has none like them.
     """
 
     def _usable(self, supernovae: Sequence[PreparedSupernova]) -> list[int]:
         return list(range(len(supernovae)))
 
     def _learn_shapes(self, training: Sequence[PreparedSupernova]) -> None:
-        if not any(each.salt2 for each in training):
+        self._origins = sorted({each.salt2.origin for each in training if each.salt2})
+        if not self._origins:
             raise FitError("no training supernova has a SALT fit")
 
     def _inputs(self, supernovae: Sequence[PreparedSupernova]) -> Inputs:
-        rows = np.full((len(supernovae), 4), np.nan)
+        rows = np.full((len(supernovae), 3 + len(self._origins)), np.nan)
         for row, fit in zip(rows, (each.salt2 for each in supernovae), strict=True):
-            if fit and not fit.ran_away():
+            if fit and not fit.ran_away() and fit.origin in self._origins:
                 variance = _TYPICAL @ np.array(fit.covariance) @ _TYPICAL
-                row[:] = fit.magnitude, fit.x1, fit.c, np.sqrt(variance)
-        return Inputs(rows[:, 0], rows[:, 1:3], rows[:, :0], rows[:, 3], velocities(supernovae))
+                others = (fit.origin == origin for origin in self._origins[1:])
+                row[:] = fit.magnitude, fit.x1, fit.c, *others, np.sqrt(variance)
+        return Inputs(rows[:, 0], rows[:, 1:-1], rows[:, :0], rows[:, -1], velocities(supernovae))

@@ -15,6 +15,7 @@ from blindtwins.errors import InputError, NewerFormat, Problem
 from blindtwins.files.json_checks import is_newer
 from blindtwins.process.provenance import PACKAGE
 from blindtwins.protocol import methods
+from blindtwins.protocol.cosmology import Cosmology
 from blindtwins.protocol.schema import VERSION, Protocol
 from blindtwins.wording.text import read_typed
 
@@ -171,7 +172,7 @@ def _storable(value: Any, depth: int) -> bool:
 
 def _known_places() -> Iterator[tuple[str, ...]]:
     yield ("extends",)
-    for table, keys in Protocol().model_dump().items():
+    for table, keys in Protocol(cosmology=Cosmology()).model_dump().items():
         yield (table,)
         if isinstance(keys, dict):
             yield from ((table, key) for key in keys)
@@ -193,12 +194,12 @@ def _suggestion(place: Sequence[str]) -> str:
     )
 
 
-def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
+def _problem(error: Mapping[str, Any], files: Sequence[_File], under: Sequence[str]) -> Problem:
     place = [part for part in error["loc"] if isinstance(part, str)]
-    name = ".".join(place) or "protocol"
+    name = ".".join([*under, *place]) or "protocol"
     if error["type"] == "extra_forbidden":
         cause, remedy = f"unknown key `{name}`", _suggestion(place)
-    elif error["type"] == "missing":
+    elif error["type"] == "missing" and place[0] == "methods":
         cause = f"`{place[-2]}` is not a shipped method, and has no `code`"
         remedy = f'choose from {", ".join(methods.SHIPPED)}, or add code = "code/file.py:Class"'
         place.pop()
@@ -209,28 +210,71 @@ def _problem(error: Mapping[str, Any], files: Sequence[_File]) -> Problem:
     else:
         message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
         cause, remedy = f"`{name}`: {message}", "correct the value; docs/protocol.md lists the keys"
+    return _placed([*under, *place], cause, remedy, files)
+
+
+def _placed(place: Sequence[str], cause: str, remedy: str, files: Sequence[_File]) -> Problem:
     file = next((file for file in files if file.sets(place)), None)
     if file is None:
         return Problem("protocol", None, cause, remedy)
     return Problem(str(file.path), file.line_of(place), cause, remedy)
 
 
-def validate(values: Mapping[str, Any], files: Sequence[_File] = ()) -> Protocol:
-    """The protocol with these values; those not given are the paper's."""
+def _conflicts(protocol: Protocol) -> Iterator[tuple[list[str], str, str]]:
+    """Keys that are each allowed, and do not go together: their place, the cause and a remedy."""
+    cosmology, statistic = protocol.cosmology, protocol.result.statistic
+    if cosmology and cosmology.method not in protocol.methods:
+        cause = f"`cosmology.method` is {cosmology.method}, which the protocol does not compute"
+        yield ["cosmology", "method"], cause, f"add [methods.{cosmology.method}], or name another"
+    if not cosmology and protocol.systematics:
+        yield ["systematics"], "systematics need a cosmology", "add a [cosmology] table"
+    if not cosmology and protocol.result.is_cosmological:
+        yield ["result", "statistic"], f"{statistic} needs a cosmology", "add a [cosmology] table"
+    if cosmology and statistic == "w" and cosmology.model != "flat_wcdm":
+        remedy = 'under [cosmology], set model = "flat_wcdm"'
+        yield ["result", "statistic"], "the result is w, which is not fitted", remedy
+
+
+def variants(protocol: Protocol, files: Sequence[_File] = ()) -> dict[str, Protocol]:
+    """The protocol as each of its systematics changes it."""
+    found, base = {}, protocol.model_dump(exclude={"systematics", "result"})
+    for name, table in protocol.systematics.items():
+        changes, under = {k: v for k, v in table.items() if k != "weight"}, ["systematics", name]
+        idle = changes.keys() & {"systematics", "criteria", "result", "code", "files"}
+        if not idle and changes:
+            found[name] = validate(_merged(base, changes), files, under)
+        if name not in found or not found[name].cosmology:
+            cause = f"the systematic {name} must change keys that the distances depend on"
+            remedy = "write, for instance, light_curves.mwebv_scale = 0.95 under it"
+            raise InputError.of([_placed(under, cause, remedy, files)])
+    return found
+
+
+def validate(
+    values: Mapping[str, Any], files: Sequence[_File] = (), under: Sequence[str] = ()
+) -> Protocol:
+    """The protocol with these values; those not given are the paper's.
+
+    `under` is the table of the files that has them, if they are a systematic's.
+    """
     if is_newer(dict(values), VERSION):
         raise NewerFormat.of(files[0].path if files else "the protocol")
     source = files[0].path if files else "protocol"
-    if not _storable(values.get("methods", {}), depth=6):
+    if not all(_storable(values.get(key, {}), depth=6) for key in ("methods", "systematics")):
         cause = "a method's settings must be finite numbers, text, true or false, or lists of those"
         raise InputError.at(source, None, cause, "put a date in quotes, and leave out inf and nan")
     try:
         protocol = Protocol.model_validate(_plain(values))
     except ValidationError as error:
-        raise InputError.of(_problem(item, files) for item in error.errors()) from None
+        raise InputError.of(_problem(item, files, under) for item in error.errors()) from None
     try:
         protocol.canonical()
     except ValueError:
         raise InputError.at(source, None, "an integer is too large", "stay below 2^53") from None
+    if conflicts := list(_conflicts(protocol)):
+        raise InputError.of(_placed([*under, *at], why, how, files) for at, why, how in conflicts)
+    if protocol.systematics:
+        variants(protocol, files)
     return protocol
 
 
@@ -242,8 +286,8 @@ def load_protocol(source: str | Path = "default", **changes: Mapping[str, Any]) 
     source : str or Path, default "default"
         A TOML file, or a shipped name: "paper" for the published analysis, "default" for the
         best that we know, "distances" for a distance to every supernova with spectrophotometry,
-        "survey" for light curves with a few spectra, or "slit" for nearby supernovae with slit
-        spectra.
+        "survey" for light curves with a few spectra, "slit" for nearby supernovae with slit
+        spectra, or "cosmology" for Ωm from light curves or their fits.
     **changes : dict
         For any table, such as `selection` or `twinness`, the keys to change and their new values.
         `Protocol` lists the tables, and the class whose `help()` describes each one's keys.

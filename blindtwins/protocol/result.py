@@ -18,6 +18,13 @@ class Result(Section):
         description="The sample that it is measured on. After a first unblinding, `validation` "
         "means `new`.",
     )
-    statistic: Literal["rms", "ratio"] = Field(
-        default="rms", description="The scatter, or for a method its ratio to that of `salt`."
+    statistic: Literal["rms", "ratio", "omega_m", "w"] = Field(
+        default="rms",
+        description="The scatter; for a method, its ratio to that of `salt`; or a parameter of"
+        " `[cosmology]`, which has a method of its own.",
     )
+
+    @property
+    def is_cosmological(self) -> bool:
+        """Whether it is Ωm or w."""
+        return self.statistic in ("omega_m", "w")

@@ -3,9 +3,10 @@
 import hashlib
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from blindtwins.files.json_checks import canonical
+from blindtwins.protocol.cosmology import Cosmology, Criteria
 from blindtwins.protocol.dispersion import Dispersion
 from blindtwins.protocol.gp import GP, LeaveOneOut
 from blindtwins.protocol.light_curves import Dating, LightCurves
@@ -13,7 +14,7 @@ from blindtwins.protocol.methods import resolve
 from blindtwins.protocol.result import Result
 from blindtwins.protocol.salt2 import Salt2
 from blindtwins.protocol.sample import Prepare, Selection
-from blindtwins.protocol.section import SINCE_2, Section, oldest_version, stated
+from blindtwins.protocol.section import SINCE_2, SINCE_3, Section, oldest_version, stated
 from blindtwins.protocol.twinness import Twinness
 
 VERSION = 3
@@ -55,6 +56,21 @@ class Protocol(Section):
         description="The methods that give each supernova a distance, each with its settings.",
         json_schema_extra=SINCE_2,
     )
+    cosmology: Cosmology | None = Field(
+        default=None,
+        description="The fit for Ωm and w, if there is one.",
+        json_schema_extra=SINCE_3,
+    )
+    systematics: dict[str, dict[str, Any]] = Field(
+        default={},
+        description="Variants of the protocol: for each, the keys that it changes and a `weight`.",
+        json_schema_extra=SINCE_3,
+    )
+    criteria: Criteria = Field(
+        default=Criteria(),
+        description="What must hold before validation is opened.",
+        json_schema_extra=SINCE_3,
+    )
     result: Result = Field(
         default=Result(),
         description="The one number that a freeze commits to.",
@@ -65,11 +81,37 @@ class Protocol(Section):
         description="The SHA-256 of each file of the analyst's code. A study fills this in.",
         json_schema_extra=SINCE_2,
     )
+    files: dict[str, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = Field(
+        default={},
+        description="The SHA-256 of each file that `[cosmology]` names. A study fills this in.",
+        json_schema_extra=SINCE_3,
+    )
 
     _resolve_methods = field_validator("methods")(resolve)
 
+    @field_validator("cosmology", "criteria", mode="before")
+    @classmethod
+    def _unless_off(cls, table: Any, about: ValidationInfo) -> Any:
+        if not isinstance(table, dict) or not isinstance(table.get("enabled"), bool):
+            return table
+        if table["enabled"]:
+            return {key: value for key, value in table.items() if key != "enabled"}
+        return {} if about.field_name == "criteria" else None
+
+    @field_validator("systematics")
+    @classmethod
+    def _weighted(cls, tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """In a fixed order, and without those that a weight of 0 switches off."""
+        found = {name: {"weight": 1, **table} for name, table in sorted(tables.items())}
+        for name, table in found.items():
+            if type(table["weight"]) not in (int, float) or table["weight"] < 0:
+                raise ValueError(f"the weight of {name} must be a number, 0 or more")
+        return {name: table for name, table in found.items() if table["weight"]}
+
     @model_validator(mode="after")
     def _oldest_version(self) -> Self:
+        if self.cosmology and self.result.is_cosmological:
+            vars(self)["result"] = self.result.model_copy(update={"method": self.cosmology.method})
         vars(self)["version"] = oldest_version(self)
         return self
 
@@ -83,6 +125,8 @@ class Protocol(Section):
         """
         named = [self.selection.code, self.twinness.code if self.twinness.enabled else None]
         named += [table.get("code") for table in self.methods.values()]
+        varied = (table.get("methods", {}).values() for table in self.systematics.values())
+        named += [table.get("code") for tables in varied for table in tables]
         return sorted({reference.rpartition(":")[0] for reference in named if reference})
 
     def canonical(self) -> bytes:

@@ -8,6 +8,7 @@ from textwrap import wrap
 from typing import Any
 
 from blindtwins.protocol import methods
+from blindtwins.protocol.cosmology import Criteria
 from blindtwins.protocol.schema import Protocol
 from blindtwins.protocol.section import Section
 
@@ -38,8 +39,10 @@ def to_toml(protocol: Protocol) -> str:
     """Every value with its description, so that an upgrade cannot change the file's meaning."""
     lines = [f"version = {protocol.version}"]
     for table, section in protocol:
-        if isinstance(section, Section):
+        if isinstance(section, Section) and section != Criteria():
             lines += _table(table, dict(section), type(section))
     for name, values in protocol.methods.items():
         lines += _table(f"methods.{name}", values, methods.SHIPPED.get(name))
+    for name, values in protocol.systematics.items():
+        lines += _table(f"systematics.{_key(name)}", values, None)
     return "\n".join(lines) + "\n"

@@ -39,7 +39,7 @@ def read_dataset(source: Any, options: ReadOptions | None = None, whole: bool = 
     diagnostics.raise_problems()
     if not dataset.supernovae:
         raise source_place(source).error(
-            "holds no spectra or usable photometry"
+            "holds no spectra or usable photometry or fits"
             + "".join(f"; {warning}" for warning in dataset.warnings),
             "give a folder with supernovae.csv and spectra.csv, or see docs/formats.md for others",
         )

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from blindtwins.astronomy.supernova import Bools, Floats
+from blindtwins.astronomy.supernova import STEP_LOGMASS, Bools, Floats
 from blindtwins.report.canvas import BLUE, GREY, VERMILION, literal, log_x, mathtext, panels
 from blindtwins.report.content import Missing, Plot, measured
 from blindtwins.report.groups import Group
 from blindtwins.results.caution import cautioned
-from blindtwins.results.method_table import STEP_LOGMASS, shared_by, why_not
+from blindtwins.results.method_table import shared_by, why_not
 from blindtwins.results.residuals import Catalogue, Residuals
 
 _AGAINST = {
@@ -54,7 +54,7 @@ def _subsets(found: Distances) -> list[Group]:
     ]
 
 
-def _points(axes: Axes, x: Floats, y: Floats, error: Floats, groups: Sequence[Group]) -> None:
+def points(axes: Axes, x: Floats, y: Floats, error: Floats, groups: Sequence[Group]) -> None:
     """Each supernova with its error bar or, if there are many, as a faint dot."""
     colours, crowded = np.zeros((len(x), 4)), len(x) > _WITH_BARS
     for label, rows, colour, marker in groups:
@@ -119,9 +119,9 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
         top, bottom = panels(figure, 2, 1, gap=0.25)
         order, subsets = np.argsort(z), _subsets(found)
         top.plot(z[order], modulus[order], color=GREY, linewidth=0.9, label="flat ΛCDM")
-        _points(top, z, modulus + residual, found.residuals.errors[method], subsets)
+        points(top, z, modulus + residual, found.residuals.errors[method], subsets)
         bottom.axhline(0, color=GREY, linewidth=0.9)
-        _points(bottom, z, residual, found.errors(method), subsets)
+        points(bottom, z, residual, found.errors(method), subsets)
         _binned_means(bottom, z, residual, subsets, log=True)
         row = found.row(method)
         heading = cautioned(f"{literal(method)}: RMS {measured(row)} mag", row)
@@ -188,7 +188,7 @@ def residuals(found: Distances, method: str, groups: Sequence[Group] = ()) -> Pl
         for axes, key in zip(grid, known, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.9)
             x, shown = getattr(found.catalogue, key), groups or _subsets(found)
-            _points(axes, x, values, found.errors(method), shown)
+            points(axes, x, values, found.errors(method), shown)
             _binned_means(axes, x, values, shown)
             axes.set(xlabel=mathtext(_AGAINST[key]))
             if axes is not grid[0]:

@@ -23,6 +23,7 @@ _SCRIPTS = ("data.js", "charts.js", "supernovae.js", "pairs.js", "tables.js")
 _MEANINGS = {
     "blind": "The protocol, data and code were chosen while the validation vault was sealed.",
     "training": "The training vault is open, and any brightness shown here comes from it.",
+    "veiled": "Every brightness has a secret cosmology added. Residuals are real; Ωm is not.",
     "post-unblinding": "Validation supernovae were seen before this analysis was frozen.",
     "rehearsal": "Every magnitude here is made up. Nothing on this page is a measurement of one.",
     "unverified": "The audit log failed verification, so nothing that rests on it is shown.",
@@ -50,6 +51,11 @@ def _banner(report: Report) -> tuple[str, str]:
     """The page's class, and what a reader must know before passing the page on."""
     if report.status == "rehearsal" and not report.vaults:
         return "made-up", "This page holds made-up magnitudes only"
+    if report.status == "veiled" and report.vaults:
+        return (
+            "veiled",
+            "VEILED: a secret cosmology is added to these values, which are not the result",
+        )
     if not report.vaults:
         return "sealed", "SEALED: this page holds no magnitudes"
     only = "" if "validation" in report.vaults else " of training, and none of validation"

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from blindtwins.analysis.unavailable import Number, Unavailable, to_plain
-from blindtwins.astronomy.supernova import Bools, Floats
+from blindtwins.astronomy.supernova import STEP_LOGMASS, Bools, Floats
 from blindtwins.results.error_budget import estimate
 from blindtwins.results.outliers import robust_sigma
 from blindtwins.results.residuals import Catalogue, Residuals
 
 BASELINE = "salt"
-STEP_LOGMASS = 10.0
 # A method is complete if it measures this share of as many supernovae as the one with the most.
 _COMPLETE_SHARE = 0.95
 

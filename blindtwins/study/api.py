@@ -12,6 +12,7 @@ from blindtwins.errors import InputError
 from blindtwins.process.isolation import SafeImports, shun_matplotlibrc
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.queries.base import checkpoints_in
+from blindtwins.study.queries.cosmology import CosmologyQueries
 from blindtwins.study.queries.record import RecordQueries
 from blindtwins.study.queries.results import ResultQueries
 from blindtwins.study.queries.tables import TableQueries
@@ -49,7 +50,7 @@ def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
     return [read_secret_key(Path(path), passphrase) for path in paths]
 
 
-class Study(TableQueries, ResultQueries, RecordQueries):
+class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
     """A blind analysis, kept in one folder. Every change to it is logged.
 
     `Study(path)` opens a study that exists, and `Study.create` makes one. The usual order is
@@ -452,6 +453,55 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             return freeze(self._ledger, keys[0], chosen, pinned, self._workers(jobs))
 
     @_key_holders_own()
+    def veil(
+        self,
+        key: Keys,
+        *,
+        reason: str,
+        passphrase: Passphrase = None,
+        checkpoint: Location | None = None,
+        confirm: Callable[[Sequence[str]], bool] | None = None,
+    ) -> Decision:
+        """Approve opening every supernova with a secret cosmology added to its brightness.
+
+        It takes as many key holders as `unblind`. Analysts can then study residuals, while Ωm and w
+        stay blind. A scatter does not, unless it is frozen first. Give it again to put the same
+        veil over supernovae that were ingested since.
+
+        Parameters
+        ----------
+        key : str, Path or a sequence of them
+            A key holder's secret key file, or several holders' files to approve at once.
+        reason : str
+            Why now. It goes in the log, for reviewers.
+        passphrase : str or callable, optional
+            Unlocks the key, as for `unblind`.
+        checkpoint : str or Path, optional
+            A text file with checkpoints that the log must agree with.
+        confirm : callable, optional
+            Asked before anything is approved, as for `unblind`.
+
+        Returns
+        -------
+        Decision
+            Its `done` is true if the study is now veiled.
+
+        Raises
+        ------
+        Refusal
+            If a key is not a holder's, any true brightness has been shown, or `confirm` says no.
+        CheckFailed
+            If the log disagrees with a checkpoint or with the stored data.
+        """
+        from blindtwins.study.actions.unblind import unblind
+        from blindtwins.study.keys.quorum import logging_refusals
+
+        with logging_refusals(self._ledger, "veil") as keys:
+            keys += _unlock(key, passphrase)
+            asked = reason, checkpoints_in(checkpoint), confirm
+            return unblind(self._ledger, "veil", keys, *asked, self._workers())
+
+    @_key_holders_own()
     def unblind(
         self,
         vault: str,
@@ -461,6 +511,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         passphrase: Passphrase = None,
         checkpoint: Location | None = None,
         confirm: Callable[[Sequence[str]], bool] | None = None,
+        despite: str = "",
     ) -> Decision:
         """Approve opening a vault. The approval that completes the quorum opens it, for good.
 
@@ -481,6 +532,9 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         confirm : callable, optional
             Called with lines of text that say what is about to happen. Unless it returns true,
             nothing is approved. By default nothing is asked.
+        despite : str, optional
+            Why validation is to be opened though a criterion fails, or could not be worked out.
+            Every approving holder must give one. It goes in the log and the verdict.
 
         Returns
         -------
@@ -491,7 +545,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
         ------
         Refusal
             If a key is not a holder's, the passphrase is wrong, validation has no valid freeze,
-            or `confirm` says no. The attempt is logged.
+            a criterion fails, training is under a veil, or `confirm` says no. That is logged.
         CheckFailed
             If the log disagrees with a checkpoint or with the stored data.
         InputError
@@ -502,15 +556,10 @@ class Study(TableQueries, ResultQueries, RecordQueries):
 
         with logging_refusals(self._ledger, f"unblind {vault}") as keys:
             keys += _unlock(key, passphrase)
-            return unblind(
-                self._ledger,
-                vault,
-                keys,
-                reason,
-                checkpoints_in(checkpoint),
-                confirm,
-                self._workers(),
-            )
+            if vault not in ("training", "validation"):
+                raise InputError(f"there is no vault {vault!r}", "choose training or validation")
+            asked = reason, checkpoints_in(checkpoint), confirm
+            return unblind(self._ledger, vault, keys, *asked, self._workers(), despite)
 
     @_key_holders_own()
     def acknowledge(
@@ -543,7 +592,7 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             Unlocks the key, as for `freeze`.
         checkpoint : str or Path, optional
             A text file with a checkpoint of the lost part, if it was someone else who saw it.
-        opened : {"training", "validation", "nothing"}, optional
+        opened : {"training", "validation", "veil", "nothing"}, optional
             What the lost part had opened. If only its `checkpoint` is known, the default is
             "validation".
         lost : str or Path, optional
@@ -755,12 +804,12 @@ class Study(TableQueries, ResultQueries, RecordQueries):
             - `flag`: if the protocol has methods, any caution such as that the supernova is
               unlike any in training, or why the methods cannot use it.
             - `sample`: "training" or "combined", whichever supplied the twins.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
         Refusal
-            If no vault is open, or one of these supernovae is still sealed in this study.
+            If no vault is open, there is a veil, or one of these supernovae is sealed here.
         InputError
             If the data cannot be read, a keyword is unknown, or there is no such run.
         """

@@ -1,7 +1,7 @@
 """The one way from the store to anything that was ever sealed.
 
 A gate holds no key, changes no study and computes nothing. It reads only the records that the log
-says were opened, and refuses the rest.
+says were opened, and refuses the rest. Under the veil, those are the veiled scales.
 """
 
 from collections.abc import Sequence
@@ -12,26 +12,26 @@ from typing import Any
 import numpy as np
 
 from blindtwins.astronomy.supernova import Floats
-from blindtwins.audit.blind import Standing, members, standing
+from blindtwins.audit.blind import Standing, Subject, members, standing
 from blindtwins.audit.state import VAULTS, Run, State, Stored, StoredResult
 from blindtwins.errors import CheckFailed, InputError, Refusal
 from blindtwins.process.provenance import code_hash
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.run_record import StoredRun
 from blindtwins.vault.records import unpack
-from blindtwins.vault.supernova_records import unpack_columns, unpack_scale
+from blindtwins.vault.supernova_records import unpack_columns, unpack_scale, unpack_veiled
 
 _SAMPLES = (*VAULTS, "combined", "new")
 _TELL = "`blindtwins audit log` shows who made it; tell the PI"
 
 
-def open_scales(ledger: Ledger, state: State, stored: Sequence[Stored]) -> Floats:
-    """What to add to each normalised magnitude to get the true one; NaN while it is sealed."""
-    records = [state.opened.get(supernova.envelope) for supernova in stored]
+def open_scales(ledger: Ledger, state: State, stored: Sequence[Stored], veiled: bool) -> Floats:
+    """What to add to each normalised magnitude for the true or `veiled` one; NaN while sealed."""
+    records = [(state.veiled if veiled else state.opened).get(sn.envelope) for sn in stored]
     opened = ledger.store.read([record for record in records if record])
-    scales = np.full(len(stored), np.nan)
-    scales[[bool(record) for record in records]] = [unpack_scale(body).scale for body in opened]
-    return -2.5 * np.log10(scales)
+    found, rows = np.full(len(stored), np.nan), [bool(record) for record in records]
+    found[rows] = [unpack_veiled(body) if veiled else unpack_scale(body).scale for body in opened]
+    return found if veiled else -2.5 * np.log10(found)
 
 
 def opened_columns(ledger: Ledger, state: State) -> dict[str, dict[str, str]]:
@@ -71,9 +71,11 @@ class Gate:
             raise CheckFailed(message, _TELL)
         return record
 
-    def standing(self, sample: str = "combined", *, stored: bool = False) -> Standing:
+    def standing(
+        self, sample: str = "combined", *, stored: bool = False, of: Subject = "result"
+    ) -> Standing:
         """The standing of something that the run `stored`, or that today's code derives from it."""
-        return standing(self.state, self.run, sample, None if stored else code_hash())
+        return standing(self.state, self.run, sample, None if stored else code_hash(), of)
 
     def is_open(self, sample: str) -> bool:
         vaults = ["training"] if sample == "training" else VAULTS
@@ -88,11 +90,16 @@ class Gate:
         if not self.is_open(sample):
             vault = "training" if sample == "training" else "validation"
             remedy = f"a key holder opens it with `blindtwins unblind {vault}`"
+            if self.state.is_veiled:
+                remedy = "some of it came after the veil; key holders give `blindtwins veil` again"
+            elif self.run.entry.details["cosmology"] and not self.state.is_veil_barred:
+                remedy = "key holders show it, with the cosmology hidden, by `blindtwins veil`"
             message = f"the {vault} vault of run {self.run.id} is sealed"
             raise Refusal(message, f"{remedy}; `blindtwins rehearse` shows made-up results")
 
     def scales(self, names: Sequence[str]) -> Floats:
-        return open_scales(self.ledger, self.state, [self.run.supernovae[name] for name in names])
+        stored = [self.run.supernovae[name] for name in names]
+        return open_scales(self.ledger, self.state, stored, self.state.is_veiled)
 
     def magnitudes(self, vault: str) -> dict[str, Any] | None:
         """What the run sealed in the vault, on normalised flux; or None while that is sealed."""
@@ -114,18 +121,22 @@ class Gate:
         kept_as = "validation" if sample == "new" and sample not in self.record.samples else sample
         return self.state.stored_result(self.run, kept_as)
 
-    def stored(self, sample: str) -> tuple[dict[str, Any], Standing] | None:
+    def stored(
+        self, sample: str, of: Subject = "scatter"
+    ) -> tuple[dict[str, Any], Standing] | None:
         """The results that were stored when the sample was opened, and their standing."""
         if (result := self.stored_result(sample)) is None:
             return None
         contents = unpack("results", self.ledger.store.get(result.record))
-        return contents, standing(self.state, self.run, sample, result.entry.code)
+        return contents, standing(self.state, self.run, sample, result.entry.code, of)
 
 
 class RehearsalGate(Gate):
     """Says that all is open, for made-up magnitudes. It reads no envelope, opened or not."""
 
-    def standing(self, sample: str = "combined", *, stored: bool = False) -> Standing:
+    def standing(
+        self, sample: str = "combined", *, stored: bool = False, of: Subject = "result"
+    ) -> Standing:
         return Standing("rehearsal")
 
     def is_open(self, sample: str) -> bool:

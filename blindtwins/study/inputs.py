@@ -8,6 +8,7 @@ from blindtwins.analysis.gp import load_template
 from blindtwins.analysis.pipeline import salt_model
 from blindtwins.analysis.prepare import bin_centres
 from blindtwins.analysis.workers import Workers
+from blindtwins.astronomy.supernova import TABLE_OF_FITS
 from blindtwins.audit.state import Run, State
 from blindtwins.audit.story import short
 from blindtwins.process.provenance import code_hash, library_versions
@@ -37,7 +38,9 @@ def here(
     (template,) = workers.map("template", load_template, [task], cache=True)
     libraries = [*map(_installed, run.entry.details["libraries"]), *library_versions()]
     latest = {library.partition(" ")[0]: library for library in libraries}
-    models = {"template": template.hash, "salt2": salt_model(protocol)}
+    before = (e for e in state.entries[: state.seq(run.entry)] if e.event == "ingest")
+    has_flux = any(entry.details["format"] != TABLE_OF_FITS for entry in before)
+    models = {"template": template.hash, "salt2": salt_model(protocol, has_flux)}
     return {"code": code_hash(), **models, "libraries": list(latest.values())}
 
 

@@ -83,6 +83,7 @@ class Seen:
     def loss(self, state: State) -> str:
         opened = " and ".join(vaults_opened(rows := self.unheard(state), state))
         deeds = [f"opened {opened}"] * bool(opened)
+        deeds += ["drawn a veil"] * any(row["how"] == "veil" for row in rows)
         deeds += ["measured distances"] * any(row["how"] == "distance" for row in rows)
         what = f", and had {' and '.join(deeds)}" if deeds else ""
         if self.rival:
@@ -101,7 +102,10 @@ def vaults_opened(rows: Sequence[dict[str, Any]], state: State) -> list[str]:
 def _is_covered(row: dict[str, Any], state: State) -> bool:
     """Whether the log has a showing of all these supernovae, with no later freeze before it."""
     freeze, names = state.freeze_at(row["after"]), set(row["names"])
+    # This log's own veil stands for nothing else, not even for another veil.
     for each in state.showings.all:
+        if each.is_veil and (row["how"], each.entry.event) != ("veil", "acknowledge"):
+            continue
         in_time = each.after <= row["after"] or state.freeze_at(each.after) is freeze
         if each.others:
             all_of_them = each.names <= names if row["others"] else each.names.isdisjoint(names)

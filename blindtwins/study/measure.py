@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -10,12 +11,15 @@ from blindtwins.analysis.pairs import Pairs
 from blindtwins.analysis.prepared import PreparedSupernova
 from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools, Floats
+from blindtwins.cosmology.diagram import Diagram, regress
 from blindtwins.methods.folds import Maker, Measured, assign_folds, measure
 from blindtwins.methods.named import Shipped
 from blindtwins.methods.twins import Ranking
 from blindtwins.protocol.schema import Protocol
 
 Members: TypeAlias = Sequence[PreparedSupernova]
+# A Type Ia at maximum and at the common distance: its B magnitude, and its mean flux per Å.
+_USUAL_MAGNITUDE, _USUAL_FLUX = 17.4, 3e-16
 
 
 def revealed(members: Members, scales: Floats) -> list[PreparedSupernova]:
@@ -30,6 +34,30 @@ def open_training(members: Members, scales: Floats, learnt_from: Bools) -> list[
     """What a method may learn from. Being open is not enough: validation is never in it."""
     rows = np.flatnonzero(learnt_from & np.isfinite(scales))
     return revealed([members[index] for index in rows.tolist()], scales[rows])
+
+
+def flattened(members: Members, scales: Floats, learnt_from: Bools) -> Floats:
+    """The scales less the smooth trend with redshift that training has.
+
+    A method that learns from these can learn neither the cosmology nor the veil.
+    """
+    rows = learnt_from & np.isfinite(scales)
+    fits = [member.salt2 for member in members]
+    if 2 * sum(map(bool, compress(fits, rows))) > rows.sum():
+        rows &= np.array(list(map(bool, fits)))
+        shapes = np.array([(f.magnitude, f.x1, f.c) for f in compress(fits, rows) if f])
+    else:  # The spectrum nearest maximum, whose phase is one more source of scatter.
+        rows &= np.array([len(member.series.phase) > 0 for member in members], dtype=bool)
+        series = (member.series for member in compress(members, rows))
+        levels = [np.nanmean(np.abs(s.flux[np.abs(s.phase).argmin()])) for s in series]
+        shapes = -2.5 * np.log10(np.reshape(levels, (-1, 1)) / _USUAL_FLUX) + _USUAL_MAGNITUDE
+    if not rows.any():
+        return scales
+    z = np.array([member.z_cmb for member in members], dtype=float)
+    curve = Diagram.plain(z, z, z).free_curve()[:, : max(rows.sum() // 4, 1)]
+    terms, values = np.hstack([curve[rows], shapes[:, 1:]]), scales[rows] + shapes[:, 0]
+    found, _, _ = regress(terms, values - _USUAL_MAGNITUDE, np.ones(len(values)))
+    return scales - curve @ found[: curve.shape[1]]
 
 
 @dataclass(frozen=True, eq=False)

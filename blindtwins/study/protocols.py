@@ -9,15 +9,18 @@ from blindtwins.errors import InputError
 from blindtwins.protocol.load import find_protocol, load_protocol, validate
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.named_files import read_files
+from blindtwins.vault.records import digest
 
 SHORTEST_HASH = 6
 
 
 class Chosen(NamedTuple):
-    """A protocol with its code pinned, that code, and a name for the log."""
+    """A protocol with its code and files pinned, those, and a name for the log."""
 
     protocol: Protocol
     code: Code
+    files: dict[str, bytes]
     source: str
 
 
@@ -46,11 +49,11 @@ def logged_code(ledger: Ledger, protocol: Protocol) -> Code:
 
 
 def pinned(ledger: Ledger, protocol: Protocol, source: str) -> Chosen:
-    """The protocol with the hashes of its code: those that it has, or else of the files now."""
-    if protocol.code:
-        return Chosen(protocol, logged_code(ledger, protocol), source)
-    code = Code.read(ledger.root, protocol.code_files())
-    return Chosen(validate({**protocol.model_dump(), "code": code.hashes}), code, source)
+    """The protocol with the hashes of its code and files: those that it has, or else today's."""
+    named, files = protocol.code_files(), read_files(ledger, protocol)
+    code = logged_code(ledger, protocol) if protocol.code else Code.read(ledger.root, named)
+    hashes = {"code": code.hashes, "files": {path: digest(body) for path, body in files.items()}}
+    return Chosen(validate(protocol.model_dump() | hashes), code, files, source)
 
 
 def find(ledger: Ledger, choice: Protocol | str | Path | None) -> tuple[Protocol, str]:

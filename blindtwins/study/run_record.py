@@ -28,7 +28,13 @@ _AS_STORED = ("cuts", "exclusions", "dropped_pairs", "gp", "magnitudes")
 
 
 def _salt2(fits: Sequence[Any]) -> Floats:
-    rows = [(fit.magnitude, fit.x1, fit.c) if fit else (np.nan,) * 3 for fit in fits]
+    """Only the commonest kind of fit has its magnitude here, since each has its own zero point."""
+    origins = [fit.origin for fit in fits if fit]
+    usual = max(sorted(set(origins)), key=origins.count, default="")
+    rows = [
+        (fit.magnitude if fit.origin == usual else np.nan, fit.x1, fit.c) if fit else (np.nan,) * 3
+        for fit in fits
+    ]
     return np.array(rows, dtype=float).reshape(-1, 3)
 
 
@@ -64,6 +70,8 @@ class ComputedRun:
     dropped_pairs: dict[str, int]
     measured: Mapping[str, Measured]
     population: "Population | None"
+    hubble: dict[str, Any] | None = None
+    veiled: dict[str, bool] | None = None
 
     def pack(self) -> tuple[bytes, dict[str, bytes]]:
         """The run's record, and the record to seal for each vault. The first has only hashes of
@@ -101,6 +109,7 @@ class ComputedRun:
                 },
                 "answered": {k: np.isfinite(v.magnitude) for k, v in self.measured.items()},
             }
+        contents |= {key: value for key in ("hubble", "veiled") if (value := getattr(self, key))}
         return pack("run", contents), magnitudes
 
     @property
@@ -128,7 +137,8 @@ class StoredRun:
 
     `measured` has the methods whose magnitudes are in its envelopes, with NaN for each, and
     `answered` the supernovae that each did not decline. The `catalogue` is NaN, and the
-    `population` empty, unless its protocol has methods.
+    `population` empty, unless its protocol has methods. `hubble` is what `Hubble.make` gave. If
+    its methods were given veiled scales, `veiled` says whether they could be `fit`.
     """
 
     cuts: list[dict[str, Any]]
@@ -143,6 +153,8 @@ class StoredRun:
     population: dict[str, Any]
     measured: dict[str, Measured]
     answered: dict[str, Bools]
+    hubble: dict[str, Any]
+    veiled: dict[str, bool]
 
     @classmethod
     def unpack(cls, record: bytes, run: Run) -> Self:
@@ -164,6 +176,8 @@ class StoredRun:
             catalogue=Catalogue(**catalogue),
             fingerprints=contents.get("fingerprints", {}),
             answered=contents.get("answered", {}),
+            hubble=contents.get("hubble", {}),
+            veiled=contents.get("veiled", {}),
             population=contents.get("population", {}),
             measured={
                 name: Measured(unknown, unknown, **about)

@@ -17,14 +17,16 @@ class StudyStatus:
     ----------
     study : str
         The study's identifier: 32 hexadecimal digits.
-    status : {"blind", "training", "post-unblinding"}
+    status : {"blind", "training", "veiled", "post-unblinding"}
         How blind the latest run is. Every table, result and figure has such a status.
 
         - "blind": nothing is open yet, or the run was frozen before anything showed the brightness
           of its validation supernovae.
         - "training": the training vault is open, and validation is sealed or is not used.
+        - "veiled": every brightness can be seen, with a secret cosmology added to it.
         - "post-unblinding": some validation supernova was opened, measured by `distance`, or may
           have been seen in a lost copy, and this protocol, data or code was not frozen before that.
+          For a scatter the veil counts as an opening. For Ωm or w it does not, but training does.
     holders : tuple of str
         The key holders' names, the PI's first.
     quorum : int
@@ -38,8 +40,8 @@ class StudyStatus:
     freeze : str
         "not frozen", or a sentence on who froze what, or on why the freeze is void.
     vaults : dict of str to str
-        For "training" and "validation": "sealed", "open", or "partly open" if it was unblinded
-        but some of its supernovae, such as those ingested since, are still sealed.
+        For "training" and "validation": "sealed", "veiled" or "open". It is "partly veiled" or
+        "partly open" if some of its supernovae, such as those ingested since, are still sealed.
     approvals : tuple of str
         A sentence for each approval that is waiting for a quorum.
     next_step : str
@@ -107,16 +109,19 @@ def _freeze(state: State) -> str:
 
 
 def _vault(state: State, vault: str) -> str:
-    if vault not in state.unblinded:
+    if vault not in state.unblinded and not state.is_veiled:
         return "sealed"
-    return "open" if state.scales_are_open(state.supernovae, vault) else "partly open"
+    shown = "veiled" if state.is_veiled else "open"
+    return shown if state.scales_are_open(state.supernovae, vault) else f"partly {shown}"
 
 
 def _next_step(state: State, vaults: dict[str, str]) -> str:
     unblind = "`blindtwins unblind {} --key KEY --reason TEXT`".format
+    veil = "`blindtwins veil --key KEY --reason TEXT`"
     if vault := state.interrupted:
         sync = "if another copy finished it, `blindtwins sync` with that"
-        return f"an unblinding was interrupted; {sync}, and otherwise repeat {unblind(vault)}"
+        command = veil if vault == "veil" else unblind(vault)
+        return f"an unblinding was interrupted; {sync}, and otherwise repeat {command}"
     if not state.supernovae:
         return "the custodian adds data with `blindtwins ingest PATH`"
     if state.unassigned():
@@ -127,12 +132,18 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
         if state.has_quorum:
             return "enough key holders have approved; one of them gives the same command again"
         return "another key holder gives the same command as those who have approved"
+    is_cosmological = state.latest_run.entry.details["cosmology"]
     if vaults["validation"] == "open":
-        return "`blindtwins show results`, `blindtwins report` and `blindtwins audit verify`"
+        what = "cosmology" if is_cosmological else "results"
+        return f"`blindtwins show {what}`, `blindtwins report` and `blindtwins audit verify`"
+    if vaults["validation"] == "partly veiled":
+        return f"key holders veil what has been added, with {veil}"
+    if is_cosmological and not state.showings.all:
+        return f"iterate with `blindtwins run`; to see residuals, key holders give {veil}"
     if state.freeze and not void_freeze(state):
         return f"a key holder opens the result with {unblind('validation')}"
     freeze = "`blindtwins freeze --key KEY`"
-    if vaults["training"] != "open" and not state.freeze:
+    if vaults["training"] != "open" and not (state.freeze or state.is_training_barred):
         freeze = f"{unblind('training')} or {freeze}"
     return (
         f"iterate with `blindtwins run`; when the protocol is settled, a key holder gives {freeze}"
@@ -142,6 +153,8 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
 def _magnitudes(vaults: dict[str, str]) -> str:
     if vaults["training"] == "sealed":
         return "SEALED: this study holds no magnitudes that can be read"
+    if "veiled" in vaults["validation"]:
+        return "VEILED: this study holds magnitudes with a secret cosmology added"
     if vaults["validation"] == "sealed":
         return "UNBLINDED in training: this study holds those results, and none of validation"
     return "UNBLINDED: this study holds unblinded results"

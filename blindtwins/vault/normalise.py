@@ -1,12 +1,21 @@
 """Taking brightness out of a supernova."""
 
 import hashlib
+import math
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
 
-from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova
+from blindtwins.astronomy.supernova import (
+    Floats,
+    Photometry,
+    Spectrum,
+    Supernova,
+    TableFit,
+    has_flux,
+)
 
 _ERROR_STEPS_PER_OCTAVE = 16
 _FLUX_STEPS_PER_SIGMA = 16
@@ -21,21 +30,42 @@ def normalise(supernova: Supernova) -> tuple[Supernova, float]:
     """The supernova divided by its scale, and the scale: the mean absolute flux of its pixels.
 
     With photometry, the scale is that of its points. Each spectrum is then divided by its own mean,
-    which is not kept.
+    which is not kept. With only a table's fit, the scale is 10^(−0.4 mb).
     """
-    if photometry := supernova.photometry:
-        scale = _level(photometry)
-        spectra = tuple(_rounded(spectrum, _level(spectrum)) for spectrum in supernova.spectra)
-        return replace(supernova, spectra=spectra, photometry=_rounded(photometry, scale)), scale
-    scale = _level(*supernova.spectra)
-    spectra = tuple(_rounded(spectrum, scale) for spectrum in supernova.spectra)
-    return replace(supernova, spectra=spectra), scale
+    points, spectra, fit = supernova.photometry, supernova.spectra, supernova.fit
+    if points:
+        scale = _level(points)
+    else:
+        scale = _level(*spectra) if spectra or not fit else 10 ** (-0.4 * fit.mb)
+    return replace(
+        supernova,
+        spectra=tuple(_rounded(each, _level(each) if points else scale) for each in spectra),
+        photometry=points and _rounded(points, scale),
+        fit=fit and _rounded_fit(fit, scale),
+    ), scale
 
 
 def shape_hash(supernova: Supernova) -> str:
-    """The hash of its light curves or else its first spectrum, the same at any brightness."""
+    """The hash of its light curves, first spectrum or fit, the same at any brightness."""
+    if supernova.fit and not has_flux(supernova):
+        shape = (supernova.x1, supernova.c) if supernova.x1 else supernova.name
+        return hashlib.sha256(repr((shape, supernova.z_cmb)).encode()).hexdigest()
     points: Any = supernova.photometry or supernova.spectra[0]
     return hashlib.sha256(_rounded(points, _level(points)).flux.tobytes()).hexdigest()
+
+
+def _rounded_fit(fit: TableFit, scale: float) -> TableFit:
+    """With errors to three digits and correlations to two.
+
+    They may have come from ratios such as x0ERR / x0, whose full digits would give x0 away.
+    """
+    exact = {key: getattr(fit, f"{key}_err") for key in ("mb", "x1", "c")}
+    errors = {key: float(f"{error:.3g}") for key, error in exact.items()}
+    values: dict[str, Any] = {f"{key}_err": error for key, error in errors.items()}
+    for a, b in combinations(exact, 2):
+        correlation = getattr(fit, f"cov_{a}_{b}") / (exact[a] * exact[b] or 1)
+        values[f"cov_{a}_{b}"] = round(correlation, 2) * errors[a] * errors[b] + 0.0
+    return replace(fit, mb=round(fit.mb + 2.5 * math.log10(scale), 3) + 0.0, **values)
 
 
 def _level(*parts: Spectrum | Photometry) -> float:

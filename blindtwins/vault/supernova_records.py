@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindtwins.astronomy.supernova import Bandpass, Photometry, Spectrum, Subset, Supernova
+from blindtwins.astronomy.supernova import (
+    Bandpass,
+    Photometry,
+    Spectrum,
+    Subset,
+    Supernova,
+    TableFit,
+)
 from blindtwins.vault.records import digest, pack, unpack
 
 _CELL_BYTES = 64
@@ -31,6 +38,8 @@ def pack_supernova(supernova: Supernova, steps: Iterable[str] = ()) -> bytes:
         contents["survey"] = supernova.survey
     if supernova.columns:
         contents["columns"] = sorted(supernova.columns.items())
+    if supernova.fit:
+        contents["fit"] = vars(supernova.fit)
     if steps := sorted(steps):
         contents["steps"] = steps
     if photometry := supernova.photometry:
@@ -66,6 +75,8 @@ def unpack_supernova(record: bytes, bandpass: Callable[[str], Bandpass] | None =
     if points := contents.get("photometry"):
         bandpasses = tuple(map(bandpass, points["bandpasses"])) if bandpass else ()
         contents["photometry"] = Photometry(**points | {"bandpasses": bandpasses})
+    if fit := contents.get("fit"):
+        contents["fit"] = TableFit(**fit)
     spectra = tuple(Spectrum(**spectrum) for spectrum in contents.pop("spectra"))
     contents.pop("steps", None)
     return Supernova(spectra=spectra, columns=dict(contents.pop("columns", ())), **contents)
@@ -102,3 +113,12 @@ def unpack_columns(record: bytes) -> dict[str, str]:
 def unpack_scale(record: bytes) -> Scale:
     contents = unpack("scale", record)
     return Scale(float(contents["scale"][0]), dict(contents["columns"]), contents["subset"])
+
+
+def pack_veiled(magnitude: float) -> bytes:
+    """−2.5 log₁₀ of a scale, under the veil. Its own kind keeps it from passing for true."""
+    return pack("veiled", float(magnitude))
+
+
+def unpack_veiled(record: bytes) -> float:
+    return unpack("veiled", record)

@@ -32,4 +32,5 @@ def magnitudes_label(status: str, unblinded: bool) -> str:
     """
     if not unblinded:
         return "no magnitudes"
-    return "made-up magnitudes" if status == "rehearsal" else "UNBLINDED RESULTS"
+    shown = {"rehearsal": "made-up magnitudes", "veiled": "VEILED VALUES, NOT THE RESULT"}
+    return shown.get(status.partition(":")[0], "UNBLINDED RESULTS")

@@ -66,7 +66,7 @@ def fit(dataset, **changes):
     """The only supernova's fit under `survey`, and what a run would say."""
     protocol, (supernova,) = load_protocol("survey", **changes), dataset.supernovae
     tally = Tally({supernova.name: adjusted(supernova, protocol)})
-    fits = fit_light_curves(tally, salt_model(protocol), "", protocol, SERIAL)
+    fits = fit_light_curves(tally, salt_model(protocol, True), "", protocol, SERIAL)
     return fits[supernova.name].salt, " ".join(tally.notes)
 
 

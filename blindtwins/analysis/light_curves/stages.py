@@ -10,6 +10,7 @@ from blindtwins.analysis.light_curves.fit import LightCurveFit
 from blindtwins.analysis.light_curves.matching import Matched
 from blindtwins.analysis.light_curves.misfit import misfit_notes
 from blindtwins.analysis.prepare import bin_centres
+from blindtwins.analysis.salt2 import Salt2Fit
 from blindtwins.analysis.selection import Tally
 from blindtwins.analysis.series import TimeSeries
 from blindtwins.analysis.workers import Workers
@@ -45,7 +46,8 @@ def fit_light_curves(
     failures = {name: reason for name, reason in found.items() if isinstance(reason, str)}
     if model:
         tally.notes += misfit_notes(list(observed.values()), fits)
-    tally.cut("light_curve", "Light curve fitted", failures)
+    unfitted = {name: reason for name, reason in failures.items() if not observed[name].fit}
+    tally.cut("light_curve", "Light curve fitted", unfitted)
     requirement = f"Light curve starts by {settings.first_phase_max:+g} days, and holds its fit"
     flaws = {name: _flaw(fit, settings) for name, fit in fits.items()}
     tally.cut("light_curve_quality", requirement, flaws)
@@ -59,10 +61,15 @@ def fit_light_curves(
 def _flaw(fit: LightCurveFit, settings: LightCurves) -> str | None:
     if fit.first_phase > settings.first_phase_max:
         return f"its first point is at {fit.first_phase:+.2f} days"
-    if fit.salt.ran_away():
-        x1 = f"{fit.salt.x1:+.2f} ± {np.sqrt(fit.salt.covariance[1][1]):.2f}"
-        return f"its fit ran away: x1 is {x1}, and t0 is known to {fit.salt.t0_err:.1f} days"
-    return None
+    return runaway(fit.salt)
+
+
+def runaway(fit: Salt2Fit) -> str | None:
+    """The reason to leave a supernova out, if the data did not hold its fit."""
+    if not fit.ran_away():
+        return None
+    x1 = f"{fit.x1:+.2f} ± {np.sqrt(fit.covariance[1][1]):.2f}"
+    return f"its fit ran away: x1 is {x1}, and t0 is known to {fit.t0_err:.1f} days"
 
 
 def match_to_light_curves(

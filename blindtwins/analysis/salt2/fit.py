@@ -53,6 +53,9 @@ class Salt2Fit:
         The peak Bessell B magnitude (AB) of the supernova's flux, at the common distance.
     covariance : nested tuples, shape (3, 3)
         That of `magnitude`, `x1` and `c`.
+    origin : {"own", "table", "standardised"}
+        Whether a run made it, or it came in a table; or the table had only a standardised
+        magnitude, so that x1 and c are 0. Each kind has a zero point of its own.
     """
 
     t0: float
@@ -61,6 +64,7 @@ class Salt2Fit:
     c: float
     magnitude: float
     covariance: tuple[tuple[float, ...], ...] = ((0.0,) * 3,) * 3
+    origin: str = "own"
 
     def ran_away(self) -> bool:
         """Say whether the data failed to hold the fit, by the cuts of Betoule et al. 2014.
@@ -71,7 +75,12 @@ class Salt2Fit:
             True if the date is uncertain by over two days or x1 by over 1, or if |x1| is over 5,
             far beyond the supernovae that the model was made from.
         """
-        return self.t0_err > 2 or self.covariance[1][1] > 1 or abs(self.x1) > 5
+        return bool(ran_away(self.t0_err, self.covariance[1][1], self.x1))
+
+
+def ran_away(t0_err: Any, x1_variance: Any, x1: Any) -> Any:
+    """`Salt2Fit.ran_away`, for arrays too, so that a simulation gets the same cut."""
+    return (t0_err > 2) | (x1_variance > 1) | (abs(x1) > 5)
 
 
 def fit_salt2(supernova: Supernova, settings: Prepare, model: str) -> Salt2Fit | None:

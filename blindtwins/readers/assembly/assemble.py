@@ -4,10 +4,11 @@ import hashlib
 from dataclasses import replace
 from typing import Any
 
-from blindtwins.astronomy.supernova import Supernova
+from blindtwins.astronomy.supernova import TABLE_OF_FITS, Supernova, has_flux
 from blindtwins.readers.assembly.flux_checks import inconsistency
 from blindtwins.readers.assembly.photometry import build_photometry
 from blindtwins.readers.assembly.supernova import build_supernova
+from blindtwins.readers.assembly.table_fits import from_table, with_fits
 from blindtwins.readers.assembly.to_flux import to_flux
 from blindtwins.readers.dataset import Dataset
 from blindtwins.readers.diagnostics import Diagnostics, Place
@@ -61,10 +62,19 @@ def assemble(
     made = set(map(designation, places))
     for name in (name for name in contents.empty if designation(name) not in made):
         diagnostics.warn(_NO_DATA, name)
+    if contents.fits:
+        diagnostics.add(contents.catalogue.unread)
+    if contents.fits and (rows := contents.catalogue.rows):
+        with diagnostics.collecting():
+            supernovae = with_fits(supernovae, rows, diagnostics) if supernovae else []
+            for supernova, cells, steps[supernova.name] in from_table(rows, made, diagnostics):
+                supernovae.append(supernova)
+                sealed[supernova.name] = cells
     _check_all_or_none_have_redshifts(supernovae, places, diagnostics)
     supernovae = _seal_misfits(supernovae, sealed, diagnostics)
     notes = diagnostics.assumptions, diagnostics.warnings
-    return Dataset(contents.format, tuple(supernovae), sealed, *notes, steps, diagnostics.unused)
+    format = contents.format if any(map(has_flux, supernovae)) else TABLE_OF_FITS
+    return Dataset(format, tuple(supernovae), sealed, *notes, steps, diagnostics.unused)
 
 
 def _seal_misfits(

@@ -6,21 +6,24 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from blindtwins.errors import InputError
 from blindtwins.readers.datasets import light_curves
-from blindtwins.readers.datasets.folder import read_folder
+from blindtwins.readers.datasets.folder import RELEASE_NOTES, read_folder
 from blindtwins.readers.datasets.in_memory import add_supernovae, from_columns, from_python
 from blindtwins.readers.datasets.native import named_table, read_catalogue, read_listing
 from blindtwins.readers.datasets.snana_release import read_ignored
 from blindtwins.readers.datasets.snfactory import read_release
 from blindtwins.readers.datasets.wiserep import read_download
 from blindtwins.readers.diagnostics import Diagnostics, Place
+from blindtwins.readers.formats.catalogues import is_named_fitres
 from blindtwins.readers.formats.parse import has_suffix, parse
 from blindtwins.readers.io import archives
 from blindtwins.readers.io.files import Files, read_path
 from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import RawSpectrum, read_spectra, split_spectra
-from blindtwins.readers.tables.table import from_object
+from blindtwins.readers.tables.fit_columns import fit_columns, is_table_of_fits
+from blindtwins.readers.tables.table import ParsedTable, from_object
 
 
 def source_place(source: Any) -> Place:
@@ -51,7 +54,7 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
     if isinstance(source, str | os.PathLike):
         _find_at(Path(source).expanduser(), options, contents, diagnostics)
     elif (table := from_python(source, source_place(source), contents)) is not None:
-        contents.add([table], diagnostics)
+        _add([table], contents, diagnostics)
     elif isinstance(source, Iterable):
         contents.format = "python"
         add_supernovae(source, contents, diagnostics)
@@ -63,6 +66,28 @@ def find_dataset(source: Any, options: ReadOptions, diagnostics: Diagnostics) ->
     if contents.format == "spectra" and long:
         contents.format = "long table"
     return contents
+
+
+def _add(tables: list[ParsedTable], contents: RawDataset, diagnostics: Diagnostics) -> None:
+    if len(tables) == 1 and is_table_of_fits(tables[0]):
+        contents.add_fits(tables[0], diagnostics)
+    else:
+        contents.add(tables, diagnostics)
+
+
+def _only_fits(files: Files) -> list[ParsedTable]:
+    """The tables of fits at the top of a folder, if it holds nothing else that could be data."""
+    tables = []
+    for name in sorted(files.names, key=lambda name: "/" not in name):
+        is_fitres = is_named_fitres(name) and "/" not in name
+        if is_fitres or (has_suffix(name) and not RELEASE_NOTES.search(name)):
+            try:
+                tables += [] if "/" in name else parse(files.read(name), name)[:1]
+            except InputError:
+                return []
+            if not (tables and is_table_of_fits(tables[-1])):
+                return []
+    return tables
 
 
 def _find_at(
@@ -83,7 +108,7 @@ def _find_at(
         _find_in(Files(path.parent), options, contents, diagnostics)
     else:
         if not _find_snana_fits(path, contents, diagnostics):
-            contents.add(parse(read_path(path), path.name, options.columns), diagnostics)
+            _add(parse(read_path(path), path.name, options.columns), contents, diagnostics)
         if any(table.format == "snana" for table in contents.photometry_tables):
             beside = Files(path.parent)
             contents.ignored = read_ignored(beside, beside.top, diagnostics)
@@ -103,7 +128,12 @@ def _is_native_table(path: Path) -> bool:
     stem = path.name.casefold().split(".")[0]
     if stem not in ("supernovae", "spectra", "photometry") or not has_suffix(path.name):
         return False
-    return stem == "photometry" or "flux" not in parse(read_path(path), path.name)[0].known
+    if stem == "photometry":
+        return True
+    table, beside = parse(read_path(path), path.name)[0], Files(path.parent)
+    listed = named_table(beside, "spectra") or named_table(beside, "photometry")
+    has_fits = is_table_of_fits(table) and "cov_mb_c" in fit_columns(table.unknown)
+    return "flux" not in table.known and bool(listed or not has_fits)
 
 
 def _unwrapped(files: Files) -> Files:
@@ -138,6 +168,10 @@ def _find_in(
         contents.format = "snfactory"
         read_release(files, meta[0], contents, diagnostics)
         return
+    if not spectra and (tables := _only_fits(files)):
+        for table in tables:
+            contents.add_fits(table, diagnostics)
+        return
     skip = {supernovae or ""}
     if options.catalogue is not None:
         skip.add(os.path.relpath(Path(options.catalogue).expanduser(), files.root))
@@ -145,6 +179,9 @@ def _find_in(
             diagnostics.warn("the catalogue option is used in place of this table", supernovae)
     elif supernovae:
         read_catalogue(files.read(supernovae), supernovae, contents, diagnostics)
+        contents.fits = any(
+            "cov_mb_c" in fit_columns(r.sealed) for r in contents.catalogue.rows[:1]
+        )
     skip |= _find_bandpasses(files, options, contents, diagnostics)
     photometry = named_table(files, "photometry")
     if photometry or spectra:

@@ -17,7 +17,7 @@ from blindtwins.readers.raw.spectrum import RawSpectrum
 from blindtwins.readers.tables.light_curves import is_photometry
 from blindtwins.wording.text import decode
 
-_RELEASE_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
+RELEASE_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|citation|changelog|(md5|sha\d+)sum")
 # Words in the names or headings of lists, logs and filter curves.
 _NOT_DATA = re.compile(
     r"(?i)(?:log|list|filter|band|table|note|index|info)s?(?![a-z])|trans|throughput|response"
@@ -52,7 +52,7 @@ def read_folder(
         base = PurePosixPath(name).name.removesuffix(".gz")
         if name in skip or base in _SNEMO_TABLES or base.lower().endswith(_RELEASE_LISTS):
             continue
-        if _RELEASE_NOTES.search(base):
+        if RELEASE_NOTES.search(base):
             diagnostics.assume("a release's notes are not needed", name)
         elif not has_suffix(name):
             diagnostics.warn("files that are not named like spectra were passed over", name)

@@ -13,13 +13,14 @@ from blindtwins.readers.raw.catalogue import CatalogueEntry
 from blindtwins.readers.raw.dataset import RawDataset
 from blindtwins.readers.raw.spectrum import split_spectra
 from blindtwins.readers.tables.columns import recognise
+from blindtwins.readers.tables.fit_columns import FIT
 from blindtwins.readers.tables.light_curves import PHOTOMETRY, find_columns, is_photometry
 from blindtwins.readers.tables.metadata import metadata_from_values
 from blindtwins.readers.tables.names import checked_name
 from blindtwins.readers.tables.table import ParsedTable, from_arrays, from_object, named_arrays
 from blindtwins.wording.text import printable
 
-_NOT_IN_CATALOGUE = ("spectra", "photometry", "columns")
+_NOT_IN_CATALOGUE = ("spectra", "photometry", "columns", "fit")
 
 
 def add_supernovae(
@@ -42,6 +43,12 @@ def add_supernovae(
             if supernova.photometry is not None:
                 _add_photometry(name, supernova.photometry, contents)
             others = {printable(str(key)): str(text) for key, text in supernova.columns.items()}
+            if supernova.fit:
+                contents.fits = True
+                others |= {
+                    key: str(value) for key, value in vars(supernova.fit).items() if key in FIT
+                }
+                others |= {"survey": supernova.survey} if supernova.survey else {}
             entry = CatalogueEntry(name, place, metadata_from_values(place, **values), others)
             contents.catalogue.add(entry)
             frame = "rest" if supernova.z_helio is None else "observer"

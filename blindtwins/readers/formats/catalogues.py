@@ -1,48 +1,61 @@
 """Two forms in which catalogues are published: SNANA's FITRES, and journals' fixed-width tables."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.text_layout import is_rule
-from blindtwins.readers.tables.table import ParsedTable, from_arrays
+from blindtwins.readers.tables.columns import SPECTRUM, SUPERNOVA, keep_known, recognise
+from blindtwins.readers.tables.table import ParsedTable, check_labels, from_arrays
 
 _FIELD = re.compile(r"\s*(\d+)(?:-\s*(\d+))?\s+[AIFE]\d[\d.]*\s+(\S+)\s+(\S+)")
 _DESCRIPTION = "Byte-by-byte Description of file"
+_ROW_KEYS = ("SN:", "ROW:", "GAL:")
 _SEXAGESIMAL = {"ra": ("", "RAh", "RAm", "RAs"), "dec": ("DE-", "DEd", "DEm", "DEs")}
 
 
-def _table(
-    file: str, rows: dict[int, dict[str, str]], units: dict[str, str] | None = None
-) -> ParsedTable:
+def _table(file: str, rows: dict[int, dict[str, str]], units: dict[str, str]) -> ParsedTable:
     headings = dict.fromkeys(heading for row in rows.values() for heading in row)
     columns = [(heading, [row.get(heading, "") for row in rows.values()]) for heading in headings]
     table = from_arrays(Place(file), columns)
-    table.labels = [x._replace(unit=(units or {}).get(x.text, x.unit)) for x in table.labels]
+    table.labels = [x._replace(unit=units.get(x.text, x.unit)) for x in table.labels]
     table.lines = np.array(list(rows), dtype=np.int64)
     return table
+
+
+def is_named_fitres(name: str) -> bool:
+    return ".fitres" in name.rpartition("/")[2].casefold()
 
 
 def is_fitres(text: str) -> bool:
     return "VARNAMES:" in text[:100_000] and bool(re.search(r"(?m)^\s*VARNAMES:", text[:100_000]))
 
 
-def parse_fitres(text: str, file: str) -> ParsedTable:
+def parse_fitres(text: str, file: str, wanted: Callable[[str], bool] = bool) -> ParsedTable:
     """Each row is read by the headings above it, since files joined end to end may differ."""
-    headings: list[str] = []
-    rows, broken = {}, []
+    columns: dict[str, list[str]] = {}
+    width, places, lines, broken = -1, dict[str, int](), list[int](), []
     for number, line in enumerate(text.split("\n"), 1):
-        key, *cells = line.partition("#")[0].split() or [""]
-        if key == "VARNAMES:":
-            headings = cells
-        elif key in ("SN:", "ROW:", "GAL:") and len(cells) == len(headings):
-            rows[number] = dict(zip(headings, cells, strict=True))
-        elif key in ("SN:", "ROW:", "GAL:"):
+        cells = line.partition("#")[0].split() or [""]
+        if cells[0] == "VARNAMES:":
+            width, places = len(cells), {h: i for i, h in enumerate(cells) if i and wanted(h)}
+            columns = {h: columns.get(h, [""] * len(lines)) for h in (*columns, *places)}
+            fill = [(column.append, places.get(h, width)) for h, column in columns.items()]
+        elif cells[0] in _ROW_KEYS and len(cells) == width:
+            lines.append(number)
+            cells.append("")
+            for append, place in fill:
+                append(cells[place])
+        elif cells[0] in _ROW_KEYS:
             broken.append(Place(file, number))
-    table = _table(file, rows)
-    for place in broken:
-        table.problems += place.error("the row does not match VARNAMES", "correct it").problems
+    # As in any catalogue, a column headed "flux" or "err" is not a spectrum's.
+    labels = keep_known(list(map(recognise, columns)), SPECTRUM | SUPERNOVA)
+    check_labels(labels, Place(file))
+    table = ParsedTable(Place(file), labels, list(columns.values()), np.array(lines, np.int64))
+    for at in broken:
+        table.problems += at.error("the row does not match VARNAMES", "correct it").problems
     return table
 
 

@@ -1,5 +1,7 @@
 """Tell the format of one file from its contents, and parse it."""
 
+from collections.abc import Callable
+
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.atlas_snoopy import as_atlas, is_snoopy, parse_snoopy
 from blindtwins.readers.formats.catalogues import (
@@ -34,8 +36,13 @@ SUFFIXES = (
 )
 
 
-def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTable]:
-    """The tables in a file: one, or for SNANA one for each spectrum and one of photometry."""
+def parse(
+    data: bytes, file: str, columns: str | None = None, wanted: Callable[[str], bool] = bool
+) -> list[ParsedTable]:
+    """The tables in a file: one, or for SNANA one for each spectrum and one of photometry.
+
+    A format that can be very large keeps only the headings that are `wanted`.
+    """
     if data.startswith(b"SIMPLE  ="):
         return [parse_fits(data, file)]
     if data.startswith(b"PK\x03\x04"):
@@ -47,7 +54,7 @@ def parse(data: bytes, file: str, columns: str | None = None) -> list[ParsedTabl
     if is_snana(text):
         return parse_snana(text, file)
     if is_fitres(text):
-        return [parse_fitres(text, file)]
+        return [parse_fitres(text, file, wanted)]
     if is_machine_readable(text):
         return [parse_machine_readable(text, file)]
     if is_snoopy(text):

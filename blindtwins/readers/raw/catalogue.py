@@ -32,11 +32,12 @@ class RawCatalogue:
 
     `unread` has the rows that could not be read. A name that seems to be absent may be in one.
     `complete` is false if the table could not be read at all. `repeats` has the further rows of
-    a name that is listed more than once.
+    a name that is listed more than once, and `rows` has every row in order.
     """
 
     def __init__(self) -> None:
         self.entries: dict[str, CatalogueEntry] = {}
+        self.rows: list[CatalogueEntry] = []
         self.complete = True
         self.unread: list[Problem] = []
         self.repeats: dict[str, list[CatalogueEntry]] = defaultdict(list)
@@ -74,6 +75,7 @@ class RawCatalogue:
         ]
 
     def add(self, entry: CatalogueEntry) -> None:
+        self.rows.append(entry)
         first = self.entries.setdefault(name_key(entry.name), entry)
         if first is entry:
             self._designations[designation(entry.name)].append(entry)

@@ -24,7 +24,8 @@ class RawDataset:
     `photometry` is made from `photometry_tables` once the bandpasses are known.
     `photometry_unused` is true if SNANA light curves were left out for lack of bandpasses.
     `ignored` has the points that each folder's IGNORE files reject. `empty` names the
-    supernova of each table of photometry that has no rows.
+    supernova of each table of photometry that has no rows. With `fits`, each row of the catalogue
+    is a supernova if it has a light-curve fit, whether or not it has flux.
     """
 
     format: str
@@ -38,6 +39,15 @@ class RawDataset:
     bandpasses: Bandpasses = field(default_factory=Bandpasses)
     ignored: dict[str, Ignored] = field(default_factory=dict)
     empty: list[str] = field(default_factory=list)
+    fits: bool = False
+
+    def add_fits(self, table: ParsedTable, diagnostics: Diagnostics) -> None:
+        """Add a table of light-curve fits, which is its own catalogue."""
+        if self.catalogue.rows and not self.fits:
+            remedy = "leave out the catalogue option; `blindtwins amend` adds values afterwards"
+            raise table.place.error("is a table of fits, which needs no catalogue", remedy)
+        self.fits = True
+        self.catalogue.read(table, diagnostics)
 
     def add(self, tables: Iterable[ParsedTable], diagnostics: Diagnostics) -> None:
         """Add the spectra and the photometry in these tables."""

@@ -58,7 +58,8 @@ class Grouping:
             what = "rows of the catalogue that cannot be read, and that no data needs, are left out"
             self._diagnostics.warn(what, str(Place(problem.file, problem.line)))
         for key, group in self._groups.items():
-            if not (observed := group.spectra or group.photometry):
+            observed = group.spectra or group.photometry
+            if not (observed or self._contents.fits):
                 lacking = "data" if self._contents.photometry else "spectra"
                 self._diagnostics.warn(f"supernovae with no {lacking} are left out", group.name)
             if observed or key in self._contents.expected:

@@ -9,7 +9,7 @@ from statistics import median
 
 from blindtwins.errors import InputError, Refusal
 from blindtwins.readers.tables import values
-from blindtwins.readers.tables.columns import SUPERNOVA, recognise, squash
+from blindtwins.readers.tables.columns import SUPERNOVA, SURVEY_HEADINGS, recognise, squash
 from blindtwins.wording.phrases import listed
 from blindtwins.wording.text import printable
 
@@ -86,7 +86,7 @@ def take_clear(
     chosen: dict[str, str] = {}
     for name in wanted:
         matches = [name] if name in headings else [h for h in headings if squash(h) == squash(name)]
-        if not matches and recognise(name).name in SUPERNOVA:
+        if not matches and (recognise(name).name in SUPERNOVA or squash(name) in SURVEY_HEADINGS):
             continue  # Such as x1, which is clear already.
         if len(matches) != 1:
             remedy = f"choose from {listed(headings, 20)}" if headings else "leave out --clear"

@@ -98,8 +98,9 @@ SUPERNOVA = {
         "log₁₀ of the host's stellar mass in solar masses", "HOSTGAL_LOGMASS logmass"
     ),
     "subset": KnownColumn("`training` or `validation`", "split"),
-    "survey": KnownColumn("The survey of its photometry; sealed if it has none", ""),
+    "survey": KnownColumn("The survey of its photometry or its fit; otherwise sealed", ""),
 }
+SURVEY_HEADINGS = ("survey", "idsurvey")
 WAVELENGTHS = {"wave", "loglam"}
 ERRORS = {"error", "variance", "ivar"}
 FLAGS = {"mask", "good"}

@@ -54,8 +54,6 @@ _ANSWERS = dict.fromkeys(
     ("removed", "present"),
 ) | {"restframe": ("rest", "observer")}
 _YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
-# SNANA and similar programs write these for "not measured".
-_SENTINELS = (-9.0, -99.0, -999.0, -9999.0)
 
 
 @dataclass(frozen=True, repr=False, slots=True)
@@ -77,7 +75,7 @@ class MetadataItem:
         if self.label.name in ("phase", "mjd", "dec") or not self.text.startswith("-9"):
             return False
         try:
-            return values.number(self.text, self.decimal) in _SENTINELS
+            return values.number(self.text, self.decimal) in values.SENTINELS
         except Unreadable:
             return False
 

@@ -51,6 +51,8 @@ _SEXAGESIMAL = re.compile(
 )
 _DEGREES = {"": 1.0, "deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "j2000": 1.0}
 _DEGREES |= {"h": 15.0, "hour": 15.0, "hours": 15.0, "hourangle": 15.0, "rad": 180 / math.pi}
+# SNANA and similar programs write these for "not measured".
+SENTINELS = (-9.0, -99.0, -999.0, -9999.0)
 
 
 class Unreadable(Exception):

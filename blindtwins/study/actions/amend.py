@@ -13,6 +13,7 @@ from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics
 from blindtwins.readers.tables.brightness import take_clear
 from blindtwins.readers.tables.columns import squash
+from blindtwins.readers.tables.fit_columns import fit_columns
 from blindtwins.study.actions.corrected import corrected
 from blindtwins.study.gate import opened_columns
 from blindtwins.study.keys.quorum import checked_reason
@@ -37,6 +38,7 @@ _NOTED = {
     "removed dust was put back": IngestStep.DUST_PUT_BACK,
     "t0 was worked out": IngestStep.T0,
 }
+_FIT_STAYS = "amend changes no brightness and no error of a fit; `ingest --replace` does"
 _UNRECORDED = (
     "an earlier release stored these, and did not record whether their dates came from phases; "
     "if they did, use `ingest --replace` to change z_helio or t0"
@@ -95,8 +97,8 @@ def _clear_and_sealed(
     A column that was once kept in the clear stays there.
     """
     others = {name: row.others for name, row in rows.items()}
-    for name in (name for name in rows if olds[name].photometry):
-        # With photometry, blindtwins does know the survey.
+    for name in (name for name in rows if olds[name].photometry or olds[name].fit):
+        # With photometry or a fit, blindtwins does know the survey.
         others[name] = {k: v for k, v in others[name].items() if squash(k) != "survey"}
     known, headings = clear_columns(state), {squash(k) for row in others.values() for k in row}
     wanted = [*clear, *(column for column in known if squash(column) in headings)]
@@ -129,6 +131,8 @@ def _amended(
             new = replace(new, columns={**old.columns, **columns[name]})
             if stored.envelope in unrecorded and (new.z_helio, new.t0) != (old.z_helio, old.t0):
                 diagnostics.warn(_UNRECORDED, name)
+            if old.fit and fit_columns(sealed[name]):
+                diagnostics.warn(_FIT_STAYS, name)
             changes, envelope = _changes(old, new), None
             record = pack_supernova(new, steps) if changes else bodies[name]
             filled = {key: text for key, text in sealed[name].items() if text}

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from blindtwins.astronomy.supernova import Supernova
+from blindtwins.astronomy.supernova import Supernova, has_flux
 from blindtwins.readers.corrections import Correction
 from blindtwins.readers.dataset import IngestStep
 from blindtwins.readers.diagnostics import Diagnostics
@@ -33,7 +33,7 @@ def corrected(
         raise row.place.error(cause, "remove the subset column")
     ra_dec = (given["ra"], given["dec"]) if given.keys() >= {"ra", "dec"} else None
     given = {k: v for k, v in given.items() if k not in ("ra", "dec")}
-    if not old.photometry:
+    if not (old.photometry or old.fit):
         given.pop("survey", None)
     if old.z_helio is None:  # As at ingest, a redshift of 0 is none.
         given = {k: v for k, v in given.items() if v or not k.startswith("z_")}
@@ -41,6 +41,8 @@ def corrected(
         what = "mwebv stays 0, since Milky Way dust was removed before ingest"
         diagnostics.warn(what, old.name)
     changes = {key: value for key, value in given.items() if value != getattr(old, key)}
+    if old.fit and (old.x1 is None or has_flux(old)) and changes.keys() & {"x1", "c"}:
+        raise row.place.error(f"x1 and c of {old.name} are part of its fit", _REPLACE)
     if old.z_helio is None and (fixed := changes.keys() & {"z_helio", "z_cmb", "t0", "mwebv"}):
         cause = f"{old.name} was stored in its rest frame, so its {min(fixed)} cannot be amended"
         raise row.place.error(cause, _REPLACE)
@@ -91,7 +93,7 @@ def _check_not_worked_in(
 
 def _check_t0(new: Supernova, t0: float, row: Correction, diagnostics: Diagnostics) -> None:
     dates = [*(s.mjd for s in new.spectra), *(new.photometry.mjd if new.photometry else ())]
-    nearest = min(abs(date - t0) for date in dates)
+    nearest = min(abs(date - t0) for date in dates or [t0])
     if nearest > 3650:
         cause = f"t0 and the dates of {new.name} are more than ten years apart"
         raise row.place.error(cause, "give it as an MJD, a full JD or an ISO date")

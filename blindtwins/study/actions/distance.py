@@ -101,6 +101,9 @@ def distances(ledger: Ledger, view: RunView, dataset: Dataset) -> list[dict[str,
     for warning in dataset.warnings:
         logging.getLogger("blindtwins").warning("warning: %s", warning)
     with logging_refusals(ledger, "distance"):
+        if view.state.is_veiled:
+            message = "no distance is given under the veil: beside a veiled one, it would lift that"
+            raise Refusal(message, "ingest the supernovae, and have the key holders veil them too")
         _refuse_sealed(ledger, view.state, supernovae)
     found = measure(view, supernovae, logged_code(ledger, view.protocol))
     with ledger.writing() as state:

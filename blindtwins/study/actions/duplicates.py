@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova
-from blindtwins.vault.normalise import flux_step
+from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Supernova, has_flux
+from blindtwins.vault.normalise import flux_step, shape_hash
 
 _LEAST_PIXELS, _LEAST_POINTS = 20, 10
 _BEST_POINTS = 6
@@ -130,13 +130,16 @@ def find_copies(new: Sequence[Supernova], stored: Iterable[Supernova]) -> dict[s
 
     Flux is compared pixel by pixel up to a factor. A whole spectrum is found under any date,
     redshift or unit, and a trimmed or masked one under its own date. A light curve, whole or in
-    part, is found under its own dates.
+    part, is found under its own dates, and a table's row by its redshift, x1 and c.
     """
     spectra, light_curves = _NewSpectra(new), _NewLightCurves(new)
+    rows = {shape_hash(sn): sn.name for sn in new if not has_flux(sn)}
     copies: dict[str, str] = {}
     for other in stored:
         names = [name for spectrum in other.spectra for name in spectra.copies_of(spectrum)]
         if other.photometry:
             names += light_curves.copies_of(other.photometry)
+        if not has_flux(other) and (row := rows.get(shape_hash(other))):
+            names.append(row)
         copies |= {name: other.name for name in names if name != other.name}
     return copies

@@ -8,13 +8,17 @@ import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools
-from blindtwins.audit.blind import Status, standing
+from blindtwins.audit.blind import Status, eventual
 from blindtwins.audit.checkpoint import Checkpoint
+from blindtwins.audit.criteria import relaxed, told
 from blindtwins.audit.disclosure import describe
 from blindtwins.audit.state import Run, State
 from blindtwins.audit.story import committed_result, outlook, result_of, short
+from blindtwins.cosmology.fit import FEWEST as FEWEST_FOR_A_COSMOLOGY
 from blindtwins.errors import Refusal
+from blindtwins.methods.named import uses_own_method
 from blindtwins.methods.regression import FEWEST as FEWEST_TO_FIT
+from blindtwins.protocol.load import variants
 from blindtwins.protocol.schema import Protocol
 from blindtwins.results.method_table import FEWEST
 from blindtwins.study import inputs
@@ -27,6 +31,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
 from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
+from blindtwins.study.views.criteria import for_the_log
 from blindtwins.study.views.run import Rehearsal, RunView
 from blindtwins.study.views.verify import check_store
 from blindtwins.vault.keys import SecretKey
@@ -72,6 +77,14 @@ class Frozen:
     notes: tuple[str, ...] = ()
 
 
+def _own_waiting(view: RunView) -> list[str]:
+    """What the run left unfitted, that only an analyst's run could fit."""
+    protocol = view.protocol
+    own = [name for name in view.waiting if "code" in protocol.methods[name]]
+    needs_code = any(map(uses_own_method, (protocol, *variants(protocol).values())))
+    return own + ["its cosmology"] * (needs_code and view.record.hubble["waits"])
+
+
 def _current_run(ledger: Ledger, chosen: Chosen, workers: Workers) -> int:
     """The latest run, if its inputs are all as they are now; or a new one, if it needs no code."""
     state, protocol = ledger.state(), chosen.protocol
@@ -81,12 +94,12 @@ def _current_run(ledger: Ledger, chosen: Chosen, workers: Workers) -> int:
     ]
     for run in same[-1:]:
         now = inputs.here(ledger, state, run, protocol, workers)
-        waiting = RunView(Gate(ledger, state, run), workers).waiting if protocol.code else []
+        waiting = _own_waiting(RunView(Gate(ledger, state, run), workers)) if protocol.code else []
         if stale := inputs.changes(inputs.of_run(run), now):
             why = f"run {run.id} is out of date ({'; '.join(stale)})"
-        elif own := [name for name in waiting if "code" in protocol.methods[name]]:
-            why = f"run {run.id} could not fit {own[0]}, which needs the training vault open"
-            when = "once training is open, "
+        elif waiting:
+            why = f"run {run.id} could not fit {waiting[0]}, which needs the training vault open"
+            when = f"once training is open{' or veiled' * bool(protocol.cosmology)}, "
         else:
             return run.id
     if protocol.code:
@@ -121,14 +134,18 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
     """Refuse to spend the blind on a result that has nothing behind it; warn of one with little."""
     named = result_of(ledger.log, view.state, view.run)
     method, rows = named["method"], view.record.members(named["sample"])
-    if method == "pairs":
+    if view.protocol.result.is_cosmological and not view.record.hubble["waits"]:
+        count = int(np.isfinite(view.record.hubble["diagram"]["residual"][rows]).sum())
+        count *= count >= FEWEST_FOR_A_COSMOLOGY
+    elif method == "pairs":
         pairs = view.record.sample.pairs
         count = len(np.unique(np.array([pairs.a, pairs.b])[:, rows[pairs.a] & rows[pairs.b]]))
     else:
         needed = {method, *["salt"] * (named["statistic"] == "ratio")}
         count = int(np.all([_answered(view, each, rows) for each in needed], axis=0).sum())
     what = f"the result of run {view.run.id}, {describe(named)},"
-    at_stake = not all(map(view.state.showings.first, view.run.names(named["sample"])))
+    first = view.state.showings.first
+    at_stake = not all(first(name, veils=False) for name in view.run.names(named["sample"]))
     # A study that is too small for any method to be fitted is a trial, and only gets the warning.
     if not count and at_stake and view.record.learnt_from.sum() >= FEWEST_TO_FIT:
         remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
@@ -230,7 +247,7 @@ def freeze(
     for view in views:
         rehearse(Rehearsal(RehearsalGate(ledger, seen, view.run), workers))
         notes += _check_measured(ledger, view)
-    details: dict[str, Any] = {"runs": ids}
+    details: dict[str, Any] = {"runs": ids, "criteria": for_the_log(views[0])}
     compared: list[str] = []
     if protocols is None and start.freeze:
         before = [views[0].of(run) for run in start.frozen_runs(start.freeze)]
@@ -241,11 +258,13 @@ def freeze(
         own_share(ledger, state, key)  # The holder may have been replaced meanwhile.
         runs = [view.run for view in views]
         renumbered = state.entries[: len(seen.entries)] != seen.entries  # By a sync.
-        if renumbered or any(run.entry.data != state.data for run in runs):
+        moved_on = renumbered or len(state.showings.all) != len(seen.showings.all)
+        if moved_on or any(run.entry.data != state.data for run in runs):
             raise Refusal("the study's data changed during the freeze", "look again, then repeat")
         details["changes"] = _changes(ledger, state, runs) + compared
         ledger.commit(state, "freeze", details, holder=key, protocol=runs[0].entry.protocol)
-    status = standing(state, runs[0], "new").status
+    status = eventual(state, runs[0], "new").status
+    criteria = [*told(details["criteria"]), *relaxed(ledger.log, state, state.all_freezes[-1])]
     return Frozen(
         runs=tuple(ids),
         protocols=tuple(chosen),
@@ -255,5 +274,5 @@ def freeze(
         checkpoint=str(Checkpoint.of(state)),
         results=tuple(committed_result(ledger.log, state, run) for run in runs),
         outcome=details.get("outcome"),
-        notes=(*notes, *_notes(ledger, state, runs)),
+        notes=(*notes, *_notes(ledger, state, runs), *criteria),
     )

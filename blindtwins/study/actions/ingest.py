@@ -70,6 +70,8 @@ class Ingested:
         Those already there that `skip_existing` passed over. They are not in the counts.
     unused : tuple of str
         The columns and points that were not read, and that seem harmless.
+    n_fits : int
+        How many of the supernovae came with a fit to their light curve.
     """
 
     format: str
@@ -87,6 +89,7 @@ class Ingested:
     unchanged: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
+    n_fits: int = 0
 
 
 def _placed(supernovae: Sequence[Supernova], state: State, replace: bool) -> list[Supernova]:
@@ -115,7 +118,7 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
     # Every version ever ingested counts, or replacing a supernova would free its spectra.
     records = [sealed.record for sealed in state.envelopes.values() if sealed.purpose == "scale"]
     if copies := find_copies(new, map(unpack_supernova, ledger.store.read(records))):
-        what = {sn.name: "data" if sn.photometry else "a spectrum" for sn in new}
+        what = {sn.name: "data" if sn.photometry or sn.fit else "a spectrum" for sn in new}
         found = listed([f"{name} has {what[name]} of {other}" for name, other in copies.items()])
         raise Refusal(found, "a supernova keeps its first name; use that, with --replace")
     staying = state.supernovae.keys() - {supernova.name for supernova in new}
@@ -285,7 +288,8 @@ def ingest(
         warnings.append(f"This would void the freeze of entry {state.freeze.seq}.")
     elif parts and state.freeze:
         warnings.append(void_freeze(state))
-    columns = [name for name in vars(placed[0]) if name not in ("spectra", "photometry", "columns")]
+    data = ("spectra", "photometry", "columns", "fit")
+    columns = [name for name in vars(placed[0]) if name not in data]
     kept = [c for c in columns if any(getattr(sn, c) for sn in dataset.supernovae)]
     return Ingested(
         format=dataset.format,
@@ -303,4 +307,5 @@ def ingest(
         unchanged=again["unchanged"],
         skipped=skipped,
         unused=dataset.unused,
+        n_fits=sum(supernova.fit is not None for supernova in placed),
     )

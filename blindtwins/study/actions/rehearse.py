@@ -8,6 +8,7 @@ from blindtwins.files.json_checks import canonical
 from blindtwins.study.actions import distance
 from blindtwins.study.page.report import draw_results
 from blindtwins.study.views import derived, distances, tables
+from blindtwins.study.views.criteria import criteria
 from blindtwins.study.views.frames import methods_frame
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.run import RunView
@@ -25,7 +26,7 @@ def _results(view: RunView) -> None:
     for sample in view.record.samples:
         unpack("results", pack("results", view.to_store(sample)))
         json.dumps([view.results(sample), view.methods(sample)[0]], allow_nan=False)
-    canonical(headlines(view))
+    canonical([headlines(view), criteria(view)])
 
 
 def _tables(view: RunView) -> None:

@@ -9,21 +9,26 @@ from typing import Any
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools
+from blindtwins.audit.blind import Subject
 from blindtwins.audit.entry import Entry
 from blindtwins.audit.state import VAULTS, Run, State, learning_set
+from blindtwins.audit.story import secret_told
 from blindtwins.errors import Refusal
 from blindtwins.results.residuals import Residuals
 from blindtwins.study import inputs
-from blindtwins.study.actions.compute import compute
+from blindtwins.study.actions.compute import Conditions, compute
 from blindtwins.study.fingerprints import fingerprints
 from blindtwins.study.gate import Gate
 from blindtwins.study.ledger import Ledger
+from blindtwins.study.named_files import read_files
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.run_record import ComputedRun, StoredRun
 from blindtwins.study.status import find_run
 from blindtwins.study.views import agreement
+from blindtwins.study.views.criteria import for_the_log
 from blindtwins.study.views.headlines import headlines
 from blindtwins.study.views.run import RunView
+from blindtwins.study.views.veil import misveiled
 from blindtwins.study.views.verify import check_store, verified_state
 
 NOT_CHECKED = "not checked"
@@ -43,12 +48,15 @@ class Reproduction:
         Where the two first differ, or why the run was not checked; otherwise empty.
     changes : tuple of str
         Each library, model or version of blindtwins that is not the one that the run had.
+    veil : str
+        If the study has had a veil, a sentence on what it was and whether it has been checked.
     """
 
     run: int
     outcome: str
     where: str
     changes: tuple[str, ...]
+    veil: str = ""
 
     @property
     def holds(self) -> bool:
@@ -66,7 +74,7 @@ class _RecomputedGate(Gate):
     def _read(self, vault: str) -> dict[str, Any]:
         return self.computed.sealed(vault)
 
-    def stored(self, sample: str) -> None:
+    def stored(self, sample: str, of: Subject = "scatter") -> None:
         return None
 
 
@@ -100,6 +108,9 @@ class _Recomputed(RunView):
     def _compared(self, sample: str) -> list[dict[str, Any]]:
         return RunView._compared(self._when_stored(sample), sample)
 
+    def _cosmology(self, sample: str) -> dict[str, Any]:
+        return RunView._cosmology(self._when_stored(sample), sample)
+
     def require_models(self) -> None:
         """Refuse nothing: if the models here are not the run's, the comparison shows it."""
 
@@ -116,6 +127,26 @@ def _further(ledger: Ledger, old: RunView, new: _Recomputed) -> Iterator[agreeme
             yield from agreement.result_rows(rows, headlines(new))
 
 
+def _criteria(ledger: Ledger, new: _Recomputed) -> Iterator[agreement.Agreement]:
+    """Those that each entry logged, against what they come to from what was visible then."""
+    for entry in (entry for entry in new.state.entries if entry.details.get("criteria")):
+        if new.state.frozen_runs(new.state.freeze_at(entry.seq))[0] is new.run:
+            gate: Any = copy(new.gate)
+            gate.state, gate._checked = ledger.log.replay(last=entry.seq - 1), {}
+            again = for_the_log(_Recomputed(gate, new.workers, entry))
+            yield from agreement.criteria(entry.details["criteria"], again, entry.seq)
+
+
+def _veil(ledger: Ledger, state: State) -> tuple[list[agreement.Agreement], str]:
+    """Whether the veiled and true scales differ by the secret, and a sentence on that."""
+    if not (secret := state.lifted_secret):
+        return [], "The veil cannot be checked until its secret is opened." * bool(state.veil)
+    if wrong := misveiled(ledger, state, secret):
+        return [agreement.Agreement(agreement.DIFFERENT, f"the veil of {wrong[0]}")], ""
+    told = secret_told(ledger.log.secret(secret))
+    return [], f"{told} Every veiled scale differs from the true one by that."
+
+
 def _one(ledger: Ledger, state: State, run: Run, workers: Workers, run_code: bool) -> Reproduction:
     old = RunView(Gate(ledger, state, run), workers)
     protocol = old.protocol
@@ -125,11 +156,13 @@ def _one(ledger: Ledger, state: State, run: Run, workers: Workers, run_code: boo
         why = "it uses an analyst's code; read that in audit_log/code, then add --run-code"
         return Reproduction(run.id, NOT_CHECKED, why, changes)
     learn_from, code = learning_set(run.supernovae, run.rounds), logged_code(ledger, protocol)
-    needs = {"fit": not old.waiting, "every_gp": old.has_every_gp}
-    again = compute(ledger, state, run.supernovae, learn_from, protocol, code, workers, **needs)
+    task = protocol, code, read_files(ledger, protocol), workers, Conditions.of(old)
+    again = compute(ledger, state, run.supernovae, learn_from, *task)
     new = _Recomputed(_RecomputedGate(ledger, state, run, again), workers)
-    found = agreement.worst(chain([agreement.agreement(old, new)], _further(ledger, old, new)))
-    return Reproduction(run.id, found.outcome, found.where, changes)
+    veil, told = _veil(ledger, state)
+    checks = [agreement.agreement(old, new)], _further(ledger, old, new), _criteria(ledger, new)
+    found = agreement.worst(chain(veil, *checks))
+    return Reproduction(run.id, found.outcome, found.where, changes, told)
 
 
 def reproduce(

@@ -10,7 +10,7 @@ from blindtwins.errors import Refusal
 from blindtwins.methods.named import uses_gp
 from blindtwins.process.provenance import code_hash, library_versions
 from blindtwins.protocol.schema import Protocol
-from blindtwins.study.actions.compute import compute
+from blindtwins.study.actions.compute import Conditions, compute
 from blindtwins.study.gate import Gate
 from blindtwins.study.keys.quorum import checked_reason
 from blindtwins.study.ledger import Ledger
@@ -31,7 +31,7 @@ class RunSummary:
     ----------
     id : int
         The run's number, which other methods take as `run`.
-    status : {"blind", "training", "post-unblinding"}
+    status : {"blind", "training", "veiled", "post-unblinding"}
         How blind the run is; see `StudyStatus`.
     protocol : str
         The SHA-256 of its protocol.
@@ -62,7 +62,7 @@ class RunSummary:
 
 def _log_protocol(ledger: Ledger, state: State, chosen: Chosen) -> list[str]:
     """Log any change of protocol. Return what changed since the last run of the same file."""
-    protocol, code, source = chosen
+    protocol, code, _, source = chosen
     for content in code.files.values():
         ledger.log.keep("code", content)
     ledger.log.keep("protocols", protocol.canonical())
@@ -104,17 +104,17 @@ def _same_outcome(state: State, record: bytes) -> Run | None:
     return next((r for r in state.runs if (r.record, r.entry.data, r.entry.code) == wanted), None)
 
 
-def _can_fit(ledger: Ledger, state: State, protocol: Protocol) -> bool:
-    """Whether all that methods learn from is open. A repeat of a frozen run that waited waits."""
+def _conditions(ledger: Ledger, state: State, protocol: Protocol) -> Conditions:
+    """Methods are fitted if all they learn from is open. A frozen run is repeated as it was."""
     inputs = (protocol.hash, state.data, code_hash())
-    frozen = [
-        run for freeze in state.freezes for run in state.frozen_runs(freeze) if run.inputs == inputs
-    ]
-    needed = [
-        state.supernovae[name].envelope for name in learning_set(state.supernovae, state.rounds)
-    ]
-    is_open = "training" in state.unblinded and all(scale in state.opened for scale in needed)
-    return is_open and not any(RunView(Gate(ledger, state, run), SERIAL).waiting for run in frozen)
+    for run in (run for freeze in state.freezes for run in state.frozen_runs(freeze)):
+        if run.inputs == inputs:
+            return Conditions.of(RunView(Gate(ledger, state, run), SERIAL))
+    needed = (state.supernovae[name] for name in learning_set(state.supernovae, state.rounds))
+    shown = state.veiled if state.is_veiled else state.opened
+    is_open = state.is_veiled or "training" in state.unblinded
+    fit = is_open and all(each.envelope in shown for each in needed)
+    return Conditions(fit, state.is_veiled, uses_gp(protocol))
 
 
 def _method_notes(state: State, computed: ComputedRun) -> list[str]:
@@ -127,31 +127,31 @@ def _method_notes(state: State, computed: ComputedRun) -> list[str]:
     waiting = [name for name in tables if name not in computed.measured]
     if state.scales_are_open(state.supernovae, "training"):
         return notes
+    shown = "training is open" + " or veiled" * bool(computed.hubble)
     if shipped := [name for name in waiting if "code" not in tables[name]]:
-        notes.append(f"These methods will be fitted once training is open: {', '.join(shipped)}.")
+        notes.append(f"These methods will be fitted once {shown}: {', '.join(shipped)}.")
     if own := [name for name in waiting if "code" in tables[name]]:
-        notes.append(f"Run again once training is open, so that {', '.join(own)} can be fitted.")
+        notes.append(f"Run again once {shown}, so that {', '.join(own)} can be fitted.")
     return notes
 
 
 def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> RunSummary:
     """Analyse the study under the protocol. The lock is held only while the result is stored."""
-    protocol, code, source = chosen
+    protocol, code, files, source = chosen
     note = checked_reason(note, "note") if note.strip() else ""
     start = ledger.state()
     require_split(start)
     ledger.analyst([])  # A key that cannot be made or read should stop the run before the work.
-    needs = {"fit": _can_fit(ledger, start, protocol), "every_gp": uses_gp(protocol)}
     learn_from = learning_set(start.supernovae, start.rounds)
-    computed = compute(
-        ledger, start, start.supernovae, learn_from, protocol, code, workers, **needs
-    )
+    conditions = _conditions(ledger, start, protocol)
+    place = ledger, start, start.supernovae, learn_from
+    computed = compute(*place, protocol, code, files, workers, conditions)
     selected, (record, magnitudes) = computed.selected, computed.pack()
     sizes = {"n_supernovae": len(selected.members), "n_pairs": len(computed.pairs)}
     libraries = list(dict.fromkeys([*library_versions(), *code.libraries()]))
 
     with ledger.writing() as state:
-        if state.data != start.data:
+        if (state.data, state.is_veiled) != (start.data, start.is_veiled):
             raise Refusal("the study's data changed during the run", "run again; the fits are kept")
         changes = _log_protocol(ledger, state, chosen)
         same = _same_outcome(state, record)
@@ -159,10 +159,15 @@ def run(ledger: Ledger, chosen: Chosen, workers: Workers, note: str = "") -> Run
         details = {"run": len(state.runs) + 1, "source": source, **names, **sizes}
         details |= {"template": selected.template_hash, "salt2": selected.salt2_hash}
         details["left_out"] = sorted(state.supernovae.keys() - {m.name for m in selected.members})
+        details["cosmology"] = protocol.result.sample if protocol.result.is_cosmological else None
+        details["files"] = sorted(set(protocol.files.values()))
+        absent = ledger.store.damaged(details["files"])
+        records += [("file", files[p]) for p, hash in protocol.files.items() if hash in absent]
         ledger.commit(state, "run", {**details, "libraries": libraries, "note": note}, records)
 
     found = standing(state, state.runs[-1])
     notes = [*selected.notes, *_method_notes(state, computed), void_freeze(state)]
+    notes += computed.hubble["notes"] if computed.hubble else ()
     notes.append(found.note and f"This run is {found}.")
     if same:
         notes.append(f"The sample and the pairs are exactly those of run {same.id}.")

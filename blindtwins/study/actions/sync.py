@@ -4,7 +4,7 @@ One copy is the *trunk*: the one that has made decisions, such as a freeze, if e
 entries of the other, the *branch*, are carried into it, and then the branch takes the trunk's log.
 Each step is one commit, so a sync that is cut short is finished by repeating it.
 
-The branch takes each `unblind` entry in a step of its own, and only then the values that it opened.
+The branch takes each `unblind` or `veil` entry in a step of its own, and only then its values.
 So wherever a sync stops, no copy holds a plain value that its log does not show as opened.
 """
 
@@ -54,6 +54,8 @@ class _Copy:
         for entry in self.lacks(state):
             for kind, hash in source.ledger.log.named_files(entry):
                 self.ledger.log.keep(kind, source.ledger.log.file(kind, hash).read_bytes())
+        if secret := state.lifted_secret:
+            self.ledger.log.keep("veil", source.ledger.log.file("veil", secret).read_bytes())
 
     def carrying(self, entries: Sequence[Entry]) -> dict[str, list[str]]:
         return {"entries": [self.ledger.log.keep("carried", entry.line) for entry in entries]}
@@ -92,7 +94,7 @@ def _join(trunk: _Copy, branch: _Copy) -> None:
         for copy in (trunk, branch):
             check_store(copy.ledger, copy.state)
     for entry in branch.lacks(trunk.state):
-        if entry.event == "unblind":
+        if entry.event in ("unblind", "veil"):
             branch.follow(trunk, trunk.ledger.log.replay(last=entry.seq))
     if own := trunk.lacks(branch.state):
         trunk.take_files(branch, branch.state)

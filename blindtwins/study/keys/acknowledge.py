@@ -90,8 +90,10 @@ def acknowledge(
 ) -> str:
     """Log each loss that is known, with all that it showed or may have; return a checkpoint."""
     reason = checked_reason(reason)
-    if opened not in (None, "nothing", *VAULTS):
-        raise InputError(f"there is no vault {opened!r}", "choose training, validation or nothing")
+    if opened not in (None, "nothing", "veil", *VAULTS):
+        raise InputError(
+            f"there is no vault {opened!r}", "choose training, validation, veil or nothing"
+        )
     with ledger.writing() as state:
         own_share(ledger, state, key)
         if parted is not None and not 0 < parted <= len(state.entries):
@@ -105,7 +107,7 @@ def acknowledge(
         rows: list[dict[str, Any]] = [row for i, row in enumerate(found) if row not in found[:i]]
         # Of a lost part that nobody can tell of, the worst is assumed.
         vault = opened or ("validation" if strange else "nothing")
-        if vault in VAULTS and (
+        if vault != "nothing" and (
             strange or {vault, "validation"}.isdisjoint(r["how"] for r in rows)
         ):
             after = parted or (0 if strange else min(seen.parted(state) for seen in lost))

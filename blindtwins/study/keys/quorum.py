@@ -30,7 +30,7 @@ _BRIEF = 1_000
 
 @dataclass(frozen=True)
 class Decision:
-    """What came of `Study.unblind` or `Study.replace_holder`.
+    """What came of `Study.veil`, `Study.unblind` or `Study.replace_holder`.
 
     Attributes
     ----------
@@ -105,7 +105,7 @@ def _loan_binding(state: State, request: dict[str, Any], lender: str) -> tuple[s
 
 
 def _approve(
-    ledger: Ledger, state: State, key: SecretKey, request: dict[str, Any], reason: str
+    ledger: Ledger, state: State, key: SecretKey, request: dict[str, Any], said: dict[str, str]
 ) -> None:
     share, lender = own_share(ledger, state, key), key.public.signing_key
     loans = {
@@ -116,7 +116,7 @@ def _approve(
         if holder.signing_key != lender
     }
     listed = [{"holder": holder, "envelope": digest(loan)} for holder, loan in loans.items()]
-    details = {"request": request, "reason": reason, "shares": listed}
+    details = {"request": request, **said, "shares": listed}
     records = [("share", loan) for loan in loans.values()]
     ledger.commit(state, "approve", details, records, holder=key)
 
@@ -148,7 +148,12 @@ class Quorum:
 
 
 def gather(
-    ledger: Ledger, state: State, keys: Sequence[SecretKey], request: dict[str, Any], reason: str
+    ledger: Ledger,
+    state: State,
+    keys: Sequence[SecretKey],
+    request: dict[str, Any],
+    reason: str,
+    despite: str = "",
 ) -> Quorum:
     """Log each key's approval of the request, until one completes the quorum."""
     for key in keys:
@@ -165,5 +170,5 @@ def gather(
         names += (key.name,)
         if len(names) >= state.quorum:
             return Quorum(names, (key, _combine(ledger, state, key, request)))
-        _approve(ledger, state, key, request, reason)
+        _approve(ledger, state, key, request, {"reason": reason, "despite": despite})
     return Quorum(names, None)

@@ -22,12 +22,15 @@ from blindtwins.report.content import (
     number,
     opened,
 )
+from blindtwins.report.cosmology_plots import NAMES, headline
 from blindtwins.results.caution import cautioned
 from blindtwins.results.error_budget import delta_m_error
+from blindtwins.study.page.cosmology_figures import cosmology_blocks, criteria_blocks
 from blindtwins.study.page.distance_figures import chosen_method, distance_blocks
 from blindtwins.study.page.figures import Figures, delta_m_plot, result_of, split_plot
 from blindtwins.study.page.light_curve_figures import light_curve_blocks
 from blindtwins.study.views import derived
+from blindtwins.study.views.cosmology import usual_sample
 from blindtwins.study.views.run import RunView
 
 _SEALED = "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
@@ -101,7 +104,8 @@ class RunPage:
         self.subsets = {name: stored.subset for name, stored in view.run.supernovae.items()}
         self._no_fits = _why_not(lambda: view.selected)
         self.fitted = [] if self._no_fits or not view.has_every_gp else self.figures.fitted_names()
-        no_residuals = _why_not(lambda: view.residuals)
+        no_residuals = _why_not(lambda: (view.residuals, view.record.hubble and view.diagram))
+        self._unreadable = no_residuals
         self._no_distances = no_residuals or (None if view.gate.is_open("training") else _SEALED)
         # Whether this installation has all that the run had.
         self.is_complete = not (self._no_fits or no_residuals or _why_not(view.require_models))
@@ -121,8 +125,18 @@ class RunPage:
         }
         if not settings.enabled:
             del facts["Mode"], facts["Pairs"]
+        if self.view.protocol.cosmology and not self._no_distances:
+            del facts["R_V"]
+            found, standing = self.view.cosmology(sample := usual_sample(self.view))
+            for name in found["interval"]:
+                label = Words(f"{NAMES[name]} ({sample} sample, status {standing})")
+                facts[label] = headline(name, found)
         shown = set()
-        if self.view.protocol.methods and not self._no_distances:
+        if (
+            self.view.protocol.methods
+            and not self.view.protocol.cosmology
+            and not self._no_distances
+        ):
             rows, standing = self.view.methods(sample := self.view.gate.widest_sample())
             for row in rows:
                 if row["method"] in (chosen_method(self.view, None), "salt") and row["rms"]:
@@ -143,6 +157,8 @@ class RunPage:
     def chapters(self) -> list[Chapter]:
         paired = self.view.protocol.twinness.enabled
         chapters = [
+            Chapter("Criteria", [] if self._unreadable else criteria_blocks(self.view)),
+            Chapter("Cosmology", self._cosmology() if self.view.protocol.cosmology else []),
             Chapter("Distances", self._distances() if self.view.protocol.methods else []),
             Chapter("Dispersion", self._results() if paired else []),
             Chapter("Sample", self._sample()),
@@ -152,6 +168,12 @@ class RunPage:
             Chapter("Checks", self._checks() if paired else []),
         ]
         return [chapter for chapter in chapters if chapter.blocks]
+
+    def _cosmology(self) -> list[Block]:
+        why, hubble = self._no_distances, self.view.record.hubble
+        blocks = [Missing("The cosmology", why)] if why else cosmology_blocks(self.view)
+        compared = [self.figures.simulation()] if hubble["comparison"] else []
+        return [*blocks, *compared, Lines("How the distances were made", hubble["notes"])]
 
     def _distances(self) -> list[Block]:
         view, why = self.view, self._no_distances

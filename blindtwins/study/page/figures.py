@@ -25,7 +25,7 @@ from blindtwins.report.content import Missing, Plot, opened
 from blindtwins.report.groups import Group, groups_by
 from blindtwins.report.result_plots import SALT2_FITS, SampleResults
 from blindtwins.report.supernova_view import SupernovaView
-from blindtwins.study.page import light_curve_figures
+from blindtwins.study.page import cosmology_figures, light_curve_figures
 from blindtwins.study.page.distance_figures import chosen_method, distances_of
 from blindtwins.study.views import derived
 from blindtwins.study.views.run import RunView
@@ -51,7 +51,7 @@ def delta_m_plot(view: RunView, sample: str | None) -> Plot | Missing:
     found = view.sample(sample := sample or view.gate.widest_sample())
     twins, status = (
         view.protocol.dispersion.twin_percentile,
-        str(view.gate.standing(sample, stored=True)),
+        str(view.gate.standing(sample, stored=True, of="scatter")),
     )
     return difference_plot.delta_m(found.names, found.pairs, twins, sample, status)
 
@@ -214,6 +214,15 @@ class Figures:
         found = distances_of(self.view, sample)
         groups = self._groups(by, found.sample)
         return distance_plots.residuals(found, chosen_method(self.view, method), groups)
+
+    def cosmology(self, sample: str | None = None) -> Plot | Missing:
+        return cosmology_figures.hubble(self.view, sample)
+
+    def contours(self, sample: str | None = None) -> Plot | Missing:
+        return cosmology_figures.contours(self.view, sample)
+
+    def simulation(self) -> Plot | Missing:
+        return cosmology_figures.simulation(self.view)
 
     def _groups(self, by: str | None, sample: str = "combined") -> list[Group]:
         """A sample's supernovae by a column that was in the clear when the run was made."""

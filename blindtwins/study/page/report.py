@@ -60,6 +60,9 @@ FIGURES = (
     "delta_m",
     "salt2",
     "rms_nw",
+    "cosmology",
+    "contours",
+    "simulation",
 )
 
 
@@ -204,9 +207,10 @@ def draw_results(view: "RunView") -> None:
     """For a rehearsal: make every figure and table that follows unblinding, and keep none."""
     from blindtwins.report.canvas import render
     from blindtwins.study.page.chapters import result_blocks
+    from blindtwins.study.page.cosmology_figures import cosmology_blocks
     from blindtwins.study.page.distance_figures import distance_blocks
 
-    for block in (*distance_blocks(view), *result_blocks([view])):
+    for block in (*cosmology_blocks(view), *distance_blocks(view), *result_blocks([view])):
         if isinstance(block, Plot):
             render(block, ["pdf"])
         elif isinstance(block, Table):

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 
 def _results(view: RunView, sample: str) -> dict[str, Any]:
-    return {**view.results(sample), "methods": view.methods(sample)[0]}
+    found = {**view.results(sample), "methods": view.methods(sample)[0]}
+    if view.protocol.cosmology:
+        fit, standing = view.cosmology(sample)
+        found["cosmology"] = fit | standing.fields()
+    return found
 
 
 def methods_as_rows(study: StudyReader, sample: str | None, run: int | None) -> dict[str, Any]:
@@ -67,6 +71,7 @@ class ResultQueries(StudyReader):
               and to spectra (`spectral`), and of twins corrected for x1 and c (`twins_corrected`).
             - `methods`: a dict for each of the protocol's methods, with the columns of
               `Study.methods`.
+            - `cosmology`, if the protocol has one: the numbers of `CosmologyFit`, with a status.
             - `n_supernovae`, `n_pairs`: the size of the sample.
             - `run`, `sample`, `protocol`: the run's number, the sample, and the protocol's hash.
             - `status`, `status_note`: how blind it is; see `StudyStatus`.
@@ -112,7 +117,7 @@ class ResultQueries(StudyReader):
             - `distance_modulus`, `distance_modulus_err`: mag, for H₀ = 70 km/s/Mpc, and NaN with
               no redshift. This error leaves out peculiar velocity.
             - `flag`: any caution, such as that its spectrum is unlike any in training.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -156,7 +161,7 @@ class ResultQueries(StudyReader):
             - `mass_step`, `mass_step_err`: the mean residual in hosts of 10¹⁰ solar masses or
               more, less that in lighter hosts, at equal x1 and c.
             - `note`: why a cell is NaN.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -192,7 +197,7 @@ class ResultQueries(StudyReader):
             - `n_pairs`, `n_supernovae`: its pairs, and the supernovae that they involve.
             - `rms`, `rms_err`: the RMS of ΔM / √2 and its 1σ error, mag.
             - `rms_no_pv`, `rms_no_pv_err`: the same with peculiar velocities subtracted.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------

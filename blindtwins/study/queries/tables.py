@@ -28,7 +28,7 @@ class TableQueries(StudyReader):
             - `sd_training`, `sd_validation`: their standard deviations.
             - `standardised_difference`: the training mean minus the validation mean, divided by
               the RMS of the two standard deviations. Near 0 is well balanced.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -118,7 +118,7 @@ class TableQueries(StudyReader):
             - `applied`: false if the cut is switched off, or the data lacks what it tests.
             - `n_supernovae`, `n_spectra`: how many are left after it.
             - `excluded`: the supernovae that it removed and why, as one text.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -147,7 +147,7 @@ class TableQueries(StudyReader):
             - `phase`: the spectrum's phase in rest-frame days, or NaN for a whole supernova.
             - `cut`: the cut that removed it, named as in `selection`.
             - `reason`: why, in words.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -180,7 +180,7 @@ class TableQueries(StudyReader):
               phase (days) and in wavelength (km/s).
             - `theta_n`, `theta_n_over_theta_a`: a spectrum's grey calibration error, as an
               amplitude and as a fraction of the flux.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
             The `ratio` kernel adds these:
 
@@ -219,7 +219,7 @@ class TableQueries(StudyReader):
             - `x1`, `c`: width, and colour in mag, from its photometry, or else from photometry
               synthesised from the spectra.
             - `x1_spectral`, `c_spectral`: the same, from a fit to the spectra themselves.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -249,7 +249,7 @@ class TableQueries(StudyReader):
             - `source`: "photometry" or "synthetic photometry" for a SALT fit to either, "features"
               for a date from the lines of its spectra, or "catalogue".
             - `n_points`, `chi2_per_dof`: the points of photometry that were fitted, and how well.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -278,7 +278,7 @@ class TableQueries(StudyReader):
             - `correction`: the RMS over wavelength of the curve that it was multiplied by, in mag,
               apart from its overall scale. It is NaN if the spectrum could not be matched.
             - `passes`: whether that is within the protocol's `light_curves.correction_max`.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -312,7 +312,7 @@ class TableQueries(StudyReader):
               the difference in dust removed. NaN while the pair's vault is sealed.
             - `delta_m_err`: its 1σ error from the fit, peculiar velocities and calibration, mag.
               NaN while the vault is sealed.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------
@@ -344,7 +344,7 @@ class TableQueries(StudyReader):
             - `name`, `subset`: the supernova, and "training" or "validation".
             - `bin0`, `bin1` and so on: how many of its pairs are in that bin. The first holds the
               best twins, and the protocol's `dispersion.bins` says how many there are.
-            - `status`: "blind", "training" or "post-unblinding"; see `StudyStatus`.
+            - `status`: how blind it is; see `StudyStatus`.
 
         Raises
         ------

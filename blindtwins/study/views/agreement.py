@@ -69,6 +69,30 @@ def _sample(old: RunView, new: RunView) -> Iterator[Agreement]:
         yield numbers(f"the {key}", names, (values, getattr(two.catalogue, key)))
 
 
+def _diagram(old: RunView, new: RunView) -> Iterator[Agreement]:
+    one, two = old.record.hubble, new.record.hubble
+    if one and two and one["waits"] == two["waits"]:
+        for key in ("residual", "variance", "systematics"):
+            both = [each["diagram"][key] for each in (one, two)]
+            # A covariance's modes are fixed only up to a rotation; its diagonal is not.
+            both = [np.sqrt(np.sum(each**2, axis=1)) if each.ndim == 2 else each for each in both]
+            both = (
+                [each - np.nanmean(both[0]) for each in both]
+                if key == "residual" and np.isfinite(both[0]).any()
+                else both
+            )
+            yield numbers(f"the Hubble diagram's {key}", old.record.sample.names, both)
+
+
+def criteria(
+    old: Sequence[Mapping[str, Any]], new: Sequence[Mapping[str, Any]], seq: int
+) -> Iterator[Agreement]:
+    """Compare the criteria of an entry with the same, worked out again."""
+    labels = [f"{row['criterion']} in entry {seq}" for row in old]
+    both = ([(float(row["value"] or "nan"), row["passed"]) for row in rows] for rows in (old, new))
+    yield numbers("the value", labels, both, _RELATIVE_OF_ERRORS)
+
+
 def _brightness(old: RunView, new: RunView) -> Iterator[Agreement]:
     """Runs are of normalised flux, and so can agree in everything while their scales do not."""
     names = old.record.sample.names
@@ -176,7 +200,7 @@ def worst(findings: Iterable[Agreement]) -> Agreement:
 
 def agreement(old: RunView, new: RunView) -> Agreement:
     """Compare two runs of one protocol, stage by stage, as far as they can be seen."""
-    clear = worst(found for part in (_sample, _pairs) for found in part(old, new))
+    clear = worst(found for part in (_sample, _pairs, _diagram) for found in part(old, new))
     if clear.outcome == DIFFERENT:
         return clear
     parts = [clear], _brightness(old, new), _sealed(old, new, clear.outcome), _results(old, new)

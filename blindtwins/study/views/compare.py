@@ -12,7 +12,7 @@ from blindtwins.study.views import tables
 from blindtwins.study.views.run import RunView
 
 _MOVERS = 10
-_CAUTION = ("blind", "training", "post-unblinding")
+_CAUTION = ("blind", "training", "veiled", "post-unblinding")
 
 
 def _absent(present: RunView, other: RunView) -> list[dict[str, str]]:

@@ -16,7 +16,7 @@ def _resolve(ledger: Ledger, state: State, name: str) -> tuple[dict[str, Any], M
     if hash := logged_hash(state, name):
         return ledger.log.protocol(hash), ledger.log.sources(hash)
     if path := find_protocol(name, ledger.protocol_folders):
-        protocol, code, _ = pinned(ledger, load_protocol(path), name)
+        protocol, code, *_ = pinned(ledger, load_protocol(path), name)
         return json.loads(protocol.canonical()), code.files
     remedy = f"give a run's number, `frozen`, {SHORTEST_HASH}+ characters of a hash, or a file"
     raise InputError(f"{name} is not a protocol of this study", remedy)

@@ -37,7 +37,7 @@ def distances(view: RunView) -> pd.DataFrame:
         own = (
             view.methods("new")[1]
             if view.gate.is_open("new")
-            else view.gate.standing("new", stored=True)
+            else view.gate.standing("new", stored=True, of="scatter")
         )
         table["status"] = np.where(new, own.status, standing.status)
     return table

@@ -13,6 +13,11 @@ def headlines(view: RunView) -> list[dict[str, Any]]:
         found = [("pairs", "rms", view.results(sample)["bins"][0])] * view.protocol.twinness.enabled
         for row in view.methods(sample)[0]:
             found += [(row["method"], statistic, row) for statistic in ("rms", "ratio")]
+        if settings := view.protocol.cosmology:
+            fit = view.cosmology(sample)[0]
+            for name in ("omega_m", "w")[: 1 + (settings.model == "flat_wcdm")]:
+                values = {name: fit["value"].get(name), f"{name}_err": fit["error"].get(name)}
+                found.append((settings.method, name, fit | values))
         rows += [
             {"run": view.run.id, "sample": sample, "method": method, "statistic": statistic}
             | {"value": row[statistic], "error": row[f"{statistic}_err"]}

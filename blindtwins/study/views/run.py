@@ -12,10 +12,15 @@ import numpy as np
 from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools, Floats, Supernova
 from blindtwins.audit.blind import Standing
+from blindtwins.audit.disclosure import UNCORRECTED
 from blindtwins.audit.state import VAULTS, Run
+from blindtwins.cosmology.diagram import Diagram
+from blindtwins.cosmology.fit import FEWEST, CosmologyFit, fit, summary_of
 from blindtwins.errors import Refusal
 from blindtwins.methods.folds import Measured, assign_folds
-from blindtwins.methods.named import uses_gp
+from blindtwins.methods.named import Shipped, uses_gp, uses_own_method
+from blindtwins.protocol.load import variants
+from blindtwins.protocol.schema import Protocol
 from blindtwins.results.method_table import compare_methods
 from blindtwins.results.rehearsal import make_up, make_up_residuals
 from blindtwins.results.residuals import Residuals
@@ -25,6 +30,7 @@ from blindtwins.study.compute.cache import Cache, key_of
 from blindtwins.study.gate import Gate
 from blindtwins.study.load import load_supernovae, select
 from blindtwins.study.measure import measure_sample, run_ranking, shipped_methods
+from blindtwins.study.named_files import read_files
 from blindtwins.study.protocols import logged_protocol
 from blindtwins.study.run_record import gp_row
 
@@ -45,6 +51,7 @@ class RunView:
         self.state, self.run, self.record = gate.state, gate.run, gate.record
         self.protocol = logged_protocol(gate.ledger, gate.run.entry.protocol)
         self._summaries: dict[str, dict[str, Any]] = {}
+        self._fits: dict[str, CosmologyFit | None] = {}
 
     def of(self, run: Run) -> "RunView":
         """The same kind of view of another run."""
@@ -206,7 +213,9 @@ class RunView:
         gate, sample = self.gate, self.gate.widest_sample()
         if stored := gate.stored(sample):
             return stored[1]
-        return gate.standing(sample, stored=not (self.waiting and gate.is_open(sample)))
+        return gate.standing(
+            sample, stored=not (self.waiting and gate.is_open(sample)), of="scatter"
+        )
 
     def _summary(self, sample: str) -> dict[str, Any]:
         if sample not in self._summaries:
@@ -217,11 +226,72 @@ class RunView:
         rows = self.record.members(sample)
         return compare_methods(self.residuals.keep(rows), self.record.catalogue.keep(rows))
 
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The Hubble diagram of every supernova, with NaN for each residual that is sealed."""
+        found = self.record.hubble
+        if found["waits"] and self.gate.is_open("training"):
+            found = self._late_diagram()
+        diagram = Diagram.from_record(found["diagram"])
+        return replace(diagram, residual=diagram.residual + self.scales)
+
+    def _late_diagram(self) -> dict[str, Any]:
+        """With the shipped method that had to wait for training."""
+        from blindtwins.study.hubble.diagram import Hubble
+
+        protocol, record, ledger = self.protocol, self.record, self.gate.ledger
+        if any(map(uses_own_method, (protocol, *variants(protocol).values()))):
+            message = f"run {self.run.id} was made while sealed, and needs an analyst's code"
+            raise Refusal(message, "an analyst gives `blindtwins run` again")
+        self.require_models()
+        ranking = run_ranking(protocol, record.sample.names, record.sample.pairs)
+        place = ledger, self.state, self.run.supernovae, read_files(ledger, protocol)
+        sample = self.selected.members, self.scales, record.learnt_from
+
+        def maker(each: Protocol) -> Shipped | None:
+            return Shipped(each.cosmology.method, each, ranking) if each.cosmology else None
+
+        return Hubble(*place, *sample, maker, self.workers).make(protocol)
+
+    def in_diagram(self, sample: str) -> Bools:
+        """Which supernovae of an open sample have a distance, or a refusal."""
+        if not self.protocol.cosmology:
+            remedy = 'give it a [cosmology] table, or write extends = "cosmology", and run again'
+            raise Refusal(f"the protocol of run {self.run.id} has no cosmology", remedy)
+        self.gate.require_open(sample)
+        return self.record.members(sample) & np.isfinite(self.diagram.residual)
+
+    def cosmology_fit(self, sample: str) -> CosmologyFit | None:
+        """The fit to an open sample, unless that is too small."""
+        if sample not in self._fits:
+            rows, settings = self.in_diagram(sample), self.protocol.cosmology
+            enough = settings and rows.sum() >= FEWEST
+            self._fits[sample] = (
+                fit(self.diagram.keep(rows), settings) if settings and enough else None
+            )
+        return self._fits[sample]
+
+    def _cosmology(self, sample: str) -> dict[str, Any]:
+        return summary_of(self.cosmology_fit(sample), int(self.in_diagram(sample).sum()))
+
+    def cosmology(self, sample: str) -> tuple[dict[str, Any], Standing]:
+        """The cosmology and its status: that stored at unblinding, if there is one."""
+        if (settings := self.protocol.cosmology) and (
+            stored := self.gate.stored(sample, "cosmology")
+        ):
+            found, standing = stored[0]["cosmology"], stored[1]
+        else:
+            found, standing = self._cosmology(sample), self.gate.standing(sample, of="cosmology")
+        notes = [standing.note, "" if settings and settings.simulation else UNCORRECTED]
+        return found, replace(standing, note="; ".join(filter(None, notes)))
+
     def to_store(self, sample: str) -> dict[str, Any]:
         """All the results of an open sample, computed now."""
         results = self._summary(sample)
         if not self.protocol.methods:
             return results
+        if self.protocol.cosmology:
+            results = results | {"cosmology": self._cosmology(sample)}
         residuals = vars(self.residuals.keep(self.record.members(sample)))
         return {**results, "methods": self._compared(sample), "residuals": residuals}
 
@@ -229,9 +299,14 @@ class RunView:
         """The pairs' statistics with their status: those stored at unblinding, if there are any."""
         self.gate.require_open(sample)
         stored = self.gate.stored(sample)
-        summary, standing = stored or (self._summary(sample), self.gate.standing(sample))
+        summary, standing = stored or (
+            self._summary(sample),
+            self.gate.standing(sample, of="scatter"),
+        )
         about = {"run": self.run.id, "sample": sample, "protocol": self.run.entry.protocol}
-        pairs = {key: summary[key] for key in summary if key not in ("methods", "residuals")}
+        pairs = {
+            key: summary[key] for key in summary if key not in ("methods", "residuals", "cosmology")
+        }
         return {**standing.fields(), **about, **pairs}
 
     def methods(self, sample: str) -> tuple[list[dict[str, Any]], Standing]:
@@ -239,7 +314,7 @@ class RunView:
         self.gate.require_open(sample)
         if stored := self.gate.stored(sample):
             return stored[0].get("methods", []), stored[1]
-        return self._compared(sample), self.gate.standing(sample)
+        return self._compared(sample), self.gate.standing(sample, of="scatter")
 
 
 class Rehearsal(RunView):
@@ -253,3 +328,10 @@ class Rehearsal(RunView):
     def residuals(self) -> Residuals:
         methods, seed = list(self.protocol.methods), self.protocol.dispersion.seed
         return make_up_residuals(methods, self.record.catalogue, seed)
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        diagram = Diagram.from_record(self.record.hubble["diagram"])
+        noise = np.random.default_rng(self.protocol.dispersion.seed).standard_normal(len(diagram.z))
+        made_up = noise * np.sqrt(diagram.variance + 0.01 * diagram.floored)
+        return replace(diagram, residual=np.where(np.isnan(diagram.residual), np.nan, made_up))

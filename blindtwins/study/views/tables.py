@@ -100,7 +100,7 @@ def pairs(view: RunView) -> pd.DataFrame:
         "delta_m": fits.delta_m,
         "delta_m_err": np.where(np.isnan(fits.delta_m), np.nan, error),
     }
-    return labelled(columns, view.gate.standing(stored=True))
+    return labelled(columns, view.gate.standing(stored=True, of="scatter"))
 
 
 def bins(results: Mapping[str, Any]) -> pd.DataFrame:

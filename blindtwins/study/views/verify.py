@@ -43,6 +43,7 @@ def _records(entry: Entry, shares: set[str]) -> list[str]:
     named = [row[key] for row in rows for key in ("record", "envelope") if row.get(key)]
     lent = [row["share"] for row in details.get("holders", ())]
     lent += [row["envelope"] for row in details.get("shares", ())]
+    named += details.get("files", ())
     return [*named, *details.get("envelopes", {}).values(), *shares.intersection(lent)]
 
 

@@ -1,0 +1,1 @@
+"""From a run's supernovae to its Hubble diagram, on normalised flux."""
