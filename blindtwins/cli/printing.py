@@ -50,7 +50,8 @@ def print_table(
     unblinded = table[table.columns.intersection(_MAGNITUDES)].notna().any(axis=None)
     # The catalogue's opened columns may have any name, so it says so itself.
     unblinded = unblinded or table.attrs.get("unblinded")
-    tell(f"This table holds {magnitudes_label(table.attrs['status'], bool(unblinded))}.")
+    if "criterion" not in table:
+        tell(f"This table holds {magnitudes_label(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
     shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table
     print_rows(shown.drop(columns=[*hide, *one_status]).to_dict("records"))

@@ -11,7 +11,7 @@ from blindtwins.astronomy.supernova import Floats, known_mass
 from blindtwins.cosmology import selection
 from blindtwins.cosmology.diagram import Diagram
 from blindtwins.cosmology.expansion import distance_modulus
-from blindtwins.cosmology.fit import FEWEST, CosmologyFit, fit, modes_of
+from blindtwins.cosmology.fit import FEWEST, WHOLE, CosmologyFit, fit, modes_of
 from blindtwins.errors import InputError
 from blindtwins.protocol.cosmology import Cosmology
 from blindtwins.protocol.section import checked
@@ -99,7 +99,7 @@ def fit_cosmology(
                 f"covariance is not {len(z)} by {len(z)} finite numbers", "check its size"
             )
         modes += list(further := modes_of(matrix, "covariance").T)
-        sources += ["covariance"] * len(further)
+        sources += [WHOLE] * len(further)
     residual = columns.pop("mu") - distance_modulus(z, z_helio=columns.get("z_helio"))
     variance = columns.pop("mu_err") ** 2
     columns |= {"systematics": np.reshape(modes, (-1, len(z))).T, "sources": tuple(sources)}

@@ -1,6 +1,6 @@
 """Supernovae as columns: what the correction and the fit work on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
@@ -57,10 +57,6 @@ class Fits:
 
     def keep(self, rows: Bools) -> Self:
         return replace(self, **{key: column[rows] for key, column in self._columns().items()})
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(**{k: np.concatenate([vars(p)[k] for p in parts]) for k in vars(parts[0])})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

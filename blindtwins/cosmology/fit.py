@@ -8,7 +8,7 @@ therefore gives a small matrix, from which any χ² follows. Nothing has N² num
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -17,11 +17,13 @@ import numpy as np
 
 from blindtwins.astronomy.supernova import Floats, Ints
 from blindtwins.cosmology.diagram import Diagram
-from blindtwins.cosmology.expansion import EXACT, Curves, distance_modulus
+from blindtwins.cosmology.expansion import EXACT, FREE, Curves, distance_modulus
 from blindtwins.errors import InputError
 from blindtwins.protocol.cosmology import Cosmology
 
 FEWEST = 10
+# The source of the modes of a covariance that was made elsewhere.
+WHOLE = "covariance"
 BOUNDS = {"omega_m": (0.0, 1.0), "w": (-3.0, 0.0)}
 # Keeps terms that repeat one another from making a matrix singular.
 _NO_PRIOR = 1e-7
@@ -37,6 +39,7 @@ class CosmologyFit:
     value : dict of str to float
         The best `omega_m`; `w`, if it was fitted; and `alpha`, `beta` and `mass_step`, if the
         sample varies in them. The step is how much fainter supernovae are in heavy hosts, mag.
+        These three are measured about a free curve in redshift, so no cosmology affects them.
     error, error_stat : dict of str to float
         Their 1σ errors, with and without the systematics. That of Ωm or w is half its `interval`
         or, if that is cut short on one side, the other side.
@@ -48,11 +51,14 @@ class CosmologyFit:
     dof : int
         The supernovae less the fitted parameters.
     budget : dict of str to dict of str to (float, float)
-        For each systematic and parameter: how far one σ of it moves the statistical fit, and the
-        error that it adds in quadrature. A whole covariance has a shift of NaN.
+        For each systematic, and for Ωm and w: how far one σ of it moves the statistical fit, and
+        the error that it adds in quadrature. A whole covariance has a shift of NaN.
     mu, mu_err : array, shape (supernovae,)
         Each distance modulus, standardised with the fitted slopes, and its statistical error. The
         zero point is that of the best fit at H₀ = 70 km/s/Mpc.
+    modes : array, shape (supernovae, modes)
+        The covariance of `mu` is diag(mu_err²) + modes modesᵀ. They are the systematics, and what
+        the errors of α, β and the step do to the cosmology.
     chi2_at : callable
         ``chi2_at(omega_m, w)`` is the least χ² for that cosmology, with any prior.
     """
@@ -66,6 +72,7 @@ class CosmologyFit:
     budget: Mapping[str, Mapping[str, tuple[float, float]]] = field(repr=False)
     mu: Floats = field(repr=False)
     mu_err: Floats = field(repr=False)
+    modes: Floats = field(repr=False)
     chi2_at: Callable[[float, float], float] = field(repr=False)
 
 
@@ -116,87 +123,119 @@ def _error(name: str, value: float, interval: tuple[float, float]) -> float:
     return float(np.mean(closed or sides))
 
 
-def fit(diagram: Diagram, settings: Cosmology) -> CosmologyFit:
-    """Fit a diagram in which every residual is known."""
-    diagram, names = diagram.with_floors(), ["omega_m", *["w"] * (settings.model == "flat_wcdm")]
-    curves, terms = Curves(diagram.z, EXACT), diagram.nuisances()
-    residual, sigma = diagram.residual - diagram.residual.mean(), np.sqrt(diagram.variance)
-    columns = np.column_stack([*terms.values(), diagram.systematics, curves.terms, residual])
-    columns /= sigma[:, None]
-    gram, free = columns.T @ columns, np.arange(len(terms))
-    modes, rest = np.split(np.arange(len(terms), len(gram)), [len(diagram.sources)])
-    gram[free, free] += _NO_PRIOR
-    gram[modes, modes] += 1
-    mean, width = settings.omega_m_prior or (0.0, np.inf)
+class _Likelihood:
+    """The sums over supernovae of every product of two terms, over the variance.
 
-    def likelihood(linear: Ints) -> Callable[[float, float], float]:
-        """χ² with these columns' coefficients at their best."""
-        mixed = gram[np.ix_(linear, rest)]
-        left = gram[np.ix_(rest, rest)] - mixed.T @ np.linalg.solve(
-            gram[np.ix_(linear, linear)], mixed
-        )
+    The terms are numbered: the `nuisances`, the systematics' `modes`, the `curves`, the residual.
+    """
+
+    def __init__(self, diagram: Diagram, prior: tuple[float, float] | None) -> None:
+        self.basis, self.terms = Curves(diagram.z, EXACT), diagram.nuisances()
+        self.mean, self.width = prior or (0.0, np.inf)
+        self.residual = diagram.residual - diagram.residual.mean()
+        parts = [*self.terms.values(), diagram.systematics, self.basis.terms, self.residual]
+        columns = np.column_stack(parts) / np.sqrt(diagram.variance)[:, None]
+        self.sums = columns.T @ columns
+        ends = np.cumsum([len(self.terms), len(diagram.sources), EXACT])
+        self.nuisances, self.modes, self.curves, _ = np.split(np.arange(len(self.sums)), ends)
+        self.sums[self.modes, self.modes] += 1
+
+    def inverse(self, terms: Ints) -> Floats:
+        return np.linalg.inv(
+            self.sums[np.ix_(terms, terms)] + _NO_PRIOR * np.eye(len(terms))
+        ).astype(float)
+
+    def without(self, modes: Ints) -> Floats:
+        """The sums, once the nuisances and these modes have taken what they can."""
+        linear = np.append(self.nuisances, modes)
+        return self.sums - self.sums[:, linear] @ self.inverse(linear) @ self.sums[linear]
+
+    def prior(self, omega_m: float) -> float:
+        return ((omega_m - self.mean) / self.width) ** 2
+
+    def chi2(self, modes: Ints) -> Callable[[float, float], float]:
+        left = self.without(modes)[-EXACT - 1 :, -EXACT - 1 :]
 
         @cache
         def chi2(omega_m: float, w: float = -1.0) -> float:
-            misfit = np.append(-curves.of(omega_m, w), 1)
-            return float(misfit @ left @ misfit + ((omega_m - mean) / width) ** 2)
+            misfit = np.append(-self.basis.of(omega_m, w), 1)
+            return float(misfit @ left @ misfit + self.prior(omega_m))
 
         return chi2
 
-    linear = np.append(free, modes)
-    chi2 = likelihood(linear)
-    best, intervals = _profile(chi2, names)
-    alone, narrow = _profile(likelihood(free), names) if len(modes) else (best, intervals)
-    misfit = np.append(-curves.of(**best), 1)
-    slopes = np.linalg.solve(gram[np.ix_(linear, linear)], gram[np.ix_(linear, rest)] @ misfit)
+    def _about_a_free_curve(self, modes: Ints) -> tuple[Floats, Floats]:
+        """The best values and covariance of the nuisances but the first zero point, then of FREE
+        curves, whose constant stands for that.
+        """
+        linear = np.concatenate([self.nuisances[1:], self.curves[:FREE], modes])
+        inverse = self.inverse(linear)
+        return inverse @ self.sums[linear, -1], inverse
 
-    # For the other errors and the budget, Ωm and w are linear about the best fit.
-    tangents = [(curves.of(**best | {k: best[k] + 1e-6}) - curves.of(**best)) / 1e-6 for k in names]
-    change = np.zeros((len(gram), len(names) + len(linear)))
-    change[rest[:-1], : len(names)] = np.transpose(tangents)
-    change[linear, len(names) + linear] = 1
-    fisher, labels = change.T @ gram @ change, [*names, *terms]
-    fisher[: len(names), : len(names)] += np.diag(
-        [width**-2, 0][: len(names)]
-    ) + _NO_PRIOR * np.eye(len(names))
-    fitted = np.arange(len(labels))
+    def slopes(self, modes: Ints) -> dict[str, tuple[float, float]]:
+        """Each nuisance and its error."""
+        best, covariance = self._about_a_free_curve(modes)
+        names = list(self.terms)[1:]
+        return {
+            name: (float(best[i]), float(covariance[i, i] ** 0.5)) for i, name in enumerate(names)
+        }
 
-    def variances(chosen: Ints) -> Floats:
-        rows = np.append(fitted, len(names) + chosen)
-        return np.linalg.inv(fisher[np.ix_(rows, rows)]).diagonal()[fitted]
+    def standardised(self) -> tuple[Floats, Floats]:
+        """The residuals less the nuisances, and the modes by which their errors can bend the curve.
 
-    budget, statistical = {}, variances(modes[:0])
-    for source in dict.fromkeys(diagram.sources):
-        chosen = modes[np.array(diagram.sources) == source]
-        added = np.sqrt(np.maximum(variances(chosen) - statistical, 0))
-        shift = np.linalg.solve(
-            fisher[np.ix_(fitted, fitted)], fisher[fitted, len(names) + chosen[0]]
-        )
-        shift = shift if source != "covariance" else np.nan * shift
-        budget[source] = dict(
-            zip(labels, zip(shift.tolist(), added.tolist(), strict=True), strict=True)
-        )
+        With those in its covariance, a fit of the zero point alone has this one's χ².
+        """
+        (best, covariance), size = self._about_a_free_curve(self.modes), len(self.terms) - 1
+        root = np.linalg.cholesky(covariance[:size, :size])
+        bends = np.linalg.solve(root, covariance[:size, size + 1 : size + FREE]).T
+        terms = np.column_stack(list(self.terms.values()))[:, 1:]
+        return self.residual - terms @ best[:size], self.basis.terms[:, 1:FREE] @ bends
 
-    def errors(
-        at: dict[str, float], ranges: dict[str, tuple[float, float]], variance: Floats
-    ) -> dict[str, float]:
-        linearised = dict(zip(labels, np.sqrt(variance).tolist(), strict=True))
-        found = linearised | {name: _error(name, at[name], ranges[name]) for name in names}
-        return {name: found[name] for name in value}
+    def budget(self, best: dict[str, float], sources: Sequence[str]) -> dict[str, Any]:
+        """What each source does, with Ωm and w taken as linear about their best values."""
+        moved = [self.basis.of(**best | {name: best[name] + 1e-6}) for name in best]
+        tangents = (np.array(moved) - self.basis.of(**best)) / 1e-6
+        priors = np.diag([self.width**-2, 0][: len(best)]) + _NO_PRIOR * np.eye(len(best))
+        left = self.without(self.modes[:0])
+        fisher = tangents @ left[np.ix_(self.curves, self.curves)] @ tangents.T + priors
+        found = {}
+        for source in dict.fromkeys(sources):
+            modes = self.modes[np.array(sources) == source]
+            mixed = tangents @ left[np.ix_(self.curves, modes)]
+            lost = mixed @ np.linalg.solve(left[np.ix_(modes, modes)], mixed.T)
+            added = (np.linalg.inv(fisher - lost) - np.linalg.inv(fisher)).diagonal().clip(0) ** 0.5
+            shift = np.linalg.solve(fisher, mixed[:, 0]) * (np.nan if source == WHOLE else 1)
+            found[source] = {k: (float(shift[i]), float(added[i])) for i, k in enumerate(best)}
+        return found
 
+
+def fit(diagram: Diagram, settings: Cosmology) -> CosmologyFit:
+    """Fit a diagram in which every residual is known."""
+    diagram, names = diagram.with_floors(), ["omega_m", *["w"] * (settings.model == "flat_wcdm")]
+    likelihood = _Likelihood(diagram, settings.omega_m_prior)
     start = {"alpha": diagram.slopes[0], "beta": diagram.slopes[1], "mass_step": 0.0}
-    value = best | {k: start[k] + float(slopes[i]) for i, k in enumerate(terms) if k in start}
-    standardised = residual - np.column_stack(list(terms.values())) @ slopes[free]
+
+    def under(modes: Ints) -> tuple[Any, ...]:
+        best, intervals = _profile(chi2 := likelihood.chi2(modes), names)
+        slopes = {k: found for k, found in likelihood.slopes(modes).items() if k in start}
+        error = {name: _error(name, best[name], intervals[name]) for name in names}
+        value = best | {name: start[name] + slope for name, (slope, _) in slopes.items()}
+        return chi2, best, intervals, value, error | {k: e for k, (_, e) in slopes.items()}
+
+    chi2, best, intervals, value, error = under(likelihood.modes)
+    residual, bends = likelihood.standardised()
+    expected = likelihood.basis.terms @ likelihood.basis.of(**best)
+    residual -= np.average(residual - expected, weights=1 / diagram.variance)
     return CosmologyFit(
         value=value,
-        error=errors(best, intervals, variances(modes)),
-        error_stat=errors(alone, narrow, statistical),
+        error=error,
+        error_stat=under(likelihood.modes[:0])[-1] if diagram.sources else error,
         interval=intervals,
-        chi2=chi2(*best.values()) - ((best["omega_m"] - mean) / width) ** 2,
-        dof=len(residual) - len(labels),
-        budget={source: {name: row[name] for name in value} for source, row in budget.items()},
-        mu=distance_modulus(diagram.z, z_helio=diagram.z_helio) + standardised,
-        mu_err=sigma,
+        chi2=chi2(*best.values()) - likelihood.prior(best["omega_m"]),
+        dof=len(diagram.z) - len(names) - len(likelihood.terms),
+        budget=likelihood.budget(best, diagram.sources),
+        mu=distance_modulus(diagram.z, z_helio=diagram.z_helio) + residual,
+        mu_err=np.sqrt(diagram.variance),
+        modes=np.hstack([diagram.systematics, bends]),
         chi2_at=chi2,
     )
 

@@ -97,14 +97,29 @@ def _optimise(inputs: Inputs, weight: Floats, typical: Floats) -> Floats:
     from scipy.spatial.distance import cdist
 
     terms = inputs.linear - inputs.linear.mean(axis=0)
+    basis = _SLOPE_WIDTH * np.column_stack([np.ones(len(terms)), terms])
     linear = _SLOPE_WIDTH**2 * (1 + terms @ terms.T)
     has_process = bool(inputs.features.shape[1])
     apart = np.sqrt(3) * cdist(inputs.features, inputs.features) if has_process else np.zeros(1)
 
-    def cost(step: Floats) -> tuple[float, Floats]:
+    def without_process(step: Floats) -> tuple[float, Floats]:
+        """The same cost by Woodbury's identity, in linear time."""
+        sigma, kappa, _, _ = typical * np.exp(step)
+        parts = sigma**2 / weight, (kappa * inputs.quality) ** 2 / weight
+        noise = sum(parts) + inputs.velocity**2 / weight
+        scaled = basis / noise[:, None]
+        small = np.eye(basis.shape[1]) + basis.T @ scaled
+        back = np.linalg.solve(small, scaled.T).T
+        pull = inputs.magnitude / noise - back @ (scaled.T @ inputs.magnitude)
+        misfit = 1 / noise - np.sum(back * scaled, axis=1) - pull**2
+        value = pull @ inputs.magnitude + np.log(noise).sum() + np.linalg.slogdet(small)[1]
+        slopes = [*(misfit @ part for part in parts), 0, 0] + step / _PRIOR_WIDTH**2
+        return (value + np.sum((step / _PRIOR_WIDTH) ** 2)) / 2, slopes
+
+    def with_process(step: Floats) -> tuple[float, Floats]:
         sigma, kappa, amplitude, length = typical * np.exp(step)
         r = apart / length
-        fall = amplitude**2 * np.exp(-r) * has_process
+        fall = amplitude**2 * np.exp(-r)
         parts = sigma**2 / weight, (kappa * inputs.quality) ** 2 / weight
         process, noise = (1 + r) * fall, sum(parts) + inputs.velocity**2 / weight
         factor = cho_factor(linear + process + np.diag(noise))
@@ -116,6 +131,7 @@ def _optimise(inputs: Inputs, weight: Floats, typical: Floats) -> Floats:
         value = pull @ inputs.magnitude / 2 + np.log(np.diag(factor[0])).sum()
         return value + np.sum((step / _PRIOR_WIDTH) ** 2) / 2, slopes + step / _PRIOR_WIDTH**2
 
+    cost = with_process if has_process else without_process
     bounds = [(-3 * width, 3 * width) for width in _PRIOR_WIDTH]
     return typical * np.exp(minimize(cost, np.zeros(4), jac=True, bounds=bounds, tol=1e-10).x)
 

@@ -104,6 +104,8 @@ class Protocol(Section):
         """In a fixed order, and without those that a weight of 0 switches off."""
         found = {name: {"weight": 1, **table} for name, table in sorted(tables.items())}
         for name, table in found.items():
+            if name == "covariance":
+                raise ValueError("that name is kept for cosmology.covariance; choose another")
             if type(table["weight"]) not in (int, float) or table["weight"] < 0:
                 raise ValueError(f"the weight of {name} must be a number, 0 or more")
         return {name: table for name, table in found.items() if table["weight"]}

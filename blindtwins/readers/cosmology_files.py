@@ -4,12 +4,13 @@ import io
 import re
 from collections.abc import Collection
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from blindtwins.astronomy.supernova import Floats, known_mass
 from blindtwins.astronomy.surveys import survey_name
-from blindtwins.cosmology.diagram import Fits, tripp
+from blindtwins.cosmology.diagram import tripp
 from blindtwins.errors import InputError
 from blindtwins.readers.diagnostics import Place
 from blindtwins.readers.formats.parse import parse
@@ -22,12 +23,11 @@ from blindtwins.wording.text import decode
 _TRUTH = ("simdlmag", "simlensdmu", "simalpha", "simbeta", *SURVEY_HEADINGS)
 
 
-def read_simulation(
-    data: bytes, file: str, further: Collection[str] = ()
-) -> tuple[Fits, dict[str, np.ndarray]]:
-    """The fits in one file, with residuals from their true distances, and its other columns.
+def read_simulation(data: bytes, file: str, further: Collection[str] = ()) -> dict[str, Any]:
+    """The columns of `cosmology.diagram.Fits`, with residuals from the true distances.
 
-    Those are `t0_err`, `x1_err`, the true `alpha` and `beta`, and any of `further` that it has.
+    It gives `t0_err`, `x1_err` and the true `alpha` and `beta` too. Each column of `further` that
+    the file has is there as text, under its name after a "+".
     """
     extra = {*_TRUTH, *map(squash, further)}
 
@@ -69,20 +69,17 @@ def read_simulation(
     z = next(column(name) for name in ("z_hd", "z_cmb", "z_helio") if name in index)
     magnitude, variance = tripp(x1=column("x1"), c=column("c"), **fit)
     listed = next((table.columns[index[h]] for h in SURVEY_HEADINGS if h in index), [""] * len(z))
-    fits = Fits(
-        survey=np.array(list(map(survey_name, listed))),
-        z=z,
-        x1=column("x1"),
-        c=column("c"),
-        host_logmass=known_mass(column("host_logmass")),
+    texts = {f"+{k}": table.columns[index[squash(k)]] for k in further if squash(k) in index}
+    return texts | {
+        "survey": list(map(survey_name, listed)),
+        "z": z,
+        "host_logmass": known_mass(column("host_logmass")),
         # Lensing is added to every error later, so it is taken out here.
-        residual=magnitude - column("simdlmag") - np.nan_to_num(column("simlensdmu")),
-        variance=variance,
-    )
-    others = {"t0_err": column("t0_err"), "x1_err": fit["x1_err"]}
-    others |= {"alpha": column("simalpha"), "beta": column("simbeta")}
-    texts = {k: np.array(table.columns[index[squash(k)]]) for k in further if squash(k) in index}
-    return fits, texts | others
+        "residual": magnitude - column("simdlmag") - np.nan_to_num(column("simlensdmu")),
+        "variance": variance,
+        **{key: column(key) for key in ("x1", "c", "t0_err", "x1_err")},
+        **{key: column(f"sim{key}") for key in ("alpha", "beta")},
+    }
 
 
 def read_covariance(data: bytes, file: str) -> Floats:

@@ -128,7 +128,8 @@ def _method_notes(state: State, computed: ComputedRun) -> list[str]:
     if state.scales_are_open(state.supernovae, "training"):
         return notes
     shown = "training is open" + " or veiled" * bool(computed.hubble)
-    if shipped := [name for name in waiting if "code" not in tables[name]]:
+    shipped = [name for name in waiting if "code" not in tables[name]]
+    if shipped and not (computed.hubble and not computed.hubble["waits"]):
         notes.append(f"These methods will be fitted once {shown}: {', '.join(shipped)}.")
     if own := [name for name in waiting if "code" in tables[name]]:
         notes.append(f"Run again once {shown}, so that {', '.join(own)} can be fitted.")

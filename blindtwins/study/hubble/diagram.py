@@ -18,7 +18,7 @@ from blindtwins.astronomy.surveys import survey_name
 from blindtwins.audit.state import State, Stored
 from blindtwins.cosmology.diagram import Diagram, regress, tripp
 from blindtwins.cosmology.expansion import departure, distance_modulus
-from blindtwins.cosmology.fit import modes_of
+from blindtwins.cosmology.fit import WHOLE, modes_of
 from blindtwins.errors import InputError
 from blindtwins.methods.folds import Maker
 from blindtwins.methods.named import uses_gp
@@ -87,7 +87,7 @@ class Hubble:
     method: Callable[[Protocol], Maker | None]
     workers: Workers
     waits: bool = False
-    _simulations: dict[Any, Simulation] = field(default_factory=dict)
+    simulations: dict[Any, Simulation] = field(default_factory=dict)
 
     def make(self, protocol: Protocol) -> dict[str, Any]:
         """The record of the `diagram`, its `comparison` with the simulation, and `notes`."""
@@ -112,7 +112,7 @@ class Hubble:
             sources.append(name)
         if protocol.cosmology and (path := protocol.cosmology.covariance):
             modes += list(further := self._covariance(path).T)
-            sources += ["covariance"] * len(further)
+            sources += [WHOLE] * len(further)
         systematics = np.reshape(modes, (len(modes), len(usable))).T
         diagram = replace(diagram, systematics=systematics, sources=tuple(sources))
         found = {"diagram": diagram.to_record(), "comparison": comparison, "notes": notes}
@@ -154,9 +154,11 @@ class Hubble:
 
     def _simulation(self, path: str, protocol: Protocol) -> Simulation:
         key = (path, *protocol.selection.keep, *protocol.selection.drop)
-        if key not in self._simulations:
-            self._simulations[key] = Simulation.read(path, self.files, protocol.selection)
-        return self._simulations[key]
+        if key not in self.simulations:
+            self.simulations[key] = Simulation.read(
+                path, self.files, protocol.selection, self.workers
+            )
+        return self.simulations[key]
 
     def _measured(self, protocol: Protocol, members: Members) -> tuple[Floats, Floats] | None:
         """The method's magnitudes and errors. It learns from training less its trend in z."""

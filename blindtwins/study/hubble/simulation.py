@@ -1,12 +1,13 @@
 """A protocol's simulation: read, cut as the data are, and matched to the data's surveys."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
 from blindtwins.analysis.salt2.fit import ran_away
+from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools, Floats
 from blindtwins.astronomy.surveys import pool_of, survey_name
 from blindtwins.cosmology import selection
@@ -36,16 +37,16 @@ class Simulation:
     other: Mapping[str, Any]
 
     @classmethod
-    def read(cls, path: str, files: Mapping[str, bytes], cuts: Selection) -> "Simulation":
+    def read(cls, path: str, files: Mapping[str, bytes], cuts: Selection, workers: Workers) -> Self:
         from blindtwins.readers.cosmology_files import read_simulation
 
-        further = {*cuts.keep, *cuts.drop}
-        parts = [read_simulation(files[p], p, further) for p in files if is_within(p, path)]
-        if not parts:
+        further = sorted({*cuts.keep, *cuts.drop})
+        tasks = [(files[p], p, further) for p in sorted(files) if is_within(p, path)]
+        if not (parts := workers.map("simulation", read_simulation, tasks, cache=True)):
             raise InputError(f"the protocol's [files] lacks {path}", "leave [files] out")
-        shared = [key for key in parts[0][1] if all(key in other for _, other in parts)]
-        other = {key: np.concatenate([each[key] for _, each in parts]) for key in shared}
-        return cls(path, Fits.joined([fits for fits, _ in parts]), other)
+        shared = [key for key in parts[0] if all(key in part for part in parts)]
+        columns = {key: np.concatenate([part[key] for part in parts]) for key in shared}
+        return cls(path, Fits(**{f.name: columns.pop(f.name) for f in fields(Fits)}), columns)
 
     @property
     def slopes(self) -> tuple[float, float]:
@@ -66,9 +67,9 @@ class Simulation:
             for column, values in table.items():
                 if column == "survey":
                     kept &= np.isin(fits.survey, list(map(survey_name, values))) == is_kept
-                elif column in other:
+                elif f"+{column}" in other:
                     wanted = [value.lower() for value in values]
-                    kept &= np.isin(np.char.lower(other[column]), wanted) == is_kept
+                    kept &= np.isin(np.char.lower(other[f"+{column}"]), wanted) == is_kept
                 else:
                     unapplied.append(f"the cut on {column}")
         notes += [f"warning: {cut} could not be applied to {self.path}" for cut in unapplied]
@@ -96,8 +97,8 @@ class Simulation:
             sizes.append(f"{pool} {rows.sum():,} by {len(like.z):,}")
             z = data.z[rows]
             if beyond := np.sum(abs(z - z.clip(like.z.min(), like.z.max())) > _BEYOND_Z):
-                how = "lie beyond the simulation's redshifts, and are corrected as at its edge"
-                notes.append(f"warning: in {pool}, {beyond:,} of {len(z):,} {how}")
+                how = "lie beyond the simulation's redshifts, and are corrected as at its edge."
+                notes.append(f"In {pool}, {beyond:,} of {len(z):,} {how}")
             if len(like.z) < _AMPLE * rows.sum():
                 how = "so the correction adds noise that is not in the errors"
                 notes.append(

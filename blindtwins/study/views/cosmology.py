@@ -99,8 +99,8 @@ def exported(view: RunView, sample: str) -> tuple[dict[str, Iterator[str]], Stan
 
     def covariance() -> Iterator[str]:
         yield str(len(names))
-        for index, modes in enumerate(diagram.systematics):
-            row = diagram.systematics @ modes
+        for index, modes in enumerate(found.modes):
+            row = found.modes @ modes
             row[index] += found.mu_err[index] ** 2
             yield "\n".join(map("{:.9g}".format, row.tolist()))
 
