@@ -134,8 +134,8 @@ def hubble(found: Distances, method: str) -> Plot | Missing:
         top.legend(loc="lower right")  # The distances rise with redshift, so this corner is empty.
 
     caption = (
-        "Every distance is out of sample. The zero point is the training supernovae's, with "
-        "H_0 = 70 km/s/Mpc."
+        "Every distance is out of sample, and none is corrected for selection. The zero point is "
+        "the training supernovae's, with H_0 = 70 km/s/Mpc."
     ) + (_about_means(found) or " Only the residuals' error bars include peculiar velocities.")
     return Plot(f"hubble-{found.sample}", title, caption, found.status, draw, (5.4, 4.8))
 

@@ -7,13 +7,14 @@ cosmological fit finds its α and β.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from blindtwins.analysis.prepare import COMMON_REDSHIFT
 from blindtwins.analysis.workers import Workers
-from blindtwins.astronomy.supernova import Bools, Floats, known_mass
+from blindtwins.astronomy.supernova import Bools, Floats, has_flux, known_mass
 from blindtwins.astronomy.surveys import survey_name
 from blindtwins.audit.state import State, Stored
 from blindtwins.cosmology.diagram import Diagram, regress, tripp
@@ -174,6 +175,8 @@ class Hubble:
         return found.magnitude, found.error
 
     def _rows(self, members: Members) -> Bools:
+        if members is self.members:
+            return np.ones(len(members), dtype=bool)
         names = {member.name for member in members}
         return np.array([member.name in names for member in self.members], dtype=bool)
 
@@ -181,8 +184,8 @@ class Hubble:
         self, protocol: Protocol, variant: Protocol, start: tuple[Diagram, Floats]
     ) -> Floats:
         """The residuals of the same supernovae under a variant, which cuts none of them."""
-        members, apart = self.members, {"cosmology", "systematics", "result", "criteria", "version"}
-        if variant.model_dump(exclude=apart) != protocol.model_dump(exclude=apart):
+        members = self.members
+        if self._fitted_by(variant) != self._fitted_by(protocol):
             stored = {member.name: self.stored[member.name] for member in members}
             place = self.ledger, self.state, stored, _uncut(variant), self.workers
             members = select(*place, every_gp=uses_gp(variant)).members
@@ -190,6 +193,19 @@ class Hubble:
         found = np.full(len(self.members), np.nan)
         found[self._rows(members)] = self._one(variant, members, start, [])[0].residual
         return found
+
+    def _fitted_by(self, protocol: Protocol) -> object:
+        """The settings that the members' fits can depend on. Few of them touch a table's fit."""
+        if self._only_tables and protocol.cosmology and protocol.cosmology.method == "salt":
+            bands = protocol.light_curves.zero_points, protocol.light_curves.exclude_bands
+            return protocol.prepare.peculiar_velocities, bands
+        return protocol.model_dump(
+            exclude={"cosmology", "systematics", "result", "criteria", "version"}
+        )
+
+    @cached_property
+    def _only_tables(self) -> bool:
+        return not any(map(has_flux, load_supernovae(self.ledger, self.stored)))
 
     def _covariance(self, path: str) -> Floats:
         """Its modes, for the members. Its rows are the table's, or else in order of ingest."""
