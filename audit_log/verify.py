@@ -55,19 +55,27 @@ ADDED_IN_2 = {
     "acknowledge": {"checkpoint": str, "opened": [VAULTS], "reason": str},
 }
 DETAILS_2 = {e: DETAILS.get(e, {}) | ADDED_IN_2.get(e, {}) for e in DETAILS | ADDED_IN_2}
-SHOWN = {"how": (*VAULTS, "distance"), "after": COUNT, "names": [str], "others": (False, True)}
+SHOWN = {"how": (*VAULTS, "distance", "veil"), "after": COUNT, "names": [str]}
+SHOWN |= {"others": (False, True)}
+VEIL, PARAMETERS = {"action": "veil"}, ("omega_m", "w")
+CRITERIA = [{"criterion": str, "value": str, "limit": str, "passed": (False, True)}]
 ADDED_IN_3 = {
     "ingest": {"shapes": [HEX]},
-    "run": {"left_out": [str]},
-    "freeze": {"outcome": (*OUTCOMES, "unknown")},
+    "run": {"left_out": [str], "files": [HEX], "cosmology": (*SAMPLES, None)},
+    "freeze": {"outcome": (*OUTCOMES, "unknown"), "criteria": CRITERIA},
+    "approve": {"request": (UNBLIND, REPLACE, VEIL), "despite": str},
+    "veil": {"request": VEIL, "reason": str, "envelope": HEX, "secret": HEX},
+    "unblind": {"criteria": CRITERIA, "despite": str},
     "distance": {"shapes": [HEX]},
     "acknowledge": {"shown": [SHOWN]},
 }
 DETAILS_3 = {e: DETAILS_2.get(e, {}) | ADDED_IN_3.get(e, {}) for e in DETAILS_2 | ADDED_IN_3}
-HOLDERS_ONLY = ("freeze", "approve", "unblind", "open", "replace", "acknowledge")
+HOLDERS_ONLY = ("freeze", "approve", "veil", "unblind", "open", "replace", "acknowledge")
 MAY_BE_CARRIED = ("learn", "protocol", "run", "approve", "refusal", "distance", "carry")
 ROW = {"run": COUNT, "sample": SAMPLES, "method": str, "statistic": ("rms", "ratio")}
 ROW |= {"value": NUMBER, "error": NUMBER, "n_supernovae": COUNT}
+ROW_2 = ROW | {"statistic": ("rms", "ratio", *PARAMETERS)}
+RESULTS = ({"version": 1, "results": [ROW]}, {"version": 2, "results": [ROW_2]})
 ENTRY = {
     "seq": COUNT,
     "prev": (HEX, None),
@@ -110,6 +118,11 @@ def parsed(data):
         return json.loads(data)
     except (ValueError, RecursionError):
         return None
+
+
+def table(protocol, name):
+    found = protocol.get(name)
+    return {k: v for k, v in found.items() if v is not None} if type(found) is dict else {}
 
 
 def shallow(value, depth=8):
@@ -156,6 +169,7 @@ class Log:
         self.rounds = []  # (the entry that began it, its showing, its supernovae's names)
         self.freezes, self.showings, self.openings, self.shapes = [], [], [], {}
         self.disclosed = {}  # a freeze's seq: the rows of its results
+        self.veil, self.is_veiled, self.veiled, self.secret = None, False, set(), None
         self.told = {}  # a freeze's seq: the line that disclosed them
 
     def need(self, condition, cause):
@@ -206,7 +220,23 @@ class Log:
         self.need(sound and fits([*values.get("code", {}).values()], [HEX]), "it has no protocol")
         for name in values.get("code", {}).values():
             self.file("code", name, ".py")
+        self.check_against_protocol(entry, values, **entry["details"])
         self.known[sha256(line)] = entry, snapshot, protocol, place
+
+    def check_against_protocol(self, entry, values, files=(), cosmology=None, criteria=(), **_):
+        if entry["event"] == "run":
+            result = table(values, "result")
+            sample = result.get("sample") if result.get("statistic") in PARAMETERS else None
+            pinned = sorted(set(map(str, table(values, "files").values())))
+            self.need((list(files), cosmology) == (pinned, sample), "it contradicts its protocol")
+        if entry["event"] == "freeze":
+            text = self.file("protocols", entry["hashes"]["protocol"])
+            given = table(json.loads(text, parse_int=str, parse_float=str), "criteria")
+            limits = {
+                k: " to ".join(map(str, v)) if type(v) is list else v for k, v in given.items()
+            }
+            logged = {row["criterion"]: row["limit"] for row in criteria}
+            self.need(logged == limits, "its criteria are not its protocol's")
 
     def on_carry(self, _, entries):
         self.need(entries, "it carries nothing")
@@ -250,6 +280,8 @@ class Log:
     def scales_are_open(self, supernovae, vault):
         inside = ("training", vault)
         needed = {scale for _, scale, subset in supernovae.values() if subset in inside}
+        if self.is_veiled:
+            return needed <= self.veiled
         return vault in self.unblinded and needed <= self.opened
 
     def is_open(self, number, vault):
@@ -261,12 +293,21 @@ class Log:
         for row in rows:
             self.need(row["envelope"] in allowed, "it opens what it may not")
             allowed = allowed - {row["envelope"]}
-            self.opened.add(row["envelope"])
+            is_veiled = self.is_veiled and self.envelopes[row["envelope"]][0] == "scale"
+            (self.veiled if is_veiled else self.opened).add(row["envelope"])
 
     def check_request(self, entry, request, quorum):
         if request["action"] == "replace":
             self.need(request["old"] in [h["signing_key"] for h in self.holders], "no such holder")
+        elif request["action"] == "veil":
+            self.need(self.is_split(), "it veils before the split")
+            hidden = all(self.veil and showing.how == "veil" for showing in self.showings)
+            self.need(hidden, "it veils what may have been seen")
         else:
+            lifts = self.is_veiled or (
+                not self.rounds and any(s.how == "veil" for s in self.showings)
+            )
+            self.need(request["vault"] == "validation" or not lifts, "it would lift a veil")
             self.need(request["freeze"] == (self.freeze and self.freeze["seq"]), "wrong freeze")
             self.need(self.is_split(), "it unblinds before the split")
             stands = self.freeze and same_hashes(self.freeze, entry, "data", "code")
@@ -274,6 +315,7 @@ class Log:
         agreed = [e for e in self.approvals if e["details"]["request"] == request]
         keys = {e["signer"]["key"] for e in [*agreed, entry]}
         self.need(len(keys) >= quorum, "too few key holders approved it")
+        return {e["signer"]["key"]: e for e in [*agreed, entry]}.values()
 
     def on_init(self, entry, public_key, holders, quorum):
         self.need(1 <= quorum <= len(holders), "its quorum cannot be met")
@@ -346,8 +388,23 @@ class Log:
         self.need([share["holder"] for share in shares] == keys, "it lends to the wrong holders")
         self.approvals.append(entry)
 
-    def on_unblind(self, entry, request, **_):
+    def on_veil(self, entry, request, envelope, secret, **_):
         self.check_request(entry, request, self.quorum)
+        expected = ("veil", "", secret) if self.veil else None
+        self.need(self.envelopes.get(envelope) == expected, "a second veil, or a reused envelope")
+        self.veil, self.is_veiled = self.veil or entry, True
+        self.envelopes[envelope] = "veil", "", secret
+        self.show(entry, "veil", entry["seq"] - 1, self.supernovae)
+
+    def on_unblind(self, entry, request, criteria=(), **_):
+        agreed = self.check_request(entry, request, self.quorum)
+        begins = not self.rounds or unseen(self.supernovae, self.rounds)
+        if request["vault"] == "validation" and begins:
+            both = criteria, self.freeze["details"].get("criteria", ())
+            ours, frozen = ([(row["criterion"], row["limit"]) for row in rows] for rows in both)
+            self.need(ours == frozen, "its criteria are not the frozen ones")
+            overridden = all(each["details"].get("despite") for each in agreed)
+            self.need(overridden or all(row["passed"] for row in criteria), "a criterion fails")
         self.unblinded = {"training": entry, request["vault"]: entry} | self.unblinded
         inside = ("training", request["vault"])
         names = [name for name, (*_, subset) in self.supernovae.items() if subset in inside]
@@ -371,7 +428,7 @@ class Log:
     def show(self, entry, how, after, names, others=False):
         freeze = ([None] + [each for each in self.freezes if each["seq"] <= after])[-1]
         names = set(map(designation, names))
-        showing = SimpleNamespace(after=after, freeze=freeze, names=names, others=others)
+        showing = SimpleNamespace(how=how, after=after, freeze=freeze, names=names, others=others)
         self.showings.append(showing)
         new = unseen(self.supernovae, self.rounds)
         if how == "validation" and (not self.rounds or any(self.shows(showing, n) for n in new)):
@@ -382,33 +439,46 @@ class Log:
             return designation(name) not in showing.names
         return bool(showing.names & {designation(name), *self.shapes.get(designation(name), ())})
 
-    def first(self, name):
-        showings = [showing for showing in self.showings if self.shows(showing, name)]
+    def first(self, name, veils=True):
+        showings = [s for s in self.showings if self.shows(s, name) and (veils or s.how != "veil")]
         return min(showings, key=lambda showing: showing.after, default=None)
 
     def on_open(self, entry, opened, unreadable, results, disclosed=None):
         before = self.entries[-1]
-        announced = before["event"] == "unblind" and before["signer"] == entry["signer"]
-        self.need(announced, "it does not follow its signer's unblind entry")
-        vaults = {"training", before["details"]["request"]["vault"]}
-        inside = {
-            envelope
-            for envelope, (purpose, label, _) in self.envelopes.items()
-            if (label if purpose == "pairs" else self.supernovae[label][2]) in vaults
-        }
-        self.mark_opened(opened, inside - self.opened)
-        self.need(sorted(unreadable) == sorted(inside - self.opened), "an envelope is left out")
+        announced = before["event"] in ("unblind", "veil") and before["signer"] == entry["signer"]
+        self.need(announced, "it does not follow its signer's unblind or veil entry")
+        vault = before["details"]["request"].get("vault", "veil")
+        vaults, self.is_veiled = {"training", vault}, vault == "veil"
+
+        def is_inside(purpose, label, _):
+            if vault != "training":
+                return vault == "validation" or purpose in ("scale", "pairs")
+            return (
+                self.supernovae[label][2] if purpose in ("scale", "columns") else label
+            ) == vault
+
+        def shut():
+            inside = {envelope for envelope, use in self.envelopes.items() if is_inside(*use)}
+            return inside - self.opened - (self.veiled if self.is_veiled else set())
+
+        self.mark_opened(opened, shut())
+        self.need(sorted(unreadable) == sorted(shut()), "an envelope is left out")
+        for row in (row for row in opened if self.envelopes[row["envelope"]][0] == "veil"):
+            self.need(row["record"] == self.veil["details"]["secret"], "it is not the secret")
+            self.secret = self.file("veil", row["record"]).decode(errors="replace")
+        self.need(not (results and self.is_veiled), "a result is veiled")
         for row in results:
             needed = ["training"] if row["sample"] == "training" else VAULTS
             self.need(all(self.is_open(row["run"], v) for v in needed), "a result is sealed")
         if disclosed:
             self.need("validation" in vaults, "it discloses results that are sealed")
             values = parsed(self.file("results", disclosed))
-            self.need(fits(values, {"version": 1, "results": [ROW]}), "it discloses no results")
+            self.need(fits(values, RESULTS), "it discloses no results")
             self.disclosed.setdefault(self.freeze["seq"], values["results"])
             self.told.setdefault(self.freeze["seq"], entry["seq"])
-        standing = [(e, e["details"]["request"].get("vault")) for e in self.approvals]
-        self.approvals = [approval for approval, vault in standing if vault not in vaults]
+        kept = ("replace", "validation") if vault == "training" else ("replace",)
+        wanted = [(e, e["details"]["request"]) for e in self.approvals]
+        self.approvals = [e for e, each in wanted if each.get("vault", each["action"]) in kept]
 
     def on_replace(self, entry, request, holders, **_):
         self.check_request(entry, request, self.quorum)
@@ -419,7 +489,7 @@ class Log:
 
     def on_distance(self, entry, run, names, shapes=()):
         self.need(same_hashes(self.run(run)[0], entry, "protocol"), "not its run's protocol")
-        self.need(self.is_open(run, "training"), "its run is sealed")
+        self.need(self.is_open(run, "training") and not self.is_veiled, "its run is sealed")
         self.show(entry, "distance", entry["seq"] - 1, [*names, *shapes])
 
     def is_frozen(self, run, freeze):
@@ -437,13 +507,20 @@ class Log:
             unseen(snapshot.supernovae, []),
             set(run["details"].get("left_out", ())),
         )
+        if named := run["details"].get("cosmology"):
+            sample = "new" if named == "validation" else named
         names = {"validation": validation, "new": newest(snapshot)}.get(
             sample, set(snapshot.supernovae)
         )
         deciding = (names & validation) - left_out or names & validation
+        if named:  # Every supernova decides, and so does every other that shared a veil with one.
+            deciding = names - left_out or names
+            veils = [s for s in self.showings if s.how == "veil"]
+            for veil in [veil for veil in veils if any(self.shows(veil, n) for n in deciding)]:
+                deciding = deciding | {n for n in snapshot.supernovae if self.shows(veil, n)}
         counts = []
         for group in (deciding or (snapshot.supernovae if self.rounds else ()), names - left_out):
-            shown = filter(None, map(self.first, group))
+            shown = filter(None, (self.first(name, veils=not named) for name in group))
             counts += [sum(not self.is_frozen(run, each.freeze) for each in shown), len(group)]
         return counts
 
@@ -499,15 +576,18 @@ def quoted(text):
 
 def result(log, number, freeze, first_round):
     """The number that a frozen run's protocol named, in words."""
-    given = parsed(log.file("protocols", log.run(number)[0]["hashes"]["protocol"])).get("result")
+    protocol = parsed(log.file("protocols", log.run(number)[0]["hashes"]["protocol"]))
+    given = protocol.get("result")
     usual = {"method": "pairs", "sample": "validation", "statistic": "rms"}
     named = {key: given.get(key) for key in usual} if type(given) is dict else usual
+    simulated = "simulation" in table(protocol, "cosmology")
     if named["sample"] == "validation" and not first_round:
         named["sample"] = "new"
     what = ", ".join(f"{key} {quoted(str(value))}" for key, value in named.items())
+    what += ", uncorrected for selection" * (named["statistic"] in PARAMETERS and not simulated)
     late, deciding, seen, size = log.seen_first(number, str(named["sample"]))
     if late:
-        what += f", which is not blind: {late} of {deciding} in validation may have been seen first"
+        what += f", which is not blind: {late} of {deciding} that count may have been seen first"
     elif seen:
         what += f", of whose {size} supernovae {seen} were open at the freeze"
     for row in log.disclosed.get(freeze["seq"], ()):
@@ -548,8 +628,9 @@ def summary(log, checkpoints=(), pi=None):
     if carried := len(log.known) - len(log.entries):
         yield f"Entries carried in from other copies: {carried}."
     validation = log.rounds[0][1].after if log.rounds else 2**53
-    edges = [0, min([validation, *(showing.after for showing in log.showings)]), validation]
-    for i, when in enumerate(("while fully blind", "with training open", "with validation open")):
+    shown = min([validation, *(showing.after for showing in log.showings)])
+    edges, middle = [0, shown, validation], "while veiled" if log.veil else "with training open"
+    for i, when in enumerate(("while fully blind", middle, "with validation open")):
         runs = [run for run, _, seq in log.runs if edges[i] < seq <= [*edges, 2**53][i + 1]]
         yield f"Protocols tried {when}: {len({run['hashes']['protocol'] for run in runs})}."
     for entry, *_ in log.known.values():
@@ -565,9 +646,18 @@ def summary(log, checkpoints=(), pi=None):
             yield f"{start} was refused {quoted(details['attempt'])}."
         elif request := details.get("request"):
             act = "approved" if event == "approve" else "carried out"
-            what = request.get("vault") or f"a new key holder, {quoted(request['new']['name'])}"
-            what = f"the unblinding of {what}" if "vault" in request else f"the change to {what}"
+            what = f"the unblinding of {request['vault']}" if "vault" in request else "the veil"
+            if "new" in request:
+                what = f"the change to a new key holder, {quoted(request['new']['name'])}"
             yield f"{start} {act} {what}. Reason: {quoted(details['reason'])}"
+        for row in details.get("criteria", ()):
+            name, limit, value = (quoted(row[key]) for key in ("criterion", "limit", "value"))
+            outcome = "held" if row["passed"] else "FAILED"
+            yield f"  Criterion {name}, limit {limit}: {value}, {outcome}."
+        if details.get("despite"):
+            yield f"  Despite the criteria: {quoted(details['despite'])}"
+    if log.secret:
+        yield f"The veil's secret is the one that was logged: {quoted(log.secret)}"
     if "validation" not in log.unblinded:
         yield f"The validation vault has not been opened{' in this log' if log.rounds else ''}."
     yield from rounds(log)

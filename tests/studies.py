@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import shutil
 import sys
 from dataclasses import dataclass, replace
@@ -39,7 +40,8 @@ def small_survey(size=16, seed=1, prefix="SN"):
 def brightened(supernova, factor):
     """The supernova with its flux and error multiplied."""
     spectra = [replace(s, flux=s.flux * factor, error=s.error * factor) for s in supernova.spectra]
-    return replace(supernova, spectra=tuple(spectra))
+    fit = supernova.fit and replace(supernova.fit, mb=supernova.fit.mb - 2.5 * math.log10(factor))
+    return replace(supernova, spectra=tuple(spectra), fit=fit)
 
 
 @dataclass

@@ -130,7 +130,7 @@ class AuditLog:
         pins = isinstance(code, dict) and fits(list(code.values()), [HASH])
         if values is None or not (pins and _nested_within(values, _PROTOCOL_DEPTH)):
             raise BadEntry.at(seq, f"its protocol file {entry.protocol}.json holds no protocol")
-        if entry.version >= 3 and (part := contradiction(entry, values)):
+        if part := contradiction(entry, values):
             raise BadEntry.at(seq, f"its {part} is not that of its protocol")
         for hash in code.values() if entry.protocol not in sound else ():
             self._require("code", hash, seq, "code")

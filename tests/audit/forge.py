@@ -24,6 +24,13 @@ MAIN, VARIANT, LATE, NOT_A_PROTOCOL = PROTOCOLS
 SOURCE = "def xi(): ...\n"
 PROTOCOLS |= {digest(text): text for text in [f'{{"code":{{"xi.py":"{digest(SOURCE)}"}}}}']}
 WITH_CODE = list(PROTOCOLS)[-1]
+_LATER = (
+    '{"result":{"sample":"combined","statistic":"omega_m"}}',
+    '{"criteria":{"pull_rms":[0.8,1.2],"trend_max":3}}',
+)
+PROTOCOLS |= {digest(text): text for text in _LATER}
+OF_OMEGA_M, WITH_CRITERIA = map(digest, _LATER)
+SECRET = '{"fiducial":0.3,"offset":0.1,"omega_m":0.25,"salt":"","version":1,"w":-1.1,"wa":0.4}'
 STUDY = digest(bytes.fromhex(digest("study")))[:32]
 
 
@@ -136,9 +143,21 @@ def second(original, **details):
 
 def third(original, **details):
     """The draft in version 3, likewise."""
-    added = {"ingest": {"shapes": []}, "run": {"left_out": []}, "distance": {"shapes": []}}
+    added = {
+        "ingest": {"shapes": []},
+        "run": {"left_out": [], "files": [], "cosmology": None},
+        "freeze": {"criteria": []},
+        "approve": {"despite": ""},
+        "unblind": {"criteria": [], "despite": ""},
+        "distance": {"shapes": []},
+    }
     later = second(original, **added.get(original["event"], {}) | details)
     return altered(later, fields=later["fields"] | {"version": 3})
+
+
+def veil(by, secret=SECRET, envelope="secret"):
+    sealed = {"envelope": digest(envelope), "secret": digest(secret)}
+    return third(draft("veil", by, request={"action": "veil"}, reason="To look", **sealed))
 
 
 def shown(how, after, *names, others=False):
@@ -146,7 +165,7 @@ def shown(how, after, *names, others=False):
 
 
 def lost(by, *rows):
-    vaults = sorted({row["how"] for row in rows} - {"distance"})
+    vaults = sorted({row["how"] for row in rows} - {"distance", "veil"})
     return third(acknowledge(by, *vaults), shown=list(rows))
 
 

@@ -387,8 +387,104 @@ def who_is_blind():
     }
 
 
+def the_veil():
+    """Run 1 is a scatter, and run 2 a cosmology. The veil's `open` is entry 9."""
+    asked, secret = f.third(f.approve("PI", {"action": "veil"})), f.files("veil", f.SECRET)
+    pairs = [f"{vault} {run}" for vault in ("training", "validation") for run in (1, 2)]
+    cosmology = [f.protocol(f.OF_OMEGA_M), f.third(f.run(2), cosmology="combined")]
+    drawn = [asked, f.veil("Deputy"), f.open_("Deputy", "A scale", "B scale", *pairs)]
+    veiled = [*cosmology, *drawn]
+
+    def lifted(freeze, contents=f.SECRET):
+        request, opening = f.opening("validation", freeze), f.open_("PI", "A scale", "B scale")
+        opening["details"]["opened"].append(
+            {"envelope": f.digest("secret"), "record": f.digest(contents)}
+        )
+        return f.approve("Chair", request), f.unblind("PI", request), opening
+
+    def case(*drafts, blind):
+        return Case(then(4, *drafts), blind={"validation": blind}, files=secret)
+
+    both, again = f.freeze(1, 2), [asked, f.veil("Deputy"), f.open_("Deputy", "C scale")]
+    trained = [*DRAFTS[5:7], f.open_("Deputy", "A scale", *pairs[:2])]
+    late = f.ingest("C", subset="validation")
+    return {
+        "only a cosmology is blind if frozen under the veil": case(
+            *veiled, both, *lifted(10), blind=[2]
+        ),
+        "a scatter is blind if frozen before the veil": case(
+            *cosmology, both, *drawn, *lifted(7), blind=[1, 2]
+        ),
+        "a cosmology is not blind once training is open": case(
+            *cosmology, *trained, both, blind=[1]
+        ),
+        "nor once a lost copy has lifted the veil": case(
+            *veiled, f.lost("PI", f.shown("training", 4, "A")), both, blind=[]
+        ),
+        "sound with the same veil over a later release": Case(then(4, *veiled, late, *again)),
+        "veil alone": breaks("too few", 4, f.veil("Deputy")),
+        "veil by an analyst": breaks("not a key holder", 4, asked, f.veil("Analyst")),
+        "veil after training": breaks("may have been seen", 8, asked),
+        "veil after a lost veil": breaks(
+            "may have been seen", 4, f.lost("PI", f.shown("veil", 4, "A")), asked
+        ),
+        "veil in a scale's envelope": breaks(
+            "reuses", 4, asked, f.veil("Deputy", envelope="A scale")
+        ),
+        "second veil": breaks(
+            "second veil", 4, *veiled, asked, f.veil("Deputy", "Another", "other")
+        ),
+        "veil that opens its secret": breaks("may not", 4, *drawn[:2], f.open_("Deputy", "secret")),
+        "veil that opens columns": breaks(
+            "may not", 4, f.amend("A", "A columns"), *drawn[:2], f.open_("Deputy", "A columns")
+        ),
+        "training under the veil": breaks("under a veil", 4, *veiled, DRAFTS[5]),
+        "distance under the veil": breaks(
+            "sealed run", 4, *veiled, with_hashes(f.distance(1), protocol=f.MAIN)
+        ),
+        "opening with another secret": breaks(
+            "not the veil's", 4, *veiled, both, *lifted(10, "Another")
+        ),
+        "opening without the secret's file": breaks("is missing", 4, *veiled, both, *lifted(10)),
+        "cosmology that passes for a scatter": breaks("result is not", 4, cosmology[0], f.run(2)),
+        "run with files that its protocol lacks": breaks(
+            "files", 4, f.third(f.run(2), files=[OTHER])
+        ),
+    }
+
+
+def criteria():
+    def rows(passed):
+        limits = {"pull_rms": "0.8 to 1.2", "trend_max": "3"}
+        return [
+            {"criterion": k, "value": "1", "limit": v, "passed": passed} for k, v in limits.items()
+        ]
+
+    def opened(criteria, first="", second=""):
+        request = f.opening("validation", 7)
+        approval = f.third(f.approve("Chair", request), despite=first)
+        return (
+            *frozen,
+            approval,
+            f.third(f.unblind("PI", request), criteria=criteria, despite=second),
+        )
+
+    ran, freeze = [f.protocol(f.WITH_CRITERIA), f.run(2)], f.freeze(2, primary=f.WITH_CRITERIA)
+    frozen = [*ran, f.third(freeze, criteria=rows(False))]
+    return {
+        "sound with criteria that hold": Case(then(4, *opened(rows(True)))),
+        "sound with criteria overridden": Case(then(4, *opened(rows(False), "Known", "Known"))),
+        "opening though a criterion fails": breaks("criterion fails", 4, *opened(rows(False))),
+        "override by one holder of two": breaks(
+            "criterion fails", 4, *opened(rows(False), "", "So")
+        ),
+        "opening that omits a criterion": breaks("not the frozen", 4, *opened(rows(True)[:1])),
+        "freeze that omits its criteria": breaks("list of criteria", 4, *ran, freeze),
+    }
+
+
 CASES = sound() | tampered() | malformed() | wrong_signers() | data_and_runs() | decisions()
-CASES |= copies() | version_2() | who_is_blind()
+CASES |= copies() | version_2() | who_is_blind() | the_veil() | criteria()
 
 
 def text():

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from blindtwins.audit.blind import standing
+from blindtwins.audit.blind import eventual
 from blindtwins.audit.entry import DETAILS, BadEntry
 from blindtwins.audit.log import AuditLog
 from tests.audit import forge, make_vectors
@@ -26,7 +26,7 @@ def test_both_verifiers_name_the_first_bad_entry(vector, tmp_path):
         assert "is intact" in verdict(*given).checks[0]
         state, log = AuditLog(tmp_path).replay(), standalone.verify(tmp_path)
         for sample, runs in vector.get("blind", {}).items():
-            statuses = {run.id: standing(state, run, sample).status for run in state.runs}
+            statuses = {run.id: eventual(state, run, sample).status for run in state.runs}
             assert [id for id in statuses if statuses[id] != "post-unblinding"] == runs
             assert [id for id in statuses if not log.seen_first(id, sample)[0]] == runs
         return

@@ -39,6 +39,8 @@ VALUES = {
     "reason": ["To look", " "],
     "checkpoint": ["checkpoint.txt", "absent.txt"],
     "out": ["elsewhere"],
+    "folder": ["elsewhere", "raw"],
+    "despite": ["It is known"],
     "note": ["To see"],
     "other": ["copy", "raw"],
     "acknowledge checkpoint": ["lost.txt"],

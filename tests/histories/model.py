@@ -28,12 +28,16 @@ def inputs(entry):
 
 @dataclass
 class Look:
-    """One look at brightness: when, at which supernovae, and after what in its own copy."""
+    """One look at brightness: when, at which supernovae, and after what in its own copy.
+
+    A look through a veil shows the scatter, and nothing of the cosmology.
+    """
 
     time: int
     names: set
     freeze: str | None
     follows: set
+    veiled: bool
 
 
 class Model:
@@ -63,19 +67,23 @@ class Model:
                 names = {
                     n for n in subsets if details["request"]["vault"] in (subsets[n], "validation")
                 }
+            elif event == "veil":
+                names = set(subsets)
             elif event == "distance":
                 names = {name.removeprefix("alias of ") for name in details["names"]}
             if names:
-                self.looks.setdefault(entry["hash"], Look(self.clock, names, freeze, hashes))
-            if event in ("freeze", "unblind", "acknowledge"):
+                look = Look(self.clock, names, freeze, hashes, event == "veil")
+                self.looks.setdefault(entry["hash"], look)
+            if event in ("freeze", "veil", "unblind", "acknowledge"):
                 self.told.setdefault(entry["hash"], set(known))
 
     def heard_of(self, log):
         """The entries that a copy can be held to know of."""
         return {hash for e in log for hash in (e["hash"], *self.told.get(e["hash"], ()))}
 
-    def seen_first(self, log, run):
+    def seen_first(self, log, run, veils=True):
         """The supernovae that were seen before this run's inputs were frozen."""
         frozen = self.frozen.get(inputs(run), self.clock + 1)
         looks = (self.looks[hash] for hash in self.heard_of(log) & self.looks.keys())
-        return {name for look in looks if look.time < frozen for name in look.names}
+        early = (look for look in looks if look.time < frozen and (veils or not look.veiled))
+        return {name for look in early for name in look.names}

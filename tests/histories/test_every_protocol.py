@@ -36,13 +36,15 @@ compare 1 2
 freeze {KEY} --jobs 1
 -C copy freeze {KEY} --jobs 1 --protocol 2
 acknowledge {KEY} --lost copy --reason Diverged
+veil {KEY} {YES}
 unblind training {KEY} {YES}
 distance second
 UPGRADE
 freeze {KEY} --renew --jobs 1
-unblind validation {KEY} {YES}
+unblind validation {KEY} {YES} --despite Small
 audit reproduce --jobs 1
 {chr(10).join(f"show {what}" for what in What)}
+export exported
 report
 key replace PI new.key.pub {KEY} --reason Retired
 status
@@ -66,13 +68,16 @@ def light_curves(size, seed, prefix):
     return replace(survey, supernovae=tuple(some))
 
 
+# A scatter's study opens training, and so cannot be veiled; a cosmology's is veiled instead.
+NO_COSMOLOGY = ("veil", "show cosmology", "show budget", "export")
 # Each protocol's data and SALT model, and the commands that it rightly refuses.
 SHIPPED = {
-    "paper": (spectra, "salt2", {"show distances", "show methods"}),
-    "default": (spectra, "salt2", set()),
-    "slit": (spectra, "salt2", set()),
-    "distances": (spectra, "salt2", set()),
-    "survey": (light_curves, "salt3", {"learn"}),
+    "paper": (spectra, "salt2", ("show distances", "show methods", *NO_COSMOLOGY)),
+    "default": (spectra, "salt2", NO_COSMOLOGY),
+    "slit": (spectra, "salt2", NO_COSMOLOGY),
+    "distances": (spectra, "salt2", NO_COSMOLOGY),
+    "survey": (light_curves, "salt3", ("learn", *NO_COSMOLOGY)),
+    "cosmology": (light_curves, "salt3", ("learn", "unblind training", "distance")),
 }
 
 
@@ -96,7 +101,10 @@ def test_a_whole_life(name, tmp_path, monkeypatch, use_model, request):
     (tmp_path / "variant.toml").write_text('extends = "quick.toml"\ntwinness.rv = 2.5\n')
     (tmp_path / "masses.csv").write_text("name,host_logmass\nSN0001,10.4\n")
 
-    for line in LIFE:
+    life = list(LIFE)
+    if "veil" in refused:
+        life.insert(life.index("distance second") - 1, life.pop(life.index(f"veil {KEY} {YES}")))
+    for line in life:
         if line == "COPY":
             shutil.copytree("study", "copy")
         elif line == "UPGRADE":
@@ -104,9 +112,9 @@ def test_a_whole_life(name, tmp_path, monkeypatch, use_model, request):
             request.addfinalizer(lambda done=upgrade: done.__exit__(None, None, None))
         else:
             reply = command("-C", "study", *line.split())
-            assert reply.code == (line in refused), f"{line}\n{reply.out}{reply.err}"
+            assert reply.code == line.startswith(refused), f"{line}\n{reply.out}{reply.err}"
             assert "unexpected" not in reply.err and "could not be stored" not in reply.err
             assert "--renew" not in line or "The outcome is identical" in reply.err
-            assert "reproduce" not in line or reply.out == "Run 3 is identical.\n"
+            assert "reproduce" not in line or reply.out.startswith("Run 3 is identical.\n")
     result = reply.out.splitlines()[-1]
     assert result.startswith("Result, run 3:") and result.endswith("[blind].")

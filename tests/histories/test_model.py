@@ -26,6 +26,7 @@ one_of = st.sampled_from
 COPY, PROTOCOL, RELEASE = st.integers(0, 5), one_of(list(PROTOCOLS)), one_of(RELEASES)
 LATER = one_of(["r2", "r2", "r3"])
 HOLDERS = one_of([("PI", "Deputy"), ("PI", "Deputy"), ("PI",), ("Deputy",)])
+STARTS = ["split", "split", "veiled", "veiled", "training", "frozen", "open"]
 # The write step at which the command is killed, if it has that many.
 KILL = st.none() | st.none() | st.integers(0, 24)
 
@@ -37,12 +38,14 @@ def with_copies(machine):
 class Histories(RuleBasedStateMachine):
     """Half of the rules are several commands, so that a short history goes far."""
 
-    @initialize(quorum=one_of([1, 2]), start=one_of(["split", "training", "frozen", "open"]))
+    @initialize(quorum=one_of([1, 2]), start=one_of(STARTS))
     def begin(self, quorum, start):
         self.world = world = World(quorum)
         world.run("A", "main")
         if start == "training":
             world.unblind("A", "training")
+        elif start == "veiled":
+            world.veil("A")
         elif start != "split":
             world.freeze("A", "main")
         if start == "open":
@@ -108,6 +111,12 @@ class Histories(RuleBasedStateMachine):
     def unblind(self, copy, vault, holders, kill):
         self.world.unblind(self.at(copy, kill), vault, holders)
 
+    @rule(copy=COPY, holders=HOLDERS, to_the_end=st.booleans(), kill=KILL)
+    def veil(self, copy, holders, to_the_end, kill):
+        self.world.veil(self.at(copy, kill), holders)
+        if to_the_end:
+            self.world.open(self.at(copy), "cosmology")
+
     @rule(copy=COPY, name=st.none() | LATER, protocol=PROTOCOL, early=st.booleans(), kill=KILL)
     def a_round(self, copy, name, protocol, early, kill):
         if name:
@@ -128,12 +137,27 @@ class Histories(RuleBasedStateMachine):
         place = self.at(copy, kill)
         self.world.sync(place, self.besides(place, other))
 
+    @rule(
+        copy=COPY,
+        to=one_of(PLACES),
+        step=one_of(["veil", "open", "run"]),
+        kill=st.none() | st.integers(0, 40),
+    )
+    def from_a_laptop(self, copy, to, step, kill):
+        """A fresh copy takes a step while the first goes on running, and then they are joined."""
+        if (place := self.at(copy)) != to:
+            self.world.copy(place, to)
+            self.world.run(place, "tuned")
+            getattr(self.world, step)(to, *["cosmology"] * (step != "veil"))
+            self.world.kill_at = kill
+            self.world.sync(place, to)
+
     @precondition(with_copies)
     @rule(
         copy=COPY,
         other=COPY,
         how=one_of(["folder", "checkpoint", "hearsay"]),
-        opened=one_of([None, None, "validation"]),
+        opened=one_of([None, None, None, "validation"]),
         kill=KILL,
     )
     def acknowledge(self, copy, other, how, opened, kill):

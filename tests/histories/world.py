@@ -19,7 +19,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from blindtwins import BlindtwinsError, CheckFailed, Refusal, Study, keygen
+from blindtwins import BlindtwinsError, CheckFailed, Refusal, Study, TableFit, keygen
 from blindtwins.process import provenance
 from blindtwins.study.actions import freeze
 from tests.audit.verifiers import by_standalone
@@ -34,13 +34,26 @@ PROTOCOLS = {
     "main": quick_protocol(**_COARSE),
     "tuned": quick_protocol(**_COARSE, twinness={"rv": 2.0}),
     "method": quick_protocol(**_COARSE, methods={"spectral": {}}, result={"method": "spectral"}),
+    "cosmology": quick_protocol(
+        **_COARSE,
+        methods={"salt": {}},
+        cosmology={},
+        result={"statistic": "omega_m", "sample": "combined"},
+    ),
 }
 _CLAIM = re.compile(r"run (\d+)\b.* on the (\w+) sample is .* \[blind\]")
 
 
 @cache
 def release(name):
-    return small_survey(14 if name == "r1" else 6, RELEASES.index(name) + 1, f"{name}-").supernovae
+    """Each supernova has a table's fit too, so that a cosmology needs no SALT model."""
+
+    def fit(supernova):
+        peak = max(np.nanmean(spectrum.flux) for spectrum in supernova.spectra)
+        return TableFit(-2.5 * np.log10(peak / 3e-9), 0.03, 0.2, 0.03)
+
+    survey = small_survey(14 if name == "r1" else 6, RELEASES.index(name) + 1, f"{name}-")
+    return [replace(supernova, fit=fit(supernova)) for supernova in survey.supernovae]
 
 
 @cache
@@ -198,6 +211,9 @@ class World:
             self.note_honest(place, added[-2])
         return outcome
 
+    def veil(self, place, holders=("PI", "Deputy")):
+        return self.give(place, "veil", self.keys_for(place, holders), reason="To look")
+
     def open(self, place, protocol="main"):
         self.freeze(place, protocol)
         return self.unblind(place, "validation")
@@ -255,6 +271,7 @@ class World:
             if (state := (place, log[-1]["hash"])) not in self.checked:
                 self.checked.add(state)
                 self.check_blind(place, log, self.check_verifies(place))
+                self.check_veil(place, log)
                 self.check_reproduces(place, log)
 
     def check_verifies(self, place):
@@ -290,12 +307,54 @@ class World:
         vaults = {e["details"]["request"]["vault"] for e in log if e["event"] == "unblind"}
         assert vaults or b'"kind": "results"' not in store, f"{place} is sealed, and has results"
         assert "validation" in vaults or not any(root.glob("audit_log/results/*"))
-        if log[-1]["event"] == "open":
+        if log[-1]["event"] == "open" and vaults:
             assert plain, "the search for plain scales finds none"
+        has_veil = any(entry["event"] == "veil" for entry in log)
+        assert has_veil or b'"kind": "veiled"' not in store, f"{place} has an unlogged veil"
+        assert "validation" in vaults or b'"salt":' not in store.replace(b'"salt": ', b"")
+        assert "validation" in vaults or not any(root.glob("audit_log/veil/*"))
 
-    def validation_of(self, place, run):
+    def check_veil(self, place, log):
+        """Until the end, no supernova has a true value and a veiled one, or two veiled ones."""
+        looks = self.model.looks
+        veils = self.entries(place, "veil")
+        assert len({entry["details"]["secret"] for entry in veils}) <= 1, "there are two veils"
+        for entry in (entry for entry in log if entry["hash"] in looks):
+            before = log[: log.index(entry)]
+            known = self.model.heard_of(before) | self.model.told.get(entry["hash"], set())
+            earlier = [
+                looks[h] for h in known & looks.keys() if looks[h].time < looks[entry["hash"]].time
+            ]
+            if entry["event"] == "veil":
+                allowed = entry != veils[0] and all(look.veiled for look in earlier)
+                assert allowed or not earlier, "a veil was drawn over what had been seen"
+            elif entry["details"].get("request", {}).get("vault") == "validation":
+                break
+            elif earlier and not self.entries(place, "acknowledge"):
+                assert not any(look.veiled for look in earlier), "true values joined veiled ones"
+        ended = any(
+            e["details"]["request"]["vault"] == "validation" for e in self.entries(place, "unblind")
+        )
+        if veils and not ended:
+            study = self.study(place)
+            assert {study.status().status, *study.runs()["status"]} == {"veiled"}
+            with suppress(Refusal):
+                assert study.results()["status"] == "veiled"
+                self.counts["result", "veiled"] += 1
+
+    def validation_of(self, place, run, subsets=("validation",)):
         members = self.study(place).salt2(run)
-        return set(members["name"][members["subset"] == "validation"])
+        return set(members["name"][members["subset"].isin(subsets)])
+
+    def check_cosmology(self, place, log, number, status, claimed):
+        run = self.entries(place, "run")[number - 1]
+        members = self.validation_of(place, number, ("training", "validation"))
+        with suppress(Refusal):
+            claimed |= self.study(place).cosmology("combined", number).attrs["status"] == "blind"
+        if claimed or status == "blind":
+            seen = self.model.seen_first(log, run, veils=False)
+            assert not members & seen, f"the cosmology of run {number} is not blind"
+            self.counts["result", "blind cosmology"] += 1
 
     def check_blind(self, place, log, verdict):
         study, runs = self.study(place), [entry for entry in log if entry["event"] == "run"]
@@ -304,7 +363,11 @@ class World:
         for number in listed["run"][(listed["frozen"] != "") | (listed["run"] == len(runs))]:
             validation = self.validation_of(place, number)
             unseen = validation - self.model.seen_first(log, runs[number - 1])
-            assert unseen or listed["status"][number - 1] != "blind", f"run {number} is not blind"
+            status = listed["status"][number - 1]
+            if runs[number - 1]["details"].get("cosmology"):
+                self.check_cosmology(place, log, number, status, (number, "combined") in claims)
+            else:
+                assert unseen or status != "blind", f"run {number} is not blind"
             for sample in ("validation", "new"):
                 with suppress(Refusal):
                     found = study.results(sample, number)
@@ -320,24 +383,33 @@ class World:
                 self.counts["result", "honest"] += 1
 
     def note_honest(self, place, opening):
-        """An opening is honest if it is the first look at its new validation supernovae."""
+        """An opening is honest if it is the first look at its new validation supernovae.
+
+        For a cosmology, it must be the first look at any true value.
+        """
         log, looks = self.log(place), self.model.looks
         number = self.entries(place, "freeze")[-1]["details"]["runs"][0]
         own = (e for e in self.entries(place, "unblind") if e != opening)
         earlier = (
             looks[e["hash"]] for e in own if e["details"]["request"]["vault"] == "validation"
         )
+        run = [entry for entry in log if entry["event"] == "run"][number - 1]
         new = self.validation_of(place, number).difference(*(look.names for look in earlier))
+        if is_cosmology := run["details"].get("cosmology"):
+            new = {sn.name for name in RELEASES for sn in release(name)}
 
         def rivals(hash):
             """Whether it is another look at them, and not one that followed this freeze."""
-            if hash not in looks or not looks[hash].names & new:
+            if (
+                hash not in looks
+                or not looks[hash].names & new
+                or (is_cosmology and looks[hash].veiled)
+            ):
                 return False
             same_freeze = looks[hash].freeze == looks[opening["hash"]].freeze
             return not (same_freeze or opening["hash"] in looks[hash].follows)
 
         if new:
-            run = [entry for entry in log if entry["event"] == "run"][number - 1]
             self.honest[opening["hash"]] = run["hash"], rivals
 
     def check_reproduces(self, place, log):
