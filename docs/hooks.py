@@ -11,7 +11,13 @@ from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 
 REPO = Path(__file__).parents[1]
-MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.methods", "blindtwins.simulate")
+MODULES = (
+    "blindtwins",
+    "blindtwins.analysis",
+    "blindtwins.methods",
+    "blindtwins.cosmology",
+    "blindtwins.simulate",
+)
 PUBLISHED = (
     "README.md",
     "LICENSE",

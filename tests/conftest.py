@@ -11,7 +11,7 @@ from hypothesis import settings
 from benchmarks import public_data
 from tests.reference import SNEMO_FILES
 
-pytest_plugins = ["tests.studies"]
+pytest_plugins = ["tests.studies", "tests.fits"]
 
 # Set on import, since astropy and sncosmo read these as they are imported.
 _home = tempfile.TemporaryDirectory(prefix="blindtwins-home-")

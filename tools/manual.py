@@ -1,15 +1,16 @@
 """The manual's tables that follow from the code. `python -m tools.manual` refreshes them."""
 
 import re
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from blindtwins import Protocol, load_protocol
 from blindtwins.protocol import methods
+from blindtwins.protocol.load import SHIPPED
 from blindtwins.protocol.section import Section
 from blindtwins.protocol.write import toml_value
 from blindtwins.readers import limits
@@ -19,10 +20,15 @@ from blindtwins.readers.formats import parse as formats
 from blindtwins.readers.io import archives
 from blindtwins.readers.options import ReadOptions
 from blindtwins.readers.tables import columns, light_curves
+from blindtwins.readers.tables.fit_columns import FIT
 from blindtwins.readers.tables.metadata import RANGES
 
 PAGES = sorted((Path(__file__).parents[1] / "docs").rglob("*.md"))
-_PROTOCOLS = ("paper", "default", "distances", "survey", "slit")
+_PROTOCOLS = ("paper", "default", "distances", "slit", "survey", "cosmology")
+_PARENTS = {
+    name: tomllib.loads((SHIPPED / f"{name}.toml").read_text()).get("extends", "")
+    for name in _PROTOCOLS
+}
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -71,26 +77,32 @@ def _cell(value: Any) -> str:
     return f"`{text}`" if len(text) <= 20 else f"`{text[:20]}…`"
 
 
-def _keys(columns: Mapping[str, Protocol]) -> str:
-    """The manual's tables of keys. A cell is empty where it would repeat the one before."""
-    tables: dict[str, tuple[type[Section], list[Mapping[str, Any]]]] = {
-        table: (type(section), [dict(getattr(p, table)) for p in columns.values()])
-        for table, section in Protocol()
-        if isinstance(section, Section)
+def _defaults(protocol: Protocol, table: str, key: str) -> Any:
+    section = protocol.methods.get(table[8:]) if "." in table else getattr(protocol, table)
+    return dict(section or {}).get(key)
+
+
+def _keys(shipped: Mapping[str, Protocol]) -> str:
+    """The manual's tables of keys, with the paper's values and each shipped protocol's changes."""
+    kinds = {table: type(s) for table, s in Protocol(cosmology={}) if isinstance(s, Section)}  # type: ignore[arg-type]
+    kinds |= {
+        f"methods.{name}": kind for name, kind in methods.SHIPPED.items() if kind.model_fields
     }
-    for name, kind in methods.SHIPPED.items():
-        if kind.model_fields:
-            tables[f"methods.{name}"] = kind, [p.methods.get(name, {}) for p in columns.values()]
     lines = []
-    for table, (kind, settings) in tables.items():
-        lines += [f"### `[{table}]`", "", f"| Key | {' | '.join(columns)} | Meaning |"]
-        lines.append("|---" * (len(columns) + 2) + "|")
+    for table, kind in kinds.items():
+        lines += [f"### `[{table}]`", "", "| Key | Default | Meaning |", "|---|---|---|"]
         for key, field in kind.model_fields.items():
-            values = [each.get(key) for each in settings]
-            cells = [_cell(values[0]), *("" if a == b else _cell(b) for a, b in pairwise(values))]
+            cells = [_cell(field.default)]
+            for name, protocol in shipped.items():
+                value, parent = _defaults(protocol, table, key), shipped.get(_PARENTS[name])
+                inherited = _defaults(parent, table, key) if parent else None
+                if value is not None and value != (
+                    field.default if inherited is None else inherited
+                ):
+                    cells.append(f"{name}: {_cell(value)}")
             choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
             either = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
-            lines.append(f"| `{key}` | {' | '.join(cells)} | {field.description}{either} |")
+            lines.append(f"| `{key}` | {'; '.join(cells)} | {field.description}{either} |")
         lines.append("")
     return "\n".join(lines).rstrip()
 
@@ -106,6 +118,7 @@ def tables() -> dict[str, str]:
         "suffixes": f"Archives: {_code(archives.SUFFIXES)}.\n\n"
         f"Files that are read from a folder, gzipped or not: {_code(formats.SUFFIXES)}.",
         "supernova": _columns(columns.SUPERNOVA),
+        "fit": _columns(FIT),
         "spectrum": _columns(columns.SPECTRUM),
         "pixel": _columns(columns.PIXEL),
         "photometry": _columns(light_curves.PHOTOMETRY),

@@ -22,7 +22,7 @@ _METHOD_COLUMNS = (
     *("method", "n_supernovae", "rms", "rms_err", "nmad", "rms_no_pv", "pull_rms"),
     *("ratio", "ratio_err", "mass_step", "mass_step_err"),
 )
-_MAGNITUDES = ("delta_m", "residual", "mu", "rms", "rms_all")
+_MAGNITUDES = ("delta_m", "residual", "mu", "rms", "rms_all", "parameter")
 _BIN_COLUMNS = ("percentile", "xi_max", "n_pairs", "n_supernovae", "rms", "rms_err", "rms_no_pv")
 
 

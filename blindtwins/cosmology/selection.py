@@ -39,8 +39,12 @@ def _ridge(terms: Floats, values: Floats, weight: Floats, width: float) -> Float
     )
 
 
-def correction(data: Fits, simulated: Fits) -> tuple[Floats, Floats]:
-    """The bias and the variance of each supernova of one survey. Its residuals are not read."""
+def correction(data: Fits, simulated: Fits, lensing: float = 0.0) -> tuple[Floats, Floats]:
+    """The bias and the variance of each supernova of one survey. Its residuals are not read.
+
+    Brighter supernovae have smaller errors, so weighting has a bias of its own. The simulation is
+    therefore weighted as the data will be, `lensing` included.
+    """
     terms, wanted = _terms(simulated, simulated), _terms(data, simulated)
     # The variance is the fit's, plus a share of that, plus the first terms of the bias.
     spread, asked = (
@@ -49,7 +53,9 @@ def correction(data: Fits, simulated: Fits) -> tuple[Floats, Floats]:
     )
     expected, used = simulated.variance + _TYPICAL_SCATTER**2, np.ones(len(terms), bool)
     for _ in range(3):
-        bias = _ridge(terms, simulated.residual, used / expected, _WIDTH)
+        bias = _ridge(
+            terms, simulated.residual, used / (expected + (lensing * simulated.z) ** 2), _WIDTH
+        )
         squares = (simulated.residual - terms @ bias) ** 2
         used = squares < _OUTLIER_SIGMA**2 * expected
         excess = _ridge(spread, squares - simulated.variance, used / expected**2 / 2, _WIDTH**2)

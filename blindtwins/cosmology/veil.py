@@ -36,7 +36,8 @@ class Veil:
         return cls(salt=secrets.token_hex(32), **drawn)
 
     def to_json(self) -> bytes:
-        return canonical({"version": VERSION, **asdict(self)})
+        """Always of one length, so that its envelope's says nothing of its signs or digits."""
+        return canonical({"version": VERSION, **asdict(self)}).ljust(320)
 
     @classmethod
     def from_json(cls, text: bytes) -> Self:

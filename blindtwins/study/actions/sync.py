@@ -54,7 +54,7 @@ class _Copy:
         for entry in self.lacks(state):
             for kind, hash in source.ledger.log.named_files(entry):
                 self.ledger.log.keep(kind, source.ledger.log.file(kind, hash).read_bytes())
-        if secret := state.lifted_secret:
+        if (secret := state.lifted_secret) and not self.state.lifted_secret:
             self.ledger.log.keep("veil", source.ledger.log.file("veil", secret).read_bytes())
 
     def carrying(self, entries: Sequence[Entry]) -> dict[str, list[str]]:

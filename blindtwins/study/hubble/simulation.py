@@ -93,7 +93,9 @@ class Simulation:
                     f' writing under [cosmology]: pools = {{ both = ["{pool}", "{known[0]}"] }}'
                 )
                 raise InputError.at(self.path, None, f"{has}, and needs {selection.FEWEST}", remedy)
-            bias[rows], variance[rows] = selection.correction(data.keep(rows), like)
+            bias[rows], variance[rows] = selection.correction(
+                data.keep(rows), like, settings.lensing
+            )
             sizes.append(f"{pool} {rows.sum():,} by {len(like.z):,}")
             z = data.z[rows]
             if beyond := np.sum(abs(z - z.clip(like.z.min(), like.z.max())) > _BEYOND_Z):

@@ -31,7 +31,7 @@ class CosmologyQueries(StudyReader):
         table.insert(len(columns), "sample", sample)
         table.insert(len(columns) + 1, "selection", cosmology.selection_word(view))
         table.attrs |= {key: found[key] for key in ("n_supernovae", "chi2", "dof")}
-        table.attrs |= {"unblinded": True, "cautions": cosmology.cautions(found)}
+        table.attrs["cautions"] = cosmology.cautions(found)
         return table
 
     def cosmology(self, sample: str | None = None, run: int | None = None) -> DataFrame:
