@@ -38,6 +38,7 @@ from blindtwins.analysis.workers import SERIAL, Workers
 from blindtwins.astronomy.supernova import Floats, Supernova
 from blindtwins.errors import InputError
 from blindtwins.protocol.schema import Protocol
+from blindtwins.wording.phrases import were
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -318,14 +319,18 @@ def _notes(
     if any(cut.name == "redshift" and not cut.applied for cut in tally.cuts):
         notes.append("The data have no redshifts, so the redshift cut was not applied.")
     if model is None and protocol.salt2.enabled and tally.has_flux:
-        notes.append(
-            f"{title} was not fitted. To get the model, {MODELS[protocol.salt2.model].how_to_get}."
-        )
+        if members and all(member.salt2 for member in members):
+            notes.append("The light-curve fits are those of the catalogue.")
+        else:
+            how = MODELS[protocol.salt2.model].how_to_get
+            notes.append(f"{title} was not fitted. To get the model, {how}.")
     if model is not None and (failed := sum(member.salt2 is None for member in members)):
         notes.append(f"{title} could not fit {failed} of the {len(members)} selected supernovae.")
     if dated := sum(bool(member.redated) for member in members):
-        notes.append(f"{dated} of the selected supernovae were dated by their spectra's features.")
-    if not (tally.has_flux or tally.spared):
+        notes.append(
+            f"{dated} of the selected supernovae {were(dated)} dated by spectral features."
+        )
+    if not tally.has_flux and (protocol.selection.require_spectra or protocol.twinness.enabled):
         notes.append('This protocol needs spectra. For a table of fits, extend "cosmology".')
     if len(members) < 2 and protocol.twinness.enabled:
         notes.append("Fewer than two supernovae pass the cuts, so there are no pairs.")

@@ -21,7 +21,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.showings import Showing
 from blindtwins.audit.state import Run, State
-from blindtwins.wording.phrases import supernovae
+from blindtwins.wording.phrases import supernovae, were
 
 Status: TypeAlias = Literal["blind", "training", "veiled", "post-unblinding", "rehearsal"]
 Subject: TypeAlias = Literal["result", "scatter", "cosmology"]
@@ -69,8 +69,10 @@ def eventual(
     """The same, without the veil that may still lie over its numbers."""
     if of == "result" and (named := run.entry.details["cosmology"]):
         of, sample = "cosmology", "new" if named == "validation" else named
-    if of == "cosmology" and sample != "training":
-        return _of_cosmology(state, run, sample, code)
+    if of == "cosmology":
+        found = _of_cosmology(state, run, sample, code)
+        if sample != "training" or found.status == "blind":
+            return found
     judged = _held_back(state, run, "combined" if sample == "training" else sample)
     if late := seen_first(state, run, judged, code):
         return Standing("post-unblinding", _cause(state, run, sample, code, late, len(judged)))
@@ -82,7 +84,7 @@ def eventual(
         return Standing("training")
     names = members(run, sample)
     count = seen_first(state, run, names, code).total()
-    notes = [f"{count:,} of its {supernovae(len(names))} {_were(count)} open at the freeze"] * (
+    notes = [f"{count:,} of its {supernovae(len(names))} {were(count)} open at the freeze"] * (
         count > 0
     )
     undated = (s.entry for s in state.showings.all if s.others and s.entry.version < 3)
@@ -142,10 +144,6 @@ def _held_back(state: State, run: Run, sample: str) -> set[str]:
     return validation.difference(run.entry.details["left_out"]) or validation or last_resort
 
 
-def _were(count: int) -> str:
-    return "was" if count == 1 else "were"
-
-
 def _cause(
     state: State, run: Run, sample: str, code: str | None, late: Counter[Showing], size: int
 ) -> str:
@@ -155,7 +153,7 @@ def _cause(
         parts.append("the veil had shown its scatter before it was frozen")
     elif all(showing.entry.event != "unblind" for showing in late):
         first, count = min(late, key=lambda showing: showing.after), late.total()
-        how = f"{_were(count)} measured by `distance`"
+        how = f"{were(count)} measured by `distance`"
         how = how if first.entry.event == "distance" else "may have been seen in a lost copy"
         which = f"{count:,} of its {size:,} in validation"
         parts.append(f"{which} {how} (entry {state.seq(first.entry)}) before it was frozen")

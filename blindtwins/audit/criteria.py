@@ -46,8 +46,12 @@ def relaxed(log: AuditLog, state: State, freeze: Entry) -> Iterator[str]:
             state.seq(run.entry) > shown or run.id in [r.id for r in standing]
         )
         for name, limit in table_of(protocol, "criteria").items():
-            early = name == _WHILE_SEALED and "simulation" in table_of(protocol, "cosmology")
-            if (is_seen or early) and name not in reported and _is_looser(final.get(name), limit):
+            seen = (
+                "simulation" in table_of(protocol, "cosmology")
+                if name == _WHILE_SEALED
+                else is_seen
+            )
+            if seen and name not in reported and _is_looser(final.get(name), limit):
                 reported.add(name)
                 how = f"loosened to {limit_text(final[name])}" if name in final else "dropped"
                 was = f"{name} was {limit_text(limit)} in run {run.id}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from blindtwins.audit.entry import COUNT, SAMPLE, Entry
 from blindtwins.files.json_checks import canonical, fits
+from blindtwins.wording.phrases import supernovae
 
 PARAMETERS = {"omega_m": "Ωm", "w": "w"}
 UNCORRECTED = "uncorrected for selection"
@@ -78,4 +79,4 @@ def value_of(rows: Sequence[Mapping[str, Any]], run: int, named: Mapping[str, An
         return "not available"
     error = "(no error)" if row["error"] is None else f"± {row['error']:.3f}"
     unit = " mag" if row["statistic"] == "rms" else ""
-    return f"{row['value']:.3f} {error}{unit}, from {row['n_supernovae']} supernovae"
+    return f"{row['value']:.3f} {error}{unit}, from {supernovae(row['n_supernovae'])}"

@@ -24,7 +24,7 @@ from blindtwins.cli.terminal import tell
 from blindtwins.errors import InputError
 from blindtwins.process.isolation import allow_analysts_modules
 from blindtwins.study.queries.results import methods_as_rows
-from blindtwins.wording.phrases import counted, magnitudes_label
+from blindtwins.wording.phrases import FROZEN, contents, counted
 
 app = typer.Typer()
 
@@ -96,9 +96,10 @@ def status(
     if as_json:
         return print(json.dumps(asdict(now), indent=2))
     subsets = f"{now.n_training} training, {now.n_validation} validation"
+    is_opened = now.status == "blind" and now.vaults["validation"] != "sealed"
     lines = [
         ("Study", now.study),
-        ("Status", now.status),
+        ("Status", now.status + f" ({FROZEN})" * is_opened),
         *[("Note", now.status_note)] * bool(now.status_note),
         ("Magnitudes", now.magnitudes),
         ("Key holders", f"{', '.join(now.holders)} ({now.quorum} needed)"),
@@ -137,7 +138,7 @@ def show(
             print_fit(getattr(study, what.value)(sample and sample.value, run), format)
         case What.methods if format is Format.table:
             found = methods_as_rows(study, sample and sample.value, run)
-            about = f"{found['sample'].title()} sample ({magnitudes_label(found['status'], True)})"
+            about = f"{found['sample'].title()} sample ({contents(found['status'])})"
             print_status(found)
             terminal.show(about)
             print_methods(found["rows"])
@@ -168,7 +169,7 @@ def export(
     """Write the Hubble diagram and its covariance for Cobaya and CosmoSIS."""
     status = open_study(context).export(folder, sample and sample.value, run)
     terminal.show(f"status: {status}")
-    tell(f"Wrote {magnitudes_label(status, True)} to {folder}. Give Cobaya its supernovae.dataset.")
+    tell(f"Wrote {contents(status)} to {folder}. Give Cobaya its supernovae.dataset.")
 
 
 @app.command()

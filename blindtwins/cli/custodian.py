@@ -66,8 +66,8 @@ def split(
     study = open_study(context)
     assigned, now = study.split(seed=seed), study.status()
     done = f"Split {supernovae(assigned)}" if assigned else "Kept the split that came with the data"
-    joint = ", and in all" if 0 < assigned < now.n_supernovae else ":"
-    tell(f"{done}{joint} {now.n_training} are in training and {now.n_validation} in validation.")
+    joint = ". In all there are" if 0 < assigned < now.n_supernovae else ":"
+    tell(f"{done}{joint} {now.n_training} in training and {now.n_validation} in validation.")
     print_table(study.balance())
 
 
@@ -125,7 +125,7 @@ def simulate(
         truth = 0.3 if omega_m is None else omega_m
         file = write_fitres(simulate_fits(size, seed=seed, omega_m=truth, prefix=prefix), folder)
         return tell(f"Wrote {supernovae(size)} to {file}.")
-    parameters = SurveyParameters(prefix=prefix)
+    parameters = SurveyParameters(prefix=prefix, catalogue_fits=True)
     if light_curves:
         parameters = replace(
             parameters, light_curves=True, single_spectrum=True, redshift=(0.02, 0.5)

@@ -4,100 +4,64 @@ from pathlib import Path
 from textwrap import wrap
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from blindtwins.cli.printing import print_results, print_rows, print_run, print_table
+from blindtwins.cli.printing import print_rows
 from blindtwins.cli.scratch import claim_folder, make_study
 from blindtwins.cli.terminal import ProgressDisplay, show
 from blindtwins.errors import Refusal
 from blindtwins.protocol.load import load_protocol
-from blindtwins.simulate import Survey, simulate_survey
+from blindtwins.simulate import Survey, SurveyParameters, simulate_survey
 from blindtwins.study.api import Study
+from blindtwins.wording.phrases import sample_size
 
 _SIZE = 60
 
 
-def _step(title: str, command: str, explanation: str) -> None:
-    show(
-        "",
-        f"== {title} ==",
-        *wrap(explanation, 96),
-        *([f"$ blindtwins {command}"] if command else []),
-    )
+def _step(title: str, explanation: str, *commands: str) -> None:
+    typed = (f"$ blindtwins {command}" for command in commands)
+    show("", f"== {title} ==", *wrap(explanation, 80), *typed)
 
 
-def _against_truth(study: Study, survey: Survey) -> None:
-    pairs, results = study.pairs(), study.results()
-    index = {supernova.name: i for i, supernova in enumerate(survey.supernovae)}
-    a, b = (pairs[side].map(index).to_numpy() for side in ("sn_a", "sn_b"))
-    true_m, true_ebv = (survey.truth[key][a] - survey.truth[key][b] for key in ("magnitude", "ebv"))
-    best = slice(results["bins"][0]["n_pairs"])
-
-    def rms(values: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(values**2)))
-
-    compared = {
-        "Scatter of the best twins": (results["bins"][0]["rms"], rms(true_m[best]) / np.sqrt(2)),
-        "Scatter of all pairs": (results["rms_all"], rms(true_m) / np.sqrt(2)),
-    }
-    print_rows([{"mag": name, "recovered": r, "injected": t} for name, (r, t) in compared.items()])
-    miss_m = rms((pairs["delta_m"].to_numpy() - true_m)[best])
-    miss_ebv = rms((pairs["delta_ebv"].to_numpy() - true_ebv)[best])
-    show(
-        f"Among the best twins, ΔM is within {miss_m:.3f} mag of the truth (RMS, with the grey",
-        f"calibration errors), and ΔE(B−V) within {miss_ebv:.3f}.",
-    )
-
-
-def _distances(study: Study, survey: Survey) -> None:
-    truth = {sn.name: survey.truth["distance_modulus"][i] for i, sn in enumerate(survey.supernovae)}
-    table = study.distances().query("method == 'spectral' and subset == 'validation'")
-    table = table.assign(injected=table["name"].map(truth))
-    columns = ["name", "z_cmb", "distance_modulus", "distance_modulus_err", "injected"]
-    print_rows(table[columns].head(6).to_dict("records"))
-    miss, error = table["distance_modulus"] - table["injected"], table["distance_modulus_err"]
-    show(
-        f"All {len(table)} are within {np.sqrt(np.mean(miss**2)):.3f} mag of the truth (RMS), "
-        f"and their errors say {np.sqrt(np.mean(error**2)):.3f}."
-    )
+def _best_twins(study: Study) -> None:
+    columns = ["sn_a", "sn_b", "xi", "vault", "delta_m"]
+    rows = study.pairs()[columns].head(3).round(4).astype(object)
+    print_rows(rows.where(rows.notna(), "sealed").to_dict("records"))
 
 
 def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Study:
     _step(
         "The PI makes a key and a study",
-        "keygen keys/pi.key --name PI; blindtwins init study --pi keys/pi.key.pub",
-        "The key stays outside the study. This one has no passphrase; yours should. The "
-        "protocol is `default`, with bins twice as wide and no SALT2, to be quick and offline.",
+        "The key stays outside the study. This one has no passphrase, but yours should.",
+        "keygen keys/pi.key --name PI",
+        "init study --pi keys/pi.key.pub",
     )
-    protocol = load_protocol(
-        "default",
-        prepare={"bin_kms": 2000},
-        salt2={"enabled": False},
-        methods={"salt": {"enabled": False}},
-    )
+    # Wider bins are quicker. Without SALT2, the numbers do not depend on what was downloaded.
+    protocol = load_protocol("default", prepare={"bin_kms": 2000}, salt2={"enabled": False})
     study, _ = make_study(folder, protocol, progress)
 
     _step(
-        "The custodian ingests the spectra",
-        "ingest survey; blindtwins split",
-        "Each supernova is divided by its own scale, and the scale is encrypted, as is every "
-        "catalogue column that might hold a magnitude. Then it is split into two balanced subsets.",
+        "The custodian adds the data",
+        "Each supernova's brightness is divided out and encrypted. The supernovae are then split "
+        "into a training subset and a validation subset.",
+        "ingest survey",
+        "split",
     )
     survey.write(folder / "survey")
     found = study.ingest(folder / "survey")
-    sealed = ", ".join(["brightness", *found.sealed_columns])
-    show(f"{found.n_supernovae} supernovae and {found.n_spectra} spectra. Sealed: {sealed}.")
     study.split()
-    print_table(study.balance())
+    show(f"{found.n_supernovae} supernovae, with {found.n_spectra} spectra.")
 
     _step(
-        "An analyst runs the analysis",
-        "run; blindtwins show pairs",
-        "Cuts, interpolation and twinness need only shapes, so analysts can repeat this as often "
-        "as they like. They see which pairs are twins (low ξ), and not their ΔM.",
+        "An analyst finds the twins",
+        "That takes only the shapes of spectra, so it can be repeated freely. The lower a pair's "
+        "xi, the better the twins. Their magnitude difference, delta_m, stays sealed.",
+        "run",
+        "show pairs",
     )
-    print_run(study.run())
-    show("")
-    print_table(study.pairs().head(5))
+    run = study.run()
+    show(f"After the cuts: {sample_size(run.n_supernovae, run.n_pairs)}. The best are:")
+    _best_twins(study)
     try:
         study.results()
     except Refusal as refusal:
@@ -105,56 +69,77 @@ def _while_blind(folder: Path, survey: Survey, progress: ProgressDisplay) -> Stu
     return study
 
 
-def _unblinding(folder: Path, study: Study) -> None:
+def _unblind(folder: Path, study: Study) -> None:
     key = folder / "keys" / "pi.key"
     _step(
-        "The PI opens the training vault",
-        'unblind training --key keys/pi.key --reason "..."',
-        "The unblinding is logged before anything is decrypted. Validation stays sealed.",
-    )
-    study.unblind("training", key, reason="To check the method on the training subset")
-    print_table(study.pairs().head(5))
-
-    _step(
-        "The PI freezes the analysis and opens validation",
-        'freeze --key keys/pi.key; blindtwins unblind validation --key keys/pi.key --reason "..."',
-        "The freeze rehearses every later step on made-up magnitudes, then pins data, code and "
-        "protocol. Only what was frozen counts as blind.",
+        "The PI freezes the analysis, and opens it",
+        "The freeze pins the data, the code and the protocol. Only what was frozen before the "
+        "opening counts as blind, and the opening is logged before anything is decrypted.",
+        "freeze --key keys/pi.key",
+        'unblind validation --key keys/pi.key --reason "The analysis is final"',
     )
     study.freeze(key)
     decision = study.unblind("validation", key, reason="The analysis is final")
     (folder / "checkpoint.txt").write_text(decision.checkpoint + "\n")
-    print_results(study.results())
+    _best_twins(study)
+
+    _step(
+        "A reviewer checks the record",
+        "This needs only the audit_log folder, and no secret key or data.",
+        "audit verify --checkpoint checkpoint.txt --pi keys/pi.key.pub",
+    )
+    verdict = study.verify(checkpoint=folder / "checkpoint.txt", pi=folder / "keys" / "pi.key.pub")
+    lines = str(verdict).split("\n")
+    show(lines[0], "...", *lines[-3:-1])
+
+
+def _rms(values: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _summary(study: Study, survey: Survey, report: Path) -> None:
+    truth = dict(zip((sn.name for sn in survey.supernovae), survey.truth["magnitude"], strict=True))
+    pairs, results = study.pairs(), study.results()
+    injected = (pairs["sn_a"].map(truth) - pairs["sn_b"].map(truth)) / np.sqrt(2)
+    best, methods = results["bins"][0], study.methods().set_index("method")
+
+    def row(name: str, rms: float, error: float, note: str) -> str:
+        return f"  {name:<30}{rms:.3f} ± {error:.3f}   {note}"
+
+    def of_pairs(name: str, rms: float, error: float, count: int) -> str:
+        return row(name, rms, error, f"the simulation put in {_rms(injected[:count]):.3f}")
+
+    def of_method(name: str, method: str, note: str) -> str:
+        return row(name, methods["rms"][method], methods["rms_err"][method], note)
+
+    _step(
+        "What you saw",
+        "An analyst chose twins with every brightness sealed. The PI froze that analysis and "
+        "then opened it, and a reviewer confirmed the order from the log.",
+    )
+    show(
+        "",
+        f"The scatter in brightness of {results['n_supernovae']} simulated supernovae, in mag:",
+        of_pairs("The best twins", best["rms"], best["rms_err"], best["n_pairs"]),
+        of_pairs("All pairs", results["rms_all"], results["rms_all_err"], len(pairs)),
+        of_method("Distances from spectra", "spectral", "each left out of its own fit"),
+        of_method("From width and colour (SALT)", "salt", "the baseline, on simulated fits"),
+        "",
+        f"Open the report in a browser: {report}",
+        f"Explore the study:            blindtwins -C {study.path} status",
+    )
 
 
 def demo(folder: Path | None, progress: ProgressDisplay) -> None:
     folder = claim_folder(folder, "blindtwins-demo")
     _step(
         "A survey with known answers",
+        "These supernovae's brightness follows their spectra. They are seen through dust, with "
+        "peculiar velocities, calibration errors and noise.",
         f"simulate survey --size {_SIZE}",
-        "Supernovae whose brightness follows their spectra, seen through dust, with peculiar "
-        "velocities, calibration errors and noise.",
     )
-    survey = simulate_survey(_SIZE)
+    survey = simulate_survey(_SIZE, parameters=SurveyParameters(catalogue_fits=True))
     study = _while_blind(folder, survey, progress)
-    _unblinding(folder, study)
-
-    _step(
-        "A reviewer checks the record",
-        "audit verify --checkpoint checkpoint.txt --pi keys/pi.key.pub",
-        "This needs only the audit_log folder: no key, no data.",
-    )
-    verdict = study.verify(checkpoint=folder / "checkpoint.txt", pi=folder / "keys" / "pi.key.pub")
-    show(*str(verdict).split("\n"))
-
-    _step("Was it right?", "", "The same pairs, with the magnitudes that the simulation put in.")
-    _against_truth(study, survey)
-
-    _step(
-        "A distance for every supernova",
-        "show distances",
-        "Each comes from a method that was fitted without that supernova. These are the first "
-        "validation supernovae by the method `spectral`, beside their true distance moduli.",
-    )
-    _distances(study, survey)
-    show("", f"The study is in {study.path}. Try `blindtwins -C {study.path} report`.")
+    _unblind(folder, study)
+    _step("Anyone makes the report", "It is one page, with every figure and table.", "report")
+    _summary(study, survey, study.report())

@@ -10,7 +10,7 @@ from blindtwins.audit.story import short
 from blindtwins.cli.options import Format
 from blindtwins.cli.terminal import show, tell
 from blindtwins.wording.export import aligned, cell, export_table
-from blindtwins.wording.phrases import magnitudes_label, sample_size
+from blindtwins.wording.phrases import contents, sample_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -51,7 +51,7 @@ def print_table(
     # The catalogue's opened columns may have any name, so it says so itself.
     unblinded = unblinded or table.attrs.get("unblinded")
     if "criterion" not in table:
-        tell(f"This table holds {magnitudes_label(table.attrs['status'], bool(unblinded))}.")
+        tell(f"This table holds {contents(table.attrs['status'], bool(unblinded))}.")
     one_status = ["status"] if table["status"].nunique() <= 1 else []
     shown = table.head(_SCREENFUL) if sys.stdout.isatty() else table
     print_rows(shown.drop(columns=[*hide, *one_status]).to_dict("records"))
@@ -153,7 +153,7 @@ def print_results(results: Mapping[str, Any], format: Format = Format.table) -> 
     size = sample_size(results["n_supernovae"], results["n_pairs"])
     about = f"Run {results['run']}, {results['sample']} sample: {size}"
     print_status(results)
-    show(f"{about} ({magnitudes_label(results['status'], True)})")
+    show(f"{about} ({contents(results['status'])})")
     if results["n_pairs"] or not results["methods"]:
         _print_pairs(results)
     if results["methods"]:

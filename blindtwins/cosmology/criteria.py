@@ -31,8 +31,8 @@ def _significance(diagram: Diagram, terms: Floats, term: Floats) -> float:
     return float(abs(np.sum(new * diagram.residual / diagram.variance)) / np.sqrt(size))
 
 
-def _worst(found: Mapping[str, float], otherwise: str) -> Finding:
-    return max(((value, where) for where, value in found.items()), default=(0.0, otherwise))
+def _worst(found: Mapping[str, float], otherwise: Finding) -> Finding:
+    return max(((value, where) for where, value in found.items()), default=otherwise)
 
 
 def _trends(diagram: Diagram, terms: Floats) -> Finding:
@@ -46,7 +46,7 @@ def _trends(diagram: Diagram, terms: Floats) -> Finding:
             found[f"slope in {name}"] = _significance(diagram, terms, slope)
             with_slope = np.column_stack([terms, slope])
             found[f"bend in {name}"] = _significance(diagram, with_slope, np.abs(slope))
-    return _worst(found, "none of these is known")
+    return _worst(found, (None, "no x1, c, host mass or dust is known"))
 
 
 def _surveys(diagram: Diagram, terms: Floats) -> Finding:
@@ -56,7 +56,8 @@ def _surveys(diagram: Diagram, terms: Floats) -> Finding:
         overlap = (others >= diagram.z[own].min()) & (others <= diagram.z[own].max())
         if min(own.sum(), overlap.sum()) >= _FEWEST_IN_A_PART:
             found[str(survey)] = _significance(diagram, terms, 1.0 * own)
-    return _worst(found, "no surveys overlap")
+    # It is defined only where surveys overlap, so a single survey has nothing to fail.
+    return _worst(found, (0.0, "no surveys overlap"))
 
 
 def _splits(diagram: Diagram, terms: Floats, is_training: Bools, statistic: str) -> Finding:
@@ -83,7 +84,7 @@ def _splits(diagram: Diagram, terms: Floats, is_training: Bools, statistic: str)
         else:
             error = np.sqrt(sum(half.var(ddof=1) / len(half) for half in halves))
             found[name] = float(abs(halves[0].mean() - halves[1].mean()) / error)
-    return _worst(found, "it has no halves to compare")
+    return _worst(found, (None, "the sample has no halves to compare"))
 
 
 def findings(diagram: Diagram, is_training: Bools, statistic: str) -> dict[str, Finding]:

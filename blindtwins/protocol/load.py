@@ -247,6 +247,9 @@ def variants(protocol: Protocol, files: Sequence[_File] = ()) -> dict[str, Proto
             cause = f"the systematic {name} must change keys that the distances depend on"
             remedy = "write, for instance, light_curves.mwebv_scale = 0.95 under it"
             raise InputError.of([_placed(under, cause, remedy, files)])
+        if "covariance" in changes.get("cosmology", {}):
+            cause, remedy = f"the systematic {name} names a covariance", "put it under [cosmology]"
+            raise InputError.of([_placed(under, cause, remedy, files)])
     return found
 
 
@@ -261,7 +264,9 @@ def validate(
         raise NewerFormat.of(files[0].path if files else "the protocol")
     source = files[0].path if files else "protocol"
     if not all(_storable(values.get(key, {}), depth=6) for key in ("methods", "systematics")):
-        cause = "a method's settings must be finite numbers, text, true or false, or lists of those"
+        cause = (
+            "methods and systematics take finite numbers, text, true or false, or lists of those"
+        )
         raise InputError.at(source, None, cause, "put a date in quotes, and leave out inf and nan")
     try:
         protocol = Protocol.model_validate(_plain(values))

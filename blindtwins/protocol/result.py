@@ -15,8 +15,8 @@ class Result(Section):
     )
     sample: Literal["validation", "combined", "new"] = Field(
         default="validation",
-        description="The sample that it is measured on. After a first unblinding, `validation` "
-        "means `new`.",
+        description="The sample that it is measured on. After a later data release, "
+        "`validation` counts only the supernovae that were not opened before.",
     )
     statistic: Literal["rms", "ratio", "omega_m", "w"] = Field(
         default="rms",

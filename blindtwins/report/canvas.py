@@ -16,7 +16,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from blindtwins.report.content import Plot, status_and_note, typeset
-from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.phrases import magnitudes_label, status_label
 from blindtwins.wording.text import printable
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
@@ -116,9 +116,10 @@ def draw(plot: Plot) -> Figure:
         frame = {"boxstyle": "round,pad=0.3", "facecolor": "#f2f2f2", "edgecolor": GREY}
         style: dict[str, Any] = {"va": "top", "size": 8, "weight": "bold"}
         status, note = status_and_note(plot.status)
-        stamp = figure.text(x, y + 0.005, f"status: {status}", ha="right", bbox=frame, **style)
+        label = status_label(status, plot.unblinded)
+        stamp = figure.text(x, y + 0.005, label, ha="right", bbox=frame, **style)
         if note:  # In the room that the stamps leave.
-            lines = fill(note, int((plot.size[0] - 3.2) * 20))
+            lines = fill(note, int((plot.size[0] - 3.4) * 20))
             figure.text(1 - x, 1 - 0.04 / plot.size[1], lines, va="top", size=6.5, linespacing=1)
         if plot.unblinded:
             frame, words = frame | {"facecolor": "#ffd9c2"}, magnitudes_label(plot.status, True)

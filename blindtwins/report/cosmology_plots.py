@@ -118,7 +118,8 @@ def parameters(rows: Sequence[Mapping[str, Any]], sample: str, status: str) -> T
         for row in rows
     ]
     headings = ["Parameter", "Value", "Error", "Statistical error"]
-    caption = "The mass step is how much fainter supernovae are in heavy hosts."
+    caption = "The mass step is how much fainter supernovae are in heavy hosts"
+    caption += ", beyond any step that the simulation already has."
     return Table("cosmology", f"Cosmology: {sample}", caption, status, headings, cells)
 
 

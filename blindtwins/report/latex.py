@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from blindtwins.report.content import ABSENT, Number, Table, Words, typeset
-from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.phrases import magnitudes_label, status_label
 from blindtwins.wording.text import printable
 
 _MATH = {
@@ -61,12 +61,13 @@ def deluxetable(table: Table) -> str:
     """The table, to be `\\input` in an AASTeX document."""
     kind = "deluxetable*" if len(table.headings) > _WIDE else "deluxetable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric())
+    status = escape(status_label(table.status, table.unblinded))
     holds = f" [{magnitudes_label(table.status, True)}]" if table.unblinded else ""
     lines = [
         *[r"\startlongtable"] * (len(table.rows) > _LONG),
         rf"\begin{{{kind}}}{{{alignment}}}",
         *[r"\tabletypesize{\scriptsize}"] * (len(table.headings) > 7),
-        rf"\tablecaption{{{_words(table.title)} (status: {escape(table.status)}){holds}"
+        rf"\tablecaption{{{_words(table.title)} ({status}){holds}"
         rf"\label{{tab:{table.name}}}}}",
         r"\tablehead{" + " & ".join(rf"\colhead{{{_words(h)}}}" for h in table.headings) + "}",
         r"\startdata",

@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 from blindtwins.report.content import Plot, Report, Table, Words, status_and_note, typeset
 from blindtwins.report.folder import ASSETS
 from blindtwins.report.latex import deluxetable
-from blindtwins.wording.phrases import magnitudes_label
+from blindtwins.wording.phrases import magnitudes_label, status_label
 from blindtwins.wording.text import printable
 
 # Details that fit in a mail are put in the page, which then needs no other file.
@@ -72,6 +72,7 @@ def _html(report: Report, images: dict[str, str], inline: dict[str, str]) -> byt
         report=report,
         meaning=report.remark or _MEANINGS[status_and_note(report.status)[0]],
         magnitudes_label=magnitudes_label,
+        status_label=status_label,
         status_and_note=status_and_note,
         banner=_banner(report),
         images=images,

@@ -1,13 +1,13 @@
 """Put supernovae behind dust and at a distance, and observe them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from blindtwins.astronomy.dust import extinction_mag
-from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova
+from blindtwins.astronomy.supernova import Floats, Spectrum, Supernova, TableFit
 from blindtwins.errors import InputError
 from blindtwins.protocol.sample import LIGHT_KMS
 from blindtwins.simulate.explosion import TRAITS, Explosion, brightness, draw_traits, peak_continuum
@@ -127,6 +127,8 @@ def _observe(
     supernova = Supernova(name, spectra, z_helio, z_cmb, mwebv, **catalogue)
     if parameters.light_curves:
         supernova = with_light_curves(rng, supernova, seen, truth, parameters)
+    elif parameters.catalogue_fits:
+        supernova = replace(supernova, fit=TableFit(mb, _MB_ERR, _X1_ERR, _C_ERR))
     return _Observed(supernova, truth, grey, mb)
 
 

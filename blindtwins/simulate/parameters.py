@@ -76,6 +76,10 @@ class SurveyParameters:
         The 1σ calibration error of a spectrum, the same at all wavelengths, mag.
     t0_err : float, default 0.3
         The 1σ error of the catalogue's date of maximum, days.
+    catalogue_fits : bool, default False
+        If true, the catalogue's peak magnitude, x1 and c come with errors, as each supernova's
+        `fit`. The method `salt` then needs no SALT model. They are the truth plus noise, and not
+        fits to the flux. A survey with `light_curves` has none.
     light_curves : bool, default False
         If true, each supernova has photometry in g, r, i and z, and its spectra are taken through
         a slit: each is on a scale of its own, with host light and a bent continuum. The catalogue
@@ -121,6 +125,7 @@ class SurveyParameters:
     signal_to_noise: float = 35.0
     grey_scatter: float = 0.025
     t0_err: float = 0.3
+    catalogue_fits: bool = False
 
     light_curves: bool = False
     photometry_error: float = 0.02

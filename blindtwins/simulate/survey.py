@@ -9,6 +9,7 @@ from blindtwins.astronomy.supernova import Floats, Photometry, Spectrum, Superno
 from blindtwins.errors import InputError
 
 _COLUMNS = ("name", "z_helio", "z_cmb", "mwebv", "t0", "t0_err", "x1", "c", "host_logmass")
+_FIT_COLUMNS = ("mb_err", "x1_err", "c_err", "cov_mb_x1", "cov_mb_c", "cov_x1_c")
 _ZP = 27.5
 
 
@@ -84,11 +85,12 @@ class Survey:
             _write_photometry(folder, curves)
         # Last, so that an interrupted survey cannot be taken for a whole one.
         columns = [*_COLUMNS, "subset"] if any(sn.subset for sn in self.supernovae) else _COLUMNS
+        errors = _FIT_COLUMNS if all(sn.fit for sn in self.supernovae) else ()
         rows = (
-            [*(getattr(supernova, column) for column in columns), mb]
-            for supernova, mb in zip(self.supernovae, self.mb.tolist(), strict=True)
+            [*(getattr(sn, key) for key in columns), mb, *(getattr(sn.fit, key) for key in errors)]
+            for sn, mb in zip(self.supernovae, self.mb.tolist(), strict=True)
         )
-        _write_table(folder / "supernovae.csv", [*columns, "mb"], rows)
+        _write_table(folder / "supernovae.csv", [*columns, "mb", *errors], rows)
 
 
 def _write_photometry(folder: Path, curves: dict[str, Photometry]) -> None:

@@ -22,6 +22,7 @@ from blindtwins.readers.tables.placeholders import without_placeholders
 from blindtwins.wording.text import designation, printable
 
 _LINE_UP = "check that the columns line up with their headings"
+_LEFT_OUT = "rows whose fit failed, is incomplete or has a huge error are left out"
 _ERRORS, _COVARIANCES = ("mb_err", "x1_err", "c_err"), ("cov_mb_x1", "cov_mb_c", "cov_x1_c")
 # The least eigenvalue of a fit's correlations that stays positive when they are rounded.
 _LEAST_EIGENVALUE = 0.011
@@ -42,13 +43,26 @@ def _numbers(rows: Sequence[CatalogueEntry], name: str, diagnostics: Diagnostics
     return np.where(np.isin(found, values.SENTINELS), np.nan, found)
 
 
+def _is_coarse(column: Floats) -> bool:
+    """Whether most values have two digits or fewer. A few rows may be round by design."""
+    known = column[np.isfinite(column)]
+    short = [value for value in known.tolist() if float(f"{value:.2g}") == value]
+    return 2 * len(short) > len(known) and (len(known) >= 5 or 0 in short)
+
+
 def _fits(rows: Sequence[CatalogueEntry], diagnostics: Diagnostics) -> list[TableFit | None]:
     """Each row's fit, or None if it failed."""
     file = Place(rows[0].place.file)
     has = fit_columns({heading for row in rows for heading in row.sealed})
+    # Such a value is easy to guess, and its ratio to x0, which is kept, would then give x0.
+    for name in ("x0_err", "cov_x0_x1", "cov_x0_c"):
+        if name in has and _is_coarse(_numbers(rows, name, diagnostics)):
+            why = "has too few digits to be used without giving brightness away, and is ignored"
+            diagnostics.warn(f"{printable(has.pop(name))} {why}", file.file)
     shaped = any(row.metadata.keys() & {"x1", "c"} for row in rows)
     if missing := missing_columns(has, shaped):
-        raise file.error(f"has no {' or '.join(missing)} column", "docs/formats.md lists the names")
+        remedy = "docs/formats.md lists the names; an error of x0 needs three digits"
+        raise file.error(f"has no {' or '.join(missing)} column", remedy)
     source = {} if has.keys() & {"mb", "x0"} else {"mb": "mu", "mb_err": "mu_err"}
     absent = np.full(len(rows), np.nan)
 
@@ -153,7 +167,7 @@ def from_table(
         if designation(row.name) in taken:
             continue
         if not fit or (fit.c_err and not row.metadata.keys() >= {"x1", "c"}):
-            diagnostics.warn("rows whose fit failed or is incomplete are left out", row.name)
+            diagnostics.warn(_LEFT_OUT, row.name)
             continue
         with diagnostics.collecting():
             supernova, position, steps = _supernova(row, fit, diagnostics)
@@ -180,7 +194,7 @@ def from_table(
         if cells and len(odd := set(misfits(key, cells))) == len(cells):
             raise Place(rows[0].place.file).error(f"{key} may hold brightness", _LINE_UP)
         for name in odd if cells else ():
-            diagnostics.warn("rows whose fit failed or is incomplete are left out", name)
+            diagnostics.warn(_LEFT_OUT, name)
         found = [each for each in found if not cells or each[0].name not in odd]
     return found
 

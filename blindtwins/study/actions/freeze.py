@@ -149,7 +149,9 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
     # A study that is too small for any method to be fitted is a trial, and only gets the warning.
     if not count and at_stake and view.record.learnt_from.sum() >= FEWEST_TO_FIT:
         remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
-        raise Refusal(f"{what} would not be available: no supernova is measured for it", remedy)
+        few = f"under {FEWEST_FOR_A_COSMOLOGY} supernovae are"
+        how_many = few if view.protocol.result.is_cosmological else "no supernova is"
+        raise Refusal(f"{what} would not be available: {how_many} measured for it", remedy)
     few = f"warning: {what} rests on {supernovae(count)}, and may not be available"
     return [few] * (count < FEWEST)
 
@@ -212,6 +214,14 @@ def _renewal(before: Sequence[RunView], now: Sequence[RunView]) -> tuple[str, li
 
 def _notes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
     notes = [note for run in runs if (note := outlook(ledger.log, state, run))]
+    last = state.runs[-1]
+    ours, theirs = (ledger.log.protocol(run.entry.protocol).get("files") for run in (runs[0], last))
+    differs = ours and theirs and any(theirs.get(path, hash) != hash for path, hash in ours.items())
+    if differs and last.id not in [run.id for run in runs]:
+        notes.append(
+            f"warning: the later run {last.id} had another version of the simulation or covariance"
+            f" than this folder has. To freeze that one, give --protocol {last.id}"
+        )
     new = runs[0].names("new")
     if state.rounds and new and not any(map(state.showings.first, new)):
         notes.insert(

@@ -68,7 +68,8 @@ def _criteria(view: RunView, despite: str) -> list[dict[str, Any]]:
     if (failed := [row for row in rows if not row["passed"]]) and not despite:
         remedy = "`blindtwins show criteria` says more. To open anyway, add --despite REASON"
         if not view.gate.is_open("training"):
-            first = "veil" if view.run.entry.details["cosmology"] else "unblind training"
+            can_veil = view.run.entry.details["cosmology"] and not view.state.is_veil_barred
+            first = "veil" if can_veil else "unblind training"
             remedy = f"they need residuals: give `blindtwins {first}`, or add --despite REASON"
         raise Refusal(
             "\n  ".join(["validation opens only when its criteria hold:", *told(failed)]), remedy

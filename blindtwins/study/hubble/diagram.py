@@ -33,6 +33,8 @@ from blindtwins.study.measure import Members, flattened, measure_sample
 from blindtwins.wording.phrases import listed, supernovae
 
 _ERRORS = {"mb_err": 0, "x1_err": 1, "c_err": 2}
+_NO_CUTS: dict[str, Any] = {"z_min": -np.inf, "z_max": np.inf, "x1_max": None, "c_max": None}
+_NO_CUTS |= {"exclude": {}, "keep": {}, "drop": {}}
 _COVARIANCES = {"cov_mb_x1": (0, 1), "cov_mb_c": (0, 2), "cov_x1_c": (1, 2)}
 
 
@@ -100,7 +102,9 @@ class Hubble:
             why = "for want of a redshift, a SALT fit or the method's distance"
             notes.append(f"warning: not in the Hubble diagram, {why}: {listed(left)}")
         for name, variant in variants(protocol).items():
-            change = self._varied(protocol, variant, start) - diagram.residual
+            change = self._varied(protocol, variant, start, said := list[str]()) - diagram.residual
+            new = (note for note in said if note.startswith("warning") and note not in notes)
+            notes += [f"{note} (in the systematic {name})" for note in new]
             if lost := int(np.sum(usable & np.isnan(change))):
                 notes.append(f"warning: the systematic {name} cannot measure {supernovae(lost)}")
             if 2 * lost > usable.sum():
@@ -170,7 +174,7 @@ class Hubble:
         learnt_from = self.learnt_from[rows]
         scales = flattened(members, self.scales[rows], learnt_from)
         (found,) = measure_sample(
-            {"": make}, members, scales, learnt_from, protocol, self.workers
+            {"of the cosmology": make}, members, scales, learnt_from, protocol, self.workers
         ).values()
         return found.magnitude, found.error
 
@@ -181,17 +185,20 @@ class Hubble:
         return np.array([member.name in names for member in self.members], dtype=bool)
 
     def _varied(
-        self, protocol: Protocol, variant: Protocol, start: tuple[Diagram, Floats]
+        self, protocol: Protocol, variant: Protocol, start: tuple[Diagram, Floats], notes: list[str]
     ) -> Floats:
         """The residuals of the same supernovae under a variant, which cuts none of them."""
-        members = self.members
+        members, cuts = self.members, {key: getattr(protocol.selection, key) for key in _NO_CUTS}
+        if (selection := variant.selection.model_copy(update=cuts)) != variant.selection:
+            notes.append("warning: a changed cut is ignored, as the sample must stay the same")
+        variant = variant.model_copy(update={"selection": selection})
         if self._fitted_by(variant) != self._fitted_by(protocol):
             stored = {member.name: self.stored[member.name] for member in members}
             place = self.ledger, self.state, stored, _uncut(variant), self.workers
             members = select(*place, every_gp=uses_gp(variant)).members
             start = _by_tripp(members, variant)
         found = np.full(len(self.members), np.nan)
-        found[self._rows(members)] = self._one(variant, members, start, [])[0].residual
+        found[self._rows(members)] = self._one(variant, members, start, notes)[0].residual
         return found
 
     def _fitted_by(self, protocol: Protocol) -> object:
@@ -231,7 +238,6 @@ class Hubble:
 
 def _uncut(protocol: Protocol) -> Protocol:
     """Without the cuts that would remove a whole supernova."""
-    wide: dict[str, Any] = {"z_min": -np.inf, "z_max": np.inf, "x1_max": None, "c_max": None}
-    selection = protocol.selection.model_copy(update=wide | {"exclude": {}, "keep": {}, "drop": {}})
+    selection = protocol.selection.model_copy(update=_NO_CUTS)
     light_curves = protocol.light_curves.model_copy(update={"first_phase_max": np.inf})
     return protocol.model_copy(update={"selection": selection, "light_curves": light_curves})

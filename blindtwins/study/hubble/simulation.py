@@ -21,6 +21,7 @@ from blindtwins.wording.phrases import listed, supernovae
 # With less than this many simulated supernovae to a real one, the simulation's own noise matters.
 _AMPLE = 5
 _BEYOND_Z = 0.02
+_GRID = 5
 
 
 def pools_of(surveys: Texts, settings: Cosmology) -> Texts:
@@ -46,6 +47,10 @@ class Simulation:
             raise InputError(f"the protocol's [files] lacks {path}", "leave [files] out")
         shared = [key for key in parts[0] if all(key in part for part in parts)]
         columns = {key: np.concatenate([part[key] for part in parts]) for key in shared}
+        # On a grid of α and β, as BBC uses, their spread is not scatter. Bring each to the mean.
+        for slope, key, sign in (("alpha", "x1", 1), ("beta", "c", -1)):
+            if 1 < len(np.unique(values := columns[slope])) <= _GRID and np.isfinite(values).all():
+                columns["residual"] += sign * (values - values.mean()) * columns[key]
         return cls(path, Fits(**{f.name: columns.pop(f.name) for f in fields(Fits)}), columns)
 
     @property

@@ -32,6 +32,7 @@ from blindtwins.study.page.light_curve_figures import light_curve_blocks
 from blindtwins.study.views import derived
 from blindtwins.study.views.cosmology import usual_sample
 from blindtwins.study.views.run import RunView
+from blindtwins.wording.phrases import status_label
 
 _SEALED = "this run's vaults are sealed; `blindtwins report --rehearsal` shows made-up results"
 # The percentiles at which the paper shows a good and a bad pair.
@@ -64,8 +65,8 @@ def result_blocks(views: Sequence[RunView]) -> list[Block]:
         result_tables.forecast(widest),
         result_tables.salt2(widest),
     ]
-    if any(widest.values["salt2"].values()):
-        blocks += [result_plots.salt2(widest, fit) for fit in result_plots.SALT2_FITS]
+    if fits := [fit for fit in result_plots.SALT2_FITS if widest.values["salt2"][fit]]:
+        blocks += [result_plots.salt2(widest, fit) for fit in fits]
         blocks += [result_plots.salt2(result) for result in results[1:]]
     blocks += [
         *map(result_tables.bins, results),
@@ -129,7 +130,9 @@ class RunPage:
             del facts["R_V"]
             found, standing = self.view.cosmology(sample := usual_sample(self.view))
             for name in found["interval"]:
-                label = Words(f"{NAMES[name]} ({sample} sample, status {standing})")
+                label = Words(
+                    f"{NAMES[name]} ({sample} sample, {status_label(str(standing), True)})"
+                )
                 facts[label] = headline(name, found)
         shown = set()
         if (
@@ -140,12 +143,12 @@ class RunPage:
             rows, standing = self.view.methods(sample := self.view.gate.widest_sample())
             for row in rows:
                 if row["method"] in (chosen_method(self.view, None), "salt") and row["rms"]:
-                    about = f"{sample} sample, status {standing}"
+                    about = f"{sample} sample, {status_label(str(standing), True)}"
                     facts[f"RMS of {row['method']} ({about})"] = _tile(row)
                     shown.add(row["method"])
         if self.view.gate.is_open("training") and settings.enabled:
             result = result_of(self.view, None)
-            about = f"{result.sample} sample, status {result.status}"
+            about = f"{result.sample} sample, {status_label(result.status, True)}"
             facts[f"Best bin ({about})"] = _tile(result.values["bins"][0])
             facts["All pairs"] = _tile(result.values, "rms_all")
             if "salt" not in shown:

@@ -100,7 +100,7 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
     )
     rounds = state.rounds if state.disclosed else ()
     return Report(
-        f"Twins study {short(state.study)}",
+        f"Study {short(state.study)}",
         str(study_standing(state)),
         facts,
         [Chapter("Audit", blocks)],
@@ -169,7 +169,7 @@ def write_report(
         verdict, state = verify(ledger, checkpoints, pi), verified_state(ledger)
     except CheckFailed as error:
         verdict_lines = Lines("Verdict", ["Verification failed.", *str(error).split("\n")])
-        failure = Report("Twins study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
+        failure = Report("Study", "unverified", {}, [Chapter("Audit", [verdict_lines])])
         page = _publish(failure, out, ledger)
         raise CheckFailed(f"{error.message} ({page} says so)", error.remedy) from None
 

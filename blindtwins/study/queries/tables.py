@@ -455,6 +455,8 @@ class TableQueries(StudyReader):
             - `methods`: for each `method`, the `runs` that have it, and for the `n_supernovae` that
               are open and measured in both, its `rms_before`, `rms_after` and the RMS `shift` of
               their residuals, mag.
+            - `cosmology`, if both runs have one that is open or veiled: each `parameter`, `before`
+              and `after`.
             - `status`, `status_note`: those of the less blind run; see `StudyStatus`.
 
             If at least two pairs are in both runs, there are also:

@@ -7,8 +7,10 @@ import pandas as pd
 
 from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import delta_m_shift
+from blindtwins.audit.blind import Standing
 from blindtwins.process.provenance import code_hash
 from blindtwins.study.views import tables
+from blindtwins.study.views.cosmology import usual_sample
 from blindtwins.study.views.run import RunView
 
 _MOVERS = 10
@@ -74,10 +76,27 @@ def _methods(first: RunView, second: RunView) -> list[dict[str, Any]]:
     return rows
 
 
+def _cosmology(first: RunView, second: RunView) -> tuple[list[dict[str, Any]], list[Standing]]:
+    """Each parameter in both runs, and its standings, if both have an open fit to one sample."""
+    views, sample = (first, second), usual_sample(second)
+    if not all(
+        v.protocol.cosmology and sample in v.record.samples and v.gate.is_open(sample)
+        for v in views
+    ):
+        return [], []
+    (before, one), (after, two) = (view.cosmology(sample) for view in views)
+    rows = [
+        {"parameter": name, "before": before["value"].get(name), "after": value}
+        for name, value in after["value"].items()
+    ]
+    return rows, [one, two]
+
+
 def compare(first: RunView, second: RunView) -> dict[str, Any]:
     """The protocol difference, who entered and left the sample, and how the ranks moved."""
     old, new = first.run.entry, second.run.entry
-    standings = (
+    cosmology, standings = _cosmology(first, second)
+    standings += (
         view.residuals_standing() if view.protocol.methods else view.gate.standing(stored=True)
         for view in (first, second)
     )
@@ -92,4 +111,5 @@ def compare(first: RunView, second: RunView) -> dict[str, Any]:
         **_ranks(first, second),
         "delta_m_shift": _shift(first, second),
         "methods": _methods(first, second),
+        **({"cosmology": cosmology} if cosmology else {}),
     }
