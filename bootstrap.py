@@ -1,7 +1,7 @@
 """Set blindtwins up in ./.venv, then run the demo or the tests. It needs only Python.
 
 python3 bootstrap.py demo [DIR]
-python3 bootstrap.py test [PYTEST ARGUMENTS]
+python3 bootstrap.py test [PYTEST ARGUMENTS]   (the quick tests; `-m slow` or a path for others)
 """
 
 import hashlib
@@ -12,6 +12,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
+# An older wheel is better than a newer source package, which would need a C compiler.
+PIP_INSTALL = ["install", "--quiet", "--prefer-binary", "--disable-pip-version-check"]
 
 
 def install(extras: str) -> None:
@@ -25,7 +27,7 @@ def install(extras: str) -> None:
         [sys.executable, "-m", "venv", VENV]
     ):
         sys.exit("error: cannot make a virtual environment\nhint: on Debian, install python3-venv")
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "-e", f".{extras}"], cwd=ROOT):
+    if subprocess.call([PYTHON, "-m", "pip", *PIP_INSTALL, "-e", f".{extras}"], cwd=ROOT):
         sys.exit("error: the installation failed\nhint: check the network, then try again")
     stamp.write_text(wanted)
 
@@ -37,11 +39,13 @@ def main() -> int:
     if task == ["demo"]:
         install("")
         code = subprocess.call([PYTHON, "-m", "blindtwins", "demo", *arguments])
-        print(f"To put `blindtwins` on your path: . {VENV / 'bin' / 'activate'}", file=sys.stderr)
+        print(f"Put blindtwins on your path:  . {VENV / 'bin' / 'activate'}")
         return code
     if task == ["test"]:
         install("[dev]")
-        line = [PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal", *arguments]
+        names_a_path = any(argument.startswith("tests/") for argument in arguments)
+        quick = [] if names_a_path else ["-m", "not slow"]
+        line = [PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal", *quick, *arguments]
         return subprocess.call(line, cwd=ROOT)
     print(__doc__, file=sys.stderr)
     return 2

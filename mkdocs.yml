@@ -51,34 +51,41 @@ plugins:
 # Paths are from the top of the repository: see docs/hooks.py.
 nav:
   - Home: README.md
-  - Tutorial: docs/tutorial.md
-  - Light curves: docs/light-curves.md
-  - docs/large-surveys.md
-  - docs/glossary.md
-  - Roles:
+  - Tutorials:
+      - docs/install.md
+      - docs/tutorial.md
+      - docs/tutorial-cosmology.md
+      - docs/tutorial-light-curves.md
+      - docs/first-year.md
+      - docs/own-code.md
+  - Guides:
       - docs/analyst.md
       - docs/pi.md
       - docs/reviewer.md
-      - docs/own-code.md
-      - docs/first-year.md
-  - Input and output:
-      - docs/formats.md
+      - docs/large-surveys.md
+      - docs/upgrading.md
+      - docs/troubleshooting.md
+      - CONTRIBUTING.md
+  - Reference:
+      - docs/glossary.md
+      - docs/commands.md
       - docs/protocol.md
+      - docs/formats.md
       - docs/report.md
-  - Library:
       - docs/python.md
       - docs/reference.md
       - docs/simulator.md
-  - Science:
-      - docs/distances.md
+      - docs/performance.md
+      - docs/architecture.md
+      - vault/THREATS.md
+      - vault/README.md
+      - audit_log/README.md
+  - The science:
       - docs/method.md
       - docs/interpolation.md
       - docs/salt2.md
       - docs/statistics.md
       - docs/paper.md
-  - Internals:
-      - docs/architecture.md
-      - docs/performance.md
-      - vault/README.md
-      - vault/THREATS.md
-      - audit_log/README.md
+      - docs/distances.md
+      - docs/light-curves.md
+      - docs/cosmology.md

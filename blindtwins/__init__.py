@@ -87,7 +87,7 @@ __all__ = [
     "read_supernovae",
 ]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__ = on_first_use(
     __name__,

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 from benchmarks import public_data
-from tests.reference import SNEMO_FILES
+from tests.reference import SNEMO_FILES, lacking
 
 pytest_plugins = ["tests.studies", "tests.fits"]
 
@@ -19,7 +19,7 @@ os.environ["HOME"] = _home.name
 for _name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "MPLCONFIGDIR"):
     os.environ.pop(_name, None)
 for _name in [name for name in os.environ if name.startswith(("BLINDTWINS_", "SNCOSMO_"))]:
-    if _name != "BLINDTWINS_DATA":
+    if _name not in ("BLINDTWINS_DATA", "BLINDTWINS_SKIP_NOTHING"):
         del os.environ[_name]
 # The tests themselves fill the cores, and many start the program afresh.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"
@@ -46,15 +46,14 @@ def _loopback_only():
 
 @pytest.fixture(scope="session")
 def data():
-    """`data("snemo")` is that data set's folder. Without it a test is skipped, or fails in CI."""
+    """`data("snemo")` is that data set's folder."""
 
     def folder(name):
         try:
             return public_data.find(name)
         except FileNotFoundError as error:
             reason = str(error)
-        in_ci = os.environ.get("CI", "").lower() not in ("", "0", "false")
-        (pytest.fail if in_ci else pytest.skip)(reason)
+        lacking(reason)
 
     return folder
 

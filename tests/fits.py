@@ -8,6 +8,8 @@ from blindtwins.simulate.fits import write_fitres
 from blindtwins.study.actions import rehearse
 from tests.studies import Site
 
+OFFSET = {"deep": {"weight": 0.5, "cosmology": {"offsets": {"deep": 0.04}}}}
+
 
 def cosmology(**changes):
     """The shipped protocol, corrected from `sims`, with `salt` as its only method."""

@@ -16,6 +16,7 @@ from blindtwins.cli import app
 from tests.blind.commands import choices_of
 
 MODULES = ("blindtwins", "blindtwins.analysis", "blindtwins.methods", "blindtwins.simulate")
+MODULES += ("blindtwins.cosmology",)
 REQUIRED = "required"
 
 

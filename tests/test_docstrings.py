@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from blindtwins import Study, load_protocol
 from blindtwins.analysis.gp.surface import Surface
 from blindtwins.simulate import simulate_survey
+from tests.fits import OFFSET, cosmology, veil
 from tests.public_api import members, public_objects
 from tests.studies import quick_protocol, small_survey
 
@@ -111,8 +112,12 @@ def gives_table(call):
 @pytest.mark.parametrize(
     "name", [name for name, call in members(Study).items() if callable(call) and gives_table(call)]
 )
-def test_every_column_and_key_is_described(name, site_at):
+def test_every_column_and_key_is_described(name, site_at, request):
     study = site_at("validation").study
+    if name in ("cosmology", "budget"):
+        site = request.getfixturevalue("fits_site")
+        (study := site.study).run(cosmology(systematics=OFFSET))
+        veil(site)
     if name == "gp":  # This kernel has the paper's columns and more.
         study.run(quick_protocol("default"), jobs=1)
     if name in ("distances", "methods", "distance"):

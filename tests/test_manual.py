@@ -1,47 +1,29 @@
 """The manual's examples run, its links lead somewhere, and its generated parts are current."""
 
-import os
 import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests.studies import command
 from tools import manual
-
-REPO = Path(__file__).parents[1]
-PAGES = sorted(
-    page for folder in ("", "docs", "vault", "audit_log") for page in (REPO / folder).glob("*.md")
-)
+from tools.tutorials import PAGES, REPO, has_commands, run_notebook, run_page
 
 
-def blocks(page, language):
-    """Blocks marked `sh` or `python` are run; `console` is for what needs a network or hours."""
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.M | re.S))
+def examples(page):
+    return "".join(re.findall(r"^```python\n(.*?)^```$", page.read_text(), re.M | re.S))
 
 
-def script(page):
-    """The `sh` blocks, in which each block with a title writes the file of that name."""
-    pattern = r'^```(?:sh|\w+ title="(.*?)")\n(.*?)^```$'
-    return "".join(
-        f"mkdir -p $(dirname {file}); cat > {file} <<'END'\n{text}END\n" if file else text
-        for file, text in re.findall(pattern, page.read_text(), re.M | re.S)
-    )
-
-
-def pages_with(language):
-    found = [page for page in PAGES if blocks(page, language)]
+def pages_with(test):
+    found = list(filter(test, PAGES))
     return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(REPO)))
 
 
-def run(line, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {**os.environ, "PATH": path, "REPO": str(REPO)}
-    done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
+def wording(text):
+    """Without numbers, hashes and spacing, which differ between machines or at random."""
+    return [re.sub(r"[-− ]*\w*\d[\w.:]*|\b[a-f]{8}\b| +|-+", "", line) for line in text.split("\n")]
 
 
 @pytest.fixture(scope="module")
@@ -50,42 +32,46 @@ def demo(tmp_path_factory):
     return folder, command("demo", folder)
 
 
-def test_the_demo_recovers_what_it_injected(demo):
+@pytest.mark.slow
+def test_the_demo_recovers_what_it_injected_and_ends_on_its_report(demo):
     folder, reply = demo
     assert reply.code == 0, reply.err
+    last = reply.out.partition("== What you saw ==")[2]
     (best, best_true), (every, every_true) = (
-        map(float, row) for row in re.findall(r"^Scatter of \D+(\S+) +(\S+)$", reply.out, re.M)
+        map(float, row) for row in re.findall(r"(\S+) ± .* put in (\S+)$", last, re.M)
     )
     assert best == pytest.approx(best_true, abs=0.015)
     assert every == pytest.approx(every_true, abs=0.015)
     assert best < 0.7 * every
+    assert re.search(r"\(SALT\) +0\.\d+ ±", last) and last.count("\n") < 20
+    report = folder / "study/report/index.html"
+    assert str(report) in last
+    assert not re.search("not available|warning:", reply.out + reply.err + report.read_text())
     assert command("demo", folder).code == 1
 
 
-def a_quarter_of(snemo, folder):
-    """Enough to try the commands. tests/study/test_methods.py takes the whole release."""
-    paths = sorted((snemo / "sp").glob("*_SN*.dat"))
-    names = sorted({path.name.rpartition("_")[0] for path in paths})[::4]
-    (folder / "sp").mkdir(parents=True)
-    for path in (path for path in paths if path.name.rpartition("_")[0] in names):
-        shutil.copy(path, folder / "sp")
-
-
-@pages_with("sh")
-def test_commands(page, tmp_path, request):
-    lines = script(page)
-    if "demo/" in lines:
+@pytest.mark.slow
+@pages_with(has_commands)
+def test_commands_print_what_the_page_shows(page, tmp_path, request):
+    text = page.read_text()
+    if " demo/" in text:
         shutil.copytree(request.getfixturevalue("demo")[0], tmp_path / "demo")
-    if "snemo" in lines:
-        a_quarter_of(request.getfixturevalue("data")("snemo"), tmp_path / "snemo")
-    if "--light-curves" in lines:
+    if "$ blindtwins simulate survey --light-curves" in text:
         request.getfixturevalue("use_model")("salt3")
-    run(["bash", "-eux", "-c", lines], tmp_path)
+    assert wording(run_page(page, tmp_path)) == wording(text), "run python -m tools.tutorials"
 
 
-@pages_with("python")
+@pytest.mark.slow
+@pages_with(examples)
 def test_examples(page, tmp_path):
-    run([sys.executable, "-c", blocks(page, "python")], tmp_path)
+    line = [sys.executable, "-c", examples(page)]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_draws(tmp_path):
+    assert '"image/png"' in run_notebook(tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(REPO)))

@@ -19,14 +19,15 @@ def test_lowz(data):
 
 
 @pytest.mark.parametrize(
-    ("setting", "ci", "outcome"),
+    ("setting", "strict", "outcome"),
     [("mine", "", "skipped"), ("mine/snemo", "", "skipped"), ("mine", "true", "failed")],
 )
-def test_only_an_absent_data_set_is_skipped_and_not_in_ci(tmp_path, setting, ci, outcome):
+def test_only_an_absent_data_set_is_skipped_unless_none_may_be(tmp_path, setting, strict, outcome):
     (tmp_path / "mine" / "snemo" / "sp").mkdir(parents=True)
     (tmp_path / "test_two.py").write_text(TESTS)
     shutil.copy(REPO / "tests" / "conftest.py", tmp_path)
-    environment = {**os.environ, "BLINDTWINS_DATA": setting, "CI": ci, "PYTHONPATH": str(REPO)}
+    environment = {**os.environ, "BLINDTWINS_DATA": setting, "PYTHONPATH": str(REPO)}
+    environment |= {"BLINDTWINS_SKIP_NOTHING": strict, "CI": "true"}
     line = [sys.executable, "-m", "pytest", "-q", "-ra", "test_two.py"]
     out = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout
     assert "1 passed" in out and f"1 {outcome}" in out

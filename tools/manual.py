@@ -2,13 +2,17 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import typer
+
 from blindtwins import Protocol, load_protocol
+from blindtwins.cli import app
 from blindtwins.protocol import methods
 from blindtwins.protocol.load import SHIPPED
 from blindtwins.protocol.section import Section
@@ -107,6 +111,49 @@ def _keys(shipped: Mapping[str, Protocol]) -> str:
     return "\n".join(lines).rstrip()
 
 
+def _leaves(command: Any, line: str) -> Iterator[tuple[str, Any]]:
+    yield line, command
+    for name, child in getattr(command, "commands", {}).items():
+        yield from _leaves(child, f"{line} {name}")
+
+
+def _usage(parameter: Any) -> str:
+    """Such as `--run ID`, `DIR` or `training|validation`."""
+    choices = "|".join(getattr(c, "value", c) for c in getattr(parameter.type, "choices", ()))
+    value = choices or parameter.metavar or parameter.name.upper()
+    if parameter.param_type_name == "argument":
+        return value
+    return max(parameter.opts, key=len) + ("" if parameter.is_flag else f" {value}")
+
+
+def _commands() -> str:
+    """Every command. An option that several have with one meaning is explained once."""
+    found = dict(_leaves(typer.main.get_command(app), "blindtwins"))
+    described = {
+        line: [(_usage(p), p.help or "", p.required) for p in command.params]
+        for line, command in found.items()
+    }
+    uses = Counter((usage, words) for each in described.values() for usage, words, _ in each)
+    shared = [key for key, count in uses.items() if count > 1 and key[0].startswith("-")]
+    shared = [key for key in shared if [other[0] for other in shared].count(key[0]) == 1]
+
+    def item(usage: str, words: str) -> str:
+        return f"- `{usage}`: {words}"
+
+    lines = []
+    for line, command in found.items():
+        if hasattr(command, "commands") and not command.params:
+            continue
+        usage = " ".join([line, *(u for u, _, required in described[line] if required)])
+        own = [item(u, words) for u, words, _ in described[line] if (u, words) not in shared]
+        also = [u.split()[0] for u, w, needed in described[line] if (u, w) in shared and not needed]
+        own += [f"- Also {_code(also)}."] * bool(also)
+        summary = (command.help or "").partition("\n\n")[0]
+        name = line.partition(" ")[2] or "Before any command"
+        lines += [f"## {name}", "", f"`{usage}`", "", summary, "", *own, *[""] * bool(own)]
+    return "\n".join([*lines, "## Shared options", "", *(item(*key) for key in shared)])
+
+
 @cache
 def tables() -> dict[str, str]:
     """Each generated part of the page, by the name in its marker."""
@@ -114,6 +161,7 @@ def tables() -> dict[str, str]:
     keys = ((f"`{name}`", f"`{key}`") for key, name in snfactory.KEYS.items())
     options = ((f"`{option.name}`", option.metadata["help"]) for option in fields(ReadOptions))
     return {
+        "commands": _commands(),
         "keys": _keys({name: load_protocol(name) for name in _PROTOCOLS}),
         "suffixes": f"Archives: {_code(archives.SUFFIXES)}.\n\n"
         f"Files that are read from a folder, gzipped or not: {_code(formats.SUFFIXES)}.",

@@ -158,7 +158,7 @@ def salt_model(protocol: Protocol, has_flux: bool) -> str | None:
 
 def _prepare(tally: Tally, protocol: Protocol, workers: Workers) -> None:
     calibrated = {
-        name: sn for name, sn in tally.supernovae.items() if sn.spectra and not sn.photometry
+        n: sn for n, sn in tally.supernovae.items() if not sn.photometry and n not in tally.series
     }
     tasks = [(observed(supernova), protocol.prepare) for supernova in calibrated.values()]
     results = workers.map("prepare", per_supernova.try_prepare, tasks, cache=True)

@@ -76,6 +76,7 @@ def reproduce(
                 f"nothing logged, so {other}the run or its cache was altered"
             ]
             show("  Changed since it was made:", *(f"    {change}" for change in changes))
-    show(*{each.veil for each in found if each.veil})
+    for line in {each.veil for each in found if each.veil}:
+        show(line)
     if not all(each.holds for each in found):
         raise typer.Exit(1)

@@ -14,6 +14,8 @@ from blindtwins.cli import app
 
 # These never read a study, so only their help is asked for.
 WITHOUT_A_STUDY = {"demo", "paper", "simulate", "fetch", "init", "keygen", "key passphrase"}
+# These work only on a cosmology, which test_fits.py has.
+OF_A_COSMOLOGY = {"veil", "export", "cosmology", "budget"}
 DAMAGED = ("word", "short-line", "missing", "repeated", "uncalibrated", "catalogue")
 
 # By "command parameter" or by parameter. The first value is the usual one, and the rest go wrong.

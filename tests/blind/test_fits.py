@@ -12,8 +12,11 @@ from blindtwins.protocol.write import to_toml
 from blindtwins.simulate import simulate_fits
 from blindtwins.simulate.fits import write_fitres
 from blindtwins.study.actions import opening
+from tests.blind.commands import OF_A_COSMOLOGY
 from tests.blind.worlds import BOTH_KEYS, Worlds, differences
 from tests.fits import cosmology
+
+pytestmark = pytest.mark.slow
 
 ONE, OTHER = (0.24, -1.2, 0.5), (0.37, -0.8, -0.7)
 
@@ -73,6 +76,13 @@ def _veiled(worlds, monkeypatch, truth, secret, everything=True):
         assert "omega_m" in world.must("show", "cosmology", "--format", "json").out
         if everything:
             world.try_everything()
+            worked = {
+                w
+                for label, code in world.codes.items()
+                if not code and "--help" not in label
+                for w in label.split()
+            }
+            assert worked >= OF_A_COSMOLOGY
     return world.seen
 
 

@@ -24,9 +24,11 @@ from blindtwins.study.compute.workers import StudyWorkers
 from blindtwins.study.views import derived, tables
 from blindtwins.vault.normalise import normalise
 from blindtwins.vault.records import pack
-from tests.blind.commands import WITHOUT_A_STUDY, choices_of, invocations, leaves
+from tests.blind.commands import OF_A_COSMOLOGY, WITHOUT_A_STUDY, choices_of, invocations, leaves
 from tests.blind.search import Secret, find
 from tests.blind.worlds import PROTOCOL, Worlds, differences, rounded
+
+pytestmark = pytest.mark.slow
 
 
 def power(name):
@@ -185,9 +187,9 @@ def test_the_comparison_reached_every_command_at_work_and_met_no_bug(first):
     """Two studies that fail alike would pass the tests above."""
     worked = [label.split(": ")[1] for label, code in first.codes.items() if code == 0]
     assert leaves().keys() >= WITHOUT_A_STUDY
-    for name in leaves().keys() - WITHOUT_A_STUDY:
+    for name in leaves().keys() - WITHOUT_A_STUDY - OF_A_COSMOLOGY:
         assert any(line.startswith(name) and "--help" not in line for line in worked), name
-    for subject in choices_of(leaves()["show"])["what"]:
+    for subject in set(choices_of(leaves()["show"])["what"]) - OF_A_COSMOLOGY:
         assert f"show {subject} --format csv" in worked
     assert {0, 1, 2} == set(first.codes.values())
     for seen in (first.blind, first.trained):

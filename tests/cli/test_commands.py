@@ -11,6 +11,7 @@ import pytest
 from astropy.table import Table
 
 from blindtwins.cli.analyst import What
+from tests.fits import OFFSET, cosmology, open_all
 from tests.studies import command, quick_protocol, small_survey
 
 PAIR_COLUMNS = ["sn_a", "sn_b", "xi", "percentile", "delta_ebv", "vault", "delta_m", "delta_m_err"]
@@ -61,8 +62,12 @@ def test_results_are_the_rms_of_the_samples_own_pairs(site_at, sample):
 
 
 @pytest.mark.parametrize("what", list(What))
-def test_everything_prints_in_every_format_with_its_status(site_at, what):
+def test_everything_prints_in_every_format_with_its_status(site_at, what, request):
     site = site_at("training" if what in (What.distances, What.methods) else "validation")
+    if what in (What.cosmology, What.budget):
+        assert "has no cosmology" in site("show", what).err
+        site = request.getfixturevalue("fits_site")
+        open_all(site, cosmology(systematics=OFFSET), despite="Not veiled")
     if what in (What.distances, What.methods):
         assert "has no methods" in site("show", what).err
         site.study.run(quick_protocol(methods={"spectral": {}}))
@@ -168,7 +173,7 @@ def test_a_run_that_selects_nobody_can_be_looked_at(site_at):
     site = site_at("training")
     nobody = quick_protocol(selection={"z_min": 0.095}, methods={"spectral": {}})
     assert site.study.run(nobody).n_pairs == 0
-    for what in What:
+    for what in sorted(set(What) - {What.cosmology, What.budget}):
         for format in ("table", "csv", "json", "ecsv"):
             reply = site("show", what, "--format", format)
             assert reply.code == 0, (what, format, reply.err)

@@ -12,6 +12,8 @@ from tests.blind.commands import leaves
 from tests.studies import command, photometric_survey
 from tests.study.mishaps import other_code, quick  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 # These make a study of their own, or have nothing to do with one.
 WITHOUT_A_PROTOCOL = {"demo", "paper", "simulate", "fetch"}
 # Only what makes it quick: every stage and method that a protocol has still runs.

@@ -9,6 +9,7 @@ import sys
 import time
 from collections import Counter
 
+import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -20,6 +21,8 @@ from hypothesis.stateful import (
 )
 
 from tests.histories.world import PLACES, PROTOCOLS, RELEASES, World
+
+pytestmark = pytest.mark.slow
 
 COUNTS = Counter()
 one_of = st.sampled_from

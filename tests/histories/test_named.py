@@ -14,6 +14,8 @@ from tests.histories.world import PROTOCOLS, World, release
 from tests.studies import command, quick_protocol
 from tests.study.mishaps import quick, sql  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def world(request):

@@ -140,3 +140,12 @@ def test_a_fit_joins_spectra_only_if_it_is_of_their_brightness():
         found = read_dataset([replace(supernova, fit=TableFit(mb + offset, 0.03, 0.2, 0.03))])
         assert (found.supernovae[0].fit is not None, not found.warnings) == (kept, kept)
         assert "mb" in found.sealed[supernova.name]
+
+
+def test_a_covariance_with_few_digits_is_ignored_since_it_would_give_x0_away(read):
+    table = simulate_fits(40).round({"COV_x1_x0": 4})
+    assert table["COV_x1_x0"].any()
+    found = read(table.to_csv(index=False), "rounded.csv")
+    assert not any(sn.fit.cov_mb_x1 for sn in found.supernovae)
+    assert all(sn.fit.cov_mb_c for sn in found.supernovae)
+    assert "COV_x1_x0 has too few digits" in " ".join(found.warnings)

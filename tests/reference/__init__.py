@@ -1,6 +1,9 @@
 """Expected values from outside this package. README.md gives their sources and tolerances."""
 
+import os
 from pathlib import Path
+
+import pytest
 
 REFERENCE = Path(__file__).parent
 
@@ -19,3 +22,8 @@ SNEMO_FILES = {
     "Train_SN94": 12,
     "Train_SN98": 9,
 }
+
+
+def lacking(reason):
+    """Skip a test whose data or browser are absent; or fail it, where all should be there."""
+    (pytest.fail if os.environ.get("BLINDTWINS_SKIP_NOTHING") else pytest.skip)(reason)

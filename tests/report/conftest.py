@@ -8,16 +8,16 @@ import pytest
 
 from blindtwins import Study, keygen
 from blindtwins.report import canvas
+from tests.reference import lacking
 from tests.report.made import HOSTILE_NAMES, HOSTILE_REASON
 from tests.studies import quick_protocol, small_survey
 
 
 def required(program, package):
-    """The program's path. CI must have it."""
+    """The program's path."""
     path = shutil.which(program)
     if not path:
-        reason = f"needs {program} on PATH (Debian: {package})"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        lacking(f"needs {program} on PATH (Debian: {package})")
     return path
 
 

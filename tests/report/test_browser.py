@@ -19,6 +19,8 @@ from blindtwins.report.supernova_view import overlay
 from blindtwins.study.page.figures import Figures
 from tests.report.made import HOSTILE_NAMES, HOSTILE_REASON, WAVE, random_pairs, view
 
+pytestmark = pytest.mark.slow
+
 
 class Page:
     def __init__(self, browser, path):

@@ -26,6 +26,9 @@ from tests.report.made import HOSTILE_NAMES, random_pairs, ranked, view
 
 # These need SALT2 or methods, which the study here lacks.
 NEED_MORE = (
+    "cosmology",
+    "contours",
+    "simulation",
     "light_curve",
     "matching",
     "salt2",

@@ -14,6 +14,8 @@ from tests.studies import quick_protocol, small_survey
 from tests.study import mishaps
 from tests.study.mishaps import quick, start, state_of, strays  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 GROUP, FIRST = 61000, 61001
 SURVEY = small_survey(6).supernovae
 PROTOCOLS = [quick_protocol(twinness={"rv": 2 + n / 10}) for n in range(8)]

@@ -13,12 +13,11 @@ from blindtwins import InputError, Refusal, Study, load_protocol
 from blindtwins.simulate import simulate_fits
 from blindtwins.simulate.fits import write_fitres
 from tests.audit.verifiers import by_standalone
-from tests.fits import cosmology, omega_m, open_all, site_with, veil
+from tests.fits import OFFSET, cosmology, omega_m, open_all, site_with, veil
 from tests.studies import photometric_survey
 
-pytestmark = pytest.mark.usefixtures("_no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("_no_figures")]
 UNCORRECTED = {"simulation": False}
-OFFSET = {"deep": {"weight": 0.5, "cosmology": {"offsets": {"deep": 0.04}}}}
 
 
 def exported(study, folder, **which):
@@ -186,6 +185,7 @@ def test_cuts_apply_to_the_simulation_too(fits_site):
         ('[result]\nstatistic = "w"', "line 3: the result is w"),
         ("[cosmology]\nenabled = false", "omega_m needs a cosmology"),
         ("[cosmology]\nomega_m_prior = [0.3]", "line 3"),
+        ('[systematics.a]\ncosmology.covariance = "raw"', "line 2: the systematic a names a cov"),
         ("[criteria]\ntrend = 3", "line 3: unknown key.*\n.*trend_max"),
     ],
 )
@@ -208,6 +208,53 @@ def test_the_files_are_pinned_and_travel_with_the_study(fits_site, tmp_path):
     second = study.run()
     assert second.protocol != first.protocol and second.changes == ("sims/fits.FITRES: edited",)
     assert laptop.reproduce()[0].outcome == study.reproduce(1)[0].outcome == "identical"
+    write_fitres(simulate_fits(4000, seed=99), laptop.path / "sims")
+    laptop.sync(study.path)
+    assert "the later run 2 had another version" in " ".join(laptop.freeze(fits_site.key).notes)
+
+
+def test_a_systematic_cannot_cut_the_simulation_alone(fits_site):
+    run = fits_site.study.run(cosmology(systematics={"near": {"selection": {"z_max": 0.3}}}))
+    veil(fits_site)
+    assert fits_site.study.budget()["shift"].tolist() == [0]
+    assert any("cut is ignored" in note and "systematic near" in note for note in run.notes)
+
+
+def test_a_grid_of_slopes_in_the_simulation_is_not_scatter(fits_site):
+    table = simulate_fits(4000, seed=99)
+    alpha, beta = np.resize([0.04, -0.04], 4000), np.resize([0.6, 0.6, -0.6, -0.6], 4000)
+    table["mB"] += beta * table["c"] - alpha * table["x1"]
+    table = table.assign(SIM_alpha=0.14 + alpha, SIM_beta=3.1 + beta)
+    write_fitres(table, fits_site.study.path / "grid")
+    for simulation in ("sims", "grid"):
+        fits_site.study.run(cosmology(cosmology={"simulation": simulation}))
+    veil(fits_site)
+    plain, grid = (fits_site.study.cosmology(run=run).attrs["chi2"] for run in (1, 2))
+    assert grid == pytest.approx(plain, rel=1e-3)
+
+
+def test_compare_shows_how_the_cosmology_moved_once_it_can_be_seen(fits_site):
+    study = fits_site.study
+    for protocol in (cosmology(cosmology=UNCORRECTED), cosmology()):
+        study.run(protocol)
+    assert "cosmology" not in study.compare(1, 2)
+    veil(fits_site)
+    row = (found := study.compare(1, 2))["cosmology"][0]
+    assert [row["before"], row["after"]] == [omega_m(study, run=n)["value"] for n in (1, 2)]
+    assert found["status"] == "veiled"
+    open_all(fits_site, cosmology())
+    assert omega_m(study, sample="training")["status"] == "blind"
+
+
+def test_a_table_of_distances_cannot_pass_what_it_cannot_show(tmp_path):
+    table = simulate_fits(100).assign(MU=lambda t: t["SIM_DLMAG"] + t["c"], MUERR=0.08)
+    site = site_with(tmp_path, table[["CID", "SURVEY", "zCMB", "MU", "MUERR"]])
+    site.study.run(cosmology(cosmology=UNCORRECTED))
+    veil(site)
+    assert not site.study.criteria().set_index("criterion")["passed"]["trend_max"]
+    dropped = cosmology(cosmology=UNCORRECTED, criteria={"simulation_chi2_max": False})
+    open_all(site, dropped, despite="A table of distances")
+    assert "Relaxed" not in str(site.study.verify())
 
 
 OWN = """

@@ -15,6 +15,8 @@ from tests.studies import Site, quick_protocol, small_survey
 from tests.study import mishaps
 from tests.study.mishaps import contents, events, quick, start, state_of, strays  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 SURVEY = small_survey(6).supernovae
 PROTOCOL = quick_protocol(twinness={"rv": 2.8}, dispersion={"bins": 2, "mocks": 20})
 

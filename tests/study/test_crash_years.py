@@ -12,6 +12,8 @@ from tests.studies import Site, quick_protocol
 from tests.study import mishaps
 from tests.study.mishaps import events, quick, start, strays  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 
 def diverged(site):
     other = Study(shutil.copytree(site.study.path, site.folder / "other"))

@@ -12,6 +12,8 @@ from blindtwins.methods import Spectral, prepare_supernovae, residuals
 from tests.studies import brightened, command, quick_protocol, small_survey
 from tests.study.mishaps import other_code, quick  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 METHODS = {"twins": {}, "embedding": {}, "spectral": {}}
 PROTOCOL = quick_protocol(methods=METHODS, dispersion={"min_twins": 2, "twin_percentile": 40})
 SUPERNOVAE = [

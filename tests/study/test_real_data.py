@@ -7,6 +7,8 @@ import pytest
 from blindtwins import Study, keygen, load_protocol
 from tests.reference import REFERENCE
 
+pytestmark = pytest.mark.slow
+
 
 def opened(folder, data, protocol):
     pi = keygen(folder / "pi.key", "PI", passphrase=None)

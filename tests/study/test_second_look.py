@@ -8,6 +8,8 @@ from blindtwins.study.compute.workers import StudyWorkers
 from tests.studies import quick_protocol
 from tests.study.mishaps import other_code
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stages(monkeypatch):

@@ -18,7 +18,7 @@ def long_table(dataset):
             {
                 key: value
                 for key, value in vars(sn).items()
-                if key not in ("spectra", "photometry", "survey", "columns")
+                if key not in ("spectra", "photometry", "survey", "columns", "fit")
             }
             | vars(spectrum)
             | {"mb": dataset.sealed[sn.name]["mb"]}

@@ -5,7 +5,7 @@ import pytest
 from blindtwins import CheckFailed, Refusal, keygen
 from blindtwins.analysis import pipeline
 from blindtwins.study.actions import rehearse
-from tests.blind.commands import choices_of, leaves
+from tests.blind.commands import OF_A_COSMOLOGY, choices_of, leaves
 from tests.studies import quick_protocol, small_survey
 from tests.study.mishaps import events, other_code, quick, state_of  # noqa: F401
 
@@ -109,13 +109,16 @@ def test_every_output_of_a_later_change_says_post_unblinding(site_at):
     assert site.study.run(late).status == "post-unblinding"
     small_survey(1, seed=3, prefix="NEW").write(site.folder / "new")
     allowed = choices_of(leaves()["show"])
-    tables = [("show", what) for what in allowed["what"]]
+    tables = [("show", what) for what in allowed["what"] if what not in OF_A_COSMOLOGY]
     tables += [("show", "results", "--sample", sample) for sample in allowed["sample"]]
     tables += [("compare", 1, 2), ("distance", site.folder / "new")]
     lines = [(*table, "--format", format) for table in tables for format in allowed["format"]]
     for line in [*lines, ("status",), ("status", "--json"), ("audit", "verify")]:
         reply = site(*line)
-        empty = line[-3:-2] in (("exclusions",), ("matching",)) and line[-1] in ("csv", "json")
+        empty = line[-3:-2] in (("exclusions",), ("matching",), ("criteria",)) and line[-1] in (
+            "csv",
+            "json",
+        )
         assert reply.code == 0, reply.err
         assert "post-unblinding" in reply.out or empty, line
     assert len(site.study.exclusions()) == len(site.study.matching()) == 0

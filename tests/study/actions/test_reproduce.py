@@ -10,14 +10,16 @@ from blindtwins import CheckFailed, Refusal, Study
 from blindtwins.analysis import TimeSeries, pipeline
 from blindtwins.process import provenance
 from blindtwins.study import inputs, run_record
+from blindtwins.study.actions import opening
 from blindtwins.study.actions import run as running
-from blindtwins.study.actions import unblind
 from blindtwins.study.compute.cache import Cache
 from blindtwins.study.compute.cache_values import from_record, to_record
 from tests.audit.verifiers import standalone
 from tests.make_fixture import FOLDER
 from tests.studies import quick_protocol
 from tests.study.mishaps import contents, other_code, quick, state_of  # noqa: F401
+
+pytestmark = pytest.mark.slow
 
 NAMED = quick_protocol(
     methods={"spectral": {}}, result={"method": "spectral", "sample": "combined"}
@@ -154,8 +156,8 @@ def test_a_poisoned_cache_is_caught(site_at, monkeypatch):
 
 
 def test_a_false_number_in_the_log_is_caught(site_at, monkeypatch):
-    site, headlines = site_at("frozen"), unblind.headlines
-    monkeypatch.setattr(unblind, "headlines", lambda g: [r | {"value": 0.01} for r in headlines(g)])
+    site, headlines = site_at("frozen"), opening.headlines
+    monkeypatch.setattr(opening, "headlines", lambda g: [r | {"value": 0.01} for r in headlines(g)])
     site.study.unblind("validation", site.key, reason="Final")
     assert "the value of pairs's rms" in site.study.reproduce(jobs=1)[0].where
 

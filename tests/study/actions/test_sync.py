@@ -14,6 +14,8 @@ from tests.audit.verifiers import by_standalone
 from tests.studies import command, quick_protocol, small_survey
 from tests.study.mishaps import contents, quick, sql, state_of  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 
 def copies(study, folder, *names):
     return [Study(shutil.copytree(study.path, folder / name)) for name in names]

@@ -9,7 +9,7 @@ import pytest
 
 from blindtwins import CheckFailed, Refusal
 from blindtwins.audit.state import Sealed, Stored, data_hash
-from blindtwins.study.actions import unblind
+from blindtwins.study.actions import opening
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.records import digest, pack
 from tests.studies import small_survey
@@ -57,7 +57,7 @@ def test_validation_needs_a_freeze_and_opens_both_vaults(site_at):
 
 def test_the_entry_is_synced_to_disk_before_anything_is_decrypted(site_at, monkeypatch):
     site, order = site_at("frozen"), []
-    log, fsync, unseal = site.study.path / "audit_log" / "log.jsonl", os.fsync, unblind.unseal
+    log, fsync, unseal = site.study.path / "audit_log" / "log.jsonl", os.fsync, opening.unseal
 
     def syncing(descriptor):
         fsync(descriptor)
@@ -71,7 +71,7 @@ def test_the_entry_is_synced_to_disk_before_anything_is_decrypted(site_at, monke
 
     decrypted = []
     monkeypatch.setattr(os, "fsync", syncing)
-    monkeypatch.setattr(unblind, "unseal", checking)
+    monkeypatch.setattr(opening, "unseal", checking)
     open_vault(site, "validation")
     assert len(decrypted) == 9
 

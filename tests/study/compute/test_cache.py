@@ -14,6 +14,8 @@ from blindtwins.study.compute.workers import StudyWorkers
 from tests.analysis.gp import made
 from tests.studies import quick_protocol, small_survey
 
+pytestmark = pytest.mark.slow
+
 
 class Work(dict):
     """How many tasks of each stage were computed rather than remembered."""

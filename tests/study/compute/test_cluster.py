@@ -22,6 +22,8 @@ LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
 SERVE = f"""
 import sys
 from distributed import LocalCluster
+
+pytestmark = pytest.mark.slow
 options = {{**{LOCAL}, "protocol": "tcp", "processes": False}}
 cluster = LocalCluster(n_workers=1, **options)
 print(cluster.scheduler_address, flush=True)
