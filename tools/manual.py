@@ -1,13 +1,15 @@
 """The manual's tables that follow from the code. `python -m tools.manual` refreshes them."""
 
+import inspect
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from enum import EnumType
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import typer
 
@@ -117,10 +119,11 @@ def _leaves(command: Any, line: str) -> Iterator[tuple[str, Any]]:
         yield from _leaves(child, f"{line} {name}")
 
 
-def _usage(parameter: Any) -> str:
+def _usage(command: Any, parameter: Any) -> str:
     """Such as `--run ID`, `DIR` or `training|validation`."""
-    choices = "|".join(getattr(c, "value", c) for c in getattr(parameter.type, "choices", ()))
-    value = choices or parameter.metavar or parameter.name.upper()
+    hint = get_type_hints(inspect.unwrap(command.callback)).get(parameter.name)
+    kinds = (kind for kind in (hint, *get_args(hint)) if isinstance(kind, EnumType))
+    value = "|".join(next(kinds, ())) or parameter.metavar or parameter.name.upper()
     if parameter.param_type_name == "argument":
         return value
     return max(parameter.opts, key=len) + ("" if parameter.is_flag else f" {value}")
@@ -130,7 +133,7 @@ def _commands() -> str:
     """Every command. An option that several have with one meaning is explained once."""
     found = dict(_leaves(typer.main.get_command(app), "blindtwins"))
     described = {
-        line: [(_usage(p), p.help or "", p.required) for p in command.params]
+        line: [(_usage(command, p), p.help or "", p.required) for p in command.params]
         for line, command in found.items()
     }
     uses = Counter((usage, words) for each in described.values() for usage, words, _ in each)
