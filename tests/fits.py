@@ -53,4 +53,4 @@ def _no_figures(monkeypatch):
 
 @pytest.fixture
 def fits_site(tmp_path, _no_figures):
-    return site_with(tmp_path / "site")
+    return site_with(tmp_path / "fits")

@@ -141,13 +141,14 @@ def _commands() -> str:
     shared = [key for key in shared if [other[0] for other in shared].count(key[0]) == 1]
 
     def item(usage: str, words: str) -> str:
-        return f"- `{usage}`: {words}"
+        return f"- {_code(usage.split('|') if len(usage) > 60 else [usage])}: {words}"
 
     lines = []
     for line, command in found.items():
         if hasattr(command, "commands") and not command.params:
             continue
-        usage = " ".join([line, *(u for u, _, required in described[line] if required)])
+        needed = (u if len(u) < 40 else "WHAT" for u, _, required in described[line] if required)
+        usage = " ".join([line, *needed])
         own = [item(u, words) for u, words, _ in described[line] if (u, words) not in shared]
         also = [u.split()[0] for u, w, needed in described[line] if (u, w) in shared and not needed]
         own += [f"- Also {_code(also)}."] * bool(also)

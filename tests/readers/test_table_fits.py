@@ -143,7 +143,7 @@ def test_a_fit_joins_spectra_only_if_it_is_of_their_brightness():
 
 
 def test_a_covariance_with_few_digits_is_ignored_since_it_would_give_x0_away(read):
-    table = simulate_fits(40).round({"COV_x1_x0": 4})
+    table = simulate_fits(40).round({"COV_x1_x0": 6})
     assert table["COV_x1_x0"].any()
     found = read(table.to_csv(index=False), "rounded.csv")
     assert not any(sn.fit.cov_mb_x1 for sn in found.supernovae)
