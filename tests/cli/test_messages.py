@@ -14,7 +14,7 @@ def test_a_second_split_says_that_its_counts_are_totals(site_at):
     site = site_at("run")
     command("simulate", more := site.folder / "more", "--size", "2", "--prefix", "NEW")
     site("ingest", more)
-    assert "Split 2 supernovae, and in all 9 are in training" in site("split").err
+    assert "Split 2 supernovae. In all there are 9 in training" in site("split").err
 
 
 def test_a_reviewer_is_not_told_to_restore_a_store_that_they_never_had(site_at, tmp_path):

@@ -17,13 +17,13 @@ from blindtwins.study.compute.workers import StudyWorkers
 from tests.study.compute.test_cache import run
 from tests.study.compute.test_workers import assert_same_as_run_1
 
+pytestmark = pytest.mark.slow
+
 LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
 SERVE = f"""
 import sys
 from distributed import LocalCluster
-
-pytestmark = pytest.mark.slow
 options = {{**{LOCAL}, "protocol": "tcp", "processes": False}}
 cluster = LocalCluster(n_workers=1, **options)
 print(cluster.scheduler_address, flush=True)
