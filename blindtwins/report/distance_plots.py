@@ -62,7 +62,7 @@ def points(axes: Axes, x: Floats, y: Floats, error: Floats, groups: Sequence[Gro
             continue
         if crowded:
             colours[rows] = to_rgba(colour, 0.35)
-            axes.plot([], [], marker, color=colour, label=label)
+            axes.plot([], [], "o", color=colour, label=label)
         else:
             look: dict[str, Any] = {"color": colour, "elinewidth": 0.4, "label": label}
             axes.errorbar(x[rows], y[rows], np.nan_to_num(error[rows]), fmt=marker, ms=3, **look)

@@ -70,6 +70,7 @@ def deluxetable(table: Table) -> str:
         rf"\tablecaption{{{_words(table.title)} ({status}){holds}"
         rf"\label{{tab:{table.name}}}}}",
         r"\tablehead{" + " & ".join(rf"\colhead{{{_words(h)}}}" for h in table.headings) + "}",
+        f"% For programs (status: {escape(table.status)})",
         r"\startdata",
         " \\\\\n".join(" & ".join(map(_cell, row)) for row in table.rows) or r"\nodata",
         r"\enddata",

@@ -27,7 +27,7 @@ HALF_OPEN = "blind: 8 of its 16 supernovae were open at the freeze"
 
 
 def status(page):
-    return re.search(r"<title>.*\(status: (.*)\)</title>", page.read_text())[1]
+    return re.search('<meta name="status" content="(.*)">', page.read_text())[1]
 
 
 def test_a_new_study_has_its_log_and_next_step(site_at):
@@ -77,6 +77,9 @@ def test_each_result_has_its_own_status_once_validation_is_open(site_at):
     page = study.report(run=frozen)
     files = written(page)
     assert status(page) == files["dispersion-combined.pdf"] == HALF_OPEN
+    assert (
+        ">frozen before opening<" in page.read_text() and ">status: blind<" not in page.read_text()
+    )
     assert files["dispersion-training.pdf"] == "training"
     assert files["dispersion-combined-near-max-rv2.8.pdf"] == f"post-unblinding, {HALF_OPEN}"
     assert f"{study.results(run=frozen)['bins'][0]['rms']:.3f} ±" in page.read_text()

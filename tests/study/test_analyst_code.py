@@ -14,6 +14,8 @@ from tests.audit.verifiers import by_standalone
 from tests.studies import quick_protocol, small_survey
 from tests.study.mishaps import contents, events, other_code, quick, state_of  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 CODE = """
 import os
 from dataclasses import dataclass

@@ -19,7 +19,7 @@ from tests.audit.verifiers import by_standalone, standalone
 from tests.fits import cosmology, omega_m, open_all, site_with, veil
 from tests.studies import Site, quick_protocol, small_survey
 
-pytestmark = pytest.mark.usefixtures("_no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("_no_figures")]
 
 
 def magnitudes(study):

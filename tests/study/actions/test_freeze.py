@@ -9,6 +9,8 @@ from tests.blind.commands import OF_A_COSMOLOGY, choices_of, leaves
 from tests.studies import quick_protocol, small_survey
 from tests.study.mishaps import events, other_code, quick, state_of  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 MAIN, VARIANT, UNFROZEN = (quick_protocol(twinness={"rv": rv}) for rv in (3.1, 2.8, 2.0))
 LATE = replace(small_survey(1, seed=2, prefix="LATE").supernovae[0], subset="validation")
 
