@@ -14,7 +14,7 @@ from tests.studies import small_survey
 
 HEAD = "CID IDSURVEY zHD zCMB zHEL PKMJD mB mBERR x0 x0ERR x1 x1ERR c cERR"
 HEAD += " COV_x1_c COV_x1_x0 COV_c_x0 MU"
-FIT = "20.635 0.0543 1e-4 5e-6 0.5 0.2 0.02 0.03 0.0012 -3e-7 -9e-8 40.1"
+FIT = "20.635 0.0544 1e-4 5.01e-6 0.5 0.2 0.02 0.03 0.0012 -3.01e-7 -9.03e-8 40.1"
 ROWS = [f"2004aa 15 0.2 0.2 0.199 55000 {FIT}", f"2005bb 4 0.5 0.5 0.501 55100 {FIT}"]
 
 
@@ -56,7 +56,7 @@ def test_each_form_gives_the_same_fit_in_magnitudes(read, name, content):
     assert (found.format, first.survey, second.survey) == ("table of fits", "PS1MD", "SNLS")
     assert (first.z_helio, first.x1, first.c, first.t0) == (0.199, 0.5, 0.02, 55000)
     slope = 2.5 / np.log(10) / 1e-4
-    expected = TableFit(20.635, 0.0543, 0.2, 0.03, 3e-7 * slope, 9e-8 * slope, 0.0012, 0, 2)
+    expected = TableFit(20.635, 0.0544, 0.2, 0.03, 3.01e-7 * slope, 9.03e-8 * slope, 0.0012, 0, 2)
     assert vars(first.fit) == pytest.approx(vars(expected), rel=1e-3)
     assert {"MU", "COV_c_x0"} <= found.sealed["2004aa"].keys()
 
@@ -113,6 +113,7 @@ def test_impossible_covariances_are_mended_and_failed_fits_left_out(read):
     ("content", "words"),
     [
         (without("cERR"), "has no c_err column"),
+        (without("mBERR").replace("5.01e-6", "5e-6"), "an error of x0 needs three digits"),
         (without("zHD", "zCMB", "zHEL"), "line 4: 2004aa has no redshift"),
         (fitres([ROWS[0], ROWS[1][:-5]]), "line 5: the row does not match VARNAMES"),
         (fitres([ROWS[0].replace("20.635", "20.635x")]), "line 4: mb is not a number"),
@@ -127,7 +128,9 @@ def test_a_bad_table_is_refused_without_a_quotation(read, content, words):
 
 
 def test_no_stored_number_has_the_digits_of_x0(read):
-    rows = [ROWS[0].replace("1e-4 5e-6", f"{x0} 5.12345e-6") for x0 in ("1.00731e-4", "1.00739e-4")]
+    rows = [
+        ROWS[0].replace("1e-4 5.01e-6", f"{x0} 5.12345e-6") for x0 in ("1.00731e-4", "1.00739e-4")
+    ]
     head = HEAD.replace("mB mBERR", "m dm")
     one, two = (normalise(read(fitres([row], head)).supernovae[0]) for row in rows)
     assert one[0].fit == two[0].fit and one[1] != two[1]
@@ -142,10 +145,30 @@ def test_a_fit_joins_spectra_only_if_it_is_of_their_brightness():
         assert "mb" in found.sealed[supernova.name]
 
 
-def test_a_covariance_with_few_digits_is_ignored_since_it_would_give_x0_away(read):
-    table = simulate_fits(40).round({"COV_x1_x0": 6})
-    assert table["COV_x1_x0"].any()
+@pytest.mark.parametrize(
+    ("size", "rounded", "written"),
+    [
+        (40, 40, lambda value: f"{value:.6f}"),
+        (40, 40, lambda value: f"{float(np.float32(f'{value:.1e}')):.9e}"),
+        (40, 3, lambda value: f"{value:.1E}"),
+        (1, 1, lambda value: f"{value:.0e}"),
+    ],
+    ids=["few decimals", "printed again", "some rows", "one row"],
+)
+def test_a_covariance_with_few_digits_is_ignored_since_it_would_give_x0_away(
+    read, size, rounded, written
+):
+    table = simulate_fits(40).head(size)
+    table["COV_x1_x0"] = [
+        written(value) if row < rounded else value for row, value in enumerate(table["COV_x1_x0"])
+    ]
     found = read(table.to_csv(index=False), "rounded.csv")
-    assert not any(sn.fit.cov_mb_x1 for sn in found.supernovae)
+    assert [not sn.fit.cov_mb_x1 for sn in found.supernovae] == [i < rounded for i in range(size)]
     assert all(sn.fit.cov_mb_c for sn in found.supernovae)
-    assert "COV_x1_x0 has too few digits" in " ".join(found.warnings)
+    assert "cov_x0_x1 with two digits or fewer" in " ".join(found.warnings)
+
+
+def test_a_covariance_that_is_round_by_chance_is_kept(read):
+    rows = [*ROWS, ROWS[1].replace("2005bb", "2006cc").replace("-3.01e-7", "-3.00e-7")]
+    found = read(fitres(rows))
+    assert all(sn.fit.cov_mb_x1 for sn in found.supernovae) and not found.warnings

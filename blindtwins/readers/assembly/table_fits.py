@@ -17,7 +17,13 @@ from blindtwins.readers.reconcile.supernova import check_one_redshift, cmb_facto
 from blindtwins.readers.tables import values
 from blindtwins.readers.tables.brightness import misfits
 from blindtwins.readers.tables.columns import SUPERNOVA, SURVEY_HEADINGS, squash
-from blindtwins.readers.tables.fit_columns import fit_columns, in_magnitudes, missing_columns
+from blindtwins.readers.tables.fit_columns import (
+    GROW_WITH_X0,
+    fit_columns,
+    in_magnitudes,
+    missing_columns,
+    too_round,
+)
 from blindtwins.readers.tables.placeholders import without_placeholders
 from blindtwins.wording.text import designation, printable
 
@@ -33,36 +39,26 @@ _ZERO_FLUX, _AGREE_MAG = 5e-9, 2.5
 def _numbers(rows: Sequence[CatalogueEntry], name: str, diagnostics: Diagnostics) -> Floats:
     """One of FIT's columns. Rows that came from different files may head it differently."""
     headings = cache(lambda keys: fit_columns(keys).get(name))
+    texts = [row.sealed.get(headings(tuple(row.sealed)) or "", "") for row in rows]
     found = np.full(len(rows), np.nan)
-    for index, row in enumerate(rows):
-        if text := row.sealed.get(headings(tuple(row.sealed)) or "", ""):
-            try:
-                found[index] = values.number(text, row.metadata["name"].decimal)
-            except values.Unreadable as fault:
-                diagnostics.refuse(row.place, f"{name} {fault.cause}", fault.remedy)
-    return np.where(np.isin(found, values.SENTINELS), np.nan, found)
-
-
-def _is_coarse(column: Floats) -> bool:
-    """Whether most values have two digits or fewer. A few rows may be round by design."""
-    known = column[np.isfinite(column)]
-    short = [value for value in known.tolist() if float(f"{value:.2g}") == value]
-    return 2 * len(short) > len(known) and (len(known) >= 5 or 0 in short)
+    for index, (row, text) in enumerate(zip(rows, texts, strict=True)):
+        try:
+            found[index] = values.number(text, row.metadata["name"].decimal) if text else np.nan
+        except values.Unreadable as fault:
+            diagnostics.refuse(row.place, f"{name} {fault.cause}", fault.remedy)
+    found[np.isin(found, values.SENTINELS)] = np.nan
+    if name in GROW_WITH_X0:
+        if (coarse := too_round(texts, found)).any():
+            what = f"values of {name} with two digits or fewer would give brightness away"
+            diagnostics.warn(f"{what}, and are ignored", rows[0].place.file)
+        found[coarse | (found == 0)] = np.nan
+    return found
 
 
 def _fits(rows: Sequence[CatalogueEntry], diagnostics: Diagnostics) -> list[TableFit | None]:
     """Each row's fit, or None if it failed."""
     file = Place(rows[0].place.file)
     has = fit_columns({heading for row in rows for heading in row.sealed})
-    # Such a value is easy to guess, and its ratio to x0, which is kept, would then give x0.
-    for name in ("x0_err", "cov_x0_x1", "cov_x0_c"):
-        if name in has and _is_coarse(_numbers(rows, name, diagnostics)):
-            why = "has too few digits to be used without giving brightness away, and is ignored"
-            diagnostics.warn(f"{printable(has.pop(name))} {why}", file.file)
-    shaped = any(row.metadata.keys() & {"x1", "c"} for row in rows)
-    if missing := missing_columns(has, shaped):
-        remedy = "docs/formats.md lists the names; an error of x0 needs three digits"
-        raise file.error(f"has no {' or '.join(missing)} column", remedy)
     source = {} if has.keys() & {"mb", "x0"} else {"mb": "mu", "mb_err": "mu_err"}
     absent = np.full(len(rows), np.nan)
 
@@ -71,6 +67,12 @@ def _fits(rows: Sequence[CatalogueEntry], diagnostics: Diagnostics) -> list[Tabl
         name = source.get(name, name)
         return _numbers(rows, name, diagnostics) if name in has else absent
 
+    if np.isnan(column("x0_err")).all():
+        has.pop("x0_err", None)
+    shaped = any(row.metadata.keys() & {"x1", "c"} for row in rows)
+    if missing := missing_columns(has, shaped):
+        remedy = "docs/formats.md lists the names; an error of x0 needs three digits"
+        raise file.error(f"has no {' or '.join(missing)} column", remedy)
     found = in_magnitudes(column)
     if source or not shaped:
         what = "with no x1 and c, magnitudes are standardised already, and their errors complete"
