@@ -497,11 +497,8 @@ class Log:
         alike = [each["details"]["envelopes"] for each in frozen if each["hashes"] == run["hashes"]]
         return run["details"]["envelopes"] in alike
 
-    def seen_first(self, number, sample):
-        """How many of a run's supernovae were shown before it was frozen, and of how many.
-
-        The first two numbers are for those that decide whether it is blind, the last for all.
-        """
+    def first_showings(self, number, sample):
+        """The first showing, or None, of each supernova that decides a run's status; and of all."""
         run, snapshot, _ = self.run(number)
         validation, left_out = (
             unseen(snapshot.supernovae, []),
@@ -518,10 +515,14 @@ class Log:
             veils = [s for s in self.showings if s.how == "veil"]
             for veil in [veil for veil in veils if any(self.shows(veil, n) for n in deciding)]:
                 deciding = deciding | {n for n in snapshot.supernovae if self.shows(veil, n)}
-        counts = []
-        for group in (deciding or (snapshot.supernovae if self.rounds else ()), names - left_out):
-            shown = filter(None, (self.first(name, veils=not named) for name in group))
-            counts += [sum(not self.is_frozen(run, each.freeze) for each in shown), len(group)]
+        groups = deciding or (snapshot.supernovae if self.rounds else ()), names - left_out
+        return [[self.first(name, veils=not named) for name in group] for group in groups]
+
+    def seen_first(self, number, sample):
+        """For each of those groups, how many were shown before the run was frozen, and its size."""
+        run, counts = self.run(number)[0], []
+        for group in self.first_showings(number, sample):
+            counts += [sum(not self.is_frozen(run, s.freeze) for s in group if s), len(group)]
         return counts
 
 
@@ -590,6 +591,11 @@ def result(log, number, freeze, first_round):
         what += f", which is not blind: {late} of {deciding} that count may have been seen first"
     elif seen:
         what += f", of whose {size} supernovae {seen} were open at the freeze"
+    shown = filter(None, log.first_showings(number, str(named["sample"]))[0])
+    first = min(shown, key=lambda each: each.after, default=None)
+    if first and not late and number == freeze["details"]["runs"][0]:
+        promoted = not same_hashes(first.freeze, freeze, "protocol")
+        what += ", which was only a variant until after its supernovae were seen" * promoted
     for row in log.disclosed.get(freeze["seq"], ()):
         if all(row[key] == value for key, value in (named | {"run": number}).items()):
             value, error = ("?" if x is None else f"{x:.3f}" for x in (row["value"], row["error"]))

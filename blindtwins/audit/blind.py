@@ -89,7 +89,16 @@ def eventual(
     )
     undated = (s.entry for s in state.showings.all if s.others and s.entry.version < 3)
     notes += [f"the copy lost in entry {e.seq} is taken to have parted later" for e in undated][:1]
-    return Standing("blind", "; ".join(notes))
+    return Standing("blind", "; ".join(notes + _promotion(state, run, judged)))
+
+
+def _promotion(state: State, run: Run, names: Collection[str], veils: bool = True) -> list[str]:
+    """A note on a blind run that became the primary only once it could be seen to be the best."""
+    showings = filter(None, (state.showings.first(name, veils=veils) for name in names))
+    after = min((showing.after for showing in showings), default=len(state.entries))
+    freezes = [state.freeze_at(after), *(f for f in state.all_freezes if f.seq > after)]
+    first, *later = (any(map(run.repeats, state.frozen_runs(freeze)[:1])) for freeze in freezes)
+    return ["it was only a variant until after its supernovae were seen"] * (any(later) > first)
 
 
 def _of_cosmology(state: State, run: Run, sample: str, code: str | None) -> Standing:
@@ -106,7 +115,8 @@ def _of_cosmology(state: State, run: Run, sample: str, code: str | None) -> Stan
     is_seen = partial(showings.first, veils=False)
     if any(map(is_seen, _held_back(state, run, sample))):
         early = seen_first(state, run, run.names("combined") - names, code, veils=False)
-        return Standing("blind", "other supernovae were open at the freeze" if early else "")
+        notes = ["other supernovae were open at the freeze"] * bool(early)
+        return Standing("blind", "; ".join(notes + _promotion(state, run, names, veils=False)))
     later_round = sample == "new" and state.rounds
     return Standing(
         "training" if any(map(is_seen, run.supernovae)) and not later_round else "blind"

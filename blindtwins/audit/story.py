@@ -108,7 +108,7 @@ def outlook(log: AuditLog, state: State, run: Run) -> str:
     if count := seen_first(state, run, names, veils=veils).total():
         counts = f"{count:,} of its {supernovae(len(names))}"
         return f"The result of run {run.id} is not blind on {counts}, already open."
-    return ""
+    return found.note and f"The result of run {run.id} is blind, but {found.note}."
 
 
 def secret_told(secret: Mapping[str, Any]) -> str:

@@ -149,6 +149,7 @@ def _changes_after(
     `frozen` is the protocols under which validation was opened, and None for training.
     """
     known, codes = list(frozen or [opening.protocol]), {opening.code}
+    stood = state.freeze_at(opening.seq) if frozen is None else None
     runs = {run.entry.hash: run for run in state.runs}
     for entry in (e for e in state.history if opening.seq < state.seq(e) <= until):
         here, details = f"entry {state.seq(entry)}", entry.details
@@ -163,8 +164,10 @@ def _changes_after(
         if entry.event not in ("run", "freeze"):
             continue
         run = runs.get(entry.hash)
-        changes = "; ".join(log.changes(known[0], entry.protocol))
-        if run is None and frozen is not None:
+        other_primary = stood if not run and stood and stood.protocol != entry.protocol else None
+        before = other_primary.protocol if other_primary else known[0]
+        changes = "; ".join(log.changes(before, entry.protocol))
+        if other_primary or (run is None and frozen is not None):
             numbers = _numbered(details["runs"], "run", "runs")
             yield f"{here} froze {numbers} anew" + (changes and f", with {changes}")
         elif entry.protocol not in known:

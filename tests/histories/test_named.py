@@ -218,6 +218,25 @@ def test_a_combined_result_says_everywhere_how_many_were_open_at_the_freeze(site
     assert "of whose 15 supernovae 7 were open at the freeze" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("shown_by", ["veil", "a lost copy", None])
+def test_a_variant_that_is_made_the_primary_once_it_has_been_seen_says_so(world, shown_by, capsys):
+    world.freeze("A", "main", "tuned")
+    if shown_by == "veil":
+        world.veil("A")
+    elif shown_by:
+        world.copy("A", "B")
+        world.unblind("B", "validation")
+        world.acknowledge("A", "B", "folder")
+    notes = world.freeze("A", "tuned").notes
+    world.unblind("A", "validation")
+    note, study = "only a variant until after its supernovae were seen", world.study("A")
+    standalone.main([str(study.path)])
+    assert status(world, "A") == "blind"
+    for text in (study.results("new")["status_note"], capsys.readouterr().out, " ".join(notes)):
+        assert (note in text) == bool(shown_by)
+    assert ("anew, with twinness.rv: 3.1 → 2" in str(study.verify())) == bool(shown_by)
+
+
 def test_a_second_round_that_opened_training_after_its_run_reproduces_and_renews(world):
     world.open("A", "method")
     world.ingest("A", "r2")
