@@ -595,7 +595,7 @@ def result(log, number, freeze, first_round):
     first = min(shown, key=lambda each: each.after, default=None)
     if first and not late and number == freeze["details"]["runs"][0]:
         promoted = not same_hashes(first.freeze, freeze, "protocol")
-        what += ", which was only a variant until after its supernovae were seen" * promoted
+        what += ", which was made the primary only after its supernovae were seen" * promoted
     for row in log.disclosed.get(freeze["seq"], ()):
         if all(row[key] == value for key, value in (named | {"run": number}).items()):
             value, error = ("?" if x is None else f"{x:.3f}" for x in (row["value"], row["error"]))

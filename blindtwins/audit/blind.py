@@ -98,7 +98,7 @@ def _promotion(state: State, run: Run, names: Collection[str], veils: bool = Tru
     after = min((showing.after for showing in showings), default=len(state.entries))
     freezes = [state.freeze_at(after), *(f for f in state.all_freezes if f.seq > after)]
     first, *later = (any(map(run.repeats, state.frozen_runs(freeze)[:1])) for freeze in freezes)
-    return ["it was only a variant until after its supernovae were seen"] * (any(later) > first)
+    return ["it was made the primary only after its supernovae were seen"] * (any(later) > first)
 
 
 def _of_cosmology(state: State, run: Run, sample: str, code: str | None) -> Standing:

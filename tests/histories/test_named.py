@@ -229,7 +229,7 @@ def test_a_variant_that_is_made_the_primary_once_it_has_been_seen_says_so(world,
         world.acknowledge("A", "B", "folder")
     notes = world.freeze("A", "tuned").notes
     world.unblind("A", "validation")
-    note, study = "only a variant until after its supernovae were seen", world.study("A")
+    note, study = "made the primary only after its supernovae were seen", world.study("A")
     standalone.main([str(study.path)])
     assert status(world, "A") == "blind"
     for text in (study.results("new")["status_note"], capsys.readouterr().out, " ".join(notes)):
