@@ -7,6 +7,7 @@ import json
 import re
 import sys
 import unicodedata
+from itertools import cycle
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -170,6 +171,7 @@ class Log:
         self.freezes, self.showings, self.openings, self.shapes = [], [], [], {}
         self.disclosed = {}  # a freeze's seq: the rows of its results
         self.veil, self.is_veiled, self.veiled, self.secret = None, False, set(), None
+        self.last_opened = None  # The validation supernovae of this log's last opening of them.
         self.told = {}  # a freeze's seq: the line that disclosed them
 
     def need(self, condition, cause):
@@ -323,7 +325,7 @@ class Log:
         self.protocol = entry["hashes"]["protocol"]
 
     def on_ingest(self, entry, supernovae, shapes=(), **_):
-        for row, shape in zip(supernovae, shapes, strict=False):
+        for row, shape in zip(cycle(supernovae), shapes):
             self.shapes.setdefault(designation(row["name"]), set()).add(shape)
         for row in supernovae:
             subset = self.supernovae.get(row["name"], [None])[-1]
@@ -398,8 +400,9 @@ class Log:
 
     def on_unblind(self, entry, request, criteria=(), **_):
         agreed = self.check_request(entry, request, self.quorum)
-        begins = not self.rounds or unseen(self.supernovae, self.rounds)
-        if request["vault"] == "validation" and begins:
+        validation = unseen(self.supernovae, [])
+        if request["vault"] == "validation" and validation != self.last_opened:
+            self.last_opened = validation
             both = criteria, self.freeze["details"].get("criteria", ())
             ours, frozen = ([(row["criterion"], row["limit"]) for row in rows] for rows in both)
             self.need(ours == frozen, "its criteria are not the frozen ones")
@@ -430,8 +433,8 @@ class Log:
         names = set(map(designation, names))
         showing = SimpleNamespace(how=how, after=after, freeze=freeze, names=names, others=others)
         self.showings.append(showing)
-        new = unseen(self.supernovae, self.rounds)
-        if how == "validation" and (not self.rounds or any(self.shows(showing, n) for n in new)):
+        new = {name for name in unseen(self.supernovae, self.rounds) if self.shows(showing, name)}
+        if how == "validation" and (new or not self.rounds):
             self.rounds.append((entry, showing, new))
 
     def shows(self, showing, name):

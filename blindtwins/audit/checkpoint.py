@@ -54,6 +54,11 @@ class Checkpoint:
             f"if {witness} is from another copy of the study, join the copies with `blindtwins "
             "sync`; if not, trust nothing after the last checkpoint that passes, and tell the PI"
         )
+        if witness == "the store":
+            remedy = (
+                "`blindtwins sync` with a later copy, or restore audit_log/ and vault/ from one "
+                "backup; if nobody restored the log alone, tell the PI"
+            )
         if self.seq > len(state.entries):
             cause = f"the log was cut or rolled back: {witness} knows of {self.seq} entries"
             raise BadEntry.at(len(state.entries) + 1, cause, remedy)

@@ -33,10 +33,12 @@ def _is_looser(new: Any, old: Any) -> bool:
 def relaxed(log: AuditLog, state: State, freeze: Entry) -> Iterator[str]:
     """Each criterion that was loosened or dropped, up to this freeze, after it could be seen.
 
-    That is, in the run that stood when brightness was first shown, or in any run since.
+    That is, in the run that stood when brightness was first shown, or in any run since. One from
+    another copy counts unless it is known to have followed the freeze.
     """
     shown = min((each.after for each in state.showings.all), default=freeze.seq)
-    runs = [run for run in state.runs if state.seq(run.entry) < freeze.seq]
+    known = ((run, state.known[run.entry.hash]) for run in state.runs)
+    runs = [run for run, at in known if at.seq < freeze.seq or shown < at.after < freeze.seq]
     standing = [run for run in runs if state.seq(run.entry) <= shown][-1:]
     standing += state.frozen_runs(state.freeze_at(shown))[:1]
     final, reported = table_of(log.protocol(freeze.protocol), "criteria"), set()

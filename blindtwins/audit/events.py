@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 from blindtwins.audit.entry import BadEntry, Entry
@@ -58,7 +59,7 @@ def _ingest(state: State, entry: Entry) -> None:
         require(envelope not in state.envelopes, entry, "it reuses an envelope")
         supernovae[name] = Stored(row["record"], envelope, row["subset"])
         state.envelopes[envelope] = Sealed("scale", name, row["record"])
-    for row, shape in zip(entry.details["supernovae"], entry.details["shapes"], strict=False):
+    for row, shape in zip(cycle(entry.details["supernovae"]), entry.details["shapes"]):
         state.showings.shapes.setdefault(designation(row["name"]), []).append(shape)
     _change_data(state, supernovae)
 
@@ -174,8 +175,9 @@ def _show(state: State, showing: Showing) -> None:
     """Note the showing. One that opens validation supernovae for the first time begins a round."""
     state.showings.add(showing)
     if showing.how == "validation":
-        names = unseen(state.supernovae, state.rounds)
-        if not state.rounds or any(state.showings.shows(showing, name) for name in names):
+        waiting = unseen(state.supernovae, state.rounds)
+        names = frozenset(name for name in waiting if state.showings.shows(showing, name))
+        if names or not state.rounds:
             state.rounds += (Round(showing, state.freeze_at(showing.after), names),)
 
 

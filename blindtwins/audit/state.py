@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, Literal, Self, TypeAlias
 
 from blindtwins.audit.entry import Entry
-from blindtwins.audit.showings import Showing, Showings
+from blindtwins.audit.showings import Showing, Showings, designations
 from blindtwins.files.json_checks import canonical
 
 Vault: TypeAlias = Literal["training", "validation"]
@@ -324,8 +324,9 @@ class State:
 
     @property
     def awaits_criteria(self) -> bool:
-        """Whether opening validation would begin a round, so that the criteria must hold."""
-        return not self.rounds or bool(unseen(self.supernovae, self.rounds))
+        """Whether validation has supernovae that this log has not opened, so criteria must hold."""
+        own = [s for s in self.showings.all if (s.entry.event, s.how) == ("unblind", "validation")]
+        return not own or not designations(unseen(self.supernovae, ())) <= own[-1].names
 
     @property
     def blind_freeze(self) -> Entry | None:

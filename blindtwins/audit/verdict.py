@@ -104,8 +104,9 @@ def _criteria(log: AuditLog, state: State, opening: Entry) -> Iterator[str]:
         yield f"Overridden: {row['criterion']} (limit {row['limit']}) {how}."
     for each in (opening, *state.backing[opening.hash]) if len(held) < len(rows) else ():
         yield f"{quoted(each.signer)} opened despite that: {each.details['despite']}"
-    for freeze in (each.freeze for each in state.rounds if each.opening is opening):
-        yield from (f"Relaxed: {line}." for line in relaxed(log, state, freeze)) if freeze else ()
+    begins_a_round = any(each.opening is opening for each in state.rounds)
+    if (rows or begins_a_round) and (freeze := state.freeze_at(opening.seq)):
+        yield from (f"Relaxed: {line}." for line in relaxed(log, state, freeze))
 
 
 def _decisions(log: AuditLog, state: State) -> Iterator[str]:

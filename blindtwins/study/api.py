@@ -594,7 +594,7 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
             A text file with a checkpoint of the lost part, if it was someone else who saw it.
         opened : {"training", "validation", "veil", "nothing"}, optional
             What the lost part had opened. If only its `checkpoint` is known, the default is
-            "validation".
+            "validation". Given alone, it means more than you saw yourself.
         lost : str or Path, optional
             The other copy's folder or its `audit_log`, or the file that another person's warning
             names. These say exactly what was shown, and when.
@@ -820,6 +820,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
         view = self._view(run)
         view.gate.require_open(sample := view.gate.widest_sample())
         found = distances(self._ledger, view, read_with(source, reading, whole=True))
-        table = labelled(found, view.gate.standing(sample))
+        table = labelled(found, view.gate.standing(sample, of="scatter"))
         table.attrs["quote"] = view.protocol.result.method
         return table

@@ -69,10 +69,11 @@ class Ledger:
             raise CheckFailed(f"{self.database} was altered", "restore it from a backup")
         return Checkpoint(*head)
 
-    def state(self, *, upgrade: bool = True) -> State:
+    def state(self, *, upgrade: bool = True, later: State | None = None) -> State:
         """The state that the log gives, once it is verified and agrees with the store's head.
 
-        The store of an earlier release is upgraded, if this account may write to it.
+        The store of an earlier release is upgraded, if this account may write to it. A log that was
+        rolled back without its store is let through to be mended, if a `later` one has that head.
         """
         self.require_log()
         writable = all(os.access(path, os.W_OK) for path in (self.database, self.database.parent))
@@ -81,7 +82,8 @@ class Ledger:
                 return state
         memory, head = self.known.recall(), self.head()
         state = self.log.replay()
-        head.check(state, "the store")
+        if not (later and head.is_in(later) and Checkpoint.of(state).is_in(later)):
+            head.check(state, "the store")
         self.known.note(memory, state)
         return state
 
@@ -89,14 +91,14 @@ class Ledger:
         return is_older(read_head(self.database)[0])
 
     @contextmanager
-    def writing(self) -> Iterator[State]:
+    def writing(self, later: State | None = None) -> Iterator[State]:
         """The current state, under the study's lock."""
         self.require_log()
         self.head()  # Make no lock in a study that has no store, or one of a later release.
         with locked(self._writing) as claim:
             with store_errors(self.database):
                 recover(self.database, claim)
-            state = self.state(upgrade=False)
+            state = self.state(upgrade=False, later=later)
             if self._is_older():
                 self.store.migrate()
             self._tidy()

@@ -72,6 +72,7 @@ class ComputedRun:
     population: "Population | None"
     hubble: dict[str, Any] | None = None
     veiled: dict[str, bool] | None = None
+    unlearnt: list[str] | None = None
 
     def pack(self) -> tuple[bytes, dict[str, bytes]]:
         """The run's record, and the record to seal for each vault. The first has only hashes of
@@ -109,7 +110,8 @@ class ComputedRun:
                 },
                 "answered": {k: np.isfinite(v.magnitude) for k, v in self.measured.items()},
             }
-        contents |= {key: value for key in ("hubble", "veiled") if (value := getattr(self, key))}
+        optional = ("hubble", "veiled", "unlearnt")
+        contents |= {key: value for key in optional if (value := getattr(self, key))}
         return pack("run", contents), magnitudes
 
     @property
@@ -138,7 +140,8 @@ class StoredRun:
     `measured` has the methods whose magnitudes are in its envelopes, with NaN for each, and
     `answered` the supernovae that each did not decline. The `catalogue` is NaN, and the
     `population` empty, unless its protocol has methods. `hubble` is what `Hubble.make` gave. If
-    its methods were given veiled scales, `veiled` says whether they could be `fit`.
+    its methods were given veiled scales, `veiled` says whether they could be `fit`. They did not
+    learn from the `unlearnt`, though an earlier round had shown those.
     """
 
     cuts: list[dict[str, Any]]
@@ -155,6 +158,7 @@ class StoredRun:
     answered: dict[str, Bools]
     hubble: dict[str, Any]
     veiled: dict[str, bool]
+    unlearnt: list[str]
 
     @classmethod
     def unpack(cls, record: bytes, run: Run) -> Self:
@@ -178,6 +182,7 @@ class StoredRun:
             answered=contents.get("answered", {}),
             hubble=contents.get("hubble", {}),
             veiled=contents.get("veiled", {}),
+            unlearnt=contents.get("unlearnt", []),
             population=contents.get("population", {}),
             measured={
                 name: Measured(unknown, unknown, **about)
@@ -203,7 +208,7 @@ class StoredRun:
     @cached_property
     def learnt_from(self) -> Bools:
         """Which supernovae the methods learn from."""
-        return self._among(learning_set(self.run.supernovae, self.run.rounds))
+        return self._among(learning_set(self.run.supernovae, self.run.rounds) - {*self.unlearnt})
 
     @cached_property
     def samples(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, TypeVar
@@ -52,6 +53,16 @@ def shape_hash(supernova: Supernova) -> str:
         return hashlib.sha256(repr((shape, supernova.z_cmb)).encode()).hexdigest()
     points: Any = supernova.photometry or supernova.spectra[0]
     return hashlib.sha256(_rounded(points, _level(points)).flux.tobytes()).hexdigest()
+
+
+def shape_hashes(supernovae: Sequence[Supernova]) -> list[str]:
+    """Each one's shape. If any has both light curves and spectra, each one's again, by a spectrum.
+
+    So one that was seen with either is known again once it has both.
+    """
+    both = any(sn.photometry and sn.spectra for sn in supernovae)
+    again = [replace(sn, photometry=None) if sn.spectra else sn for sn in supernovae if both]
+    return [shape_hash(supernova) for supernova in (*supernovae, *again)]
 
 
 def _rounded_fit(fit: TableFit, scale: float) -> TableFit:

@@ -160,7 +160,7 @@ class Histories(RuleBasedStateMachine):
         copy=COPY,
         other=COPY,
         how=one_of(["folder", "checkpoint", "hearsay"]),
-        opened=one_of([None, None, None, "validation"]),
+        opened=one_of([None, None, "the truth", "the truth", "validation"]),
         kill=KILL,
     )
     def acknowledge(self, copy, other, how, opened, kill):

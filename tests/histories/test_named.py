@@ -1,6 +1,7 @@
 """Histories that once ended wrongly. The model checks each step, and each test its ending."""
 
 import json
+import shutil
 import signal
 from dataclasses import replace
 from itertools import count
@@ -11,7 +12,7 @@ from blindtwins import Refusal
 from blindtwins.study.known_copies import KnownCopy
 from tests.audit.verifiers import standalone
 from tests.histories.world import PROTOCOLS, World, release
-from tests.studies import command, quick_protocol
+from tests.studies import command, photometric_survey, quick_protocol
 from tests.study.mishaps import quick, sql  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -162,6 +163,87 @@ def test_a_key_holder_may_say_when_such_a_loss_parted(world, parted, expected):
     assert world.study("A").status().status == expected
 
 
+@pytest.mark.parametrize("later_split", [False, True])
+def test_a_lost_opening_of_training_may_have_had_another_later_split(world, later_split):
+    world.copy("A", "B")
+    for place, seed in (("A", 1), ("B", 3)) * later_split:
+        world.ingest(place, "r2", split=False)
+        world.give(place, "split", seed=seed)
+    with world.account("a deputy"):
+        world.study("B").unblind("training", world.keys["Deputy"], reason="Now")
+        (file := world.folder / "lost.txt").write_text(world.study("B").checkpoint())
+    with world.account("the PI's other laptop"):
+        study, (key,) = world.study("A"), world.keys["PI"]
+        study.acknowledge(key, reason="Lost", checkpoint=file, opened="training")
+        assert study.freeze(key).status == ("post-unblinding" if later_split else "blind")
+
+
+def test_a_key_holder_who_saw_one_opening_can_tell_of_a_later_one(world):
+    world.freeze("A", "main")
+    world.back_up("A")
+    world.unblind("A", "validation")
+    world.restore("A")
+    world.acknowledge("A", opened="validation")
+    world.ingest("A", "r2")
+    assert world.freeze("A", "tuned").status == "post-unblinding"
+
+
+def test_a_release_that_a_lost_copy_never_had_is_a_round_of_its_own(world):
+    world.freeze("A", "main")
+    world.copy("A", "B")
+    world.unblind("B", "validation")
+    world.ingest("A", "r2")
+    world.acknowledge("A", "B", "folder")
+    world.open("A", "tuned")
+    assert status(world, "A") == "blind"
+    assert "Round 2: 3 supernovae in validation" in str(world.study("A").verify())
+
+
+def strict(low=0.999, high=1.0):
+    return quick_protocol(methods={"salt": {}}, criteria={"pull_rms": [low, high]})
+
+
+def test_an_acknowledged_opening_does_not_stand_in_for_the_criteria(world):
+    study, (key,) = world.study("A"), world.keys["PI"]
+    study.freeze(key, [strict()])
+    world.copy("A", "B")
+    world.give("B", "unblind", "validation", key, reason="Now", despite="We are late")
+    world.acknowledge("A", "B", "folder")
+    assert "only when its criteria hold" in world.unblind("A", "validation").message
+    world.give("A", "unblind", "validation", key, reason="Again", despite="Still late")
+    assert "Overridden: pull_rms" in str(study.verify())
+
+
+@pytest.mark.parametrize("training", [True, False])
+def test_a_criterion_that_was_seen_in_another_copy_is_reported_as_loosened(world, training):
+    (key,) = world.keys["PI"]
+    world.copy("A", "B")
+    world.unblind("A", "training")
+    if training:
+        world.sync("A", "B")
+    world.give("B", "run", strict())
+    world.give("A", "freeze", key, [strict(0.01, 100)])
+    world.sync("A", "B")
+    world.give("A", "unblind", "validation", key, reason="Now", despite="Too few")
+    assert ("Relaxed: pull_rms" in str(world.study("A").verify())) == training
+
+
+def test_a_supernova_is_known_by_its_spectrum_once_it_has_a_light_curve_and_a_new_name(world):
+    world.open("A")
+    world.distance("A", "r2")
+    curves = (each.photometry for each in photometric_survey(6, 2).supernovae)
+    again = [
+        replace(sn, name=f"IAU {sn.name}", photometry=points, fit=None)
+        for sn, points in zip(release("r2"), curves, strict=True)
+    ]
+    study = world.study("A")
+    assert any("`distance` has measured them" in each for each in study.ingest(again).warnings)
+    study.split()
+    study.freeze(*world.keys["PI"])
+    study.unblind("validation", world.keys["PI"], reason="Now")
+    assert status(world, "A") == "post-unblinding"
+
+
 @pytest.mark.parametrize("renamed", [False, True])
 @pytest.mark.parametrize("synced", ["before the freeze", "after the opening"])
 def test_what_distance_measured_in_another_copy_is_not_blind(world, synced, renamed):
@@ -248,6 +330,29 @@ def test_a_second_round_that_opened_training_after_its_run_reproduces_and_renews
     assert world.freeze("A").outcome == "identical"
 
 
+def test_an_analysts_method_gets_a_second_round_that_recalibrates_the_first(world):
+    world.open("A")
+    world.brighten("A", "r1", 1.3)
+    world.ingest("A", "r2")
+    world.unblind("A", "training")
+    study, (key,) = world.study("A"), world.keys["PI"]
+    (study.path / "level.py").write_text(
+        "import numpy as np\n"
+        "def level(sn): return -2.5 * np.log10(sn.predict(0.0)[0].mean())\n"
+        "class Level:\n"
+        "    def fit(self, training): self.zero = np.mean([level(sn) for sn in training])\n"
+        "    def magnitudes(self, sns):\n"
+        "        return np.array([level(sn) for sn in sns]) - self.zero, np.full(len(sns), 0.1)\n"
+    )
+    own = quick_protocol(methods={"level": {"code": "level.py:Level"}}, result={"method": "level"})
+    assert any("No method learns from these" in note for note in study.run(own).notes)
+    study.freeze(key, [own])
+    study.unblind("validation", key, reason="Now")
+    assert status(world, "A") == "blind"
+    assert {each.outcome for each in study.reproduce(jobs=1, run_code=True)} == {"identical"}
+    assert study.run(own).id == 3 and study.runs()["status"][2] == "blind"
+
+
 def test_a_renewal_is_not_identical_once_supernovae_are_brighter(world):
     world.open("A")
     world.brighten("A", "r1", 1.3)
@@ -300,3 +405,16 @@ def test_a_sync_mends_a_copy_that_holds_what_its_log_has_not_opened(world):
     world.study("C").sync(world.folder / "A")
     world.check()
     assert world.study("C").results() == world.study("A").results()
+
+
+@pytest.mark.parametrize("direction", ["AB", "BA"])
+def test_a_log_that_was_restored_without_its_store_is_mended_by_a_sync(world, direction):
+    world.back_up("A")
+    world.open("A")
+    world.copy("A", "B")
+    shutil.rmtree(world.folder / "A" / "audit_log")
+    shutil.copytree(world.backups[0] / "audit_log", world.folder / "A" / "audit_log")
+    assert "`blindtwins sync` with a later copy" in command("-C", world.folder / "A", "run").err
+    assert command("-C", world.folder / "A", "sync", world.backups[0]).code == 1
+    world.sync(*direction)
+    assert status(world, "A") == "blind"

@@ -247,6 +247,8 @@ class World:
         options = {"reason": "Lost", "opened": opened}
         if other:
             theirs = {entry["hash"] for entry in self.log(other)}
+            if opened == "the truth":
+                options["opened"] = self.opened_only_in(other, place)
             known = theirs if how == "hearsay" else known | theirs
             (file := self.folder / "lost.txt").write_text(self.study(other).checkpoint())
             by_folder = (
@@ -258,6 +260,17 @@ class World:
             return self.give(
                 place, "acknowledge", key, knowing=known, vague=opened or hearsay, **options
             )
+
+    def opened_only_in(self, other, place):
+        """What an honest key holder would give as --opened: all that they cannot rule out."""
+        ours = {entry["hash"] for entry in self.log(place)}
+        theirs = [entry for entry in self.log(other) if entry["hash"] not in ours]
+        heard = self.model.heard_of(theirs) - ours
+        looks = [e for e in theirs if e["hash"] in self.model.looks or e["event"] == "acknowledge"]
+        vaults = {e["details"].get("request", {}).get("vault") for e in looks}
+        if (heard - {e["hash"] for e in looks}) & self.model.looks.keys() or vaults - {"training"}:
+            return "validation"
+        return "training" if vaults else "nothing"
 
     # What must hold.
 

@@ -1,6 +1,6 @@
 """All of a run's work, which writes nothing. An analyst's code runs here."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,18 +42,21 @@ class Conditions(NamedTuple):
 
     Without `fit`, every method that learns is left to wait. If the scales are `veiled`, the shipped
     ones wait still, so that they end up fitted to true values. An analyst's cannot, and learns from
-    training less its trend in redshift, which leaves nothing of the veil.
+    training less its trend in redshift, which leaves nothing of the veil. `unlearnt` names the
+    supernovae of earlier rounds that it must do without, since they are sealed here.
     """
 
     fit: bool
     veiled: bool
     every_gp: bool
+    unlearnt: Sequence[str] = ()
 
     @classmethod
     def of(cls, view: RunView) -> "Conditions":
         """Those under which a stored run was made."""
         veiled = view.record.veiled
-        return cls(veiled["fit"] if veiled else not view.waiting, bool(veiled), view.has_every_gp)
+        fit = veiled["fit"] if veiled else not view.waiting
+        return cls(fit, bool(veiled), view.has_every_gp, view.record.unlearnt)
 
 
 def own_metric(protocol: Protocol, code: Code) -> OwnMetric | None:
@@ -101,7 +104,8 @@ def compute(
     conditions: Conditions,
 ) -> ComputedRun:
     """Methods learn from the `learning_set`."""
-    fit, veiled, every_gp = conditions
+    fit, veiled, every_gp, unlearnt = conditions
+    learning_set = set(learning_set).difference(unlearnt)
     with only_pinned_files(code):
         # Made first, so that a slip in the code is found before the slow part.
         own = {name: m for name, m in own_methods(protocol, code).items() if not m.learns or fit}
@@ -139,4 +143,4 @@ def compute(
     training = [member for member in members if member.name in learning_set and every_gp]
     task = members, training, embedding_settings(protocol)
     (population,) = workers.map("population", Population.of, [task])
-    return replace(computed, measured=measured, population=population)
+    return replace(computed, measured=measured, population=population, unlearnt=list(unlearnt))

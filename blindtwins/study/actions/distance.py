@@ -26,7 +26,7 @@ from blindtwins.study.measure import open_training, shipped_methods
 from blindtwins.study.protocols import logged_code
 from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.study.views.run import RunView
-from blindtwins.vault.normalise import shape_hash
+from blindtwins.vault.normalise import shape_hashes
 from blindtwins.vault.supernova_records import unpack_supernova
 from blindtwins.wording.phrases import listed
 from blindtwins.wording.text import designation
@@ -113,6 +113,6 @@ def distances(ledger: Ledger, view: RunView, dataset: Dataset) -> list[dict[str,
             "run": view.run.id,
             "names": [supernova.name for supernova in supernovae],
         }
-        details["shapes"] = list(map(shape_hash, supernovae))
+        details["shapes"] = shape_hashes(supernovae)
         ledger.commit(state, "distance", details, protocol=view.run.entry.protocol)
     return found

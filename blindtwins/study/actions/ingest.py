@@ -20,7 +20,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.status import void_freeze
 from blindtwins.study.views.catalogue import clear_columns
 from blindtwins.vault.envelope import seal
-from blindtwins.vault.normalise import normalise, shape_hash
+from blindtwins.vault.normalise import normalise, shape_hashes
 from blindtwins.vault.records import digest
 from blindtwins.vault.supernova_records import (
     Scale,
@@ -129,16 +129,15 @@ def _check_against_store(ledger: Ledger, state: State, new: Sequence[Supernova])
             raise InputError.at(new[0].name, None, cause, "use a separate study")
 
 
-def _seen_before(state: State, placed: Sequence[Supernova], shapes: dict[str, str]) -> list[str]:
+def _seen_before(state: State, placed: Sequence[Supernova]) -> list[str]:
     """Warnings of newcomers whose brightness has been shown, and that validation may now get."""
     found: dict[str, list[str]] = {}
-    for name in (
-        s.name for s in placed if s.subset != "training" and s.name not in state.supernovae
-    ):
-        if showing := state.showings.first(name, shapes[name]):
+    new = [sn for sn in placed if sn.subset != "training" and sn.name not in state.supernovae]
+    for supernova in new if state.showings.all else ():
+        if showing := state.showings.first(supernova.name, *shape_hashes([supernova])):
             lost = "they may have been seen in a copy that was lost"
             why = "`distance` has measured them" if showing.entry.event == "distance" else lost
-            found.setdefault(why, []).append(name)
+            found.setdefault(why, []).append(supernova.name)
     advice = "to keep a result blind, give those the subset training, or exclude them by name"
     return [f"not blind, since {why}: {listed(found[why])}" for why in found] + [advice] * bool(
         found
@@ -264,8 +263,7 @@ def ingest(
         for name in again["unchanged"]:
             del parts[name]
         undone = _undone(state, dataset, [*again["replaced"], *again["resealed"]])
-        shapes = {supernova.name: shape_hash(supernova) for supernova in placed}
-        warnings = [*dataset.warnings, *_seen_before(state, placed, shapes), *undone]
+        warnings = [*dataset.warnings, *_seen_before(state, placed), *undone]
         if (again["replaced"] or again["resealed"]) and not reason:
             warnings.append("supernovae are replaced with no reason; give one with --reason")
         further = sorted({column for supernova in placed for column in supernova.columns})
@@ -273,7 +271,7 @@ def ingest(
             details = {
                 "format": dataset.format,
                 "reason": reason,
-                "shapes": [shapes[name] for name in parts],
+                "shapes": shape_hashes([sn for sn in placed if sn.name in parts]),
                 "sealed_columns": list(_sealed_columns(dataset)),
                 "clear_columns": further,
                 "notes": [

@@ -21,6 +21,7 @@ from blindtwins.study.status import void_freeze
 from blindtwins.study.views.run import RunView
 from blindtwins.vault.envelope import seal
 from blindtwins.vault.records import digest
+from blindtwins.wording.phrases import listed
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,14 @@ def _conditions(ledger: Ledger, state: State, protocol: Protocol) -> Conditions:
     for run in (run for freeze in state.freezes for run in state.frozen_runs(freeze)):
         if run.inputs == inputs:
             return Conditions.of(RunView(Gate(ledger, state, run), SERIAL))
-    needed = (state.supernovae[name] for name in learning_set(state.supernovae, state.rounds))
     shown = state.veiled if state.is_veiled else state.opened
-    is_open = state.is_veiled or "training" in state.unblinded
-    fit = is_open and all(each.envelope in shown for each in needed)
-    return Conditions(fit, state.is_veiled, uses_gp(protocol))
+    needed = learning_set(state.supernovae, state.rounds)
+    sealed = sorted(name for name in needed if state.supernovae[name].envelope not in shown)
+    fit = state.scales_are_open(state.supernovae, "training")
+    # What was replaced since its round opens only with the next. An analyst's method cannot wait.
+    if fit and any("code" in table for table in protocol.methods.values()):
+        return Conditions(fit, state.is_veiled, uses_gp(protocol), sealed)
+    return Conditions(fit and not sealed, state.is_veiled, uses_gp(protocol))
 
 
 def _method_notes(state: State, computed: ComputedRun) -> list[str]:
@@ -123,6 +127,8 @@ def _method_notes(state: State, computed: ComputedRun) -> list[str]:
         for name, found in computed.measured.items()
         if found.problem
     ]
+    if computed.unlearnt:
+        notes.append(f"No method learns from these, which are sealed: {listed(computed.unlearnt)}.")
     tables = computed.protocol.methods
     waiting = [name for name in tables if name not in computed.measured]
     if state.scales_are_open(state.supernovae, "training"):

@@ -122,13 +122,16 @@ def _notes(state: State, branch: _Copy, carried: Sequence[Entry]) -> list[str]:
 
 def sync(here: Ledger, other: Ledger) -> Synced:
     """Join the copies, or refuse and change neither."""
-    if here.state().study != other.state().study:
+    for ledger in (here, other):
+        ledger.require_log()
+    logs = {here: other.log.replay(), other: here.log.replay()}
+    if logs[here].study != logs[other].study:
         raise InputError(f"{other.root} is another study", "name a copy of this one")
     if here.root.samefile(other.root):
         raise InputError(f"{other.root} is this same copy", "name the folder of another copy")
     # Always in one order, so that two people who sync at once cannot wait for each other.
     first, second = sorted((here, other), key=lambda ledger: ledger.root.resolve())
-    with first.writing() as one, second.writing() as two:
+    with first.writing(logs[first]) as one, second.writing(logs[second]) as two:
         ours, theirs = (one, two) if first is here else (two, one)
         copies = _Copy(here, ours), _Copy(other, theirs)
         received, sent = len(copies[0].lacks(theirs)), len(copies[1].lacks(ours))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from blindtwins.audit.checkpoint import Checkpoint
-from blindtwins.audit.state import VAULTS, State
+from blindtwins.audit.state import VAULTS, State, unseen
 from blindtwins.errors import InputError, Refusal
 from blindtwins.study.keys.quorum import checked_reason, own_share
 from blindtwins.study.known_copies import (
@@ -76,6 +76,18 @@ def _lost(
     return lost, [absent[hash] for hash in sorted(strange)]
 
 
+def _vouched_for(state: State, vault: str, after: int, same_data: bool) -> dict[str, Any]:
+    """What a lost part may have shown, if a key holder can say only which vault it opened."""
+    row = state.unknown_showing(vault, after)
+    if same_data:
+        return row | {"names": state.names_in(vault), "others": False}
+    # It may have made any later split in another way. By default, it had this log's first.
+    lines = state.entries[after - 1 : after] or state.entries
+    splits = (unseen(state.known[entry.hash].snapshot.supernovae, ()) for entry in lines)
+    shared = next(filter(None, splits), frozenset())
+    return row | {"names": [name for name in row["names"] if name in shared]}
+
+
 def acknowledge(
     ledger: Ledger,
     key: SecretKey,
@@ -107,14 +119,16 @@ def acknowledge(
         rows: list[dict[str, Any]] = [row for i, row in enumerate(found) if row not in found[:i]]
         # Of a lost part that nobody can tell of, the worst is assumed.
         vault = opened or ("validation" if strange else "nothing")
-        if vault != "nothing" and (
-            strange or {vault, "validation"}.isdisjoint(r["how"] for r in rows)
-        ):
+        # A folder or a checkpoint marks where the lost part ended. Memory alone may lag behind it.
+        is_whole = not strange and (places or checkpoints)
+        is_told = is_whole and not {vault, "validation"}.isdisjoint(row["how"] for row in rows)
+        if vault != "nothing" and not is_told:
             after = parted or (0 if strange else min(seen.parted(state) for seen in lost))
-            known = {"names": state.names_in(vault), "others": False} if same_data else {}
-            rows.append(state.unknown_showing(vault, after) | known)
+            rows.append(_vouched_for(state, vault, after, same_data))
         doubts = [_ANY_SUPERNOVA] * any(row["others"] for row in rows)
         doubts += [_ANY_TIME] * bool(state.freeze and any(row["after"] == 0 for row in rows))
+        if doubts and opened and not strange:
+            doubts.append("If it opened no more than you saw, --opened is not needed.")
         if doubts and confirm and not confirm([*doubts, _SAY_MORE]):
             raise Refusal("not confirmed; nothing was logged", _SAY_MORE)
         for doubt in doubts:

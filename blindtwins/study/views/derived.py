@@ -7,6 +7,7 @@ from blindtwins.analysis import pipeline
 from blindtwins.analysis.checks import blind_checks
 from blindtwins.analysis.gamma import scan_gamma
 from blindtwins.analysis.prepared import PreparedSupernova
+from blindtwins.audit.blind import Subject
 from blindtwins.audit.state import Run
 from blindtwins.results.method_table import COLUMNS, why_not
 from blindtwins.results.phase_weights import estimate_phase_weights
@@ -51,7 +52,8 @@ def _derived(
     view: RunView, name: str, compute: Callable[[RunView], dict[str, Any]], sample: str = "combined"
 ) -> dict[str, Any]:
     """`name` is that of the calling function, under which `Study` too looks for the answer."""
-    about = {**view.gate.standing(sample).fields(), "run": view.run.id}
+    of: Subject = "scatter" if sample == "training" else "result"
+    about = {**view.gate.standing(sample, of=of).fields(), "run": view.run.id}
     return view.remembered(lambda: about | compute(view), name)
 
 
