@@ -392,8 +392,16 @@ class World:
             run, rivals = self.honest[opening]
             if not (heard & self.vague or any(map(rivals, heard - {opening}))):
                 number = [entry["hash"] for entry in runs].index(run) + 1
-                assert listed["status"][number - 1] == "blind", f"honest run {number} is accused"
+                row = listed.iloc[number - 1]
+                # A sync may stop between the opening and its values, which are then still veiled.
+                waits = self.entries(place, "veil") and opening == self.last_unblind_or_open(place)
+                expected = {"blind", "veiled"} if waits else {"blind"}
+                is_accused = row["status"] not in expected or row["standing"]
+                assert not is_accused, f"honest run {number} is accused"
                 self.counts["result", "honest"] += 1
+
+    def last_unblind_or_open(self, place):
+        return [e["hash"] for e in self.log(place) if e["event"] in ("unblind", "open")][-1]
 
     def note_honest(self, place, opening):
         """An opening is honest if it is the first look at its new validation supernovae.
