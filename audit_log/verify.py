@@ -433,8 +433,8 @@ class Log:
         names = set(map(designation, names))
         showing = SimpleNamespace(how=how, after=after, freeze=freeze, names=names, others=others)
         self.showings.append(showing)
-        new = {name for name in unseen(self.supernovae, self.rounds) if self.shows(showing, name)}
-        if how == "validation" and (new or not self.rounds):
+        new = unseen(self.supernovae, self.rounds)
+        if how == "validation" and (not self.rounds or any(self.shows(showing, n) for n in new)):
             self.rounds.append((entry, showing, new))
 
     def shows(self, showing, name):
@@ -622,7 +622,9 @@ def rounds(log):
         yield f"Post-unblinding runs: {', '.join(late) or 'none'}."
         end = [*(entry["seq"] for entry, _, _ in log.rounds), 2**53][index + 1]
         for freeze in log.freezes:
-            if freeze is showing.freeze or opening["seq"] < log.told.get(freeze["seq"], 0) < end:
+            own = str(freeze["details"]["runs"][0]) in blind + early + late
+            told = opening["seq"] < log.told.get(freeze["seq"], 0) < end
+            if (own and freeze is showing.freeze) or told:
                 for place, number in enumerate(freeze["details"]["runs"]):
                     what = result(log, number, freeze, not index)
                     yield f"{'Variant' if place else 'Result'}: {what}."

@@ -55,6 +55,18 @@ def test_a_freeze_reads_no_settings_for_figures_from_the_study(site_at):
     )
 
 
+def test_a_shell_in_a_study_that_was_replaced_is_told_so(tmp_path):
+    (gone := tmp_path / "gone").mkdir()
+    line = [
+        "sh",
+        "-c",
+        'rmdir "$PWD"; exec "$0" status',
+        Path(sys.executable).with_name("blindtwins"),
+    ]
+    done = subprocess.run(line, cwd=gone, capture_output=True, text=True)
+    assert done.returncode == 2 and "deleted or replaced" in done.stderr, done.stderr
+
+
 def test_workers_inherit_no_passphrase(monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_SHARING_SECONDS", 0)
     monkeypatch.syspath_prepend("/so that no earlier worker is used")

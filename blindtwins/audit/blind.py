@@ -75,7 +75,7 @@ def eventual(
             return found
     judged = _held_back(state, run, "combined" if sample == "training" else sample)
     if late := seen_first(state, run, judged, code):
-        return Standing("post-unblinding", _cause(state, run, sample, code, late, len(judged)))
+        return Standing("post-unblinding", _cause(state, run, sample, code, late, judged))
     if not any(map(state.showings.first, judged)):
         later_round = sample == "new" and state.rounds
         seen = any(map(state.showings.first, run.supernovae))
@@ -155,9 +155,11 @@ def _held_back(state: State, run: Run, sample: str) -> set[str]:
 
 
 def _cause(
-    state: State, run: Run, sample: str, code: str | None, late: Counter[Showing], size: int
+    state: State, run: Run, sample: str, code: str | None, late: Counter[Showing], judged: set[str]
 ) -> str:
     """Why a result is not blind, unless it is plainly because this log had opened its vault."""
+    if code not in (None, run.entry.code) and not seen_first(state, run, judged):
+        return "it was frozen in time, but this was worked out by another release"
     parts = []
     if any(showing.entry.event == "veil" for showing in late):
         parts.append("the veil had shown its scatter before it was frozen")
@@ -165,7 +167,7 @@ def _cause(
         first, count = min(late, key=lambda showing: showing.after), late.total()
         how = f"{were(count)} measured by `distance`"
         how = how if first.entry.event == "distance" else "may have been seen in a lost copy"
-        which = f"{count:,} of its {size:,} in validation"
+        which = f"{count:,} of its {len(judged):,} in validation"
         parts.append(f"{which} {how} (entry {state.seq(first.entry)}) before it was frozen")
     # Before version 3 of the log, it was enough to be frozen when a round began.
     opened = state.round_of(run) if sample == "new" else next(iter(state.rounds), None)

@@ -175,9 +175,9 @@ def _show(state: State, showing: Showing) -> None:
     """Note the showing. One that opens validation supernovae for the first time begins a round."""
     state.showings.add(showing)
     if showing.how == "validation":
-        waiting = unseen(state.supernovae, state.rounds)
-        names = frozenset(name for name in waiting if state.showings.shows(showing, name))
-        if names or not state.rounds:
+        # Even those that it did not show, so that runs of the same data have the same sample `new`.
+        names = unseen(state.supernovae, state.rounds)
+        if not state.rounds or any(state.showings.shows(showing, name) for name in names):
             state.rounds += (Round(showing, state.freeze_at(showing.after), names),)
 
 

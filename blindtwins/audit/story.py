@@ -90,7 +90,7 @@ def wanted(request: dict[str, Any], state: State) -> str:
 
 def result_of(log: AuditLog, state: State, run: Run) -> dict[str, Any]:
     """The method, sample and statistic of the one number that a run's protocol names."""
-    first_round = not run.rounds or state.round_of(run) is state.rounds[0]
+    first_round = not state.rounds or state.round_of(run) is state.rounds[0]
     return named_result(log.protocol(run.entry.protocol), first_round)
 
 

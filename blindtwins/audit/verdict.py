@@ -216,7 +216,9 @@ def _opened_freezes(state: State, opened: Round) -> list[Entry]:
         for entry in state.entries[opened.opening.seq : end]
         if entry.details.get("disclosed")
     ]
-    return list({each.seq: each for each in (opened.freeze, *again) if each}.values())
+    # A lost copy may have opened it under a freeze of its own, while this log's was of older data.
+    own = any(state.round_of(run) is opened for run in state.frozen_runs(opened.freeze))
+    return list({each.seq: each for each in (*[opened.freeze] * own, *again) if each}.values())
 
 
 def _statuses(state: State, opened: Round | None) -> Iterator[str]:

@@ -6,13 +6,14 @@ import logging
 import os
 import sys
 import traceback
+from pathlib import Path
 
 import typer
 
 from blindtwins.cli import analyst, audit, custodian, holder, report, spectra, tour
 from blindtwins.cli.options import choose_study
 from blindtwins.cli.terminal import Telling, tell
-from blindtwins.errors import BlindtwinsError
+from blindtwins.errors import BlindtwinsError, InputError
 
 app = typer.Typer(
     name="blindtwins",
@@ -26,6 +27,14 @@ for _commands in (tour.app, custodian.app, spectra.app, analyst.app, report.app,
     app.add_typer(_commands)
 app.add_typer(holder.key, name="key")
 app.add_typer(audit.app, name="audit")
+
+
+def _require_a_folder() -> None:
+    try:
+        Path.cwd()
+    except FileNotFoundError:
+        remedy = "`cd` to it again, or to another"
+        raise InputError("the current folder has been deleted or replaced", remedy) from None
 
 
 def _explain(error: Exception) -> int:
@@ -58,6 +67,7 @@ def main() -> None:
     logger = logging.getLogger("blindtwins")
     logger.handlers, logger.propagate = [Telling()], False
     try:
+        _require_a_folder()
         app(prog_name="blindtwins")
     except Exception as error:
         sys.exit(_explain(error))

@@ -96,7 +96,7 @@ def status(
     if as_json:
         return print(json.dumps(asdict(now), indent=2))
     subsets = f"{now.n_training} training, {now.n_validation} validation"
-    is_opened = now.status == "blind" and now.vaults["validation"] != "sealed"
+    is_opened = now.status == "blind" and now.vaults["validation"] == "open"
     lines = [
         ("Study", now.study),
         ("Status", now.status + f" ({FROZEN})" * is_opened),

@@ -16,10 +16,13 @@ _dropped: list[str] = []
 
 def _is_safe(entry: str) -> bool:
     """Whether this place on the path is neither the current folder nor in a study."""
-    place = os.path.realpath(entry)
+    try:
+        place, here = os.path.realpath(entry), os.getcwd()
+    except FileNotFoundError:  # The current folder was deleted, as when a backup replaces a study.
+        place, here = os.path.realpath(os.path.join(os.sep, entry)), ""
     if place in map(os.path.realpath, _INSTALLED) or os.path.basename(place) in _LIBRARIES:
         return True
-    if not os.path.isabs(entry) or place == os.getcwd():
+    if not os.path.isabs(entry) or place == here:
         return False
     while not os.path.exists(os.path.join(place, "audit_log", "log.jsonl")):
         if place == (place := os.path.dirname(place)):

@@ -119,7 +119,8 @@ class Report:
     `formats` are those in which the figures are written. `vaults` are those whose magnitudes the
     page holds, and `remark` explains its status where the usual words would mislead. `results` are
     the sentences that give the frozen results. `inputs` is the hash of what the page was made
-    from, or empty if the next report must not keep this one.
+    from, or empty if the next report must not keep this one. Unless `all_open`, a blind run may
+    be one that is still sealed, and not yet frozen.
     """
 
     title: str
@@ -133,6 +134,7 @@ class Report:
     remark: str = ""
     results: Sequence[str] = ()
     inputs: str = ""
+    all_open: bool = False
 
 
 def opened(block: _B) -> _B:

@@ -89,8 +89,9 @@ class Gate:
             raise InputError(f"there is no sample {sample!r}", f"choose from {', '.join(_SAMPLES)}")
         if not self.is_open(sample):
             vault = "training" if sample == "training" else "validation"
-            remedy = f"a key holder opens it with `blindtwins unblind {vault}`"
-            if self.state.is_veiled:
+            opens = "validation" if self.state.is_training_barred else vault
+            remedy = f"a key holder opens it with `blindtwins unblind {opens}`"
+            if self.state.is_veiled and not self.state.is_veil_barred:
                 remedy = "some of it came after the veil; key holders give `blindtwins veil` again"
             elif self.run.entry.details["cosmology"] and not self.state.is_veil_barred:
                 remedy = "key holders show it, with the cosmology hidden, by `blindtwins veil`"

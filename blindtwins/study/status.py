@@ -129,6 +129,8 @@ def _next_step(state: State, vaults: dict[str, str]) -> str:
     if not state.latest_run or state.latest_run.entry.data != state.data:
         return "edit protocols/main.toml, then `blindtwins run`"
     if state.approvals:
+        if void_freeze(state) and state.approvers(state.request("validation")):
+            return "a key holder gives `blindtwins freeze --renew --key KEY`, and all approve again"
         if state.has_quorum:
             return "enough key holders have approved; one of them gives the same command again"
         return "another key holder gives the same command as those who have approved"

@@ -13,7 +13,7 @@ from blindtwins.study.known_copies import KnownCopy
 from tests.audit.verifiers import standalone
 from tests.histories.world import PROTOCOLS, World, release
 from tests.studies import command, photometric_survey, quick_protocol
-from tests.study.mishaps import quick, sql  # noqa: F401
+from tests.study.mishaps import at_write_step, kill, quick, sql, start  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
@@ -188,15 +188,39 @@ def test_a_key_holder_who_saw_one_opening_can_tell_of_a_later_one(world):
     assert world.freeze("A", "tuned").status == "post-unblinding"
 
 
-def test_a_release_that_a_lost_copy_never_had_is_a_round_of_its_own(world):
+def test_a_release_that_a_lost_copy_never_had_is_blind_without_the_rest(world):
     world.freeze("A", "main")
     world.copy("A", "B")
     world.unblind("B", "validation")
     world.ingest("A", "r2")
     world.acknowledge("A", "B", "folder")
-    world.open("A", "tuned")
+    assert "exclude these and freeze again: r1-" in world.freeze("A", "tuned").notes[-1]
+    without = quick_protocol(selection={"exclude": {sn.name: "seen" for sn in release("r1")}})
+    world.give("A", "freeze", *world.keys["PI"], [without])
+    world.unblind("A", "validation")
     assert status(world, "A") == "blind"
-    assert "Round 2: 3 supernovae in validation" in str(world.study("A").verify())
+
+
+def test_a_round_that_only_a_lost_copy_opened_has_no_result(world, capsys):
+    world.open("A")
+    world.ingest("A", "r2")
+    world.copy("A", "B")
+    world.open("B", "tuned")
+    assert "frozen before" not in command("-C", world.folder / "A", "status").out
+    world.acknowledge("A", "B", "folder")
+    standalone.main([str(world.folder / "A")])
+    for verdict in (str(world.study("A").verify()), capsys.readouterr().out):
+        assert "Result" not in verdict.partition("Round 2")[2] and "Round 2" in verdict
+
+
+def test_after_a_lost_veil_no_hint_names_a_command_that_is_refused(world):
+    world.copy("A", "B")
+    world.veil("B")
+    world.acknowledge("A", "B", "folder")
+    world.give("A", "freeze", *world.keys["PI"], [strict()])
+    refusals = world.veil("A"), world.unblind("A", "validation"), world.give("A", "results")
+    for refusal in refusals:
+        assert "unblind training" not in refusal.remedy and "blindtwins veil" not in refusal.remedy
 
 
 def strict(low=0.999, high=1.0):
@@ -407,14 +431,21 @@ def test_a_sync_mends_a_copy_that_holds_what_its_log_has_not_opened(world):
     assert world.study("C").results() == world.study("A").results()
 
 
-@pytest.mark.parametrize("direction", ["AB", "BA"])
-def test_a_log_that_was_restored_without_its_store_is_mended_by_a_sync(world, direction):
+@pytest.mark.parametrize("world", [2], indirect=True)
+def test_a_log_that_was_restored_without_its_store_is_mended_by_a_sync(world):
+    world.unblind("A", "training", ["PI"])
     world.back_up("A")
+    world.unblind("A", "training", ["Deputy"])
     world.open("A")
     world.copy("A", "B")
-    shutil.rmtree(world.folder / "A" / "audit_log")
-    shutil.copytree(world.backups[0] / "audit_log", world.folder / "A" / "audit_log")
-    assert "`blindtwins sync` with a later copy" in command("-C", world.folder / "A", "run").err
-    assert command("-C", world.folder / "A", "sync", world.backups[0]).code == 1
-    world.sync(*direction)
-    assert status(world, "A") == "blind"
+    here = world.folder / "A"
+    shutil.rmtree(here / "audit_log")
+    shutil.copytree(world.backups[0] / "audit_log", here / "audit_log")
+    assert command("-C", here, "sync", world.backups[0]).code == 1
+    for step in count(0, 2):
+        assert "`blindtwins sync` with a later copy" in command("-C", here, "run").err
+        start(lambda at=step: (at_write_step(at, kill), world.study("B").sync(here)))()
+        if world.log("A") == world.log("B"):
+            break
+    world.check()
+    assert step and status(world, "A") == "blind"

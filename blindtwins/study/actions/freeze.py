@@ -8,7 +8,7 @@ import numpy as np
 
 from blindtwins.analysis.workers import Workers
 from blindtwins.astronomy.supernova import Bools
-from blindtwins.audit.blind import Status, eventual
+from blindtwins.audit.blind import Status, eventual, members
 from blindtwins.audit.checkpoint import Checkpoint
 from blindtwins.audit.criteria import relaxed, told
 from blindtwins.audit.disclosure import describe
@@ -227,6 +227,11 @@ def _notes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
         notes.insert(
             0, f"It is blind on the {supernovae(len(new))} not yet seen: the sample `new`."
         )
+    kept = members(runs[0], "new")
+    seen = sorted(filter(state.showings.first, kept))
+    is_spoilt = eventual(state, runs[0], "new").status == "post-unblinding"
+    if is_spoilt and 0 < len(seen) < len(kept) and not runs[0].entry.details["cosmology"]:
+        notes.append(f"To be blind on the rest, exclude these and freeze again: {listed(seen)}.")
     return notes
 
 

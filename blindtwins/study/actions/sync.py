@@ -60,6 +60,11 @@ class _Copy:
     def carrying(self, entries: Sequence[Entry]) -> dict[str, list[str]]:
         return {"entries": [self.ledger.log.keep("carried", entry.line) for entry in entries]}
 
+    def catch_up(self, other: "_Copy") -> None:
+        """If the log was restored without the store, bring it up to that in one step."""
+        if not (head := self.ledger.head()).is_in(self.state):
+            self.follow(other, other.ledger.log.replay(last=other.state.known[head.hash].seq))
+
     def follow(self, trunk: "_Copy", later: State) -> None:
         """Take the trunk's log as far as `later`, and carry along whatever that lacks."""
         self.take_files(trunk, later)
@@ -135,6 +140,8 @@ def sync(here: Ledger, other: Ledger) -> Synced:
         ours, theirs = (one, two) if first is here else (two, one)
         copies = _Copy(here, ours), _Copy(other, theirs)
         received, sent = len(copies[0].lacks(theirs)), len(copies[1].lacks(ours))
+        for copy, source in (copies, copies[::-1]):
+            copy.catch_up(source)
         trunk, branch = _trunk_and_branch(*copies)
         before, carried = replace(branch), trunk.lacks(branch.state)
         _join(trunk, branch)

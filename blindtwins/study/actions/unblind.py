@@ -35,7 +35,8 @@ def _check_allowed(state: State, vault: str) -> None:
         message = (
             "brightness has been shown, here or in a lost copy, and with it a veil could be lifted"
         )
-        raise Refusal(message, "go on without one: `blindtwins unblind training`, or freeze")
+        first = "" if state.is_training_barred else "`blindtwins unblind training`, or "
+        raise Refusal(message, f"go on without one: {first}`blindtwins freeze`")
     if vault == "training" and state.is_training_barred:
         message = "there is a veil, and the true values of training would lift it"
         raise Refusal(message, "freeze, and then `blindtwins unblind validation` opens everything")
@@ -68,9 +69,11 @@ def _criteria(view: RunView, despite: str) -> list[dict[str, Any]]:
     if (failed := [row for row in rows if not row["passed"]]) and not despite:
         remedy = "`blindtwins show criteria` says more. To open anyway, add --despite REASON"
         if not view.gate.is_open("training"):
-            can_veil = view.run.entry.details["cosmology"] and not view.state.is_veil_barred
-            first = "veil" if can_veil else "unblind training"
+            wants_veil = view.run.entry.details["cosmology"] or view.state.is_veiled
+            first = "veil" if wants_veil and not view.state.is_veil_barred else "unblind training"
             remedy = f"they need residuals: give `blindtwins {first}`, or add --despite REASON"
+            if view.state.is_training_barred and view.state.is_veil_barred:
+                remedy = "they need residuals, which a lost copy rules out; add --despite REASON"
         raise Refusal(
             "\n  ".join(["validation opens only when its criteria hold:", *told(failed)]), remedy
         )

@@ -27,6 +27,10 @@ _ANY_TIME = (
     "Nothing here says when it parted from this log, so no freeze counts as earlier, even that of "
     "a result which is open already."
 )
+_NO_FURTHER = (
+    "The lost part is taken to have ended at its entry {}, and what it had opened by then is "
+    "known. If it opened more later, give a later --checkpoint."
+)
 _SAY_MORE = "If you know more, say it with --lost, or with --opened, --same-data and --parted."
 
 
@@ -127,13 +131,15 @@ def acknowledge(
             rows.append(_vouched_for(state, vault, after, same_data))
         doubts = [_ANY_SUPERNOVA] * any(row["others"] for row in rows)
         doubts += [_ANY_TIME] * bool(state.freeze and any(row["after"] == 0 for row in rows))
-        if doubts and opened and not strange:
+        last = max([*strange, *(seen.head for seen in lost)], key=lambda each: each.seq)
+        if is_told and vault != "nothing":
+            doubts.append(_NO_FURTHER.format(last.seq))
+        elif doubts and opened and not strange:
             doubts.append("If it opened no more than you saw, --opened is not needed.")
         if doubts and confirm and not confirm([*doubts, _SAY_MORE]):
             raise Refusal("not confirmed; nothing was logged", _SAY_MORE)
         for doubt in doubts:
             logging.getLogger("blindtwins").warning("warning: %s", doubt)
-        last = max([*strange, *(seen.head for seen in lost)], key=lambda each: each.seq)
         vaults = vaults_opened(rows, state)
         details = {"checkpoint": str(last), "opened": vaults, "shown": rows, "reason": reason}
         ledger.commit(state, "acknowledge", details, holder=key)

@@ -107,6 +107,7 @@ def _from_log(ledger: Ledger, state: State, verdict: Verdict) -> Report:
         vaults=VAULTS if state.disclosed else (),
         remark=_remark(state, state.latest_run) if state.latest_run else "",
         results=[line for each in rounds for line in results(ledger.log, state, each)],
+        all_open=status.vaults["validation"] == "open",
     )
 
 
