@@ -94,7 +94,8 @@ def test_after_an_upgrade_only_what_was_stored_is_still_blind(site_at, monkeypat
     monkeypatch.setattr("blindtwins.study.gate.code_hash", lambda: "0" * 64)
     files = written(study.report())
     assert files["dispersion-combined.pdf"] == files["best_pairs.tex"] == HALF_OPEN
-    assert files["pair-good.pdf"] == files["checks.tex"] == "post-unblinding"
+    later = "post-unblinding: it was frozen in time, but this was worked out by another release"
+    assert files["pair-good.pdf"] == files["checks.tex"] == later
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
