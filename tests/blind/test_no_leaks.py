@@ -215,7 +215,7 @@ def test_a_new_command_joins_by_itself_or_asks_for_values():
 
 
 def _hash_in_the_log(patch):
-    def noting(state, placed, shapes):
+    def noting(state, placed):
         return [hashlib.sha256(placed[0].spectra[0].flux).hexdigest()]
 
     patch.setattr(ingest, "_seen_before", noting)

@@ -28,6 +28,9 @@ class Page:
         browser.get("about:blank")
         self.errors()
         browser.get(path.as_uri())
+        # On a busy machine, `get` has returned with half of the page read.
+        loaded = "return location.protocol == 'file:' && document.readyState == 'complete'"
+        self.until(lambda: browser.execute_script(loaded))
 
     def find(self, selector):
         return self.browser.find_element(By.CSS_SELECTOR, selector)
