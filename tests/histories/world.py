@@ -5,6 +5,7 @@ Only the public API is used, so that any release can be put through the same his
 
 import inspect
 import os
+import pickle
 import re
 import shutil
 import signal
@@ -12,7 +13,7 @@ import tempfile
 from collections import Counter, defaultdict
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from unittest import mock
 
@@ -20,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from blindtwins import BlindtwinsError, CheckFailed, Refusal, Study, TableFit, keygen
+from blindtwins.analysis import per_supernova
 from blindtwins.process import provenance
 from blindtwins.study.actions import freeze
 from tests.audit.verifiers import by_standalone
@@ -41,6 +43,7 @@ PROTOCOLS = {
         result={"statistic": "omega_m", "sample": "combined"},
     ),
 }
+_FITS = {}
 _CLAIM = re.compile(r"run (\d+)\b.* on the (\w+) sample is .* \[blind\]")
 
 
@@ -64,6 +67,14 @@ def plain_scale(name, factor):
     return np.float64(np.nanmean(np.abs(flux))).tobytes()[2:]
 
 
+@wraps(per_supernova.try_fit)
+def fit_once(series, settings, template):
+    """Every history, and every reproduction in it, fits the same few Gaussian processes."""
+    if (key := pickle.dumps((series, settings))) not in _FITS:
+        _FITS[key] = fit_once.__wrapped__(series, settings, template)
+    return _FITS[key]
+
+
 class World:
     """Begins with copy A, in which r1 has been ingested and split."""
 
@@ -72,6 +83,7 @@ class World:
         self.folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.stack.enter_context(self.account("PI"))
         self.stack.enter_context(mock.patch.object(freeze, "rehearse", lambda gate: None))
+        self.stack.enter_context(mock.patch.object(per_supernova, "try_fit", fit_once))
         self.stack.callback(provenance.code_hash.cache_clear)
         self.stack.enter_context(mock.patch.object(provenance, "PACKAGE", self.folder / "code"))
         self.upgrade()
