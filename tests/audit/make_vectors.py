@@ -355,6 +355,9 @@ def who_is_blind():
         "not blind on it under another name": case(
             after(measured("ZTF20abc", shapes=shape), shapes=shape), [1, 2]
         ),
+        "not blind on it by its second shape": case(
+            after(measured("ZTF20abc", shapes=shape), shapes=[OTHER, *shape]), [1, 2]
+        ),
         "blind once that is left out": case(
             after(measured("2020c"), more, run=without), [1, 2], [1, 2, 3]
         ),
@@ -460,11 +463,12 @@ def criteria():
             {"criterion": k, "value": "1", "limit": v, "passed": passed} for k, v in limits.items()
         ]
 
-    def opened(criteria, first="", second=""):
+    def opened(criteria, first="", second="", lost=()):
         request = f.opening("validation", 7)
         approval = f.third(f.approve("Chair", request), despite=first)
         return (
             *frozen,
+            *lost,
             approval,
             f.third(f.unblind("PI", request), criteria=criteria, despite=second),
         )
@@ -477,6 +481,9 @@ def criteria():
         "opening though a criterion fails": breaks("criterion fails", 4, *opened(rows(False))),
         "override by one holder of two": breaks(
             "criterion fails", 4, *opened(rows(False), "", "So")
+        ),
+        "opening without criteria after a lost one": breaks(
+            "not the frozen", 4, *opened([], lost=[f.lost("PI", f.shown("validation", 7, "B"))])
         ),
         "opening that omits a criterion": breaks("not the frozen", 4, *opened(rows(True)[:1])),
         "freeze that omits its criteria": breaks("list of criteria", 4, *ran, freeze),
