@@ -1,5 +1,6 @@
 """A key holder's process and its workers import nothing from the study or the current folder."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from blindtwins.study import api
 from blindtwins.study.compute import workers
 from blindtwins.study.compute.workers import StudyWorkers
 
@@ -43,6 +45,26 @@ def test_files_in_the_study_never_run(site_at, way):
     assert done.returncode == 0 and "nonsense" not in done.stderr, done.stderr
 
 
+def test_only_what_runs_an_analysts_code_sees_the_current_folder(site_at, monkeypatch):
+    class Stop(Exception):
+        def __getattr__(self, name):
+            raise Stop(list(sys.path))
+
+    study = site_at("made").study
+    monkeypatch.chdir(study.path)
+    monkeypatch.syspath_prepend(study.path)
+    study._ledger, folder, unsafe = Stop(), str(study.path), set()
+    monkeypatch.setattr(api, "_unlock", lambda *_: study._ledger.key)
+    for name, method in inspect.getmembers(study.__class__, inspect.isfunction):
+        needed = [p for p in inspect.signature(method).parameters.values() if p.default is p.empty]
+        given = {p.name: "validation" for p in needed[1:] if p.kind is not p.VAR_KEYWORD}
+        if name[0] != "_" and name not in ("ingest", "amend"):
+            with pytest.raises(Stop) as stopped:
+                method(study, **given)
+            unsafe |= {name} if folder in stopped.value.args[0] else set()
+    assert unsafe == {"run", "distance"}
+
+
 def test_a_freeze_reads_no_settings_for_figures_from_the_study(site_at):
     site = site_at("run")
     plant(study := site.study.path)
@@ -75,4 +97,6 @@ def test_workers_inherit_no_passphrase(monkeypatch):
     before = dict(os.environ)
     tasks = [("ORDINARY",), *[("BLINDTWINS_PASSPHRASE",), ("ORDINARY",)] * 2]
     assert StudyWorkers(jobs=2).map("env", os.getenv, tasks) == ["kept", None, "kept", None, "kept"]
-    assert dict(os.environ) == before
+    # Only what was there is compared, since a library may add its own setting when it is imported.
+    assert before.items() <= os.environ.items()
+    assert ("PYTHONSAFEPATH" in os.environ) == ("PYTHONSAFEPATH" in before)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from inspect import isfunction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from blindtwins.errors import InputError
 from blindtwins.process.isolation import SafeImports, shun_matplotlibrc
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 Location: TypeAlias = str | Path
 Keys: TypeAlias = Location | Sequence[Location]
+_Class = TypeVar("_Class", bound=type)
 
 
 @contextmanager
@@ -43,6 +45,14 @@ def _key_holders_own() -> Iterator[None]:
         yield
 
 
+def _guarded(study: _Class) -> _Class:
+    """Put that around every method but those which may be meant to run an analyst's code."""
+    for name in set(dir(study)) - {"run", "distance", "reproduce"}:
+        if isfunction(method := getattr(study, name)) and (name == "__init__" or name[0] != "_"):
+            setattr(study, name, _key_holders_own()(method))
+    return study
+
+
 def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
     paths = [keys] if isinstance(keys, str | Path) else keys
     if not paths:
@@ -50,6 +60,7 @@ def _unlock(keys: Keys, passphrase: Passphrase) -> list[SecretKey]:
     return [read_secret_key(Path(path), passphrase) for path in paths]
 
 
+@_guarded
 class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
     """A blind analysis, kept in one folder. Every change to it is logged.
 
@@ -386,7 +397,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
 
         return learn(self._ledger, self._view(run))
 
-    @_key_holders_own()
     def freeze(
         self,
         key: Location,
@@ -452,7 +462,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
             pinned = checkpoints_in(checkpoint)
             return freeze(self._ledger, keys[0], chosen, pinned, self._workers(jobs))
 
-    @_key_holders_own()
     def veil(
         self,
         key: Keys,
@@ -501,7 +510,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
             asked = reason, checkpoints_in(checkpoint), confirm
             return unblind(self._ledger, "veil", keys, *asked, self._workers())
 
-    @_key_holders_own()
     def unblind(
         self,
         vault: str,
@@ -561,7 +569,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
             asked = reason, checkpoints_in(checkpoint), confirm
             return unblind(self._ledger, vault, keys, *asked, self._workers(), despite)
 
-    @_key_holders_own()
     def acknowledge(
         self,
         key: Location,
@@ -632,7 +639,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
             confirm=confirm,
         )
 
-    @_key_holders_own()
     def sync(self, other: Location) -> Synced:
         """Bring this copy of the study and another to the same history. It needs no key.
 
@@ -695,7 +701,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
 
             return reproduce(self._ledger, run, self._workers(jobs, cache=False), run_code)
 
-    @_key_holders_own()
     def check_key(self, key: Location, *, passphrase: Passphrase = None) -> str:
         """Check that a key holder's key and passphrase still work. Nothing is opened or written.
 
@@ -725,7 +730,6 @@ class Study(TableQueries, ResultQueries, CosmologyQueries, RecordQueries):
         check_key(self._ledger, holder)
         return holder.name
 
-    @_key_holders_own()
     def replace_holder(
         self, name: str, new: Location, key: Keys, *, reason: str, passphrase: Passphrase = None
     ) -> Decision:

@@ -6,14 +6,18 @@ import signal
 from dataclasses import replace
 from itertools import count
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from blindtwins import Refusal
+from blindtwins.simulate import simulate_fits
+from blindtwins.study.gate import Gate
 from blindtwins.study.known_copies import KnownCopy
 from tests.audit.verifiers import standalone
 from tests.histories.world import PROTOCOLS, World, release
 from tests.studies import command, photometric_survey, quick_protocol
-from tests.study.mishaps import at_write_step, kill, quick, sql, start  # noqa: F401
+from tests.study.mishaps import at_write_step, kill, other_code, quick, sql, start  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
@@ -382,6 +386,34 @@ def test_a_renewal_is_not_identical_once_supernovae_are_brighter(world):
     world.brighten("A", "r1", 1.3)
     renewed = world.freeze("A")
     assert renewed.outcome == "unknown" and "r1-0000 was replaced" in renewed.changes[-1]
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("host_logmass", (9.996, 10.004)), ("survey", ("CSP", "SDSS")), ("mwebv", (0.01, 0.3))],
+)
+def test_a_renewal_notices_each_column_that_a_cosmology_uses(site_at, column, values):
+    site = site_at("made")
+    study = site.study
+    study.ingest(simulate_fits(40))
+    study.split()
+    study.unblind("training", site.key, reason="To look")
+    name = study.catalogue().query("subset == 'validation'")["name"].iloc[0]
+    for value, protocols in zip(values, (["cosmology"], []), strict=True):
+        study.amend(pd.DataFrame({"name": [name], column: [value]}), reason="A new value")
+        frozen = study.freeze(site.key, protocols, renew=not protocols)
+    assert frozen.outcome == "different" and name in frozen.changes[-1]
+
+
+def test_a_renewal_notices_a_release_that_moves_a_criterion(site_at, tmp_path, monkeypatch):
+    site = site_at("made")
+    site.study.ingest(simulate_fits(60))
+    site.study.split()
+    site.study.veil(site.key, reason="To look")
+    site.study.freeze(site.key, ["cosmology"])
+    monkeypatch.setattr(Gate, "scales", lambda gate, names: np.arange(len(names)) % 2.0)
+    with other_code(tmp_path):
+        assert site.study.freeze(site.key, renew=True).outcome == "different"
 
 
 def test_a_renewal_compares_the_brightness_that_is_open(world):

@@ -163,12 +163,19 @@ def test_a_covariance_with_few_digits_is_ignored_since_it_would_give_x0_away(
         written(value) if row < rounded else value for row, value in enumerate(table["COV_x1_x0"])
     ]
     found = read(table.to_csv(index=False), "rounded.csv")
-    assert [not sn.fit.cov_mb_x1 for sn in found.supernovae] == [i < rounded for i in range(size)]
+    assert len(found.supernovae) == size and not any(sn.fit.cov_mb_x1 for sn in found.supernovae)
     assert all(sn.fit.cov_mb_c for sn in found.supernovae)
-    assert "cov_x0_x1 with two digits or fewer" in " ".join(found.warnings)
+    assert "cov_x0_x1 has too few digits" in " ".join(found.warnings)
 
 
-def test_a_covariance_that_is_round_by_chance_is_kept(read):
-    rows = [*ROWS, ROWS[1].replace("2005bb", "2006cc").replace("-3.01e-7", "-3.00e-7")]
-    found = read(fitres(rows))
-    assert all(sn.fit.cov_mb_x1 for sn in found.supernovae) and not found.warnings
+def test_errors_of_x0_alone_keep_every_row_or_are_refused(read):
+    table = simulate_fits(200).drop(columns=["mB", "mBERR"])
+
+    def printed(form):
+        return table.assign(x0ERR=table["x0ERR"].map(form.format)).to_csv(index=False)
+
+    for form in ("{:.3g}", "{:.4g}"):
+        found = read(printed(form), "three.csv")
+        assert len(found.supernovae) == 200 and "digits" not in " ".join(found.warnings)
+    with pytest.raises(InputError, match="an error of x0 needs three digits"):
+        read(printed("{:.8f}"), "decimals.csv")

@@ -21,8 +21,8 @@ from blindtwins.readers.tables.fit_columns import (
     GROW_WITH_X0,
     fit_columns,
     in_magnitudes,
+    is_too_round,
     missing_columns,
-    too_round,
 )
 from blindtwins.readers.tables.placeholders import without_placeholders
 from blindtwins.wording.text import designation, printable
@@ -39,19 +39,20 @@ _ZERO_FLUX, _AGREE_MAG = 5e-9, 2.5
 def _numbers(rows: Sequence[CatalogueEntry], name: str, diagnostics: Diagnostics) -> Floats:
     """One of FIT's columns. Rows that came from different files may head it differently."""
     headings = cache(lambda keys: fit_columns(keys).get(name))
-    texts = [row.sealed.get(headings(tuple(row.sealed)) or "", "") for row in rows]
     found = np.full(len(rows), np.nan)
-    for index, (row, text) in enumerate(zip(rows, texts, strict=True)):
-        try:
-            found[index] = values.number(text, row.metadata["name"].decimal) if text else np.nan
-        except values.Unreadable as fault:
-            diagnostics.refuse(row.place, f"{name} {fault.cause}", fault.remedy)
+    for index, row in enumerate(rows):
+        if text := row.sealed.get(headings(tuple(row.sealed)) or "", ""):
+            try:
+                found[index] = values.number(text, row.metadata["name"].decimal)
+            except values.Unreadable as fault:
+                diagnostics.refuse(row.place, f"{name} {fault.cause}", fault.remedy)
     found[np.isin(found, values.SENTINELS)] = np.nan
     if name in GROW_WITH_X0:
-        if (coarse := too_round(texts, found)).any():
-            what = f"values of {name} with two digits or fewer would give brightness away"
-            diagnostics.warn(f"{what}, and are ignored", rows[0].place.file)
-        found[coarse | (found == 0)] = np.nan
+        found[found == 0] = np.nan
+        if is_too_round(found):  # All of it goes, or which rows were kept would depend on x0.
+            why = "has too few digits to be used without giving brightness away, and is ignored"
+            diagnostics.warn(f"{name} {why}", rows[0].place.file)
+            found[:] = np.nan
     return found
 
 

@@ -3,11 +3,9 @@
 They are not in `columns.SUPERNOVA`, so all of them are sealed as they were written.
 """
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from blindtwins.astronomy.supernova import Floats
 from blindtwins.readers.tables.columns import KnownColumn, squash
@@ -29,6 +27,7 @@ FIT = {
     "mu_err": KnownColumn("Its whole 1σ error", "MUERR_FINAL m_b_corr_err_DIAG dmu"),
 }
 GROW_WITH_X0 = ("x0_err", "cov_x0_x1", "cov_x0_c")
+_BY_CHANCE = 0.002
 # SNANA's mB is this less 2.5 log₁₀ x0.
 _X0_ZERO = 10.635
 _MAG = 2.5 / np.log(10)
@@ -62,20 +61,21 @@ def missing_columns(has: Mapping[str, str], shaped: bool) -> list[str]:
     return [name for name in needed if name not in has]
 
 
-def too_round(texts: Sequence[str], column: Floats) -> NDArray[np.bool_]:
-    """Which values, zeros aside, were rounded to two digits or fewer.
+def is_too_round(column: Floats) -> bool:
+    """Whether most values, or more than chance explains, have two digits or fewer.
 
     In a column of GROW_WITH_X0, such a value is easy to guess, and its ratio to x0, which is kept,
-    would then give x0. One printed as 1.200 is round by chance, unless most of the column is round.
+    would then give x0. Of the values with three digits or fewer, a tenth end in 0 by chance.
     """
-    known = np.isfinite(column) & (column != 0)
-    # The tolerance is for numbers that have been through single precision.
-    two_digits = [float(f"{value:.2g}") for value in column.tolist()]
-    short = known & np.isclose(column, two_digits, rtol=2e-7, atol=0)
-    if 2 * short.sum() <= known.sum():
-        for index in np.flatnonzero(short).tolist():
-            short[index] = len(re.sub(r"[eEdD].*|\D", "", texts[index]).lstrip("0")) <= 2
-    return short
+    from scipy.special import bdtrc
+
+    known = column[np.isfinite(column) & (column != 0)]
+    two, three = (
+        # The tolerance is for numbers that have been through single precision.
+        int(np.isclose(known, [float(f"{v:.{n}g}") for v in known.tolist()], 2e-7, 0).sum())
+        for n in (2, 3)
+    )
+    return two > 0 and (2 * two > len(known) or bool(bdtrc(two - 1, three, 0.1) < _BY_CHANCE))
 
 
 def in_magnitudes(column: Callable[[str], Floats]) -> dict[str, Floats]:

@@ -31,6 +31,7 @@ from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
 from blindtwins.study.protocols import Chosen, logged_protocol, pinned
 from blindtwins.study.views.agreement import agreement, worst
+from blindtwins.study.views.agreement import criteria as compare_criteria
 from blindtwins.study.views.criteria import for_the_log
 from blindtwins.study.views.run import Rehearsal, RunView
 from blindtwins.study.views.verify import check_store
@@ -123,17 +124,19 @@ def _check_result(protocol: Protocol) -> None:
         raise Refusal("the protocol's result is a ratio, which it cannot give", remedy)
 
 
-def _answered(view: RunView, method: str, rows: Bools) -> Bools:
-    """Which of these supernovae a method measures. One that waits is tried on normalised flux."""
+def _answered(view: RunView, method: str, rows: Bools) -> tuple[Bools, str | None]:
+    """Which of these a method measures, and any problem. If it waits, it gets normalised flux."""
     if method not in view.waiting:
-        return view.record.answered[method][rows]
-    return np.isfinite(view.fit_late(np.zeros(len(rows)), rows, method)[method].magnitude)
+        return view.record.answered[method][rows], view.record.measured[method].problem
+    tried = view.fit_late(np.zeros(len(rows)), rows, method)[method]
+    return np.isfinite(tried.magnitude), tried.problem
 
 
 def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
     """Refuse to spend the blind on a result that has nothing behind it; warn of one with little."""
     named = result_of(ledger.log, view.state, view.run)
     method, rows = named["method"], view.record.members(named["sample"])
+    why = "`blindtwins run` and `show selection` say why"
     if view.protocol.result.is_cosmological and not view.record.hubble["waits"]:
         count = int(np.isfinite(view.record.hubble["diagram"]["residual"][rows]).sum())
         count *= count >= FEWEST_FOR_A_COSMOLOGY
@@ -142,13 +145,14 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
         count = len(np.unique(np.array([pairs.a, pairs.b])[:, rows[pairs.a] & rows[pairs.b]]))
     else:
         needed = {method, *["salt"] * (named["statistic"] == "ratio")}
-        count = int(np.all([_answered(view, each, rows) for each in needed], axis=0).sum())
+        answers, problems = zip(*(_answered(view, each, rows) for each in needed), strict=True)
+        count, why = int(np.all(answers, axis=0).sum()), next(filter(None, problems), why)
     what = f"the result of run {view.run.id}, {describe(named)},"
     first = view.state.showings.first
     at_stake = not all(first(name, veils=False) for name in view.run.names(named["sample"]))
     # A study that is too small for any method to be fitted is a trial, and only gets the warning.
     if not count and at_stake and view.record.learnt_from.sum() >= FEWEST_TO_FIT:
-        remedy = "`blindtwins run` and `show selection` say why; mend that, or change [result]"
+        remedy = f"{why}; mend that, or change [result]"
         few = f"under {FEWEST_FOR_A_COSMOLOGY} supernovae are"
         how_many = few if view.protocol.result.is_cosmological else "no supernova is"
         raise Refusal(f"{what} would not be available: {how_many} measured for it", remedy)
@@ -157,8 +161,8 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
 
 
 def _edited(ledger: Ledger, chosen: Iterable[Chosen]) -> list[str]:
-    """Notes on an analyst's files that are no longer those which a renewal freezes."""
-    logged = {path: source for each in chosen for path, source in each.code.files.items()}
+    """Notes on files of code or simulations that are no longer those which a renewal freezes."""
+    logged = {k: body for each in chosen for k, body in {**each.code.files, **each.files}.items()}
     here = (path for path in logged if (ledger.root / path).is_file())
     edited = [path for path in here if (ledger.root / path).read_bytes() != logged[path]]
     return [f"{path} has changed since; its logged version is what is frozen." for path in edited]
@@ -200,14 +204,24 @@ def _frozen_protocols(ledger: Ledger, state: State) -> list[Chosen]:
     return [pinned(ledger, logged_protocol(ledger, hash), "from the log") for hash in hashes]
 
 
-def _renewal(before: Sequence[RunView], now: Sequence[RunView]) -> tuple[str, list[str]]:
+def _renewal(
+    before: Sequence[RunView], now: Sequence[RunView], criteria: list[dict[str, Any]]
+) -> tuple[str, list[str]]:
     """Whether the outcome moved, and a line for each run on how."""
-    found, lines = [], []
+    state, found, lines = now[0].state, [], []
+    freeze = state.all_freezes[-1]
+    same_view = all(entry.event != "open" for entry in state.entries[freeze.seq :])
+    both = zip(freeze.details["criteria"] if same_view else (), criteria, strict=False)
+    worked_out = (([a], [b]) for a, b in both if a["value"] and b["value"])
+    moved = [each for rows in worked_out for each in compare_criteria(*rows, freeze.seq)]
     for old, new in zip(before, now, strict=True):
-        found.append(each := agreement(old, new))
-        how = str(each)
+        found.append(each := worst([agreement(old, new), *moved * (new is now[0])]))
+        how, sample = str(each), old.gate.widest_sample()
         if old.waiting and not old.gate.is_open("training"):
             how += " (its methods are not yet fitted)"
+        elif old.gate.is_open(sample) and not old.gate.stored_result(sample):
+            is_upgrade = old.run.entry.code != new.run.entry.code
+            how += " (the old release's statistics were not stored)" * is_upgrade
         lines.append(f"run {new.run.id} against run {old.run.id}: {how}")
     return worst(found).outcome, lines
 
@@ -220,7 +234,7 @@ def _notes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
     if differs and last.id not in [run.id for run in runs]:
         notes.append(
             f"warning: the later run {last.id} had another version of the simulation or covariance"
-            f" than this folder has. To freeze that one, give --protocol {last.id}"
+            f" than the frozen run. To freeze that one, give --protocol {last.id}"
         )
     new = runs[0].names("new")
     if state.rounds and new and not any(map(state.showings.first, new)):
@@ -266,7 +280,7 @@ def freeze(
     compared: list[str] = []
     if protocols is None and start.freeze:
         before = [views[0].of(run) for run in start.frozen_runs(start.freeze)]
-        outcome, compared = _renewal(before, views)
+        outcome, compared = _renewal(before, views, details["criteria"])
         details |= {"renews": start.freeze.seq, "outcome": outcome}
 
     with ledger.writing() as state:

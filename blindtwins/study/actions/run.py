@@ -9,6 +9,7 @@ from blindtwins.audit.state import Run, Sealed, State, learning_set
 from blindtwins.errors import Refusal
 from blindtwins.methods.named import uses_gp
 from blindtwins.process.provenance import code_hash, library_versions
+from blindtwins.protocol.load import variants
 from blindtwins.protocol.schema import Protocol
 from blindtwins.study.actions.compute import Conditions, compute
 from blindtwins.study.gate import Gate
@@ -116,7 +117,8 @@ def _conditions(ledger: Ledger, state: State, protocol: Protocol) -> Conditions:
     sealed = sorted(name for name in needed if state.supernovae[name].envelope not in shown)
     fit = state.scales_are_open(state.supernovae, "training")
     # What was replaced since its round opens only with the next. An analyst's method cannot wait.
-    if fit and any("code" in table for table in protocol.methods.values()):
+    tables = (t for each in (protocol, *variants(protocol).values()) for t in each.methods.values())
+    if fit and any("code" in table for table in tables):
         return Conditions(fit, state.is_veiled, uses_gp(protocol), sealed)
     return Conditions(fit and not sealed, state.is_veiled, uses_gp(protocol))
 

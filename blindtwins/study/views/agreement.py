@@ -50,6 +50,11 @@ def _sets(what: str, old: Iterable[str], new: Iterable[str]) -> Agreement:
     return Agreement(DIFFERENT, f"{what}: {odd[0]}") if odd else Agreement(IDENTICAL)
 
 
+def _exactly(what: str, names: Sequence[str], old: Any, new: Any) -> Agreement:
+    """Compare what was given and not worked out, and so is never rounded differently."""
+    return numbers(what, names, (np.asarray(old, str) != np.asarray(new, str), [0] * len(names)))
+
+
 def _sample(old: RunView, new: RunView) -> Iterator[Agreement]:
     one, two = old.record, new.record
     names = one.sample.names
@@ -67,10 +72,17 @@ def _sample(old: RunView, new: RunView) -> Iterator[Agreement]:
     yield numbers("the SALT fit", names, (one.sample.salt2_spectral, two.sample.salt2_spectral))
     for key, values in vars(one.catalogue).items():
         yield numbers(f"the {key}", names, (values, getattr(two.catalogue, key)))
+    # The least change can take a host across the step.
+    yield _exactly("the host's mass", names, one.catalogue.host_logmass, two.catalogue.host_logmass)
 
 
 def _diagram(old: RunView, new: RunView) -> Iterator[Agreement]:
     one, two = old.record.hubble, new.record.hubble
+    names = old.record.sample.names
+    for key in ("survey", "origin", "z_helio", "mwebv") if one and two else ():
+        yield _exactly(f"the {key}", names, one["diagram"][key], two["diagram"][key])
+    for key in ("x1", "c") if one and two else ():
+        yield numbers(f"the {key}", names, (one["diagram"][key], two["diagram"][key]))
     if one and two and one["waits"] == two["waits"]:
         for key in ("residual", "variance", "systematics"):
             both = [each["diagram"][key] for each in (one, two)]
@@ -81,7 +93,7 @@ def _diagram(old: RunView, new: RunView) -> Iterator[Agreement]:
                 if key == "residual" and np.isfinite(both[0]).any()
                 else both
             )
-            yield numbers(f"the Hubble diagram's {key}", old.record.sample.names, both)
+            yield numbers(f"the Hubble diagram's {key}", names, both)
 
 
 def criteria(
