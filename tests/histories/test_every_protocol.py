@@ -10,7 +10,7 @@ from blindtwins.protocol.load import shipped_names
 from blindtwins.simulate import SurveyParameters, simulate_survey
 from tests.blind.commands import leaves
 from tests.studies import command, photometric_survey
-from tests.study.mishaps import other_code, quick  # noqa: F401
+from tests.study.mishaps import other_code
 
 pytestmark = pytest.mark.slow
 

@@ -1,46 +1,18 @@
-"""Histories that once ended wrongly. The model checks each step, and each test its ending."""
+"""Histories that once got a wrong status. The model checks each step, and each test its end."""
 
 import json
-import shutil
-import signal
 from dataclasses import replace
-from itertools import count
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from blindtwins import Refusal
-from blindtwins.simulate import simulate_fits
-from blindtwins.study.gate import Gate
 from blindtwins.study.known_copies import KnownCopy
 from tests.audit.verifiers import standalone
-from tests.histories.world import PROTOCOLS, World, release
+from tests.histories.statuses import status
+from tests.histories.world import PROTOCOLS, release
 from tests.studies import command, photometric_survey, quick_protocol
-from tests.study.mishaps import at_write_step, kill, other_code, quick, sql, start  # noqa: F401
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def world(request):
-    made = World(getattr(request, "param", 1))
-    yield made
-    made.close()
-
-
-def status(world, place):
-    """That of the latest run's newest supernovae, on which every way of asking must agree."""
-    study = world.study(place)
-    found, verdict = study.results("new"), str(study.verify())
-    (line,) = (
-        line for line in verdict.split("\n") if line.startswith(f"Result, run {found['run']}:")
-    )
-    assert f"[{found['status']}]" in line and found["status_note"] in line
-    assert study.runs()["status"][found["run"] - 1] == found["status"]
-    alone = standalone.verify(study.path / "audit_log").seen_first(found["run"], "new")[0]
-    assert bool(alone) == (found["status"] == "post-unblinding")
-    return found["status"]
 
 
 def lose_a_second_round(world):
@@ -345,139 +317,3 @@ def test_a_variant_that_is_made_the_primary_once_it_has_been_seen_says_so(world,
     for text in (study.results("new")["status_note"], capsys.readouterr().out, " ".join(notes)):
         assert (note in text) == bool(shown_by)
     assert ("anew, with twinness.rv: 3.1 → 2" in str(study.verify())) == bool(shown_by)
-
-
-def test_a_second_round_that_opened_training_after_its_run_reproduces_and_renews(world):
-    world.open("A", "method")
-    world.ingest("A", "r2")
-    world.run("A", "method")
-    world.unblind("A", "training")
-    world.open("A", "method")
-    assert [each.outcome for each in world.study("A").reproduce(jobs=1)] == ["identical"] * 2
-    world.upgrade()
-    assert world.freeze("A").outcome == "identical"
-
-
-def test_an_analysts_method_gets_a_second_round_that_recalibrates_the_first(world):
-    world.open("A")
-    world.brighten("A", "r1", 1.3)
-    world.ingest("A", "r2")
-    world.unblind("A", "training")
-    study, (key,) = world.study("A"), world.keys["PI"]
-    (study.path / "level.py").write_text(
-        "import numpy as np\n"
-        "def level(sn): return -2.5 * np.log10(sn.predict(0.0)[0].mean())\n"
-        "class Level:\n"
-        "    def fit(self, training): self.zero = np.mean([level(sn) for sn in training])\n"
-        "    def magnitudes(self, sns):\n"
-        "        return np.array([level(sn) for sn in sns]) - self.zero, np.full(len(sns), 0.1)\n"
-    )
-    own = quick_protocol(methods={"level": {"code": "level.py:Level"}}, result={"method": "level"})
-    assert any("No method learns from these" in note for note in study.run(own).notes)
-    study.freeze(key, [own])
-    study.unblind("validation", key, reason="Now")
-    assert status(world, "A") == "blind"
-    assert {each.outcome for each in study.reproduce(jobs=1, run_code=True)} == {"identical"}
-    assert study.run(own).id == 3 and study.runs()["status"][2] == "blind"
-
-
-def test_a_renewal_is_not_identical_once_supernovae_are_brighter(world):
-    world.open("A")
-    world.brighten("A", "r1", 1.3)
-    renewed = world.freeze("A")
-    assert renewed.outcome == "unknown" and "r1-0000 was replaced" in renewed.changes[-1]
-
-
-@pytest.mark.parametrize(
-    ("column", "values"),
-    [("host_logmass", (9.996, 10.004)), ("survey", ("CSP", "SDSS")), ("mwebv", (0.01, 0.3))],
-)
-def test_a_renewal_notices_each_column_that_a_cosmology_uses(site_at, column, values):
-    site = site_at("made")
-    study = site.study
-    study.ingest(simulate_fits(40))
-    study.split()
-    study.unblind("training", site.key, reason="To look")
-    name = study.catalogue().query("subset == 'validation'")["name"].iloc[0]
-    for value, protocols in zip(values, (["cosmology"], []), strict=True):
-        study.amend(pd.DataFrame({"name": [name], column: [value]}), reason="A new value")
-        frozen = study.freeze(site.key, protocols, renew=not protocols)
-    assert frozen.outcome == "different" and name in frozen.changes[-1]
-
-
-def test_a_renewal_notices_a_release_that_moves_a_criterion(site_at, tmp_path, monkeypatch):
-    site = site_at("made")
-    site.study.ingest(simulate_fits(60))
-    site.study.split()
-    site.study.veil(site.key, reason="To look")
-    site.study.freeze(site.key, ["cosmology"])
-    monkeypatch.setattr(Gate, "scales", lambda gate, names: np.arange(len(names)) % 2.0)
-    with other_code(tmp_path):
-        assert site.study.freeze(site.key, renew=True).outcome == "different"
-
-
-def test_a_renewal_compares_the_brightness_that_is_open(world):
-    world.freeze("A", "main")
-    world.brighten("A", "r1", 1.3)
-    world.unblind("A", "training")
-    assert world.freeze("A").outcome == "different"
-
-
-@pytest.mark.parametrize(("world", "busy"), [(1, False), (2, True)], indirect=["world"])
-def test_a_killed_sync_wrecks_no_copy(world, busy):
-    world.copy("A", "B")
-    world.copy("A", "C")
-    world.open("A")
-    if busy:
-        world.run("B", "tuned")
-    for place in "ABC":
-        world.back_up(place)
-    for step in count(int(busy), 5):
-        for which, place in enumerate("ABC"):
-            with world.account("PI"):
-                KnownCopy(world.folder / place).file.unlink()
-            world.known[place].clear()
-            world.restore(place, which)
-        world.kill_at = step
-        if world.sync("B", "A") is not signal.SIGKILL:
-            break
-        world.run("B", "main")
-        world.sync("B", "C")
-        world.sync("C", "A")
-        assert world.study("C").results(run=1) == world.study("A").results(run=1)
-    assert step > 12 and not world.counts["verify", "mended"]
-
-
-def test_a_sync_mends_a_copy_that_holds_what_its_log_has_not_opened(world):
-    world.copy("A", "C")
-    world.open("A")
-    for row in sql(world.study("A"), "SELECT * FROM records WHERE kind = 'opened'"):
-        sql(world.study("C"), "INSERT INTO records VALUES (?, ?, ?)", *row)
-    sql(world.study("C"), "DELETE FROM records WHERE kind = 'supernova'")
-    assert (
-        "`blindtwins sync` with a sound copy"
-        in command("-C", world.folder / "C", "audit", "verify").err
-    )
-    world.study("C").sync(world.folder / "A")
-    world.check()
-    assert world.study("C").results() == world.study("A").results()
-
-
-@pytest.mark.parametrize("world", [2], indirect=True)
-def test_a_log_that_was_restored_without_its_store_is_mended_by_a_sync(world):
-    world.unblind("A", "training", ["PI"])
-    world.back_up("A")
-    world.unblind("A", "training", ["Deputy"])
-    world.open("A")
-    world.copy("A", "B")
-    here = world.folder / "A"
-    shutil.rmtree(here / "audit_log")
-    shutil.copytree(world.backups[0] / "audit_log", here / "audit_log")
-    assert command("-C", here, "sync", world.backups[0]).code == 1
-    for step in count(0, 2):
-        assert "`blindtwins sync` with a later copy" in command("-C", here, "run").err
-        start(lambda at=step: (at_write_step(at, kill), world.study("B").sync(here)))()
-        if world.log("A") == world.log("B"):
-            break
-    world.check()
-    assert step and status(world, "A") == "blind"

@@ -16,7 +16,7 @@ from blindtwins.results.method_table import compare_methods
 from blindtwins.results.residuals import Catalogue, Residuals
 from blindtwins.study.compute import memory
 from tests.studies import quick_protocol, small_survey
-from tests.study.mishaps import events, quick, state_of  # noqa: F401
+from tests.study.mishaps import events, state_of
 from tests.study.test_analyst_code import CODE, PEAK, run, write
 
 

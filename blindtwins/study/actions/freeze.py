@@ -1,6 +1,6 @@
 """Freezing: pin the data, the split, the code and the protocols that will count as blind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,15 +23,14 @@ from blindtwins.protocol.schema import Protocol
 from blindtwins.results.method_table import FEWEST
 from blindtwins.study import inputs
 from blindtwins.study.actions.rehearse import rehearse
+from blindtwins.study.actions.renewal import compare_renewal, edited_files, frozen_protocols
 from blindtwins.study.actions.run import run as make_run
 from blindtwins.study.gate import Gate, RehearsalGate
 from blindtwins.study.keys.acknowledge import acknowledged_state
 from blindtwins.study.keys.quorum import own_share
 from blindtwins.study.ledger import Ledger
 from blindtwins.study.load import require_split
-from blindtwins.study.protocols import Chosen, logged_protocol, pinned
-from blindtwins.study.views.agreement import agreement, worst
-from blindtwins.study.views.agreement import criteria as compare_criteria
+from blindtwins.study.protocols import Chosen
 from blindtwins.study.views.criteria import for_the_log
 from blindtwins.study.views.run import Rehearsal, RunView
 from blindtwins.study.views.verify import check_store
@@ -160,14 +159,6 @@ def _check_measured(ledger: Ledger, view: RunView) -> list[str]:
     return [few] * (count < FEWEST)
 
 
-def _edited(ledger: Ledger, chosen: Iterable[Chosen]) -> list[str]:
-    """Notes on files of code or simulations that are no longer those which a renewal freezes."""
-    logged = {k: body for each in chosen for k, body in {**each.code.files, **each.files}.items()}
-    here = (path for path in logged if (ledger.root / path).is_file())
-    edited = [path for path in here if (ledger.root / path).read_bytes() != logged[path]]
-    return [f"{path} has changed since; its logged version is what is frozen." for path in edited]
-
-
 def _data_changes(before: Run, now: Run) -> list[str]:
     old, new = before.supernovae, now.supernovae
     changed = [name for name in old if old[name] != new[name]]
@@ -195,35 +186,6 @@ def _changes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
         changes += _data_changes(earlier[0], runs[0])
         changes += inputs.changes(inputs.of_run(earlier[0]), inputs.of_run(runs[0]))
     return changes
-
-
-def _frozen_protocols(ledger: Ledger, state: State) -> list[Chosen]:
-    if state.freeze is None:
-        raise Refusal("there is no freeze to renew", "leave out --renew")
-    hashes = [run.entry.protocol for run in state.frozen_runs(state.freeze)]
-    return [pinned(ledger, logged_protocol(ledger, hash), "from the log") for hash in hashes]
-
-
-def _renewal(
-    before: Sequence[RunView], now: Sequence[RunView], criteria: list[dict[str, Any]]
-) -> tuple[str, list[str]]:
-    """Whether the outcome moved, and a line for each run on how."""
-    state, found, lines = now[0].state, [], []
-    freeze = state.all_freezes[-1]
-    same_view = all(entry.event != "open" for entry in state.entries[freeze.seq :])
-    both = zip(freeze.details["criteria"] if same_view else (), criteria, strict=False)
-    worked_out = (([a], [b]) for a, b in both if a["value"] and b["value"])
-    moved = [each for rows in worked_out for each in compare_criteria(*rows, freeze.seq)]
-    for old, new in zip(before, now, strict=True):
-        found.append(each := worst([agreement(old, new), *moved * (new is now[0])]))
-        how, sample = str(each), old.gate.widest_sample()
-        if old.waiting and not old.gate.is_open("training"):
-            how += " (its methods are not yet fitted)"
-        elif old.gate.is_open(sample) and not old.gate.stored_result(sample):
-            is_upgrade = old.run.entry.code != new.run.entry.code
-            how += " (the old release's statistics were not stored)" * is_upgrade
-        lines.append(f"run {new.run.id} against run {old.run.id}: {how}")
-    return worst(found).outcome, lines
 
 
 def _notes(ledger: Ledger, state: State, runs: Sequence[Run]) -> list[str]:
@@ -266,13 +228,13 @@ def freeze(
         checkpoint.check(start)
     check_store(ledger, start)
     require_split(start)
-    chosen = {each.protocol.hash: each for each in protocols or _frozen_protocols(ledger, start)}
+    chosen = {each.protocol.hash: each for each in protocols or frozen_protocols(ledger, start)}
     for each in chosen.values():
         _check_result(each.protocol)
     ids = [_current_run(ledger, each, workers) for each in chosen.values()]
     seen = ledger.state()
     views = [RunView(Gate(ledger, seen, seen.runs[id - 1]), workers) for id in ids]
-    notes = [] if protocols else _edited(ledger, chosen.values())
+    notes = [] if protocols else edited_files(ledger, chosen.values())
     for view in views:
         rehearse(Rehearsal(RehearsalGate(ledger, seen, view.run), workers))
         notes += _check_measured(ledger, view)
@@ -280,7 +242,7 @@ def freeze(
     compared: list[str] = []
     if protocols is None and start.freeze:
         before = [views[0].of(run) for run in start.frozen_runs(start.freeze)]
-        outcome, compared = _renewal(before, views, details["criteria"])
+        outcome, compared = compare_renewal(before, views, details["criteria"])
         details |= {"renews": start.freeze.seq, "outcome": outcome}
 
     with ledger.writing() as state:
