@@ -1,5 +1,6 @@
 """A key holder's process and its workers import nothing from the study or the current folder."""
 
+import importlib
 import inspect
 import os
 import subprocess
@@ -94,9 +95,9 @@ def test_workers_inherit_no_passphrase(monkeypatch):
     monkeypatch.syspath_prepend("/so that no earlier worker is used")
     monkeypatch.setenv("BLINDTWINS_PASSPHRASE", "secret")
     monkeypatch.setenv("ORDINARY", "kept")
+    for library in ("joblib", "threadpoolctl"):  # Each sets a variable when it is first imported.
+        importlib.import_module(library)
     before = dict(os.environ)
     tasks = [("ORDINARY",), *[("BLINDTWINS_PASSPHRASE",), ("ORDINARY",)] * 2]
     assert StudyWorkers(jobs=2).map("env", os.getenv, tasks) == ["kept", None, "kept", None, "kept"]
-    # Only what was there is compared, since a library may add its own setting when it is imported.
-    assert before.items() <= os.environ.items()
-    assert ("PYTHONSAFEPATH" in os.environ) == ("PYTHONSAFEPATH" in before)
+    assert dict(os.environ) == before
